@@ -1,0 +1,117 @@
+# Checks of single arguments. Each error names the argument, the cause and the remedy.
+
+abort <- function(...) {
+  stop(errorCondition(paste0(...), class = "hdel_error"))
+}
+
+`%||%` <- function(x, default) {
+  if (is.null(x)) default else x
+}
+
+# The layout of every saved model and result. See CONTRIBUTING.md before changing one.
+format_version <- 1L
+
+# Requests beyond these cannot fit in an ordinary machine's memory; see ?hdel_control.
+limits <- list(data = 1e9, jacobian = 2.5e8, draws = 1e7)
+
+big <- function(x) {
+  format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
+}
+
+check_size <- function(entries, limit, what, remedy) {
+  if (entries > limit) {
+    abort(what, " would hold ", big(entries), " numbers, beyond the limit of ", big(limit), ".\n", remedy)
+  }
+}
+
+describe <- function(x) {
+  if (is.atomic(x) && length(x) == 1L && is.null(dim(x))) {
+    return(if (is.character(x)) dQuote(x, FALSE) else format(x))
+  }
+  size <- if (is.null(dim(x))) paste("of length", length(x)) else paste("of size", paste(dim(x), collapse = " x "))
+  paste("a", if (is.matrix(x)) paste(typeof(x), "matrix") else class(x)[1], size)
+}
+
+listing <- function(x, most = 5L) {
+  paste0(paste0("`", utils::head(x, most), "`", collapse = ", "), if (length(x) > most) ", ...")
+}
+
+check_flag <- function(x, name) {
+  if (!isTRUE(x) && !isFALSE(x)) {
+    abort("`", name, "` is ", describe(x), ".\nUse TRUE or FALSE.")
+  }
+  isTRUE(x)
+}
+
+is_number <- function(x) {
+  is.numeric(x) && length(x) == 1L && is.finite(x)
+}
+
+check_count <- function(x, name, least = 1, most = .Machine$integer.max) {
+  if (!is_number(x) || x != round(x) || x < least || x > most) {
+    abort("`", name, "` is ", describe(x), ".\nUse one whole number from ", big(least), " to the limit of ", big(most), ".")
+  }
+  as.integer(x)
+}
+
+check_nonnegative <- function(x, name) {
+  if (!is_number(x) || x < 0) {
+    abort("`", name, "` is ", describe(x), ".\nUse one finite number that is not negative.")
+  }
+  as.double(x)
+}
+
+check_level <- function(level) {
+  if (!is_number(level) || level <= 0 || level >= 1) {
+    abort("`level` is ", describe(level), ".\nUse one number between 0 and 1, such as 0.95.")
+  }
+  as.double(level)
+}
+
+# Like match.arg(): the whole vector of choices means the first, and a unique prefix will do.
+check_choice <- function(x, name, choices) {
+  if (identical(x, choices)) {
+    return(choices[1])
+  }
+  found <- if (is.character(x) && length(x) == 1L) pmatch(x, choices) else NA
+  if (is.na(found)) {
+    abort("`", name, "` is ", describe(x), ".\nUse one of ", paste(dQuote(choices, FALSE), collapse = ", "), ".")
+  }
+  choices[found]
+}
+
+# min() and max() find a bad value without a copy of `x`. Beyond 1e150, squares overflow.
+check_finite <- function(x, name, remedy = "Remove or impute it; a formula drops rows with missing values.") {
+  if (length(x) == 0L || isTRUE(min(x) > -1e150 && max(x) < 1e150)) {
+    return(invisible(x))
+  }
+  first <- which(is.na(x) | abs(x) >= 1e150)[1]
+  value <- x[first]
+  kind <- if (is.na(value)) "a missing" else if (is.infinite(value)) "an infinite" else "too large a"
+  where <- paste("position", first)
+  if (is.matrix(x)) {
+    at <- arrayInd(first, dim(x))
+    where <- paste0("row ", at[1], ", column ", if (is.null(colnames(x))) at[2] else listing(colnames(x)[at[2]]))
+  }
+  abort("`", name, "` has ", kind, " value (", format(value), ") in ", where, ".\n", remedy)
+}
+
+check_no_dots <- function(...) {
+  if (...length() > 0L) {
+    given <- setdiff(...names(), c("", NA))
+    abort(
+      "Unused argument", if (length(given) > 0L) paste0(" ", listing(given)), ".\n",
+      "Check its spelling. Settings go in `control = hdel_control()`, and data only with a formula."
+    )
+  }
+}
+
+check_version <- function(object, name) {
+  version <- object$format_version
+  if (!is_number(version) || version > format_version) {
+    abort(
+      "`", name, "` has format version ", describe(version), ", and this release of hdel reads up to ",
+      format_version, ".\nUpdate hdel, or build it again."
+    )
+  }
+}

@@ -1,0 +1,116 @@
+#' Confidence intervals
+#'
+#' Empirical likelihood (EL) intervals for single parameters, or for functions of a few, when there
+#' may be more parameters or equations than observations.
+#'
+#' For a target \eqn{\theta_k}, the equations \eqn{g} are projected to \eqn{f = a^T g}, with
+#' \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
+#' \eqn{t} where
+#' \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
+#' stays below a critical value. It need not be symmetric about the estimate.
+#'
+#' @section Methods:
+#' * `"calibrated"` starts from an adaptive square-root lasso, chooses \eqn{a} for low variance,
+#'   lets the selected nuisance coefficients move with the target, and uses a Bartlett-corrected F
+#'   limit. Where \eqn{n \ge 10 r} it shrinks nothing, uses all equations, and is `"classical"` with
+#'   a small-sample correction. It does not depend on the units of the data.
+#' * `"paper"` is the recipe of Chang, Chen, Tang and Wu: [hdel_pel()], [hdel_projection()], fixed
+#'   nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
+#'   small samples.
+#' * `"classical"` is the profile EL ratio of Qin and Lawless (1994), for \eqn{r < n}.
+#'
+#' @section Status:
+#' * `"ok"`: nothing was found wrong.
+#' * `"unbounded"`: the data do not bound the target on a side, and that limit is infinite.
+#' * `"weak_instruments"`, `"rare_class"`, `"not_sparse"`: the numbers are given, but the
+#'   instruments are weak, there are fewer than ten events or non-events, or the initial fit used
+#'   over half the degrees of freedom. Coverage may be below `level`.
+#' * `"not_converged"`: a solver stopped short. Do not report the numbers.
+#' * `"not_identified"`, `"separation"`, `"empty"`: the target cannot be told from other parameters,
+#'   the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
+#'   are `NA`.
+#'
+#' @section Clusters of machines:
+#' If a `future::plan()` other than sequential is set, blocks of targets go to its workers after one
+#' initial fit, with results identical to a local run. Each worker needs hdel installed, and uses
+#' one thread unless `control` says otherwise.
+#'
+#' @param model A model from [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()] or
+#'   [hdel_moments()]; or a formula, with `data` in `...`.
+#' @param parm Names or positions of the targets. Positions count the columns of `x`; the intercept
+#'   goes by its name, `"(Intercept)"`. A factor's name means all its columns. Left out, it means
+#'   every coefficient but the intercept.
+#' @param level The confidence level.
+#' @param method `"calibrated"`, `"paper"` or `"classical"`.
+#' @param initial The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
+#'   vector with any intercept first, or a fit from [hdel_pel()]. A classical method only starts its
+#'   search there.
+#' @param equations The number of projected equations for each target, in an over-identified model.
+#'   More than one shortens the paper's intervals; the default method's first is already efficient.
+#' @param fun A function of `theta[parm]` that returns one or more numbers, or a matrix with a
+#'   linear combination in each row. The ratio is minimized subject to its value.
+#' @param adjust A method of [p.adjust()], which changes the p-values only; or `"simultaneous"`, for
+#'   intervals that hold together and step-down p-values, from a multiplier bootstrap.
+#' @param control Settings from [hdel_control()].
+#' @param ... With a formula, the arguments of the model's constructor. A `|` in the formula chooses
+#'   [hdel_iv()], `id` chooses [hdel_repeated()], and `family` alone [hdel_glm()].
+#'
+#' @return A data frame of class `hdel_confint`, with a row for each target and the columns `term`,
+#'   `estimate`, `conf.low`, `conf.high`, `p.value` (for the value zero) and `status`, in the data's
+#'   units. See [hdel-methods] and [hdel-plots] for what can be done with it.
+#' @examples
+#' set.seed(1)
+#' model <- hdel_simulate("linear", n = 50, p = 100)
+#' hdel_confint(model, 1:5)
+#' hdel_confint(model, 1:2, fun = function(theta) c(ratio = theta[[1]] / theta[[2]]))
+#' hdel_confint(mpg ~ ., data = mtcars, adjust = "simultaneous")
+#' @export
+hdel_confint <- function(model, parm, level = 0.95, method = c("calibrated", "paper", "classical"),
+                         initial = NULL, equations = 1, fun = NULL, adjust = "none", control = hdel_control(), ...) {
+  if (!missing(parm) && is.data.frame(parm) && inherits(model, "formula")) {
+    model <- as_model(model, data = parm, ...)
+    parm <- NULL
+  } else {
+    model <- as_model(model, ...)
+  }
+  level <- check_level(level)
+  adjust <- check_choice(adjust, "adjust", c(stats::p.adjust.methods, "simultaneous"))
+  request <- new_request(model, parm, method, initial, equations, fun, control)
+
+  found <- if (adjust == "simultaneous") {
+    simultaneous_intervals(request$core, level)
+  } else {
+    find_intervals(c(request$core, level = level))
+  }
+  p_value <- nan_to_na(found$p_value)
+  structure(
+    list(
+      term = request$labels, estimate = nan_to_na(found$estimate), conf.low = nan_to_na(found$low),
+      conf.high = nan_to_na(found$high),
+      p.value = if (adjust %in% c("none", "simultaneous")) p_value else stats::p.adjust(p_value, adjust),
+      status = found$status
+    ),
+    row.names = c(NA, -length(p_value)), class = c("hdel_confint", "data.frame"),
+    level = level, method = request$method, engine = request$core$method, adjust = adjust,
+    model = model_facts(model), format_version = format_version
+  )
+}
+
+# The first pass finds the targets' scores, and the second uses the level that their maximum needs.
+simultaneous_intervals <- function(request, level) {
+  check_draws(request$control, level)
+  seed <- draw_seed()
+  first <- find_intervals(c(request, level = level, keep_influence = TRUE))
+  usable <- !is.na(first$p_value)
+  if (!any(usable)) {
+    return(first)
+  }
+  joint <- run_core(
+    "simultaneous", request$control,
+    influence = first$influence, p_values = first$p_value[usable], level = level, seed = seed
+  )
+  request$start <- first$start
+  second <- find_intervals(c(request, level = joint$level))
+  second$p_value[usable] <- joint$p_values
+  second
+}

@@ -1,0 +1,76 @@
+#' Linear, instrumental-variable and generalized linear models
+#'
+#' These describe a model for [hdel_confint()], [hdel_test()], [hdel_region()], [hdel_overid()] and
+#' [hdel_pel()]. They check the data and fit nothing. The estimating equations are
+#' \deqn{g_i(\theta) = w_i z_i \{y_i - \mu(o_i + x_i^T \theta)\},}
+#' with weights \eqn{w}, offsets \eqn{o} and the family's inverse link \eqn{\mu}, and with
+#' \eqn{z = x} unless there are instruments. Nothing is assumed of the errors' distribution or
+#' variance.
+#'
+#' @param x A numeric, logical or sparse matrix, a data frame or one column; or a formula. For
+#'   `hdel_iv()` the formula is `y ~ regressors | instruments`.
+#' @param y The response; or, after a formula, the data. A binomial response is 0 and 1, logical, a
+#'   factor whose first level is failure, or a matrix of successes and failures.
+#' @param z The instruments, with the exogenous columns of `x` among them.
+#' @param family `binomial`, `poisson` or `gaussian` with its canonical link: a family, its function
+#'   or its name.
+#' @param intercept Whether to add an unpenalized constant to `x`, and to `z`.
+#' @param data A data frame, for a formula.
+#' @param weights Weights of the rows' equations, as in [lm()] with sandwich errors. They are not
+#'   counts of repeated rows. Rows of weight zero are left out.
+#' @param cluster Labels of groups of rows that may be dependent. The cluster is then the unit of
+#'   observation.
+#' @param offset A known part of the linear predictor. A formula may use [offset()] too.
+#' @param subset The rows to use, with a formula.
+#' @param ... Must be empty.
+#'
+#' @section Formulas:
+#' A formula is read as by [lm()], with any number of columns behind `.`. Rows with a missing value
+#' anywhere are dropped, and results say how many; matrices must be complete. `weights`, `cluster`,
+#' `offset`, `id` and `time` may be columns of `data`, with or without quotes. The `.` does not
+#' include a column that is named as `cluster` or `id`. Among instruments, `| . - x + z` edits the
+#' regressors, as in `AER::ivreg()`, while a `.` that nothing is added to stands for the columns of
+#' `data`. Columns that share a name get the suffixes of [make.unique()].
+#'
+#' @return A list of class `hdel_model`: plain data, which can be saved and sent to workers. Its
+#'   `n`, `p` and `r` count independent observations, parameters and equations, and `terms` and
+#'   `moment_names` name the last two.
+#' @seealso [hdel_repeated()] and [hdel_moments()] for the other models.
+#' @examples
+#' hdel_linear(mpg ~ ., mtcars)
+#' hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
+#' hdel_iv(mpg ~ hp + wt | disp + cyl + wt, mtcars)
+#' @export
+hdel_linear <- function(x, y, intercept = TRUE, ..., data = NULL, weights = NULL, cluster = NULL,
+                        offset = NULL, subset = NULL) {
+  check_no_dots(...)
+  regression_model("linear", environment())
+}
+
+#' @rdname hdel_linear
+#' @export
+hdel_iv <- function(x, y, z, intercept = TRUE, ..., data = NULL, weights = NULL, cluster = NULL,
+                    offset = NULL, subset = NULL) {
+  check_no_dots(...)
+  regression_model("iv", environment())
+}
+
+#' @rdname hdel_linear
+#' @export
+hdel_glm <- function(x, y, family, intercept = TRUE, ..., data = NULL, weights = NULL, cluster = NULL,
+                     offset = NULL, subset = NULL) {
+  check_no_dots(...)
+  if (missing(family)) {
+    if (is.null(data) || missing(y)) {
+      abort("`family` is missing.\nUse `family = binomial` or `family = poisson`.")
+    }
+    family <- y # the order of glm(formula, family, data = )
+  }
+  regression_model("glm", environment(), check_family(family))
+}
+
+regression_model <- function(kind, frame, family = "gaussian") {
+  data <- gather_data(frame, c("weights", "cluster", "offset"), instruments = kind == "iv")
+  labels <- if (!is.null(data$cluster)) as_column(data$cluster, "cluster", nrow(data$x$x))
+  new_model(kind, data, family, labels)
+}

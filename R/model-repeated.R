@@ -1,0 +1,90 @@
+#' Repeated measurements
+#'
+#' A marginal regression model for subjects who are measured several times, through the quadratic
+#' inference functions of Qu, Lindsay and Li (2000). Each basis matrix \eqn{M_l} gives \eqn{p}
+#' equations for subject \eqn{i},
+#' \deqn{X_i^T K_i^{1/2} M_l K_i^{-1/2} \{y_i - \mu_i(\theta)\},}
+#' where \eqn{K_i} holds the family's variance function at the means. The subject is the unit of
+#' observation. Subjects may differ in their visits, and rows may come in any order.
+#'
+#' Any basis but the identity assumes that a visit's error is unrelated to the covariates of the
+#' subject's other visits; [hdel_overid()] tests that. Covariates that are constant within a subject
+#' can make equations redundant. That is harmless, and the test counts only the real restrictions.
+#'
+#' @inheritParams hdel_linear
+#' @param x A matrix or data frame with a row for each measurement, or a formula.
+#' @param id The subject of each row: numbers, strings or a factor.
+#' @param time The visit of each row: numbers, dates or a factor with its levels in order. The
+#'   visits are its distinct values, sorted. With `NULL`, each subject's rows are its visits 1, 2,
+#'   and so on.
+#' @param basis Names among `"identity"`, `"exchangeable"` (1 on the diagonal and 0.5 off it) and
+#'   `"ar1"` (0.5 between neighbouring visits only); or a list of such names and of symmetric
+#'   matrices with a row for each visit.
+#' @inheritSection hdel_linear Formulas
+#' @inherit hdel_linear return
+#' @examples
+#' chicks <- hdel_repeated(log(weight) ~ Time + Diet, ChickWeight, id = Chick, time = Time)
+#' chicks
+#' @export
+hdel_repeated <- function(x, y, id, time = NULL, basis = c("identity", "exchangeable"), family = gaussian(),
+                          intercept = TRUE, ..., data = NULL, offset = NULL, subset = NULL) {
+  check_no_dots(...)
+  if (missing(id)) {
+    abort("`id` is missing.\nGive the subject of each row.")
+  }
+  family <- check_family(family)
+  data <- gather_data(environment(), c("id", "time", "offset"))
+  id <- as_column(data$id, "id", nrow(data$x$x))
+  visit <- visit_numbers(id, data$time)
+  basis <- check_basis(basis, id, visit)
+  blocks <- vapply(seq_along(basis), function(l) if (is.character(basis[[l]])) basis[[l]] else paste0("basis", l), "")
+  new_model("repeated", data, family, id, blocks, list(id = id, time = data$time, visit = visit, basis = basis))
+}
+
+visit_numbers <- function(id, time) {
+  subject <- match(id, unique(id))
+  if (is.null(time)) {
+    return(stats::ave(subject, subject, FUN = seq_along))
+  }
+  time <- as_column(time, "time", length(id))
+  if (is.character(time)) {
+    abort("`time` is text, whose order is ambiguous.\nGive numbers, dates or a factor with its levels in order.")
+  }
+  visit <- match(time, sort(unique(time)))
+  twice <- anyDuplicated(subject * as.double(max(visit)) + visit)
+  if (twice > 0L) {
+    abort(
+      "`time` has the value ", format(time[twice]), " twice for subject ", format(id[twice]), ".\n",
+      "Give each of a subject's rows its own time, or leave `time` out."
+    )
+  }
+  visit
+}
+
+check_basis <- function(basis, id, visit) {
+  basis <- if (is.matrix(basis)) list(basis) else unname(as.list(basis))
+  if (length(basis) == 0L) {
+    abort("`basis` is empty.\nUse at least \"identity\".")
+  }
+  visits <- max(visit)
+  basis <- lapply(basis, function(one) {
+    if (!is.matrix(one)) {
+      return(check_choice(one, "basis", c("identity", "exchangeable", "ar1")))
+    }
+    if (!is.numeric(one) || any(dim(one) != visits) || !all(is.finite(one)) || !isSymmetric(unname(one))) {
+      abort(
+        "`basis` holds ", describe(one), ", but there are ", visits, " visits.\n",
+        "Give finite, symmetric matrices of size ", visits, " x ", visits, "."
+      )
+    }
+    matrix(as.double(one), visits)
+  })
+  key <- match(id, unique(id)) * (visits + 1) + visit
+  if (any(vapply(basis, identical, NA, "ar1")) && anyDuplicated(id) > 0L && sum((key + 1) %in% key) < 0.1 * sum(duplicated(id))) {
+    abort(
+      "`time` has ", visits, " distinct values, and hardly any subject has two neighbouring ones, so \"ar1\" links nothing.\n",
+      "Give visit numbers as `time`."
+    )
+  }
+  basis
+}

@@ -1,0 +1,133 @@
+# The model object of every built-in constructor, and its methods.
+
+# Validates gathered data. `labels` marks the subject or cluster of each row, and `blocks` names
+# the copies of the equations.
+new_model <- function(kind, data, family = "gaussian", labels = NULL, blocks = NULL, extra = list()) {
+  rows <- nrow(data$x$x)
+  weights <- as_numbers(data$weights, "weights", rows)
+  if (any(weights < 0)) {
+    abort("`weights` has a negative value in position ", which(weights < 0)[1], ".\nUse weights of zero or more.")
+  }
+  if (!is.null(data$z) && nrow(data$z$x) != rows) {
+    abort("`z` has ", nrow(data$z$x), " rows, but `x` has ", rows, ".\nGive one row of each for every observation.")
+  }
+  fields <- c(
+    list(x = finite_design(data$x, "x"), z = finite_design(data$z, "z")),
+    as_response(data$y, family, weights, rows),
+    list(offset = as_numbers(data$offset, "offset", rows), unit = labels)
+  )
+  if (any(fields$weights == 0)) {
+    fields <- lapply(fields, take_rows, which(fields$weights > 0))
+  }
+  if (!is.null(labels)) {
+    fields$unit <- match(fields$unit, unique(fields$unit))
+  }
+
+  constant <- if (data$intercept) "(Intercept)"
+  terms <- c(constant, data$x$names)
+  instruments <- c(constant, (data$z %||% data$x)$names)
+  moments <- if (is.null(blocks)) instruments else paste0(rep(blocks, each = length(instruments)), ":", instruments)
+  model <- c(list(kind = kind), fields, extra, list(
+    family = family, intercept = data$intercept, terms = make.unique(terms), moment_names = make.unique(moments),
+    ambiguous = unique(terms[duplicated(terms)]), groups = if (!is.null(data$x$groups)) c(constant, data$x$groups),
+    n = if (is.null(labels)) length(fields$y) else length(unique(fields$unit)), p = length(terms), r = length(moments),
+    rows = length(fields$y), dropped = data$dropped, format_version = format_version
+  ))
+  check_estimable(model)
+  structure(model, class = c(paste0("hdel_", kind), "hdel_model"))
+}
+
+finite_design <- function(design, name) {
+  x <- design$x
+  if (!is.null(design$groups)) {
+    colnames(x) <- design$names
+  }
+  check_finite(x, name)
+}
+
+fewest_observations <- 5L
+
+check_estimable <- function(model) {
+  if (model$p == 0L) {
+    abort("`x` has no columns and there is no intercept, so there is nothing to estimate.\nAdd a regressor.")
+  }
+  if (model$n < fewest_observations) {
+    abort(
+      if (is.null(model$unit)) "`x` has only " else if (model$kind == "repeated") "`id` has only " else "`cluster` has only ",
+      model$n, " independent observation(s), too few for an interval.\nAt least ", fewest_observations, " are needed."
+    )
+  }
+  noise <- if (model$family == "gaussian") model$y - (model$offset %||% 0) else model$y
+  if (diff(range(noise)) <= 1e-13 * max(abs(noise))) {
+    abort("`y` is constant, so there is no variation to explain.\nCheck that the right column is the response.")
+  }
+  if (model$r < model$p) {
+    abort(
+      "`z` has ", ncol(model$z), " instruments for ", ncol(model$x), " regressors, so the model is not identified.\n",
+      "Add instruments, and list the exogenous regressors in `z` too."
+    )
+  }
+}
+
+# A model from the first argument of an inference function: a model, or a formula with the
+# arguments of its constructor.
+as_model <- function(model, ...) {
+  if (missing(model)) {
+    abort("`model` is missing.\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
+  }
+  if (inherits(model, "formula")) {
+    given <- ...names()
+    constructor <- if (has_instruments(model)) {
+      hdel_iv
+    } else if ("id" %in% given) {
+      hdel_repeated
+    } else if ("family" %in% given) {
+      hdel_glm
+    } else {
+      hdel_linear
+    }
+    return(constructor(model, ...))
+  }
+  if (!inherits(model, "hdel_model")) {
+    abort("`model` is ", describe(model), ".\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
+  }
+  check_no_dots(...)
+  check_version(model, "model")
+  model
+}
+
+# What a result keeps of its model.
+model_facts <- function(model) {
+  c(unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")], format_version = format_version)
+}
+
+describe_model <- function(facts) {
+  kind <- c(
+    linear = "Linear model", iv = "Instrumental-variable model", glm = "Generalized linear model",
+    repeated = "Repeated-measurement model", moments = "User-defined equations"
+  )[[facts$kind]]
+  units <- if (facts$rows > facts$n) {
+    paste0(if (facts$kind == "repeated") " subjects (" else " clusters (", facts$rows, " rows)")
+  }
+  paste0(
+    kind, if (facts$kind %in% c("glm", "repeated")) paste0(" (", facts$family, ")"),
+    ": n = ", facts$n, units, ", p = ", facts$p, ", r = ", facts$r,
+    if (facts$dropped > 0L) paste0("\n", facts$dropped, " row(s) dropped for missing values")
+  )
+}
+
+#' @export
+print.hdel_model <- function(x, ...) {
+  cat(describe_model(x), "\nParameters: ", listing(x$terms, 8L), "\n", sep = "")
+  invisible(x)
+}
+
+#' @export
+nobs.hdel_model <- function(object, ...) {
+  object$n
+}
+
+#' @export
+confint.hdel_model <- function(object, parm, level = 0.95, ...) {
+  stats::confint(hdel_confint(object, parm, level = level, ...))
+}

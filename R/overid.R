@@ -1,0 +1,116 @@
+#' Over-identification test
+#'
+#' Tests whether some \eqn{\theta} satisfies all the equations of a model that has more equations
+#' than parameters. The statistic is the largest marginal EL ratio over a set \eqn{J} of moments,
+#' \deqn{T_n = \max_{j \in J} \; 2 \max_\lambda \sum_i \log\{1 + \lambda g_{ij}(\hat\theta)\},}
+#' and its critical value is simulated from the maximum of squared normals whose covariance allows
+#' for the estimation of \eqn{\theta}.
+#'
+#' * `"calibrated"` refits the selected coefficients without a penalty, and lets any other enter
+#'   whose score stands out. It orthogonalizes each moment against that fit and corrects its ratio
+#'   for the sample size. By default it spends 70% of the test's size on the moments that load on
+#'   the support and 30% on the rest, and reports the group with the stronger evidence. Where
+#'   \eqn{n \ge 10 r} and `moments` is `NULL`, it is `"classical"` with a small-sample correction.
+#' * `"paper"` uses the bias-corrected [hdel_pel()] and the paper's covariance. With the selected
+#'   moments it can reject valid models far too often, as they are selected for looking worst.
+#' * `"classical"` compares the minimum of the joint EL ratio with \eqn{\chi^2_{r-p}}.
+#'
+#' Redundant equations are not counted, and a model with no spare restriction is refused.
+#'
+#' @inheritParams hdel_confint
+#' @param moments `"selected"` (the paper's Method 1), `"all"` (Method 2), or the names or positions
+#'   of moments among `model$moment_names`. Under `"calibrated"`, `"selected"` means those that load
+#'   on the support, and `NULL` the split above. Under `"paper"`, `NULL` means `"selected"`.
+#' @param level One minus the size at which the critical value is given.
+#' @param initial An initial estimate, as in [hdel_confint()]. Under `"paper"`, a fit from
+#'   [hdel_pel()] is used as it is, and a vector starts a new one.
+#' @inheritSection hdel_confint Status
+#'
+#' @return An `htest`, whose `parameter` is the number of spare restrictions. It also holds the
+#'   `critical` value; the positions of the tested `moments`; `marginals`, a data frame of each one's
+#'   `name`, `ratio` and `critical` value, the strongest evidence first; the `coefficients` at which
+#'   they were tested; and a `status`.
+#' @examples
+#' set.seed(1)
+#' hdel_overid(hdel_simulate("mean", n = 50, p = 100))
+#' wrong <- hdel_overid(hdel_simulate("mean", n = 50, p = 100, a = 0.3))
+#' wrong
+#' plot(wrong)
+#' @export
+hdel_overid <- function(model, method = c("calibrated", "paper", "classical"), moments = NULL, level = 0.95, ...,
+                        initial = NULL, control = hdel_control()) {
+  name <- data_name(substitute(model))
+  if (is.data.frame(method) && inherits(model, "formula")) {
+    model <- as_model(model, data = method, ...)
+    method <- methods
+  } else {
+    model <- as_model(model, ...)
+  }
+  method <- check_choice(method, "method", methods)
+  level <- check_level(level)
+  if (model$r <= model$p) {
+    abort(
+      "`model` has as many equations as parameters (r = p = ", model$p, "), so it is not over-identified and there is ",
+      "nothing to test.\nAdd instruments or equations."
+    )
+  }
+  engine <- if (is.null(moments) || method == "classical") core_method(method, model) else method
+  simulated <- engine %in% c("calibrated", "paper")
+  check_control(control)
+  if (simulated) {
+    check_draws(control, level)
+  }
+
+  found <- run_core(
+    "overid", control, model,
+    method = engine, level = level, moments = check_moments(moments, method, model),
+    initial = check_initial(initial, model), fit = if (method == "paper") finished_fit(initial, model),
+    seed = if (simulated) draw_seed()
+  )
+  marginals <- data.frame(
+    moment = found$moment, name = model$moment_names[found$moment], ratio = found$ratio,
+    critical = nan_to_na(found$threshold)
+  )
+  marginals <- marginals[order(-marginals$ratio / if (simulated) marginals$critical else 1), ]
+  rownames(marginals) <- NULL
+  structure(
+    list(
+      statistic = stats::setNames(found$statistic, if (simulated) "max EL ratio" else "EL ratio"),
+      parameter = c(df = found$restrictions), p.value = found$p_value, critical = found$critical, level = level,
+      method = paste0("Empirical likelihood over-identification test (", method, ")"), data.name = name,
+      moments = found$moment, marginals = marginals, coefficients = labelled(found$coefficients, model$terms),
+      status = found$status, model = model_facts(model), format_version = format_version
+    ),
+    class = c("hdel_overid", "hdel_test", "htest")
+  )
+}
+
+check_moments <- function(moments, method, model) {
+  if (is.null(moments)) {
+    return("split")
+  }
+  if (method == "classical" && !identical(moments, "all")) {
+    abort("`moments` chooses some moments, but the classical test uses all of them.\nLeave it out, or use another `method`.")
+  }
+  if (identical(moments, "all") || identical(moments, "selected")) {
+    return(moments)
+  }
+  found <- if (is.character(moments)) match(moments, model$moment_names) else if (is.numeric(moments)) match(moments, seq_len(model$r))
+  if (length(found) == 0L || anyNA(found)) {
+    abort(
+      "`moments` has ", describe(if (anyNA(found)) moments[is.na(found)][1] else moments), ", which is no moment of the model.\n",
+      "Use \"selected\", \"all\", positions from 1 to ", model$r, ", or names such as ", listing(model$moment_names, 2L), "."
+    )
+  }
+  sort(unique(found))
+}
+
+finished_fit <- function(initial, model) {
+  if (!inherits(initial, "hdel_pel")) {
+    return(NULL)
+  }
+  if (initial$model$r != model$r || anyNA(initial$corrected)) {
+    abort("`initial` is a fit of another model, or has no bias correction.\nFit hdel_pel() to this model, with a larger `pi` if need be.")
+  }
+  initial
+}

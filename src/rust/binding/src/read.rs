@@ -1,0 +1,151 @@
+//! Reads R lists into the core's types. R counts from 1 and the core from 0.
+
+use extendr_api::prelude::{Conversions, Rinternals, Robj};
+use faer::MatRef;
+use hdel_core::initial::{Start, pel};
+use hdel_core::linalg::Sparse;
+use hdel_core::model::custom::Custom;
+use hdel_core::model::index::Input;
+use hdel_core::model::repeated::{Basis, repeated};
+use hdel_core::model::{Family, Model, independent};
+use hdel_core::{Method, Result, Run, Settings, Status};
+
+use crate::callback::{Callback, UserEquations};
+
+/// The elements of a named list, less those that are `NULL`.
+pub struct Fields(Vec<(String, Robj)>);
+
+fn required<T>(value: Option<T>, name: &str) -> T {
+    value.unwrap_or_else(|| panic!("the field `{name}` is missing or has the wrong type"))
+}
+
+impl Fields {
+    pub fn new(list: &Robj) -> Self {
+        let list = required(list.as_list(), "list");
+        Self(list.iter().filter(|entry| !entry.1.is_null()).map(|(name, value)| (name.to_owned(), value)).collect())
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Robj> {
+        self.0.iter().find(|entry| entry.0 == name).map(|entry| &entry.1)
+    }
+
+    pub fn list(&self, name: &str) -> Self {
+        Self::new(required(self.get(name), name))
+    }
+
+    pub fn maybe_numbers(&self, name: &str) -> Option<&[f64]> {
+        self.get(name).map(|value| required(value.as_real_slice(), name))
+    }
+
+    pub fn numbers(&self, name: &str) -> &[f64] {
+        required(self.maybe_numbers(name), name)
+    }
+
+    pub fn number(&self, name: &str) -> f64 {
+        let value = required(self.get(name), name);
+        required(value.as_real().or(value.as_integer().map(f64::from)), name)
+    }
+
+    pub fn count(&self, name: &str) -> usize {
+        self.number(name) as usize
+    }
+
+    pub fn maybe_indices(&self, name: &str) -> Option<Vec<usize>> {
+        self.get(name).map(|value| required(value.as_integer_slice(), name).iter().map(|&i| i as usize - 1).collect())
+    }
+
+    pub fn indices(&self, name: &str) -> Vec<usize> {
+        required(self.maybe_indices(name), name)
+    }
+
+    pub fn text(&self, name: &str) -> &str {
+        self.get(name).and_then(Robj::as_str).unwrap_or_default()
+    }
+
+    pub fn flag(&self, name: &str) -> bool {
+        self.get(name).and_then(Robj::as_bool).unwrap_or_default()
+    }
+
+    pub fn callback(&self, name: &str) -> Option<Callback> {
+        self.get(name).and_then(Callback::new)
+    }
+
+    pub fn status(&self) -> Status {
+        Status::ALL.into_iter().find(|status| status.name() == self.text("status")).unwrap_or(Status::Ok)
+    }
+
+    pub fn penalty(&self, name: &str) -> pel::Shape {
+        match self.text(name) {
+            "l1" => pel::Shape::L1,
+            "mcp" => pel::Shape::Mcp,
+            _ => pel::Shape::Scad,
+        }
+    }
+
+    pub fn settings(&self) -> Settings {
+        let control = self.list("control");
+        Settings {
+            method: match self.text("method") {
+                "paper" => Method::Paper,
+                "classical" => Method::Classical,
+                "corrected" => Method::Corrected,
+                _ => Method::Calibrated,
+            },
+            equations: self.get("equations").map_or(1, |_| self.count("equations")),
+            seed: self.get("seed").map_or(0, |_| self.number("seed") as u64),
+            tau: control.maybe_numbers("tau").map(|tau| tau[0]),
+            draws: control.count("draws"),
+            gamma: control.number("gamma"),
+            max_iterations: control.count("max_iterations"),
+        }
+    }
+
+    /// These fields as the start of an earlier call.
+    pub fn start(&self) -> Start {
+        let extra_df = Sparse { index: self.indices("adapted"), value: self.numbers("extra_df").to_vec() };
+        Start { theta: self.numbers("theta").to_vec(), extra_df, status: self.status() }
+    }
+
+    /// These fields as a model of the user's own.
+    pub fn custom(&self) -> Result<Custom<'static>> {
+        let equations = UserEquations { values: required(self.callback("g"), "g"), jacobian: self.callback("jacobian"), units: self.count("n") };
+        Custom::new(Box::new(equations), self.numbers("start").to_vec(), self.maybe_numbers("step_units").map(<[f64]>::to_vec))
+    }
+
+    /// These fields as any model.
+    pub fn model(&self, method: Method, run: &Run) -> Result<Box<dyn Model>> {
+        if self.text("kind") == "moments" {
+            return Ok(Box::new(self.custom()?));
+        }
+        let (units, visits) = (self.maybe_indices("unit"), self.maybe_indices("visit"));
+        let input = Input {
+            x: self.numbers("x"),
+            y: self.numbers("y"),
+            z: self.maybe_numbers("z"),
+            weights: self.maybe_numbers("weights"),
+            offset: self.maybe_numbers("offset"),
+            units: units.as_deref(),
+            visits: visits.as_deref(),
+            family: match self.text("family") {
+                "binomial" => Family::Binomial,
+                "poisson" => Family::Poisson,
+                _ => Family::Gaussian,
+            },
+            intercept: self.flag("intercept"),
+            standardize: method != Method::Paper,
+        };
+        Ok(Box::new(match self.get("basis") {
+            Some(bases) => repeated(&input, required(bases.as_list(), "basis").values().map(|b| basis(&b)).collect(), run)?,
+            None => independent::regression(&input, run)?,
+        }))
+    }
+}
+
+fn basis(basis: &Robj) -> Basis {
+    match (basis.as_str(), basis.as_real_slice()) {
+        (_, Some(entries)) => Basis::Matrix(MatRef::from_column_major_slice(entries, entries.len().isqrt(), entries.len().isqrt()).to_owned()),
+        (Some("exchangeable"), _) => Basis::Exchangeable,
+        (Some("ar1"), _) => Basis::Ar1,
+        _ => Basis::Identity,
+    }
+}

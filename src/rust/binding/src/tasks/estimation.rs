@@ -1,0 +1,73 @@
+//! The paper's building blocks, and the check of a user's equations.
+
+use extendr_api::prelude::{List, list};
+use hdel_core::Result;
+use hdel_core::initial::{Start, pel};
+use hdel_core::model::{Dense, Jacobian};
+use hdel_core::outcome::refuse;
+use hdel_core::projection::simplex::Row;
+use hdel_core::projection::{paper_tau, sequential_rows};
+
+use super::{Task, column, positions};
+
+impl Task<'_> {
+    pub fn inspect(&self) -> Result<List> {
+        let model = self.request.list("model").custom()?;
+        let mismatch = model.check_jacobian()?.map_or_else(Vec::new, |(j, k, given, found)| vec![j as f64 + 1.0, k as f64 + 1.0, given, found]);
+        Ok(list!(step_units = model.units(), mismatch = mismatch))
+    }
+
+    pub fn pel(&self) -> Result<List> {
+        let model = self.model()?;
+        let levels = |name: &str| self.request.maybe_numbers(name).unwrap_or_default().to_vec();
+        let request = pel::Request {
+            penalty: self.request.penalty("penalty"),
+            moment_penalty: self.request.penalty("moment_penalty"),
+            pi: levels("pi"),
+            nu: levels("nu"),
+            initial: self.initial(model.as_ref()),
+        };
+        let fit = pel::fit(model.as_ref(), &request, &self.settings, &self.run)?;
+        let grid = list!(
+            pi = column(&fit.grid, |c| c.pi),
+            nu = column(&fit.grid, |c| c.nu),
+            ebic = column(&fit.grid, |c| c.ebic),
+            support = column(&fit.grid, |c| c.support as i32),
+            moments = column(&fit.grid, |c| c.moments as i32)
+        );
+        Ok(list!(
+            coefficients = model.scaling().external(&fit.theta),
+            corrected = fit.corrected.map_or_else(|| vec![f64::NAN; fit.theta.len()], |theta| model.scaling().external(&theta)),
+            lambda = fit.multiplier.to_dense(model.shape().moments),
+            weights = fit.weights,
+            moments = positions(&fit.selection.moments),
+            added = positions(&fit.selection.added),
+            grid = grid,
+            chosen = fit.chosen as i32 + 1,
+            status = fit.status.name()
+        ))
+    }
+
+    pub fn projection(&self) -> Result<List> {
+        let tau = self.request.maybe_numbers("tau").map(|tau| tau[0]);
+        if let Some(entries) = self.request.maybe_numbers("gradient") {
+            return self.rows(&Dense { entries, moments: self.request.count("r") }, tau.expect("a matrix comes with tau"));
+        }
+        let model = self.model()?;
+        let start = Start::new(model.as_ref(), self.initial(model.as_ref()), &self.settings, &self.run)?;
+        let (shape, point) = (model.shape(), model.at(&start.theta)?);
+        if !point.is_finite() {
+            return refuse(hdel_core::initial::NOT_FINITE);
+        }
+        self.rows(point.mean_jacobian()?.as_ref(), tau.unwrap_or_else(|| paper_tau(shape.parameters, shape.units)))
+    }
+
+    fn rows(&self, gradient: &dyn Jacobian, tau: f64) -> Result<List> {
+        let targets = self.request.indices("targets");
+        let (equations, run) = (self.settings.equations, &self.run);
+        let rows = run.map(targets.len(), |k| sequential_rows(gradient, targets[k], tau, equations, Vec::new(), run))?;
+        let rows: Vec<Row> = rows.into_iter().flatten().collect();
+        let entries: Vec<f64> = rows.iter().flat_map(|row| row.weights.to_dense(gradient.dimensions().0)).collect();
+        Ok(list!(rows = entries, tau = column(&rows, |row| row.tau), status = column(&rows, |row| row.status.name())))
+    }
+}

@@ -1,0 +1,136 @@
+//! Intervals, regions and tests.
+
+use extendr_api::prelude::{List, list};
+use hdel_core::inference::Inference;
+use hdel_core::initial::Start;
+use hdel_core::interval::{Interval, Intervals, simultaneous};
+use hdel_core::linalg::dot;
+use hdel_core::model::Model;
+use hdel_core::overid::{self, Choice, Estimate};
+use hdel_core::ratio::Law;
+use hdel_core::{Result, region};
+
+use super::{Task, column, positions};
+
+type Function = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync>;
+
+fn start_list(start: &Start, model: &dyn Model) -> List {
+    list!(coefficients = model.scaling().external(&start.theta), theta = start.theta.clone(), adapted = positions(&start.extra_df.index), extra_df = start.extra_df.value.clone(), status = start.status.name())
+}
+
+/// One output of a function, or one target where there is no function.
+fn component(function: Option<&Function>, k: usize) -> impl Fn(&[f64]) -> Result<Vec<f64>> + Sync {
+    move |targets| Ok(vec![function.map_or_else(|| Ok(targets[k]), |function| function(targets).map(|values| values[k]))?])
+}
+
+impl Task<'_> {
+    /// The start of an earlier call, or else a new one.
+    fn start(&self, model: &dyn Model) -> Result<Start> {
+        match self.request.get("start") {
+            Some(_) => Ok(self.request.list("start").start()),
+            None => Start::new(model, self.initial(model), &self.settings, &self.run),
+        }
+    }
+
+    /// `fun`: an R function, or linear combinations stored one after another.
+    fn function(&self) -> Option<Function> {
+        if let Some(callback) = self.request.callback("fun") {
+            return Some(Box::new(move |targets| callback.numbers(&[targets])));
+        }
+        let weights = self.request.maybe_numbers("fun")?.to_vec();
+        Some(Box::new(move |targets| Ok(weights.chunks(targets.len()).map(|row| dot(row, targets)).collect())))
+    }
+
+    pub fn start_only(&self) -> Result<List> {
+        let model = self.model()?;
+        Ok(start_list(&self.start(model.as_ref())?, model.as_ref()))
+    }
+
+    pub fn intervals(&self) -> Result<List> {
+        let (model, targets) = (self.model()?, self.request.indices("targets"));
+        let start = self.start(model.as_ref())?;
+        let inference = Inference::new(model.as_ref(), &start, &self.settings, &self.run)?;
+        let intervals = Intervals::new(&inference, self.request.number("level"), self.request.flag("keep_influence"));
+        let run = &self.run;
+        let found: Vec<Interval> = match self.function() {
+            None => intervals.each(&targets, run)?,
+            Some(function) => run.map(self.request.count("outputs"), |k| intervals.one(&targets, Some(&component(Some(&function), k)), run))?,
+        };
+        Ok(list!(
+            estimate = column(&found, |i| i.estimate),
+            low = column(&found, |i| i.limits[0]),
+            high = column(&found, |i| i.limits[1]),
+            p_value = column(&found, |i| i.p_value),
+            status = column(&found, |i| i.status.name()),
+            influence = found.iter().filter(|i| !i.p_value.is_nan()).flat_map(|i| i.influence.iter().copied()).collect::<Vec<f64>>(),
+            start = start_list(&start, model.as_ref())
+        ))
+    }
+
+    pub fn simultaneous(&self) -> Result<List> {
+        let request = self.request;
+        let joint = simultaneous::calibrate(request.numbers("influence"), request.numbers("p_values"), request.number("level"), &self.settings, &self.run)?;
+        Ok(list!(level = joint.level, p_values = joint.p_values))
+    }
+
+    pub fn joint(&self) -> Result<List> {
+        let (model, targets, function) = (self.model()?, self.request.indices("targets"), self.function());
+        let start = self.start(model.as_ref())?;
+        let inference = Inference::new(model.as_ref(), &start, &self.settings, &self.run)?;
+        let law = match self.request.text("limit") {
+            "normal" => Some(Law::Normal),
+            "chisq" => Some(Law::ChiSquare),
+            _ => None,
+        };
+        let values = self.request.maybe_numbers("values").unwrap_or_default();
+        let joint = match region::evaluate(&inference, &targets, function.as_deref().map(|f| f as _), values, law, &self.run)? {
+            Ok(joint) => joint,
+            Err(status) => return Ok(list!(status = status.name(), start = start_list(&start, model.as_ref()))),
+        };
+        let (mut status, mut extent) = (joint.status, Vec::new());
+        let critical = joint.limit.critical(1.0 - self.request.number("level"));
+        for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
+            let (limits, trouble) = region::extent(&inference, &targets, &component(function.as_ref(), k), critical, &self.run)?;
+            extent.extend(limits);
+            status = status.max(trouble);
+        }
+        Ok(list!(
+            p_values = column(&joint.ratios, |&ratio| joint.limit.p_value(ratio)),
+            ratios = joint.ratios,
+            estimate = joint.estimate,
+            standard_errors = joint.standard_errors,
+            critical = critical,
+            extent = extent,
+            status = status.name(),
+            start = start_list(&start, model.as_ref())
+        ))
+    }
+
+    pub fn overid(&self) -> Result<List> {
+        let model = self.model()?;
+        let choice = match self.request.text("moments") {
+            "split" => Choice::Split,
+            "selected" => Choice::Selected,
+            "all" => Choice::All,
+            _ => Choice::Given(self.request.indices("moments")),
+        };
+        let estimate = self.request.get("fit").map(|_| self.request.list("fit")).map(|fit| Estimate {
+            theta: model.scaling().internal(fit.numbers("corrected")),
+            moments: fit.indices("moments"),
+            status: fit.status(),
+        });
+        let request = overid::Request { choice, level: self.request.number("level"), initial: self.initial(model.as_ref()), estimate };
+        let test = overid::test(model.as_ref(), request, &self.settings, &self.run)?;
+        Ok(list!(
+            statistic = test.statistic,
+            critical = test.critical,
+            p_value = test.p_value,
+            restrictions = test.restrictions as i32,
+            moment = column(&test.marginals, |m| m.moment as i32 + 1),
+            ratio = column(&test.marginals, |m| m.ratio),
+            threshold = column(&test.marginals, |m| m.critical),
+            coefficients = model.scaling().external(&test.theta),
+            status = test.status.name()
+        ))
+    }
+}

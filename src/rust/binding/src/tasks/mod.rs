@@ -1,0 +1,63 @@
+//! The tasks that R can ask for. Each calls the core and lays its answer out as a list.
+
+mod estimation;
+mod inference;
+
+use extendr_api::prelude::{List, Robj};
+use hdel_core::model::Model;
+use hdel_core::{Result, Run, Settings};
+
+use crate::callback::Watch;
+use crate::read::Fields;
+
+/// A request with what every task needs of it.
+struct Task<'a> {
+    request: &'a Fields,
+    settings: Settings,
+    run: Run<'a>,
+}
+
+/// Runs the task that a request names.
+pub fn run(request: &Fields) -> Result<List> {
+    let watch = Watch::new(request.callback("poll").expect("a request has a poll function"));
+    let threads = match request.count("threads") {
+        0 => std::thread::available_parallelism().map_or(1, usize::from),
+        threads => threads,
+    };
+    let task = Task { request, settings: request.settings(), run: Run { threads, monitor: &watch } };
+    match request.text("task") {
+        "inspect" => task.inspect(),
+        "pel" => task.pel(),
+        "projection" => task.projection(),
+        "start" => task.start_only(),
+        "intervals" => task.intervals(),
+        "simultaneous" => task.simultaneous(),
+        "joint" => task.joint(),
+        "overid" => task.overid(),
+        other => panic!("there is no task `{other}`"),
+    }
+}
+
+impl Task<'_> {
+    fn model(&self) -> Result<Box<dyn Model>> {
+        self.request.list("model").model(self.settings.method, &self.run)
+    }
+
+    /// The user's θ*, on the model's internal scale.
+    fn initial(&self, model: &dyn Model) -> Option<Vec<f64>> {
+        self.request.maybe_numbers("initial").map(|theta| model.scaling().internal(theta))
+    }
+}
+
+/// One field of each item, as an R vector.
+fn column<T, V>(items: &[T], field: impl Fn(&T) -> V) -> Robj
+where
+    Vec<V>: Into<Robj>,
+{
+    items.iter().map(field).collect::<Vec<V>>().into()
+}
+
+/// Indices as R counts them.
+fn positions(indices: &[usize]) -> Robj {
+    column(indices, |&j| j as i32 + 1)
+}

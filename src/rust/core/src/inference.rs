@@ -1,0 +1,160 @@
+//! From a model and θ* to the calibrated EL ratio of any targets.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use crate::initial::{Start, classical};
+use crate::linalg::{Sparse, from_columns, times};
+use crate::model::{Jacobian, Model, Moments, Separation};
+use crate::outcome::{Attempt, refuse};
+use crate::projection::{self, Calibrated};
+use crate::ratio::{Fit, Full, Function, Law, Quantity, Ratio, bartlett};
+use crate::{Method, Result, Run, Settings, Status};
+
+/// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
+const WEAK: f64 = 10.0;
+
+/// Flags an instrument that is weak, allowing for its having been chosen among r.
+pub fn selected_strength(model: &dyn Model, row: &Sparse, direction: &Sparse) -> Status {
+    let chance = 2.0 * (model.shape().moments as f64).ln();
+    Status::WeakInstruments.when(model.first_stage(row, direction).is_some_and(|f| f < WEAK + chance))
+}
+
+/// Whether an instrument that was fitted from `spare` + 1 others is weak.
+pub fn is_weak(model: &dyn Model, row: &Sparse, direction: &Sparse, spare: usize) -> bool {
+    model.first_stage(row, direction).is_some_and(|f| f < WEAK * (spare + 1) as f64)
+}
+
+/// The work that all targets share.
+pub struct Inference<'m> {
+    model: &'m dyn Model,
+    start: &'m Start,
+    settings: &'m Settings,
+    engine: Engine<'m>,
+}
+
+enum Engine<'m> {
+    /// Nothing can be said of any target.
+    Failed(Status),
+    Profile(Arc<Fit>),
+    Projected { point: Box<dyn Moments<'m> + 'm>, rows: Rows<'m>, aliased: Vec<bool> },
+}
+
+enum Rows<'m> {
+    Paper(Box<dyn Jacobian + 'm>),
+    Calibrated(Box<Calibrated<'m>>),
+}
+
+impl<'m> Inference<'m> {
+    /// Prepares inference around θ*.
+    pub fn new(model: &'m dyn Model, start: &'m Start, settings: &'m Settings, run: &Run) -> Result<Self> {
+        let engine = if start.status.is_fatal() {
+            Engine::Failed(start.status)
+        } else if settings.method.is_classical() {
+            classical::fit(model, &start.theta, run)?.map_or_else(Engine::Failed, |fit| Engine::Profile(Arc::new(fit)))
+        } else {
+            let point = model.at(&start.theta)?;
+            if !point.is_finite() {
+                return refuse(crate::initial::NOT_FINITE);
+            }
+            model.check_fit(&start.theta)?;
+            let rows = match settings.method {
+                Method::Paper => Rows::Paper(point.mean_jacobian()?),
+                _ => Rows::Calibrated(Box::new(Calibrated::new(model, point.as_ref(), start, settings, run)?)),
+            };
+            Engine::Projected { point, rows, aliased: model.aliased(run)? }
+        };
+        Ok(Self { model, start, settings, engine })
+    }
+
+    /// The ratio for some targets, or for a function of them.
+    pub fn ratio<'a>(&'a self, targets: &[usize], function: Option<Function<'a>>, run: &Run) -> Attempt<Ratio<'a>> {
+        let trouble = targets.iter().map(|&k| self.model.trouble(k)).fold(self.start.status, Status::max);
+        let attempt = match &self.engine {
+            _ if trouble.is_fatal() => Err(trouble),
+            Engine::Failed(status) => Err(*status),
+            Engine::Profile(fit) => self.profiled(fit, targets, function)?,
+            Engine::Projected { aliased, .. } if targets.iter().any(|&k| aliased[k]) => Err(Status::NotIdentified),
+            Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, targets, function, run)?,
+        };
+        Ok(attempt.and_then(|mut ratio| {
+            ratio.status = ratio.status.max(trouble);
+            if ratio.status.is_fatal() { Err(ratio.status) } else { Ok(ratio) }
+        }))
+    }
+
+    fn profiled<'a>(&'a self, fit: &Arc<Fit>, targets: &[usize], function: Option<Function<'a>>) -> Attempt<Ratio<'a>> {
+        let (shape, scaling) = (self.model.shape(), self.model.scaling());
+        let zero = vec![0.0; shape.parameters];
+        let origin = targets.iter().map(|&k| scaling.value(&zero, k)).collect();
+        let map = from_columns(shape.parameters, targets.len(), |k, out| scaling.gradient(targets[k]).iter().for_each(|(j, v)| out[j] = v));
+        let weak = (0..targets.len()).any(|k| {
+            let [row, direction] = [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
+            is_weak(self.model, &row, &direction, fit.spare())
+        });
+        let mut ratio = match Ratio::new(Box::new(Full(self.model)), fit.clone(), Quantity { origin, map, function })? {
+            Ok(ratio) => ratio,
+            Err(status) => return Ok(Err(status.max(Status::Separation.when(self.model.separation(&fit.estimate) != Separation::None)))),
+        };
+        ratio.status = ratio.status.max(Status::WeakInstruments.when(weak));
+        if self.settings.method == Method::Corrected {
+            // Fitting shrinks the residuals, and estimating the weights of spare moments adds noise.
+            let nuisance = (shape.parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
+            let left = 1.0 - nuisance / shape.rows as f64;
+            calibrate(&mut ratio, left * shape.units as f64, fit.spare())?;
+            ratio.limit.factor /= left.powf(crate::tune("LEFT", 1.0));
+        }
+        Ok(Ok(ratio))
+    }
+
+    fn projected<'a>(&'a self, point: &dyn Moments<'m>, rows: &Rows, targets: &[usize], function: Option<Function<'a>>, run: &Run) -> Attempt<Ratio<'a>> {
+        let (shape, scaling, count) = (self.model.shape(), self.model.scaling(), targets.len());
+        let attempt = match rows {
+            Rows::Calibrated(calibrated) => calibrated.project(targets, run)?,
+            Rows::Paper(gradient) => {
+                let tau = self.settings.tau.unwrap_or_else(|| projection::paper_tau(shape.parameters, shape.units));
+                projection::paper(gradient.as_ref(), targets, tau, self.settings.equations, run)?
+            }
+        };
+        let projection = match attempt {
+            Ok(projection) => projection,
+            Err(status) => return Ok(Err(status)),
+        };
+        let mut equations = point.project(&projection.rows, &projection.directions);
+        let fit = match Fit::new(equations.as_mut(), &vec![0.0; count], run)? {
+            Ok(fit) => Arc::new(fit),
+            Err(status) => return Ok(Err(status)),
+        };
+        let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
+        let map = Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
+        let spare = fit.spare();
+        let mut ratio = match Ratio::new(equations, fit, Quantity { origin, map, function })? {
+            Ok(ratio) => ratio,
+            Err(status) => return Ok(Err(status)),
+        };
+        let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
+        let strengths = first_rows.zip(&projection.directions).map(|(row, direction)| selected_strength(self.model, row, direction));
+        ratio.status = strengths.fold(ratio.status.max(projection.status), Status::max);
+        if self.settings.method == Method::Calibrated {
+            calibrate(&mut ratio, projection.residual_df, spare)?;
+        }
+        Ok(Ok(ratio))
+    }
+}
+
+/// Replaces the χ² limit by Hotelling's, inflated for the scores' kurtosis and for `spare`
+/// equations whose weights were estimated.
+fn calibrate(ratio: &mut Ratio, residual_df: f64, spare: usize) -> Result<()> {
+    let dimension = ratio.limit.dimension;
+    let left = residual_df - spare as f64;
+    if left < dimension as f64 + 1.0 {
+        return refuse(format!(
+            "`parm` asks for {dimension} restriction(s) at once, but only {left:.1} degrees of freedom are left after the nuisance fit.\n\
+             Use fewer targets or `equations`, or more observations."
+        ));
+    }
+    ratio.limit.law = Law::Hotelling(left);
+    ratio.limit.factor = bartlett(&ratio.influence) * (residual_df / left).powf(crate::tune("SPARE", 3.0));
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! The adaptive square-root lasso, for any model.
+//!
+//! A liberal lasso finds candidates. A second, stricter one spares each in proportion to its
+//! first size, which removes most of the shrinkage from large coefficients.
+
+use super::Start;
+use crate::lasso::{Ending, Problem};
+use crate::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
+use crate::model::working::{Working, penalty_weights};
+use crate::model::{Model, Moments, Separation, from_moments};
+use crate::outcome::refuse;
+use crate::settings::noise_level;
+use crate::{Method, Result, Run, Status, tune};
+
+/// The estimate, and the working problem there.
+pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(Start, Working<'m>)> {
+    let search = Search { model, method, run };
+    let parameters = model.shape().parameters;
+    let first = search.solve(model.start(), vec![tune("L1", 0.5); parameters])?;
+
+    // A coefficient of this size has its penalty halved.
+    let noise = noise_level(parameters, first.working.rows);
+    let knees: Vec<f64> = first.working.precisions().into_iter().map(|precision| tune("KNEE", 1.0) * noise * reciprocal(precision)).collect();
+    let l2 = tune("L2", 1.0);
+    let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| l2 / (1.0 + t.abs() * reciprocal(knee))).collect();
+    let second = search.solve(first.theta.clone(), levels)?;
+
+    // The weights depend on the data too, and each spends D_j (H_SS⁻¹)_jj degrees of freedom,
+    // where D_j is the rate at which the penalty falls with the first estimate.
+    let intercept = model.scaling().intercept;
+    let support = second.working.support(&second.theta, intercept);
+    let inverse = Reduced::new(&second.working.gram.block(&support)).inverse();
+    let adapted = support.iter().enumerate().filter(|&(_, &j)| first.theta[j] * second.theta[j] > 0.0 && second.penalties[j] > 0.0);
+    let extra_df: Sparse = adapted.map(|(a, &j)| (j, inverse[(a, a)] * second.penalties[j] / (knees[j] + first.theta[j].abs()))).collect();
+
+    let spent = support.len() as f64 + extra_df.value.iter().sum::<f64>();
+    let rows = second.working.rows;
+    let separated = model.separation(&second.theta) == Separation::Complete && 10 * support.len() < rows;
+    let status = second.status.max(Status::NotSparse.when(spent > tune("DENSE", 0.55) * rows as f64)).max(Status::Separation.when(separated));
+    Ok((Start { theta: second.theta, extra_df, status }, second.working))
+}
+
+struct Search<'m, 'r> {
+    model: &'m dyn Model,
+    method: Method,
+    run: &'r Run<'r>,
+}
+
+struct Stage<'m> {
+    theta: Vec<f64>,
+    working: Working<'m>,
+    penalties: Vec<f64>,
+    status: Status,
+}
+
+/// The working problem that a method uses. The paper's knows only g and Γ, so that a built-in
+/// model and the same equations written by hand agree; only a built-in one has an intercept.
+pub fn working_problem<'m>(model: &'m dyn Model, method: Method, point: &dyn Moments<'m>, theta: &[f64], run: &Run) -> Result<Working<'m>> {
+    if method == Method::Paper && !model.scaling().intercept { from_moments(point, run) } else { model.working(theta, run) }
+}
+
+impl<'m> Search<'m, '_> {
+    /// Proximal Newton steps to where each score is at most `levels` × u × its spread.
+    fn solve(&self, mut theta: Vec<f64>, mut levels: Vec<f64>) -> Result<Stage<'m>> {
+        const ITERATIONS: usize = 100;
+        let (model, intercept) = (self.model, self.model.scaling().intercept);
+        // In standard errors. Under the paper's method this estimate only starts another search.
+        let tolerance = if self.method == Method::Paper { 1e-2 } else { 1e-6 };
+        let mut point = model.at(&theta)?;
+        if !point.is_finite() {
+            return refuse("The equations overflow at the start of the search.\nCheck `offset`, and rescale very large values.");
+        }
+        let (mut mean, mut status) = (point.mean(), Status::Ok);
+        for iteration in 1.. {
+            let working = working_problem(model, self.method, point.as_ref(), &theta, self.run)?;
+            let noise = noise_level(theta.len(), working.rows);
+            let loadings: Vec<f64> = working.spreads.iter().zip(&levels).map(|(s, l)| s * l).collect();
+            let penalties = penalty_weights(noise, &loadings, intercept);
+            let score = working.combination.score(&mean);
+            let Some(target) = self.minimize(&working, &theta, &score, &penalties)? else {
+                levels.iter_mut().for_each(|level| *level *= 1.2);
+                status = Status::NotSparse;
+                continue;
+            };
+
+            let step = moved(&target, -1.0, &theta);
+            let sizes: Vec<f64> = step.iter().zip(working.precisions()).map(|(s, precision)| s * precision).collect();
+            let size = max_abs(&sizes) * (working.rows as f64).sqrt();
+            let mut accepted = None;
+            if size > tolerance && iteration < ITERATIONS {
+                let penalty = |theta: &[f64]| Sparse::from_dense(theta).iter().map(|(j, t)| penalties[j].min(1e100) * t.abs()).sum::<f64>();
+                // The spreads move with θ, which can make full steps cycle.
+                for halvings in i32::from(iteration > 25)..30 {
+                    let length = 0.5_f64.powi(halvings);
+                    let trial = moved(&theta, length, &step);
+                    let there = model.at(&trial)?;
+                    if there.is_finite() {
+                        // There may be no objective, but the trapezoid rule integrates its slope.
+                        let mean = there.mean();
+                        let gain = 0.5 * length * (dot(&score, &step) + dot(&working.combination.score(&mean), &step));
+                        if working.least_squares || size < 1e-3 || gain >= penalty(&trial) - penalty(&theta) {
+                            accepted = Some((trial, there, mean));
+                            break;
+                        }
+                    }
+                }
+            }
+            match accepted {
+                Some(next) => (theta, point, mean) = next,
+                None => {
+                    let converged = size < 0.1;
+                    let status = status.max(Status::NotConverged.when(!converged));
+                    return Ok(Stage { theta: if converged { target } else { theta }, working, penalties, status });
+                }
+            }
+            model.check_fit(&theta)?;
+        }
+        unreachable!("the last iteration accepts no step")
+    }
+
+    /// The lasso of the working problem; `None` if it would use over half the observations.
+    fn minimize(&self, working: &Working, theta: &[f64], score: &[f64], penalties: &[f64]) -> Result<Option<Vec<f64>>> {
+        let current = Sparse::from_dense(theta);
+        let linear = moved(score, 1.0, &working.gram.times(&current, Subset::All));
+        let total = working.least_squares.then(|| working.scale.powi(2) + current.dot(score) + current.dot(&linear));
+        let unit = if working.least_squares { working.scale } else { 1.0 };
+        let weights: Vec<f64> = penalties.iter().map(|penalty| penalty / unit).collect();
+        let max_support = (working.rows / 2).max(current.len());
+        let solution = Problem { gram: working.gram.as_ref(), linear: &linear, weights: &weights, total, max_support }.solve(&current, self.run)?;
+        Ok((solution.ending != Ending::Crowded).then(|| solution.coefficients.to_dense(theta.len())))
+    }
+}

@@ -1,0 +1,85 @@
+//! The bias correction eq:tn, and the moments that it needs beyond those selected.
+
+use faer::Mat;
+
+use crate::Result;
+use crate::linalg::rank::Span;
+use crate::linalg::{Reduced, Sparse, Subset, dot, inverse, reciprocal, rms, times};
+use crate::model::Moments;
+
+/// R_n, extended where it must be.
+pub struct Selection {
+    /// The moments, in order.
+    pub moments: Vec<usize>,
+    /// Those among them that the penalty did not select.
+    pub added: Vec<usize>,
+}
+
+/// Extends R_n with the moments that load most on S, until they identify θ_S and leave a
+/// restriction to test. A selected moment that repeats others is left out.
+pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Result<Selection> {
+    let shape = point.shape();
+    let scale: Vec<f64> = point.summarize(rms).into_iter().map(reciprocal).collect();
+    let slopes = point.jacobian(&crate::linalg::uniform(shape.units), Subset::Only(support))?.block(Subset::All, Subset::Only(support));
+    let mut loadings = Mat::from_fn(support.len(), shape.moments, |k, j| slopes[(j, k)] * scale[j]);
+    for k in 0..support.len() {
+        let unit = reciprocal(loadings.row(k).norm_max());
+        loadings.row_mut(k).iter_mut().for_each(|v| *v *= unit);
+    }
+    let sizes: Vec<f64> = (0..shape.moments).map(|j| loadings.col(j).squared_norm_l2()).collect();
+
+    // `unexplained` is the part of each moment's loading that the chosen ones do not span.
+    let (mut unexplained, mut tried) = (sizes.clone(), vec![false; shape.moments]);
+    let (mut values, mut directions) = (Span::default(), Span::default());
+    let mut selection = Selection { moments: Vec::new(), added: Vec::new() };
+    for turn in 0..shape.moments {
+        let identified = directions.rank() == support.len();
+        let ranking = if identified { &sizes } else { &unexplained };
+        let next = match selected.get(turn) {
+            Some(&j) => Some(j),
+            None if identified && selection.moments.len() > support.len() => None,
+            None => crate::linalg::argmax(ranking.iter().copied().enumerate().filter(|&(j, size)| !tried[j] && size > 1e-12)).map(|best| best.0),
+        };
+        let Some(j) = next.filter(|_| values.rank() + 1 < shape.units) else { break };
+        tried[j] = true;
+        if values.insert(point.columns(Subset::Only(&[j])).col_as_slice(0)).is_some() {
+            selection.moments.push(j);
+            selection.added.extend((turn >= selected.len()).then_some(j));
+            if let Some(direction) = directions.insert(loadings.col_as_slice(j)) {
+                unexplained.iter_mut().enumerate().for_each(|(j, size)| *size -= dot(direction, loadings.col_as_slice(j)).powi(2));
+            }
+        }
+    }
+    selection.moments.sort_unstable();
+    selection.added.sort_unstable();
+    Ok(selection)
+}
+
+/// Efficient estimation of θ_S from the moments R alone.
+pub struct Efficient {
+    /// V_R⁻¹ Γ_RS.
+    instruments: Mat<f64>,
+    /// Γ_RS.
+    slopes: Mat<f64>,
+}
+
+impl Efficient {
+    /// Forms V_R and Γ_RS at a point.
+    pub fn new(point: &dyn Moments, support: &[usize], moments: &[usize]) -> Result<Self> {
+        let (units, columns) = (point.shape().units, point.columns(Subset::Only(moments)));
+        let variance = columns.transpose() * &columns / units as f64;
+        let slopes = point.jacobian(&crate::linalg::uniform(units), Subset::Only(support))?.block(Subset::Only(moments), Subset::Only(support));
+        Ok(Self { instruments: Reduced::new(&variance).solve_columns(&slopes), slopes })
+    }
+
+    /// The columns of V_R⁻¹ Γ_RS, as rows over all the moments.
+    pub fn rows(&self, moments: &[usize]) -> Vec<Sparse> {
+        (0..self.instruments.ncols()).map(|k| Sparse { index: moments.to_vec(), value: self.instruments.col_as_slice(k).to_vec() }).collect()
+    }
+
+    /// ψ = J⁻¹ Γᵀ V⁻¹ η, unless J is singular.
+    pub fn bias(&self, subgradient: &[f64]) -> Option<Vec<f64>> {
+        let information = self.instruments.transpose() * &self.slopes;
+        Some(times(&inverse(&information)?, &crate::linalg::transpose_times(&self.instruments, subgradient)))
+    }
+}

@@ -1,0 +1,148 @@
+//! The doubly penalized EL estimator eq:peest, tuned by an extended BIC.
+
+mod correction;
+mod inner;
+mod outer;
+mod penalty;
+mod tuning;
+
+pub use correction::{Efficient, Selection};
+pub use penalty::Shape;
+pub use tuning::Candidate;
+
+use super::{classical, lasso};
+use crate::linalg::{Sparse, Subset, rms};
+use crate::model::Model;
+use crate::outcome::refuse;
+use crate::{Method, Result, Run, Settings, Status};
+use outer::{Effort, Objective};
+use penalty::Penalty;
+
+/// What to fit. An empty list of levels asks for the default grid.
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    /// P₁, on θ.
+    pub penalty: Shape,
+    /// P₂, on λ.
+    pub moment_penalty: Shape,
+    /// Values of π.
+    pub pi: Vec<f64>,
+    /// Values of ν.
+    pub nu: Vec<f64>,
+    /// Where to start, in place of the adaptive lasso.
+    pub initial: Option<Vec<f64>>,
+}
+
+/// A fit, on the model's internal scale.
+pub struct Fit {
+    /// eq:peest.
+    pub theta: Vec<f64>,
+    /// eq:tn; `None` if the moments do not identify the support.
+    pub corrected: Option<Vec<f64>>,
+    /// λ.
+    pub multiplier: Sparse,
+    /// The EL weights 1 / (n (1 + λᵀg_i)).
+    pub weights: Vec<f64>,
+    /// R_n.
+    pub selection: Selection,
+    /// Every pair (π, ν) that was tried.
+    pub grid: Vec<Candidate>,
+    /// The position in `grid` of this fit.
+    pub chosen: usize,
+    /// Whether the optimality conditions hold.
+    pub status: Status,
+}
+
+/// The nonzero coefficients and any intercept.
+pub fn support(model: &dyn Model, theta: &[f64]) -> Vec<usize> {
+    (0..theta.len()).filter(|&k| theta[k] != 0.0 || model.scaling().is_intercept(k)).collect()
+}
+
+/// Fits every pair (π, ν) from one start, and finishes the pair of lowest EBIC.
+pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run) -> Result<Fit> {
+    if settings.method.is_classical() {
+        return unpenalized(model, request, run);
+    }
+    let (reference, working) = lasso::adaptive(model, settings.method, run)?;
+    let start = request.initial.as_ref().unwrap_or(&reference.theta);
+    let (point, precisions) = (model.at(&reference.theta)?, working.precisions());
+    let sizes = point.summarize(rms);
+    // Outside the paper's method both penalties act on standardized quantities.
+    let scale = |natural: &[f64]| -> Vec<f64> {
+        let each = |&size: &f64| if size == 0.0 { f64::INFINITY } else if settings.method == Method::Paper { 1.0 } else { size };
+        natural.iter().map(each).collect()
+    };
+    let (mut parameter_scale, moment_scale) = (scale(&precisions), scale(&sizes));
+    if model.scaling().intercept {
+        parameter_scale[0] = 0.0;
+    }
+    let start: Vec<f64> = start.iter().zip(&parameter_scale).map(|(&t, s)| if s.is_finite() { t } else { 0.0 }).collect();
+
+    let pairs = tuning::grid(request, model.shape(), &working, [(&precisions, &parameter_scale), (&sizes, &moment_scale)]);
+    let objective = |(pi, nu): (f64, f64)| Objective {
+        model,
+        parameters: Penalty { shape: request.penalty, level: pi, scale: &parameter_scale },
+        moments: Penalty { shape: request.moment_penalty, level: nu, scale: &moment_scale },
+        precisions: &precisions,
+    };
+    let criterion = tuning::Criterion::new(&working, &reference.theta, &point.mean(), settings.gamma);
+    let rough = Effort { tolerance: crate::tune("ROUGH", 3e-2), iterations: settings.max_iterations.min(crate::tune("RIT", 25.0) as usize) };
+    let mut grid = run.map(pairs.len(), |i| {
+        let fit = if pairs.len() > 1 { objective(pairs[i]).minimize(&start, rough, run)? } else { None };
+        Ok(criterion.assess(pairs[i], fit.as_ref()))
+    })?;
+
+    // The best few are finished in turn, until one meets the optimality conditions.
+    let exact = Effort { tolerance: 1e-6, iterations: settings.max_iterations };
+    let mut order: Vec<usize> = (0..grid.len()).collect();
+    order.sort_by(|&a, &b| grid[a].ebic.total_cmp(&grid[b].ebic));
+    let mut finished: Vec<(usize, outer::Iterate)> = Vec::new();
+    for &i in order.iter().take(4) {
+        let fit = objective(pairs[i]).minimize(&start, exact, run)?;
+        grid[i] = criterion.assess(pairs[i], fit.as_ref());
+        finished.extend(fit.map(|fit| (i, fit)));
+        if grid[i].converged && grid.iter().all(|other| other.ebic >= grid[i].ebic) {
+            break;
+        }
+    }
+    let rank = |i: usize| (!grid[i].converged, grid[i].ebic);
+    let Some((chosen, best)) = finished.into_iter().min_by(|a, b| rank(a.0).partial_cmp(&rank(b.0)).unwrap_or(std::cmp::Ordering::Equal)) else {
+        return refuse("The penalized EL ratio is infinite at the start for every `nu`.\nUse a larger `nu`, or another `initial`.");
+    };
+
+    let support = support(model, &best.theta);
+    let mut selected = best.maximum.multiplier.index.clone();
+    selected.sort_unstable();
+    let selection = correction::extend(best.point.as_ref(), &support, &selected)?;
+    // At the inner maximum, η is the weighted mean of the moments.
+    let mut subgradient = vec![0.0; selection.moments.len()];
+    best.point.sum(&best.maximum.weights, Subset::Only(&selection.moments), &mut subgradient);
+    let corrected = Efficient::new(best.point.as_ref(), &support, &selection.moments)?.bias(&subgradient).map(|bias| {
+        let mut corrected = best.theta.clone();
+        support.iter().zip(bias).for_each(|(&k, psi)| corrected[k] -= psi);
+        corrected
+    });
+    let status = Status::NotConverged.when(!best.converged);
+    Ok(Fit { theta: best.theta, corrected, multiplier: best.maximum.multiplier, weights: best.maximum.weights, selection, grid, chosen, status })
+}
+
+/// With π = ν = 0 the estimator is the classical one.
+fn unpenalized(model: &dyn Model, request: &Request, run: &Run) -> Result<Fit> {
+    let start = classical::estimate(model, request.initial.clone(), run)?;
+    let Ok(fit) = classical::fit(model, &start.theta, run)? else {
+        return refuse("The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.");
+    };
+    let (moments, units) = (fit.dual.kept.clone(), model.shape().units as f64);
+    let status = start.status.max(Status::NotIdentified.when(!fit.null_space.is_empty()));
+    let candidate = Candidate { pi: 0.0, nu: 0.0, ebic: f64::NAN, support: start.theta.len(), moments: moments.len(), converged: status == Status::Ok };
+    Ok(Fit {
+        corrected: Some(fit.estimate.clone()),
+        theta: fit.estimate,
+        multiplier: Sparse { index: moments.clone(), value: fit.dual.multiplier },
+        weights: fit.dual.weights.iter().map(|w| w / units).collect(),
+        selection: Selection { moments, added: Vec::new() },
+        grid: vec![candidate],
+        chosen: 0,
+        status,
+    })
+}

@@ -1,0 +1,73 @@
+//! Confidence intervals, by inverting the EL ratio.
+
+pub mod search;
+pub mod simultaneous;
+
+use crate::inference::Inference;
+use crate::ratio::{Criticals, Function, Ratio};
+use crate::{Result, Run, Status};
+use search::End;
+
+/// An interval, with the test of zero. A missing number is NaN, and an open end is infinite.
+#[derive(Debug, Clone)]
+pub struct Interval {
+    /// Where the ratio is zero.
+    pub estimate: f64,
+    /// The lower and the upper limit.
+    pub limits: [f64; 2],
+    /// For the value zero.
+    pub p_value: f64,
+    /// Whether it can be trusted.
+    pub status: Status,
+    /// Each unit's effect on the estimate, if asked for.
+    pub influence: Vec<f64>,
+}
+
+/// The values of a scalar quantity at which the ratio reaches `critical`.
+pub fn limits(ratio: &mut Ratio, critical: f64, run: &Run) -> Result<[f64; 2]> {
+    let (estimate, standard_error) = (ratio.estimate[0], ratio.standard_error(0));
+    let mut limits = [f64::NAN; 2];
+    for (limit, side) in limits.iter_mut().zip([-1.0, 1.0]) {
+        let end = search::find(|distance| ratio.at(&[estimate + side * distance], run), critical, standard_error)?;
+        let status;
+        (*limit, status) = match end {
+            End::Finite(distance) => (estimate + side * distance, Status::Ok),
+            End::Unbounded => (side * f64::INFINITY, Status::Unbounded),
+            End::Undefined => (f64::NAN, Status::NotConverged),
+        };
+        ratio.status = ratio.status.max(status);
+    }
+    Ok(limits)
+}
+
+/// Intervals at one level.
+pub struct Intervals<'a, 'm> {
+    inference: &'a Inference<'m>,
+    criticals: Criticals,
+    keep_influence: bool,
+}
+
+impl<'a, 'm> Intervals<'a, 'm> {
+    /// `keep_influence` keeps what simultaneous intervals need.
+    pub fn new(inference: &'a Inference<'m>, level: f64, keep_influence: bool) -> Self {
+        Self { inference, criticals: Criticals::new(level), keep_influence }
+    }
+
+    /// The interval for one target, or for a scalar function of several.
+    pub fn one(&self, targets: &[usize], function: Option<Function>, run: &Run) -> Result<Interval> {
+        let mut ratio = match self.inference.ratio(targets, function, run)? {
+            Ok(ratio) => ratio,
+            Err(status) => return Ok(Interval { estimate: f64::NAN, limits: [f64::NAN; 2], p_value: f64::NAN, status, influence: Vec::new() }),
+        };
+        let critical = self.criticals.of(ratio.limit);
+        let limits = limits(&mut ratio, critical, run)?;
+        let at_zero = ratio.at(&[0.0], run)?;
+        let influence = if self.keep_influence { ratio.influence.col_as_slice(0).to_vec() } else { Vec::new() };
+        Ok(Interval { estimate: ratio.estimate[0], limits, p_value: ratio.limit.p_value(at_zero), status: ratio.status, influence })
+    }
+
+    /// An interval for each target, in parallel.
+    pub fn each(&self, targets: &[usize], run: &Run) -> Result<Vec<Interval>> {
+        run.map(targets.len(), |k| self.one(&targets[k..=k], None, run))
+    }
+}

@@ -1,0 +1,96 @@
+//! Gram matrices known through their products with sparse vectors.
+
+use faer::Mat;
+
+use crate::linalg::{Sparse, Subset, add_columns, column_dots, from_columns};
+
+/// A square matrix H that need never be formed. The lasso needs it symmetric and semidefinite.
+pub trait Gram: Sync {
+    /// The number of rows and of columns.
+    fn size(&self) -> usize;
+
+    /// Writes the chosen entries of H v. `scratch` saves an allocation in each call.
+    fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], scratch: &mut Vec<f64>);
+
+    /// Whether all entries of a product cost little more than a few.
+    fn is_explicit(&self) -> bool {
+        false
+    }
+
+    /// The chosen entries of H v.
+    fn times(&self, vector: &Sparse, rows: Subset) -> Vec<f64> {
+        let mut out = vec![0.0; rows.len(self.size())];
+        self.apply(vector, rows, &mut out, &mut Vec::new());
+        out
+    }
+
+    /// H itself.
+    fn explicit(&self) -> Mat<f64> {
+        let mut scratch = Vec::new();
+        from_columns(self.size(), self.size(), |j, out| self.apply(&Sparse::unit(j), Subset::All, out, &mut scratch))
+    }
+
+    /// The square block on some indices.
+    fn block(&self, indices: &[usize]) -> Mat<f64> {
+        let mut scratch = Vec::new();
+        from_columns(indices.len(), indices.len(), |j, out| {
+            self.apply(&Sparse::unit(indices[j]), Subset::Only(indices), out, &mut scratch);
+        })
+    }
+}
+
+impl Gram for Mat<f64> {
+    fn size(&self) -> usize {
+        self.ncols()
+    }
+
+    fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
+        out.fill(0.0);
+        match rows {
+            Subset::All => add_columns(self, vector.iter(), out),
+            Subset::Only(rows) => {
+                for (j, value) in vector.iter() {
+                    let column = self.col_as_slice(j);
+                    out.iter_mut().zip(rows).for_each(|(out, &i)| *out += value * column[i]);
+                }
+            }
+        }
+    }
+
+    fn is_explicit(&self) -> bool {
+        true
+    }
+}
+
+/// Multiplies a vector over the rows of a design by a symmetric weight matrix W, in place.
+pub type Weighting<'a> = Box<dyn Fn(&mut [f64]) + Sync + 'a>;
+
+/// Aᵀ W B for two designs with the same rows, usually the same design.
+pub struct DesignGram<'a> {
+    /// A.
+    pub left: &'a Mat<f64>,
+    /// B.
+    pub right: &'a Mat<f64>,
+    /// W.
+    pub weighting: Weighting<'a>,
+}
+
+impl Gram for DesignGram<'_> {
+    fn size(&self) -> usize {
+        self.left.ncols()
+    }
+
+    fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], scratch: &mut Vec<f64>) {
+        scratch.clear();
+        scratch.resize(self.right.nrows(), 0.0);
+        add_columns(self.right, vector.iter(), scratch);
+        (self.weighting)(scratch);
+        column_dots(self.left, rows, scratch, out);
+    }
+
+    fn explicit(&self) -> Mat<f64> {
+        let mut weighted = self.right.clone();
+        (0..weighted.ncols()).for_each(|j| (self.weighting)(weighted.col_as_slice_mut(j)));
+        self.left.transpose() * weighted
+    }
+}

@@ -1,0 +1,112 @@
+//! The linear algebra that faer does not offer in the form that the solvers need.
+
+mod cholesky;
+mod kernels;
+pub mod rank;
+mod sparse;
+
+pub use cholesky::{Cholesky, Reduced};
+pub use kernels::{Subset, add_columns, axpy, column_dots, dot, sum_of_logs};
+pub use sparse::Sparse;
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, MatRef};
+
+use crate::{Result, Run};
+
+/// The arithmetic mean.
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The root mean square.
+pub fn rms(values: &[f64]) -> f64 {
+    (dot(values, values) / values.len() as f64).sqrt()
+}
+
+/// The standard deviation, with divisor n.
+pub fn deviation(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    (values.iter().map(|v| (v - centre).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// The largest absolute value; zero if there is none.
+pub fn max_abs(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, v| largest.max(v.abs()))
+}
+
+/// The middle value, or the upper of the two.
+pub fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+/// 1/x, with 0 for a scale of 0, so that a degenerate column drops out.
+pub fn reciprocal(scale: f64) -> f64 {
+    if scale > 0.0 { 1.0 / scale } else { 0.0 }
+}
+
+/// Equal weights 1/n.
+pub fn uniform(count: usize) -> Vec<f64> {
+    vec![1.0 / count as f64; count]
+}
+
+/// `from + length * step`.
+pub fn moved(from: &[f64], length: f64, step: &[f64]) -> Vec<f64> {
+    from.iter().zip(step).map(|(x, s)| x + length * s).collect()
+}
+
+/// The product of a matrix and a vector.
+pub fn times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
+    let mut out = vec![0.0; matrix.nrows()];
+    add_columns(matrix, vector.iter().copied().enumerate(), &mut out);
+    out
+}
+
+/// The product of a transposed matrix and a vector.
+pub fn transpose_times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
+    let mut out = vec![0.0; matrix.ncols()];
+    column_dots(matrix, Subset::All, vector, &mut out);
+    out
+}
+
+/// A matrix filled column by column, from zero.
+pub fn from_columns(rows: usize, columns: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Mat<f64> {
+    let mut matrix = Mat::zeros(rows, columns);
+    for j in 0..columns {
+        fill(j, matrix.col_as_slice_mut(j));
+    }
+    matrix
+}
+
+/// Aᵀ B, in blocks of rows short enough to interrupt between.
+pub fn cross_product(left: MatRef<f64>, right: MatRef<f64>, run: &Run) -> Result<Mat<f64>> {
+    let block = (1_000_000_000 / (left.ncols() * right.ncols()).max(1)).max(64);
+    let mut product = Mat::zeros(left.ncols(), right.ncols());
+    for first in (0..left.nrows()).step_by(block) {
+        run.check()?;
+        let rows = block.min(left.nrows() - first);
+        let (a, b) = (left.subrows(first, rows), right.subrows(first, rows));
+        faer::linalg::matmul::matmul(&mut product, faer::Accum::Add, a.transpose(), b, 1.0, faer::Par::Seq);
+    }
+    Ok(product)
+}
+
+/// The inverse of a square matrix, unless it is singular to working precision in any units.
+pub fn inverse(matrix: &Mat<f64>) -> Option<Mat<f64>> {
+    let size = matrix.nrows();
+    if size == 0 {
+        return Some(Mat::new());
+    }
+    let rows: Vec<f64> = (0..size).map(|i| reciprocal(matrix.row(i).norm_max())).collect();
+    let largest = |j: usize| (0..size).fold(0.0, |largest: f64, i| largest.max((rows[i] * matrix[(i, j)]).abs()));
+    let columns: Vec<f64> = (0..size).map(|j| reciprocal(largest(j))).collect();
+    let inverse = Mat::from_fn(size, size, |i, j| rows[i] * matrix[(i, j)] * columns[j]).partial_piv_lu().inverse();
+    (inverse.is_all_finite() && inverse.norm_max() < 1e12)
+        .then(|| Mat::from_fn(size, size, |i, j| columns[i] * inverse[(i, j)] * rows[j]))
+}
+
+/// The index of the largest value.
+pub fn argmax(values: impl Iterator<Item = (usize, f64)>) -> Option<(usize, f64)> {
+    values.filter(|entry| !entry.1.is_nan()).reduce(|best, entry| if entry.1 > best.1 { entry } else { best })
+}

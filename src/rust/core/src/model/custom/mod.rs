@@ -1,0 +1,70 @@
+//! Estimating equations that the caller computes.
+
+mod derivative;
+mod point;
+
+use faer::Mat;
+
+use super::{Model, Moments, Scaling, Shape};
+use crate::Result;
+use crate::linalg::rank::dimension;
+use point::Point;
+
+/// The caller's functions. They are called from the thread that started the computation, so a
+/// run over such a model must have one thread.
+pub trait Callbacks: Sync {
+    /// The n × r matrix of g_i(θ), which may hold values that are not finite.
+    fn values(&self, theta: &[f64]) -> Result<Mat<f64>>;
+
+    /// Σ w_i ∂g_i/∂θ by columns, or `None` to have it found by finite differences.
+    fn jacobian(&self, theta: &[f64], weights: &[f64]) -> Result<Option<Vec<f64>>>;
+}
+
+/// A model of the caller's own.
+pub struct Custom<'a> {
+    callbacks: Box<dyn Callbacks + 'a>,
+    shape: Shape,
+    start: Vec<f64>,
+    scaling: Scaling,
+    /// For each parameter, a change that moves the equations by about their own size.
+    units: Vec<f64>,
+}
+
+impl<'a> Custom<'a> {
+    /// Builds the model. `units` are those of an earlier model of the same equations, if any.
+    pub fn new(callbacks: Box<dyn Callbacks + 'a>, start: Vec<f64>, units: Option<Vec<f64>>) -> Result<Self> {
+        let values = callbacks.values(&start)?;
+        let shape = Shape { units: values.nrows(), rows: values.nrows(), parameters: start.len(), moments: values.ncols() };
+        let units = units.map_or_else(|| derivative::natural_units(callbacks.as_ref(), &start, &values), Ok)?;
+        Ok(Self { callbacks, shape, scaling: Scaling::identity(start.len()), start, units })
+    }
+
+    /// The natural unit of each parameter, which sets the steps of finite differences.
+    pub fn units(&self) -> &[f64] {
+        &self.units
+    }
+}
+
+impl Model for Custom<'_> {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    fn start(&self) -> Vec<f64> {
+        self.start.clone()
+    }
+
+    fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
+        Ok(Box::new(Point::new(self, theta)?))
+    }
+
+    fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {
+        let values = self.callbacks.values(theta)?;
+        let found = dimension(values.nrows(), values.ncols(), |j, out| out.copy_from_slice(values.col_as_slice(j)));
+        Ok(found.rank.unwrap_or(found.distinct) as isize - self.shape.parameters as isize)
+    }
+}

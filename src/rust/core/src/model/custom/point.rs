@@ -1,0 +1,138 @@
+//! The caller's model at one θ.
+
+use std::sync::{Arc, OnceLock};
+
+use faer::Mat;
+
+use super::Custom;
+use crate::Result;
+use crate::linalg::{Sparse, Subset, add_columns, column_dots, uniform};
+use crate::model::{Dense, Jacobian, Moments, Shape};
+use crate::ratio::Equations;
+
+pub struct Point<'m> {
+    model: &'m Custom<'m>,
+    theta: Vec<f64>,
+    values: Mat<f64>,
+    /// The mean Jacobian, kept because it may cost p calls.
+    gradient: OnceLock<Arc<[f64]>>,
+}
+
+impl<'m> Point<'m> {
+    pub fn new(model: &'m Custom<'m>, theta: &[f64]) -> Result<Self> {
+        Ok(Self { model, theta: theta.to_vec(), values: model.callbacks.values(theta)?, gradient: OnceLock::new() })
+    }
+
+    fn entries(&self, weights: &[f64], parameters: Subset) -> Result<Vec<f64>> {
+        if let Some(entries) = self.model.callbacks.jacobian(&self.theta, weights)? {
+            return Ok(entries);
+        }
+        let Shape { moments, parameters: total, .. } = self.model.shape;
+        let mut entries = vec![0.0; moments * total];
+        for k in (0..parameters.len(total)).map(|k| parameters.index(k)) {
+            let column = self.model.difference(&self.theta, &self.values, &Sparse::unit(k), weights)?;
+            entries[k * moments..][..moments].copy_from_slice(&column);
+        }
+        Ok(entries)
+    }
+
+    fn gradient(&self) -> Result<Dense<Arc<[f64]>>> {
+        let entries = match self.gradient.get() {
+            Some(entries) => entries,
+            None => {
+                let entries = self.entries(&uniform(self.model.shape.units), Subset::All)?;
+                self.gradient.get_or_init(|| entries.into())
+            }
+        };
+        Ok(Dense { entries: entries.clone(), moments: self.model.shape.moments })
+    }
+}
+
+impl<'m> Moments<'m> for Point<'m> {
+    fn shape(&self) -> Shape {
+        self.model.shape
+    }
+
+    fn is_finite(&self) -> bool {
+        (0..self.values.ncols()).all(|j| self.values.col_as_slice(j).iter().all(|g| g.abs() < 1e100))
+    }
+
+    fn combine(&self, row: &Sparse, out: &mut [f64]) {
+        out.fill(0.0);
+        add_columns(&self.values, row.iter(), out);
+    }
+
+    fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]) {
+        column_dots(&self.values, moments, weights, out);
+    }
+
+    fn jacobian(&self, weights: &[f64], parameters: Subset) -> Result<Box<dyn Jacobian + 'm>> {
+        Ok(Box::new(Dense { entries: self.entries(weights, parameters)?, moments: self.model.shape.moments }))
+    }
+
+    fn mean_jacobian(&self) -> Result<Box<dyn Jacobian + 'm>> {
+        Ok(Box::new(self.gradient()?))
+    }
+
+    /// A symmetric Jacobian with a diagonal of one sign is taken for a Hessian.
+    fn score_sign(&self) -> Result<Option<f64>> {
+        let p = self.model.shape.parameters;
+        if self.model.shape.moments != p {
+            return Ok(None);
+        }
+        let gradient = self.gradient()?;
+        let entry = |j: usize, k: usize| gradient.column(k)[j];
+        let symmetric = |j: usize, k: usize| {
+            let bound = (entry(j, j) * entry(k, k)).sqrt();
+            (entry(j, k) - entry(k, j)).abs() <= 1e-4 * bound && entry(j, k).abs() <= 1.001 * bound
+        };
+        let trace: f64 = (0..p).map(|k| entry(k, k)).sum();
+        Ok((trace != 0.0 && (0..p).all(|k| (0..k).all(|j| symmetric(j, k)))).then(|| -trace.signum()))
+    }
+
+    fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
+        let latest = (vec![0.0; directions.len()], self.values.clone());
+        Box::new(Projected { model: self.model, origin: self.theta.clone(), rows: rows.to_vec(), directions: directions.to_vec(), latest })
+    }
+}
+
+struct Projected<'m> {
+    model: &'m Custom<'m>,
+    origin: Vec<f64>,
+    rows: Vec<Sparse>,
+    directions: Vec<Sparse>,
+    /// The last step and g there, which saves a call whenever a step is asked for again.
+    latest: (Vec<f64>, Mat<f64>),
+}
+
+impl Projected<'_> {
+    /// Evaluates g at a step and returns θ there.
+    fn move_to(&mut self, step: &[f64]) -> Result<Vec<f64>> {
+        let mut theta = self.origin.clone();
+        self.directions.iter().zip(step).for_each(|(direction, s)| direction.iter().for_each(|(k, d)| theta[k] += s * d));
+        if self.latest.0 != step {
+            self.latest = (step.to_vec(), self.model.callbacks.values(&theta)?);
+        }
+        Ok(theta)
+    }
+}
+
+impl Equations for Projected<'_> {
+    fn dimensions(&self) -> (usize, usize) {
+        (self.model.shape.units, self.rows.len())
+    }
+
+    fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
+        self.move_to(step)?;
+        out.fill(0.0);
+        self.rows.iter().enumerate().for_each(|(j, row)| add_columns(&self.latest.1, row.iter(), out.col_as_slice_mut(j)));
+        Ok(())
+    }
+
+    fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
+        let theta = self.move_to(step)?;
+        let slopes = self.directions.iter().map(|direction| self.model.difference(&theta, &self.latest.1, direction, weights));
+        let slopes = slopes.collect::<Result<Vec<Vec<f64>>>>()?;
+        Ok(Mat::from_fn(self.rows.len(), slopes.len(), |j, k| self.rows[j].dot(&slopes[k])))
+    }
+}

@@ -1,0 +1,58 @@
+//! The one working copy of a design matrix: rows grouped, intercept first, columns standardized.
+
+use faer::Mat;
+
+use super::units::Units;
+use crate::linalg::{max_abs, mean, rms};
+use crate::{Result, Run};
+
+/// A design with what was done to each column.
+pub struct Design {
+    /// The columns.
+    pub matrix: Mat<f64>,
+    /// What was subtracted from each.
+    pub centre: Vec<f64>,
+    /// What each was then divided by.
+    pub spread: Vec<f64>,
+}
+
+impl Design {
+    /// Copies a matrix stored by columns.
+    pub fn new(entries: &[f64], units: &Units, intercept: bool, standardize: bool, run: &Run) -> Result<Self> {
+        let (rows, first) = (units.order.len(), usize::from(intercept));
+        let columns = first + entries.len() / rows;
+        let mut matrix = Mat::with_capacity(rows, columns);
+        let (mut centre, mut spread) = (vec![0.0; columns], vec![1.0; columns]);
+        matrix.resize_with(rows, first, |_, _| 1.0);
+        for (j, source) in (first..).zip(entries.chunks_exact(rows)) {
+            if j % 256 == 0 {
+                run.check()?;
+            }
+            matrix.resize_with(rows, j + 1, |i, _| source[units.order[i]]);
+            if standardize {
+                (centre[j], spread[j]) = standardized(matrix.col_as_slice_mut(j), intercept);
+            }
+        }
+        Ok(Self { matrix, centre, spread })
+    }
+}
+
+/// Scales a column to mean square 1, after centring if asked, and returns the centre and spread.
+/// A column that is constant up to rounding becomes exactly zero.
+pub fn standardized(column: &mut [f64], centred: bool) -> (f64, f64) {
+    let centre = if centred { mean(column) } else { 0.0 };
+    column.iter_mut().for_each(|v| *v -= centre);
+    let mut spread = rms(column);
+    if !(1e-140..1e140).contains(&spread) {
+        // The squares overflowed or underflowed.
+        let largest = max_abs(column).max(f64::MIN_POSITIVE);
+        spread = largest * rms(&column.iter().map(|v| v / largest).collect::<Vec<f64>>());
+    }
+    if spread <= 1e-13 * centre.abs() {
+        column.fill(0.0);
+        return (centre, centre.abs().max(f64::from(u8::from(centre == 0.0))));
+    }
+    let factor = 1.0 / spread;
+    column.iter_mut().for_each(|v| *v *= factor);
+    (centre, spread)
+}

@@ -1,0 +1,116 @@
+//! A working problem built from g and Γ alone.
+
+use std::sync::Arc;
+
+use super::working::{Blocks, Combination, Working};
+use super::{Jacobian, Moments};
+use crate::lasso::Gram;
+use crate::linalg::{Sparse, Subset, deviation, dot, from_columns, max_abs, reciprocal};
+use crate::{Result, Run};
+
+/// An equation loads on a parameter if its slope is at least this share of the largest.
+pub const LOADING: f64 = 0.4;
+
+/// The working problem of any model. Score equations keep their own objective, with H = −Γ;
+/// others get that of GMM, with H = Γᵀ W Γ and W = 1 / Var(g_j).
+pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<'m>> {
+    let super::Shape { units, parameters, .. } = moments.shape();
+    let jacobian = moments.mean_jacobian()?;
+    let deviations = moments.summarize(deviation);
+    if let Some(sign) = moments.score_sign()? {
+        let gram = ScoreGram { jacobian, sign };
+        let norms = (0..parameters).map(|k| gram.times(&Sparse::unit(k), Subset::Only(&[k]))[0].max(0.0).sqrt()).collect();
+        return Ok(assemble(Box::new(gram), Box::new(Blocks { weights: vec![sign], parameters }), norms, deviations, units, true));
+    }
+
+    let gmm = Gmm { jacobian: jacobian.into(), scale: deviations.into_iter().map(reciprocal).collect() };
+    let values = moments.columns(Subset::All);
+    let (mut norms, mut spreads) = (Vec::new(), Vec::new());
+    for block in (0..parameters).collect::<Vec<usize>>().chunks(32) {
+        run.check()?;
+        let rows = from_columns(gmm.scale.len(), block.len(), |k, out| {
+            let column = gmm.standardized(&Sparse::unit(block[k]));
+            norms.push(dot(&column, &column).sqrt());
+            out.iter_mut().zip(column.iter().zip(gmm.scale.iter())).for_each(|(out, (c, s))| *out = c * s);
+        });
+        let scores = &values * &rows;
+        spreads.extend((0..block.len()).map(|k| deviation(scores.col_as_slice(k))));
+    }
+    Ok(assemble(Box::new(gmm.clone()), Box::new(gmm), norms, spreads, units, false))
+}
+
+fn assemble<'m>(
+    gram: Box<dyn Gram + 'm>,
+    combination: Box<dyn Combination + 'm>,
+    norms: Vec<f64>,
+    mut spreads: Vec<f64>,
+    rows: usize,
+    efficient: bool,
+) -> Working<'m> {
+    spreads.iter_mut().zip(&norms).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
+    let ratios = spreads.iter().zip(&norms).filter(|pair| *pair.1 > 0.0).map(|(s, n)| s / n).collect();
+    let scale = crate::linalg::median(ratios).unwrap_or(1.0);
+    Working { gram, jacobian: None, combination, norms, spreads, rows, scale, least_squares: false, efficient }
+}
+
+struct ScoreGram<'m> {
+    jacobian: Box<dyn Jacobian + 'm>,
+    sign: f64,
+}
+
+impl Gram for ScoreGram<'_> {
+    fn size(&self) -> usize {
+        self.jacobian.dimensions().1
+    }
+
+    fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
+        out.iter_mut().zip(self.jacobian.times(vector, rows)).for_each(|(out, v)| *out = -self.sign * v);
+    }
+}
+
+/// H = Γᵀ W Γ and B = −W Γ.
+#[derive(Clone)]
+struct Gmm<'m> {
+    jacobian: Arc<dyn Jacobian + 'm>,
+    /// √W.
+    scale: Arc<[f64]>,
+}
+
+impl Gmm<'_> {
+    /// √W Γ d.
+    fn standardized(&self, direction: &Sparse) -> Vec<f64> {
+        self.jacobian.times(direction, Subset::All).iter().zip(self.scale.iter()).map(|(v, s)| v * s).collect()
+    }
+
+    /// −√W v, over the entries of v that reach `floor`.
+    fn weighted(&self, standardized: &[f64], floor: f64) -> Sparse {
+        Sparse::from_dense(standardized).iter().filter(|e| e.1.abs() >= floor).map(|(j, v)| (j, -v * self.scale[j])).collect()
+    }
+}
+
+impl Gram for Gmm<'_> {
+    fn size(&self) -> usize {
+        self.jacobian.dimensions().1
+    }
+
+    fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
+        out.iter_mut().zip(self.jacobian.transpose_times(&self.row(vector), rows)).for_each(|(out, v)| *out = -v);
+    }
+}
+
+impl Combination for Gmm<'_> {
+    fn row(&self, coefficients: &Sparse) -> Sparse {
+        self.weighted(&self.standardized(coefficients), 0.0)
+    }
+
+    fn score(&self, mean: &[f64]) -> Vec<f64> {
+        let standardized: Vec<f64> = mean.iter().zip(self.scale.iter()).map(|(g, s)| g * s).collect();
+        self.jacobian.transpose_times(&self.weighted(&standardized, 0.0), Subset::All)
+    }
+
+    /// The many small entries of a sample Jacobian are noise that is correlated with ḡ.
+    fn leading(&self, k: usize) -> Sparse {
+        let column = self.standardized(&Sparse::unit(k));
+        self.weighted(&column, LOADING * max_abs(&column))
+    }
+}

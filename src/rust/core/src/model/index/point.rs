@@ -1,0 +1,191 @@
+//! A built-in model at one θ: its equations, their Jacobian and their projections.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::{Data, IndexModel};
+use crate::Result;
+use crate::linalg::{Sparse, Subset, add_columns, axpy, column_dots, dot};
+use crate::model::{Jacobian, Model, Moments, Shape};
+use crate::ratio::Equations;
+
+/// What depends on θ, for each row.
+#[derive(Clone)]
+pub struct State {
+    index: Vec<f64>,
+    means: Vec<f64>,
+    residuals: Vec<f64>,
+}
+
+impl State {
+    pub fn new(model: &IndexModel, index: Vec<f64>) -> Self {
+        let residuals = vec![0.0; model.residuals.blocks() * index.len()];
+        let mut state = Self { means: index.clone(), index, residuals };
+        state.refresh(model);
+        state
+    }
+
+    /// Computes means and residuals from an index that has been left in `means`.
+    fn refresh(&mut self, model: &IndexModel) {
+        self.means.iter_mut().for_each(|eta| *eta = model.data.family.mean(*eta));
+        model.residuals.evaluate(&model.data, &self.means, &mut self.residuals);
+    }
+}
+
+impl IndexModel {
+    /// The instrument that a row a makes for each block of residuals.
+    fn instrument(&self, row: &Sparse) -> Vec<f64> {
+        let z = self.data.instruments();
+        let mut blocks = vec![0.0; self.residuals.blocks() * z.nrows()];
+        for (l, block) in blocks.chunks_mut(z.nrows()).enumerate() {
+            let range = l * z.ncols()..(l + 1) * z.ncols();
+            add_columns(z, row.iter().filter(|e| range.contains(&e.0)).map(|(j, v)| (j - range.start, v)), block);
+        }
+        blocks
+    }
+
+    /// Writes Σ instrument × residual over the blocks and rows of each unit.
+    fn unit_sums(&self, instrument: &[f64], residuals: &[f64], out: &mut [f64]) {
+        let rows = self.data.response.len();
+        out.fill(0.0);
+        instrument.chunks(rows).zip(residuals.chunks(rows)).for_each(|(z, e)| self.data.units.add_products(z, e, out));
+    }
+
+    fn weight_blocks(&self, weights: &[f64], blocks: &mut [f64]) {
+        blocks.chunks_mut(self.data.response.len()).for_each(|block| self.data.units.weight(weights, block));
+    }
+
+    /// Writes the chosen entries of Zᵀ (weights × values), block after block.
+    fn contract(&self, mut values: Vec<f64>, weights: &[f64], moments: Subset, out: &mut [f64]) {
+        let z = self.data.instruments();
+        self.weight_blocks(weights, &mut values);
+        match moments {
+            Subset::Only(moments) if self.residuals.blocks() > 1 => {
+                for (out, j) in out.iter_mut().zip(moments) {
+                    *out = dot(z.col_as_slice(j % z.ncols()), &values[j / z.ncols() * z.nrows()..]);
+                }
+            }
+            Subset::Only(_) => column_dots(z, moments, &values, out),
+            Subset::All => {
+                values.chunks(z.nrows()).zip(out.chunks_mut(z.ncols())).for_each(|(v, out)| column_dots(z, moments, v, out));
+            }
+        }
+    }
+
+    /// The change in the residuals for a change in the index.
+    fn residual_slope(&self, state: &State, change: &[f64]) -> Vec<f64> {
+        let mut slope = vec![0.0; state.residuals.len()];
+        self.residuals.slope(&self.data, &state.means, change, &mut slope);
+        slope
+    }
+}
+
+pub struct Point<'m> {
+    pub model: &'m IndexModel,
+    pub state: Arc<State>,
+}
+
+impl<'m> Moments<'m> for Point<'m> {
+    fn shape(&self) -> Shape {
+        self.model.shape()
+    }
+
+    fn is_finite(&self) -> bool {
+        self.state.residuals.iter().all(|e| e.abs() < 1e100)
+    }
+
+    fn combine(&self, row: &Sparse, out: &mut [f64]) {
+        self.model.unit_sums(&self.model.instrument(row), &self.state.residuals, out);
+    }
+
+    fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]) {
+        self.model.contract(self.state.residuals.clone(), weights, moments, out);
+    }
+
+    fn jacobian(&self, weights: &[f64], _: Subset) -> Result<Box<dyn Jacobian + 'm>> {
+        Ok(Box::new(Products { model: self.model, state: self.state.clone(), weights: weights.to_vec() }))
+    }
+
+    fn score_sign(&self) -> Result<Option<f64>> {
+        Ok(self.model.residuals.is_score(&self.model.data).then_some(1.0))
+    }
+
+    fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
+        Box::new(Projected {
+            model: self.model,
+            state: State::clone(&self.state),
+            instruments: rows.iter().map(|row| self.model.instrument(row)).collect(),
+            regressors: directions.iter().map(|direction| Data::product(&self.model.data.x, direction)).collect(),
+        })
+    }
+}
+
+struct Products<'m> {
+    model: &'m IndexModel,
+    state: Arc<State>,
+    weights: Vec<f64>,
+}
+
+impl Jacobian for Products<'_> {
+    fn dimensions(&self) -> (usize, usize) {
+        (self.model.shape().moments, self.model.shape().parameters)
+    }
+
+    fn times(&self, direction: &Sparse, moments: Subset) -> Vec<f64> {
+        let slope = self.model.residual_slope(&self.state, &Data::product(&self.model.data.x, direction));
+        let mut out = vec![0.0; moments.len(self.dimensions().0)];
+        self.model.contract(slope, &self.weights, moments, &mut out);
+        out
+    }
+
+    fn transpose_times(&self, row: &Sparse, parameters: Subset) -> Vec<f64> {
+        let (model, mut instrument) = (self.model, self.model.instrument(row));
+        model.weight_blocks(&self.weights, &mut instrument);
+        let mut pulled = vec![0.0; self.state.means.len()];
+        model.residuals.adjoint(&model.data, &self.state.means, &instrument, &mut pulled);
+        let mut out = vec![0.0; parameters.len(self.dimensions().1)];
+        column_dots(&model.data.x, parameters, &pulled, &mut out);
+        out
+    }
+}
+
+/// Projected equations, reduced to a few columns so that evaluating them costs O(n).
+struct Projected<'m> {
+    model: &'m IndexModel,
+    /// Its index stays at θ*; its means and residuals follow s.
+    state: State,
+    instruments: Vec<Vec<f64>>,
+    regressors: Vec<Vec<f64>>,
+}
+
+impl Projected<'_> {
+    fn move_to(&mut self, step: &[f64]) {
+        self.state.means.copy_from_slice(&self.state.index);
+        self.regressors.iter().zip(step).for_each(|(x, &s)| axpy(s, x, &mut self.state.means));
+        self.state.refresh(self.model);
+    }
+}
+
+impl Equations for Projected<'_> {
+    fn dimensions(&self) -> (usize, usize) {
+        (self.model.data.units.count(), self.instruments.len())
+    }
+
+    fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
+        self.move_to(step);
+        for (j, instrument) in self.instruments.iter().enumerate() {
+            self.model.unit_sums(instrument, &self.state.residuals, out.col_as_slice_mut(j));
+        }
+        Ok(())
+    }
+
+    fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
+        self.move_to(step);
+        Ok(crate::linalg::from_columns(self.instruments.len(), step.len(), |k, out| {
+            let mut slope = self.model.residual_slope(&self.state, &self.regressors[k]);
+            self.model.weight_blocks(weights, &mut slope);
+            out.iter_mut().zip(&self.instruments).for_each(|(out, z)| *out = dot(z, &slope));
+        }))
+    }
+}

@@ -1,0 +1,147 @@
+//! Models, described by what the solvers need: g at θ, and products with its Jacobian Γ.
+
+mod aliasing;
+pub mod custom;
+mod design;
+mod family;
+mod generic;
+pub mod independent;
+pub mod index;
+mod instruments;
+mod jacobian;
+pub mod repeated;
+mod scaling;
+mod units;
+pub mod working;
+
+pub use family::{Family, Separation};
+pub use generic::{LOADING, from_moments};
+pub use jacobian::{Dense, Jacobian};
+pub use scaling::Scaling;
+
+use faer::Mat;
+
+use crate::linalg::{Sparse, Subset, from_columns, uniform};
+use crate::ratio::Equations;
+use crate::{Result, Run, Status};
+use working::Working;
+
+/// The sizes of a model.
+#[derive(Debug, Clone, Copy)]
+pub struct Shape {
+    /// n: independent observations, which are subjects or clusters where there are such.
+    pub units: usize,
+    /// Rows of data, over all units.
+    pub rows: usize,
+    /// p.
+    pub parameters: usize,
+    /// r.
+    pub moments: usize,
+}
+
+/// Estimating equations g(X; θ) with their data. θ is on the model's internal scale throughout.
+pub trait Model: Sync {
+    /// Its sizes.
+    fn shape(&self) -> Shape;
+
+    /// How the internal θ maps to the data's units.
+    fn scaling(&self) -> &Scaling;
+
+    /// Where searches begin.
+    fn start(&self) -> Vec<f64>;
+
+    /// The equations at θ.
+    fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>>;
+
+    /// The least-squares problem that approximates the model near θ.
+    fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {
+        from_moments(self.at(theta)?.as_ref(), run)
+    }
+
+    /// The number of equations beyond p, not counting redundant ones.
+    fn spare_restrictions(&self, theta: &[f64]) -> Result<isize>;
+
+    /// Flags the parameters that the design alone shows not to be identified.
+    fn aliased(&self, _run: &Run) -> Result<Vec<bool>> {
+        Ok(vec![false; self.shape().parameters])
+    }
+
+    /// Refuses a fit that leaves no noise to measure.
+    fn check_fit(&self, _theta: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Trouble with one parameter that shows in the data alone.
+    fn trouble(&self, _parameter: usize) -> Status {
+        Status::Ok
+    }
+
+    /// How far θ separates the values of a discrete response.
+    fn separation(&self, _theta: &[f64]) -> Separation {
+        Separation::None
+    }
+
+    /// The first-stage F statistic of the instrument aᵀz for the regressor dᵀx, where there are
+    /// instruments.
+    fn first_stage(&self, _row: &Sparse, _direction: &Sparse) -> Option<f64> {
+        None
+    }
+}
+
+/// The equations at one θ of a model that lives for `'m`. Weights are over units; Γ_w is Σ w_i ∂g_i/∂θ.
+pub trait Moments<'m>: Send + Sync {
+    /// The model's sizes.
+    fn shape(&self) -> Shape;
+
+    /// Whether every g_ij is finite. Nothing else is meaningful otherwise.
+    fn is_finite(&self) -> bool;
+
+    /// Writes aᵀg_i for every unit.
+    fn combine(&self, row: &Sparse, out: &mut [f64]);
+
+    /// Writes the chosen entries of Σ w_i g_i.
+    fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]);
+
+    /// Products with Γ_w, at least for the chosen parameters.
+    fn jacobian(&self, weights: &[f64], parameters: Subset) -> Result<Box<dyn Jacobian + 'm>>;
+
+    /// +1 or −1 if that multiple of g is the gradient of a concave objective.
+    fn score_sign(&self) -> Result<Option<f64>>;
+
+    /// The equations A g(θ + D s) as a function of s, given the rows of A and the columns of D.
+    fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm>;
+
+    /// ḡ.
+    fn mean(&self) -> Vec<f64> {
+        let mut mean = vec![0.0; self.shape().moments];
+        self.sum(&uniform(self.shape().units), Subset::All, &mut mean);
+        mean
+    }
+
+    /// Products with the mean Jacobian Γ.
+    fn mean_jacobian(&self) -> Result<Box<dyn Jacobian + 'm>> {
+        self.jacobian(&uniform(self.shape().units), Subset::All)
+    }
+
+    /// The chosen columns of the n × r matrix of g_ij.
+    fn columns(&self, moments: Subset) -> Mat<f64> {
+        let shape = self.shape();
+        let mut unit = Sparse::unit(0);
+        from_columns(shape.units, moments.len(shape.moments), |j, out| {
+            unit.index[0] = moments.index(j);
+            self.combine(&unit, out);
+        })
+    }
+
+    /// A summary of each column of that matrix, which is not formed.
+    fn summarize(&self, summary: fn(&[f64]) -> f64) -> Vec<f64> {
+        let (mut unit, mut column) = (Sparse::unit(0), vec![0.0; self.shape().units]);
+        (0..self.shape().moments)
+            .map(|j| {
+                unit.index[0] = j;
+                self.combine(&unit, &mut column);
+                summary(&column)
+            })
+            .collect()
+    }
+}

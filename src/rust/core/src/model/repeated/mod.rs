@@ -1,0 +1,119 @@
+//! Repeated measurements, by quadratic inference functions (Qu, Lindsay and Li, 2000):
+//! g_l = Xᵀ K^½ M_l K^−½ (y − μ), with K the variances of a subject's visits.
+
+mod basis;
+mod correlation;
+
+pub use basis::Basis;
+
+use super::Family;
+use super::index::{Data, IndexModel, Input, Residuals};
+use super::working::{Blocks, Working};
+use crate::lasso::DesignGram;
+use crate::linalg::dot;
+use crate::{Result, Run};
+
+/// The model of data whose `units` are subjects and whose `visits` are given.
+pub fn repeated(input: &Input, bases: Vec<Basis>, run: &Run) -> Result<IndexModel> {
+    let data = Data::new(input, run)?;
+    let visits = data.units.arrange(input.visits.expect("repeated measurements have visits"));
+    Ok(IndexModel::new(data, Box::new(Repeated { bases, visits })))
+}
+
+struct Repeated {
+    bases: Vec<Basis>,
+    visits: Vec<usize>,
+}
+
+/// K^½ and the Pearson residuals K^−½ (y − μ).
+fn pearson(data: &Data, means: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let roots: Vec<f64> = means.iter().map(|&mean| data.family.variance(mean).max(1e-14).sqrt()).collect();
+    let residuals = means.iter().zip(&data.response).zip(&roots).map(|((mean, y), root)| (y - mean) / root).collect();
+    (roots, residuals)
+}
+
+impl Repeated {
+    /// M v, subject by subject.
+    fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; values.len()];
+        data.units.ranges().for_each(|rows| basis.apply(&self.visits[rows.clone()], &values[rows.clone()], &mut out[rows]));
+        out
+    }
+
+    /// The derivatives in η of K^½ and of the Pearson residuals.
+    fn derivatives(data: &Data, means: &[f64], roots: &[f64], residuals: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        (0..means.len())
+            .map(|i| {
+                let rate = 0.5 * data.family.variance_slope(means[i]);
+                (rate * roots[i], -roots[i] - rate * residuals[i])
+            })
+            .unzip()
+    }
+}
+
+fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+impl Residuals for Repeated {
+    fn blocks(&self) -> usize {
+        self.bases.len()
+    }
+
+    fn evaluate(&self, data: &Data, means: &[f64], out: &mut [f64]) {
+        let (roots, residuals) = pearson(data, means);
+        for (basis, out) in self.bases.iter().zip(out.chunks_mut(means.len())) {
+            out.copy_from_slice(&product(&roots, &self.mix(data, basis, &residuals)));
+        }
+    }
+
+    fn slope(&self, data: &Data, means: &[f64], change: &[f64], out: &mut [f64]) {
+        let blocks = self.bases.iter().zip(out.chunks_mut(means.len()));
+        if data.family == Family::Gaussian {
+            return blocks.for_each(|(basis, out)| out.iter_mut().zip(self.mix(data, basis, change)).for_each(|(o, v)| *o = -v));
+        }
+        let (roots, residuals) = pearson(data, means);
+        let (root_slopes, residual_slopes) = Self::derivatives(data, means, &roots, &residuals);
+        for (basis, out) in blocks {
+            let (level, moved) = (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&residual_slopes, change)));
+            out.iter_mut().enumerate().for_each(|(i, out)| *out = root_slopes[i] * change[i] * level[i] + roots[i] * moved[i]);
+        }
+    }
+
+    fn adjoint(&self, data: &Data, means: &[f64], values: &[f64], out: &mut [f64]) {
+        let (roots, residuals) = pearson(data, means);
+        let (root_slopes, residual_slopes) = Self::derivatives(data, means, &roots, &residuals);
+        out.fill(0.0);
+        for (basis, values) in self.bases.iter().zip(values.chunks(means.len())) {
+            let (level, mixed) = (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&roots, values)));
+            out.iter_mut().enumerate().for_each(|(i, out)| *out += root_slopes[i] * level[i] * values[i] + residual_slopes[i] * mixed[i]);
+        }
+    }
+
+    fn is_score(&self, data: &Data) -> bool {
+        matches!(self.bases[..], [Basis::Identity]) && data.z.is_none()
+    }
+
+    fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
+        let (roots, residuals) = pearson(data, means);
+        let Some(mut weights) = correlation::precision_weights(&self.bases, &self.visits, &data.units, &residuals, run)? else {
+            return Ok(None);
+        };
+        // The fitted precision holds 1/dispersion; taking that out leaves an inverse correlation.
+        let (units, squares) = (data.units.count() as f64, dot(&residuals, &residuals));
+        weights.iter_mut().for_each(|c| *c *= squares / means.len() as f64);
+        let combination = Box::new(Blocks { weights: weights.clone(), parameters: data.x.ncols() });
+        let weighting = Box::new(move |values: &mut [f64]| {
+            let scaled = product(&roots, values);
+            values.fill(0.0);
+            for (basis, c) in self.bases.iter().zip(&weights) {
+                crate::linalg::axpy(c / units, &self.mix(data, basis, &scaled), values);
+            }
+            values.iter_mut().zip(&roots).for_each(|(v, root)| *v *= root);
+        });
+        let scale = (data.dispersion(means) * means.len() as f64 / units).sqrt();
+        let gram = DesignGram { left: &data.x, right: &data.x, weighting };
+        let working = Working::regression(gram, combination, scale, data.scaling.intercept);
+        Ok(Some(Working { least_squares: data.family == Family::Gaussian, ..working }))
+    }
+}

@@ -1,0 +1,79 @@
+//! How a computation can end: with an error for the whole call, or a status for one result.
+
+/// A reason to abandon a whole call.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Error {
+    /// The caller asked to stop.
+    Interrupted,
+    /// A function supplied by the caller failed; the caller holds the details.
+    Callback,
+    /// The request cannot be met. The text names the cause and the remedy.
+    Refused(String),
+}
+
+/// The result of anything that can be interrupted or refused.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Shorthand for [`Error::Refused`].
+pub fn refuse<T>(message: impl Into<String>) -> Result<T> {
+    Err(Error::Refused(message.into()))
+}
+
+/// How far one result can be trusted, from the least trouble to the most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    /// Nothing was found wrong.
+    Ok,
+    /// eq:estA is infeasible at the τ asked for, so a larger one was used.
+    TauRaised,
+    /// The initial estimate uses so many coefficients that sparsity is in doubt.
+    NotSparse,
+    /// Too few events, or non-events, for the limit to be accurate.
+    RareClass,
+    /// The instruments explain too little of the target's regressor.
+    WeakInstruments,
+    /// The data do not bound the target on at least one side.
+    Unbounded,
+    /// A solver stopped short of its tolerance.
+    NotConverged,
+    /// No parameter value puts zero inside the convex hull of the equations.
+    Empty,
+    /// The equations cannot tell the target from other parameters.
+    NotIdentified,
+    /// The response is predicted perfectly, so the coefficient is infinite.
+    Separation,
+}
+
+impl Status {
+    /// Every status.
+    pub const ALL: [Self; 10] = [Self::Ok, Self::TauRaised, Self::NotSparse, Self::RareClass, Self::WeakInstruments, Self::Unbounded, Self::NotConverged, Self::Empty, Self::NotIdentified, Self::Separation];
+
+    /// The name that users see.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::TauRaised => "tau_raised",
+            Self::NotSparse => "not_sparse",
+            Self::RareClass => "rare_class",
+            Self::WeakInstruments => "weak_instruments",
+            Self::Unbounded => "unbounded",
+            Self::NotConverged => "not_converged",
+            Self::Empty => "empty",
+            Self::NotIdentified => "not_identified",
+            Self::Separation => "separation",
+        }
+    }
+
+    /// This status if `found`, and otherwise [`Status::Ok`].
+    pub fn when(self, found: bool) -> Self {
+        if found { self } else { Self::Ok }
+    }
+
+    /// Whether the trouble leaves no number worth reporting.
+    pub fn is_fatal(self) -> bool {
+        self >= Self::Empty
+    }
+}
+
+/// A result for one target, or the reason that there is none. It never stops the other targets.
+pub type Attempt<T> = Result<std::result::Result<T, Status>>;

@@ -1,0 +1,142 @@
+//! The default test: every moment orthogonalized and studentized, at a refitted estimate.
+
+use super::orthogonal::Orthogonal;
+use super::{Choice, Estimate, Group, Test, decide};
+use crate::inference::selected_strength;
+use crate::linalg::{Sparse, argmax, deviation, dot, max_abs, mean, reciprocal};
+use crate::model::working::Working;
+use crate::model::{LOADING, Model};
+use crate::outcome::refuse;
+use crate::ratio::{scalar, scalar_bartlett};
+use crate::{Result, Run, Settings, Status, tune};
+
+/// An unpenalized estimate on a support.
+struct Refit<'m> {
+    theta: Vec<f64>,
+    support: Vec<usize>,
+    orthogonal: Orthogonal<'m>,
+    converged: bool,
+}
+
+impl<'m> Refit<'m> {
+    /// Newton's method on the scores of the support; `None` if they do not identify it.
+    fn new(model: &'m dyn Model, working: &Working, mut theta: Vec<f64>, support: Vec<usize>, run: &Run) -> Result<Option<Self>> {
+        let instruments: Vec<Sparse> = support.iter().map(|&k| working.combination.leading(k)).collect();
+        let Some(mut orthogonal) = Orthogonal::new(model.at(&theta)?, &support, &instruments)? else { return Ok(None) };
+        'newton: for _ in 0..30 {
+            run.check()?;
+            let (step, size) = orthogonal.step();
+            if size < 1e-7 {
+                break;
+            }
+            for halvings in 0..10 {
+                let mut trial = theta.clone();
+                support.iter().zip(&step).for_each(|(&k, s)| trial[k] += 0.5_f64.powi(halvings) * s);
+                let point = model.at(&trial)?;
+                let next = if point.is_finite() { Orthogonal::new(point, &support, &instruments)? } else { None };
+                if let Some(next) = next.filter(|next| next.step().1 < size) {
+                    (theta, orthogonal) = (trial, next);
+                    continue 'newton;
+                }
+            }
+            break;
+        }
+        Ok(Some(Self { converged: orthogonal.step().1 < 1e-2, theta, support, orthogonal }))
+    }
+
+    /// A small coefficient that selection missed looks like a violated moment, so every
+    /// parameter whose score stands out enters before the model is blamed.
+    fn complete(mut self, model: &'m dyn Model, working: &Working, run: &Run) -> Result<(Self, Status)> {
+        let shape = model.shape();
+        let threshold = f64::max(4.0, tune("ENTER", 1.0) * (shape.parameters as f64).ln());
+        let (mut column, mut barred) = (vec![0.0; shape.units], vec![false; shape.parameters]);
+        self.support.iter().for_each(|&k| barred[k] = true);
+        loop {
+            let mut scores = Vec::new();
+            for k in (0..shape.parameters).filter(|&k| !barred[k]) {
+                run.check()?;
+                if self.orthogonal.fill(&working.combination.leading(k), &mut column) {
+                    scores.push((k, self.retained(working.rows) * squared_t(&column)));
+                }
+            }
+            let Some((k, _)) = argmax(scores.into_iter()).filter(|best| best.1 > threshold) else { return Ok((self, Status::Ok)) };
+            if 2 * self.support.len() >= working.rows {
+                return Ok((self, Status::NotSparse));
+            }
+            barred[k] = true;
+            let support = self.support.iter().copied().chain([k]).collect();
+            if let Some(wider) = Self::new(model, working, self.theta.clone(), support, run)?.filter(|wider| wider.converged) {
+                self = wider;
+            }
+        }
+    }
+
+    /// The share of the residual variance that the fit leaves.
+    fn retained(&self, rows: usize) -> f64 {
+        1.0 - self.support.len() as f64 / rows as f64
+    }
+
+    /// Flags the moments that load on the support. They are chosen from Γ, so the choice does
+    /// not favour those that look worst.
+    fn loading(&self) -> Vec<bool> {
+        let scale: Vec<f64> = self.orthogonal.point.summarize(deviation).into_iter().map(reciprocal).collect();
+        let mut flags = vec![false; scale.len()];
+        for k in 0..self.support.len() {
+            let loadings: Vec<f64> = self.orthogonal.slopes.col_as_slice(k).iter().zip(&scale).map(|(g, s)| g * s).collect();
+            let floor = LOADING * max_abs(&loadings);
+            flags.iter_mut().zip(loadings).for_each(|(flag, loading)| *flag |= loading.abs() >= floor);
+        }
+        flags
+    }
+}
+
+fn squared_t(values: &[f64]) -> f64 {
+    (values.len() - 1) as f64 * (mean(values) / deviation(values)).powi(2)
+}
+
+/// The marginal ratio on the χ²(1) scale. The far tail of the EL ratio is too heavy for
+/// symmetric data, and that of t² for skewed data, so this takes the smaller.
+fn marginal(values: &[f64], retained: f64) -> f64 {
+    let statistic = retained * squared_t(values).min(scalar::ratio(values).0 / scalar_bartlett(values));
+    // Wallace's (1959) map from F(1, df) to χ²(1).
+    let df = (retained * values.len() as f64 - 1.0).max(1.0);
+    (df - 0.5) * (statistic / df).ln_1p()
+}
+
+pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
+    let (shape, working) = (model.shape(), model.working(&estimate.theta, run)?);
+    let support = working.support(&estimate.theta, model.scaling().intercept);
+    let refit = if support.len() + 3 <= working.rows { Refit::new(model, &working, estimate.theta, support, run)? } else { None };
+    let Some(refit) = refit else {
+        return refuse("The equations do not identify the nonzero coefficients of the initial estimate.\nGive a sparser `initial`, or stronger instruments.");
+    };
+    let (refit, crowding) = refit.complete(model, &working, run)?;
+    model.check_fit(&refit.theta)?;
+
+    let loading = refit.loading();
+    let tested: Vec<usize> = match choice {
+        Choice::Split | Choice::All => (0..shape.moments).collect(),
+        Choice::Selected => (0..shape.moments).filter(|&j| loading[j]).collect(),
+        Choice::Given(moments) => moments.clone(),
+    };
+    let share = tune("SHARE", 0.7);
+    let mut groups = [share, 1.0 - share].map(|share| Group { ratios: Vec::new(), share });
+    let mut column = vec![0.0; shape.units];
+    for j in tested {
+        run.check()?;
+        if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
+            groups[usize::from(*choice == Choice::Split && !loading[j])].ratios.push((j, marginal(&column, refit.retained(working.rows))));
+        }
+    }
+    let fill = |j: usize, out: &mut [f64]| {
+        refit.orthogonal.fill(&Sparse::unit(j), out);
+        let centre = mean(out);
+        out.iter_mut().for_each(|w| *w -= centre);
+        let scale = reciprocal(dot(out, out).sqrt());
+        out.iter_mut().for_each(|w| *w *= scale);
+    };
+    let test = decide(groups.into(), shape.units, &fill, level, settings, run)?;
+    let strengths = refit.support.iter().map(|&k| selected_strength(model, &working.combination.leading(k), &Sparse::unit(k)));
+    let status = strengths.fold(estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged)), Status::max);
+    Ok(Test { theta: refit.theta, status, ..test })
+}

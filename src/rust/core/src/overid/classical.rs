@@ -1,0 +1,47 @@
+//! The χ²(r − p) test of Qin and Lawless (1994).
+
+use super::orthogonal::Orthogonal;
+use super::{Marginal, NOTHING_TO_TEST, Test};
+use crate::initial::{Start, classical};
+use crate::linalg::{Sparse, from_columns};
+use crate::model::Model;
+use crate::outcome::refuse;
+use crate::ratio::{Law, Limit, bartlett, scalar};
+use crate::{Method, Result, Run, Settings, Status};
+
+pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
+    let shape = model.shape();
+    let Some(fit) = classical::fit(model, &start.theta, run)?.ok().filter(|fit| fit.spare() > 0) else { return refuse(NOTHING_TO_TEST) };
+    let support: Vec<usize> = (0..shape.parameters).filter(|&k| fit.covariance[(k, k)] > 0.0).collect();
+    let instruments: Vec<Sparse> = support.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect();
+    let Some(orthogonal) = Orthogonal::new(model.at(&fit.estimate)?, &support, &instruments)? else {
+        return refuse("The equations of `model` barely identify its parameters.\nRemove nearly collinear regressors, or add instruments.");
+    };
+
+    // The marginal ratios only show which moments drive the test.
+    let mut marginals = Vec::new();
+    let residuals = from_columns(shape.units, shape.moments, |moment, out| {
+        if orthogonal.fill(&Sparse::unit(moment), out) {
+            marginals.push(Marginal { moment, ratio: scalar::ratio(out).0, critical: f64::NAN });
+        } else {
+            out.fill(0.0);
+        }
+    });
+    let mut limit = Limit { law: Law::ChiSquare, dimension: fit.spare(), factor: 1.0 };
+    if settings.method == Method::Corrected {
+        let retained = 1.0 - support.len() as f64 / shape.rows as f64;
+        limit = Limit { law: Law::Hotelling(retained * shape.units as f64), factor: bartlett(&residuals) / retained, ..limit };
+    }
+    let weak = support.iter().zip(&instruments).any(|(&k, row)| {
+        crate::inference::is_weak(model, row, &Sparse::from_dense(fit.covariance.col_as_slice(k)), fit.spare())
+    });
+    Ok(Test {
+        statistic: fit.minimum,
+        critical: limit.critical(1.0 - level),
+        p_value: limit.p_value(fit.minimum),
+        restrictions: fit.spare(),
+        marginals,
+        status: start.status.max(fit.status).max(Status::WeakInstruments.when(weak)),
+        theta: fit.estimate,
+    })
+}

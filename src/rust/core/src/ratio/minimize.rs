@@ -1,0 +1,110 @@
+//! Minimizes an EL ratio over a surface, by quasi-Newton steps that return to it.
+
+use faer::Mat;
+
+use super::Equations;
+use super::dual::Dual;
+use crate::linalg::{Reduced, Sparse, axpy, dot, moved, times, transpose_times};
+use crate::{Result, Run};
+
+/// The set of parameters that a hypothesis allows.
+pub trait Surface {
+    /// The gradients of the constraints, as columns.
+    fn normals(&self, at: &[f64]) -> Result<Mat<f64>>;
+
+    /// A nearby point on the surface, if one is found.
+    fn restore(&self, from: Vec<f64>) -> Result<Option<Vec<f64>>>;
+}
+
+/// Every parameter value.
+pub struct Unconstrained;
+
+impl Surface for Unconstrained {
+    fn normals(&self, at: &[f64]) -> Result<Mat<f64>> {
+        Ok(Mat::zeros(at.len(), 0))
+    }
+
+    fn restore(&self, from: Vec<f64>) -> Result<Option<Vec<f64>>> {
+        Ok(Some(from))
+    }
+}
+
+/// Where a descent ended.
+pub struct Reached {
+    pub ratio: f64,
+    pub converged: bool,
+}
+
+/// The equations with the solver of their ratio.
+pub struct Descent<'a> {
+    pub equations: &'a mut dyn Equations,
+    pub dual: &'a mut Dual,
+    pub values: &'a mut Mat<f64>,
+    pub run: &'a Run<'a>,
+}
+
+impl Descent<'_> {
+    /// The ratio at one point.
+    pub fn ratio(&mut self, at: &[f64]) -> Result<f64> {
+        self.equations.values(at, self.values)?;
+        self.dual.solve(self.values, self.run)
+    }
+
+    fn gradient(&mut self, at: &[f64]) -> Result<Vec<f64>> {
+        let multiplier = Sparse { index: self.dual.kept.clone(), value: self.dual.multiplier.clone() };
+        self.equations.gradient(at, &self.dual.weights, &multiplier)
+    }
+
+    /// BFGS from a point on the surface. The estimate's covariance is the first inverse Hessian,
+    /// so each step needs only a gradient.
+    pub fn minimize(&mut self, at: &mut Vec<f64>, covariance: &Mat<f64>, surface: &dyn Surface, tolerance: f64) -> Result<Reached> {
+        let mut ratio = self.ratio(at)?;
+        if !ratio.is_finite() {
+            return Ok(Reached { ratio, converged: true });
+        }
+        let mut metric = covariance.clone();
+        let (mut gradient, mut normals) = (self.gradient(at)?, surface.normals(at)?);
+        let mut decrement = f64::INFINITY;
+        for _ in 0..200 + 2 * at.len() {
+            let spread = &metric * &normals;
+            let pull = Reduced::new(&(normals.transpose() * &spread)).solve(&transpose_times(&spread, &gradient));
+            let tangent = moved(&gradient, -1.0, &times(&normals, &pull));
+            let step = times(&metric, &tangent);
+            decrement = dot(&step, &tangent);
+            if decrement < tolerance * (1.0 + ratio) {
+                break;
+            }
+            let mut improved = None;
+            for length in (0..25).map(|shrinks| 0.4_f64.powi(shrinks)).take_while(|length| length * decrement > 1e-14) {
+                let Some(trial) = surface.restore(moved(at, -length, &step))? else { continue };
+                let lower = self.ratio(&trial)?;
+                if lower < ratio - 1e-3 * length * decrement {
+                    improved = Some((trial, lower));
+                    break;
+                }
+            }
+            let Some((next, lower)) = improved else {
+                self.ratio(at)?;
+                break;
+            };
+            (gradient, normals) = (self.gradient(&next)?, surface.normals(&next)?);
+            let turn = moved(&moved(&gradient, -1.0, &times(&normals, &pull)), -1.0, &tangent);
+            update(&mut metric, &moved(&next, -1.0, at), &turn);
+            (*at, ratio) = (next, lower);
+        }
+        Ok(Reached { ratio, converged: decrement < 1e-5 * (1.0 + ratio) })
+    }
+}
+
+/// The BFGS update of an inverse Hessian, skipped where the curvature is not positive.
+fn update(metric: &mut Mat<f64>, step: &[f64], turn: &[f64]) {
+    let (curvature, image) = (dot(step, turn), times(metric, turn));
+    if curvature <= 1e-4 * dot(turn, &image) {
+        return;
+    }
+    let weight = (1.0 + dot(turn, &image) / curvature) / curvature;
+    for j in 0..step.len() {
+        axpy(weight * step[j] - image[j] / curvature, step, metric.col_as_slice_mut(j));
+        axpy(-step[j] / curvature, &image, metric.col_as_slice_mut(j));
+    }
+}

@@ -1,0 +1,134 @@
+//! The EL ratio for a hypothesis S(θ_M) = v: eq:ndef, minimized over what the hypothesis leaves
+//! free, less its overall minimum.
+
+mod dual;
+mod equations;
+mod fit;
+mod limit;
+mod minimize;
+pub mod pseudo_log;
+mod quantity;
+pub mod scalar;
+
+pub use equations::{Equations, Full};
+pub use fit::Fit;
+pub use limit::{Criticals, Law, Limit, bartlett, scalar_bartlett};
+pub use quantity::{Function, Quantity};
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use crate::linalg::{Reduced, dot, from_columns, moved, times};
+use crate::outcome::Attempt;
+use crate::{Result, Run, Status};
+use dual::Dual;
+use minimize::{Descent, Surface};
+use quantity::Level;
+
+/// The ratio as a function of the hypothesized value.
+pub struct Ratio<'a> {
+    /// The value at which it is zero.
+    pub estimate: Vec<f64>,
+    /// Each unit's first-order effect on the estimate, a column for each component.
+    pub influence: Mat<f64>,
+    /// What it is compared with.
+    pub limit: Limit,
+    /// The worst trouble met so far.
+    pub status: Status,
+    equations: Box<dyn Equations + 'a>,
+    fit: Arc<Fit>,
+    quantity: Quantity<'a>,
+    /// ds/dv, where the hypothesis fixes s and leaves nothing to minimize.
+    direct: Option<Mat<f64>>,
+    dual: Dual,
+    values: Mat<f64>,
+    /// The last value that had a finite ratio, and the minimizer there.
+    latest: (Vec<f64>, Vec<f64>),
+}
+
+impl<'a> Ratio<'a> {
+    /// The ratio with a χ² limit, unless the equations do not identify the quantity.
+    pub fn new(equations: Box<dyn Equations + 'a>, fit: Arc<Fit>, quantity: Quantity<'a>) -> Attempt<Self> {
+        let estimate = quantity.value(&fit.estimate)?;
+        let changes = |direction: &Vec<f64>, gradient: &[f64]| {
+            dot(gradient, direction).abs() > 1e-6 * gradient.iter().zip(direction).map(|(g, d)| (g * d).abs()).sum::<f64>()
+        };
+        if fit.null_space.iter().any(|direction| (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k)))) {
+            return Ok(Err(Status::NotIdentified));
+        }
+        let gradients = quantity.gradients(&fit.estimate, &fit.covariance)?;
+        let spread = from_columns(fit.estimate.len(), estimate.len(), |k, out| out.copy_from_slice(&times(&fit.covariance, gradients.col_as_slice(k))));
+        let variance = Reduced::new(&(gradients.transpose() * &spread));
+        if !variance.is_full() || estimate.iter().any(|v| !v.is_finite()) {
+            return Ok(Err(Status::NotIdentified));
+        }
+        let influence = from_columns(fit.values.nrows(), estimate.len(), |k, out| {
+            out.copy_from_slice(&times(&fit.values, &times(&fit.sensitivity, gradients.col_as_slice(k))));
+        });
+        Ok(Ok(Self {
+            limit: Limit { law: Law::ChiSquare, dimension: estimate.len(), factor: 1.0 },
+            direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len()).then(|| spread * variance.inverse()),
+            latest: (estimate.clone(), fit.estimate.clone()),
+            dual: fit.dual.clone(),
+            values: Mat::zeros(fit.values.nrows(), fit.values.ncols()),
+            status: fit.status,
+            estimate,
+            influence,
+            equations,
+            fit,
+            quantity,
+        }))
+    }
+
+    /// The first-order standard error of one component.
+    pub fn standard_error(&self, component: usize) -> f64 {
+        dot(self.influence.col_as_slice(component), self.influence.col_as_slice(component)).sqrt()
+    }
+
+    /// The ratio at a value: infinite where no weights allow it, NaN where the equations are not finite.
+    pub fn at(&mut self, value: &[f64], run: &Run) -> Result<f64> {
+        let ratio = match &self.direct {
+            Some(slope) => {
+                let step = moved(&self.fit.estimate, 1.0, &times(slope, &moved(value, -1.0, &self.estimate)));
+                Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run }.ratio(&step)?
+            }
+            None => self.profile(value, run)?,
+        };
+        Ok(if ratio < self.fit.minimum { 0.0 } else { ratio - self.fit.minimum })
+    }
+
+    /// Walks to the value from the nearer of the estimate and the last value, in strides short
+    /// enough to stay inside the convex hull.
+    fn profile(&mut self, value: &[f64], run: &Run) -> Result<f64> {
+        let distance = |from: &[f64]| (0..value.len()).map(|k| ((value[k] - from[k]) / self.standard_error(k)).powi(2)).sum::<f64>();
+        if distance(&self.estimate) <= distance(&self.latest.0) {
+            self.latest = (self.estimate.clone(), self.fit.estimate.clone());
+        }
+        let (from, covariance) = (self.latest.0.clone(), &self.fit.covariance);
+        let (mut done, mut stride, mut failure) = (0.0, 1.0, f64::INFINITY);
+        for _ in 0..24 {
+            let share = f64::min(done + stride, 1.0);
+            let goal = moved(&from, share, &moved(value, -1.0, &from));
+            let surface = Level { quantity: &self.quantity, value: &goal, covariance };
+            if let Some(mut step) = surface.restore(self.latest.1.clone())? {
+                let mut descent = Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run };
+                let reached = descent.minimize(&mut step, covariance, &surface, 1e-10)?;
+                if reached.ratio.is_finite() {
+                    self.latest = (goal, step);
+                    // Far beyond any critical value, an unfinished minimum changes no conclusion.
+                    let matters = self.limit.p_value(reached.ratio - self.fit.minimum) > 1e-6;
+                    if share == 1.0 {
+                        self.status = self.status.max(Status::NotConverged.when(!reached.converged && matters));
+                        return Ok(reached.ratio);
+                    }
+                    (done, stride) = (share, 1.5 * stride);
+                    continue;
+                }
+                failure = reached.ratio;
+            }
+            stride = 0.5 * (share - done);
+        }
+        Ok(failure)
+    }
+}

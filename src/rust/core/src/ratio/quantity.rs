@@ -1,0 +1,95 @@
+//! What a hypothesis is about: S(θ_M), as a function of the free parameters s.
+
+use faer::Mat;
+
+use super::minimize::Surface;
+use crate::Result;
+use crate::linalg::{Reduced, dot, from_columns, moved, times, transpose_times};
+
+/// A function S of the targets, in the data's units.
+pub type Function<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync);
+
+/// S(`origin` + `map`ᵀ s).
+pub struct Quantity<'a> {
+    /// The targets at s = 0.
+    pub origin: Vec<f64>,
+    /// The gradient in s of each target, as columns.
+    pub map: Mat<f64>,
+    /// S; the identity if `None`.
+    pub function: Option<Function<'a>>,
+}
+
+impl Quantity<'_> {
+    fn targets(&self, step: &[f64]) -> Vec<f64> {
+        moved(&self.origin, 1.0, &transpose_times(&self.map, step))
+    }
+
+    /// Its value.
+    pub fn value(&self, step: &[f64]) -> Result<Vec<f64>> {
+        let targets = self.targets(step);
+        self.function.map_or(Ok(targets.clone()), |function| function(&targets))
+    }
+
+    /// Its gradients in s, as columns. `covariance` sets the steps of central differences.
+    pub fn gradients(&self, step: &[f64], covariance: &Mat<f64>) -> Result<Mat<f64>> {
+        let Some(function) = self.function else { return Ok(self.map.clone()) };
+        let targets = self.targets(step);
+        let mut slopes = Vec::new();
+        for k in 0..targets.len() {
+            let column = self.map.col_as_slice(k);
+            let width = (1e-4 * dot(column, &times(covariance, column)).sqrt()).max(1e-8 * targets[k].abs());
+            let [above, below] = [width, -width].map(|change| {
+                let mut shifted = targets.clone();
+                shifted[k] += change;
+                function(&shifted)
+            });
+            slopes.push(moved(&above?, -1.0, &below?).into_iter().map(|d| d / (2.0 * width)).collect::<Vec<f64>>());
+        }
+        let outputs = slopes[0].len();
+        Ok(&self.map * from_columns(outputs, slopes.len(), |k, out| out.copy_from_slice(&slopes[k])).transpose())
+    }
+}
+
+/// The surface S(θ_M) = `value`.
+pub struct Level<'a> {
+    pub quantity: &'a Quantity<'a>,
+    pub value: &'a [f64],
+    pub covariance: &'a Mat<f64>,
+}
+
+impl Surface for Level<'_> {
+    fn normals(&self, at: &[f64]) -> Result<Mat<f64>> {
+        self.quantity.gradients(at, self.covariance)
+    }
+
+    /// Damped Newton steps, each the shortest in standard errors.
+    fn restore(&self, mut at: Vec<f64>) -> Result<Option<Vec<f64>>> {
+        let gap_at = |at: &[f64]| -> Result<Vec<f64>> { Ok(moved(self.value, -1.0, &self.quantity.value(at)?)) };
+        let mut gap = gap_at(&at)?;
+        for _ in 0..50 {
+            let normals = self.normals(&at)?;
+            let spread = self.covariance * &normals;
+            let factor = Reduced::new(&(normals.transpose() * &spread));
+            let distance = |gap: &[f64]| dot(gap, &factor.solve(gap));
+            if !factor.is_full() || !distance(&gap).is_finite() {
+                break;
+            }
+            let step = times(&spread, &factor.solve(&gap));
+            if self.quantity.function.is_none() || distance(&gap) < 1e-12 {
+                return Ok(Some(moved(&at, 1.0, &step)));
+            }
+            let mut closer = None;
+            for halvings in 0..20 {
+                let trial = moved(&at, 0.5_f64.powi(halvings), &step);
+                let left = gap_at(&trial)?;
+                if distance(&left) < distance(&gap) {
+                    closer = Some((trial, left));
+                    break;
+                }
+            }
+            let Some(next) = closer else { break };
+            (at, gap) = next;
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,44 @@
+//! Joint tests and confidence regions.
+
+use crate::inference::Inference;
+use crate::interval;
+use crate::outcome::Attempt;
+use crate::ratio::{Function, Law, Limit};
+use crate::{Result, Run, Status};
+
+/// A joint ratio at some values.
+pub struct Joint {
+    /// Where the ratio is zero.
+    pub estimate: Vec<f64>,
+    /// First-order standard errors.
+    pub standard_errors: Vec<f64>,
+    /// What the ratio is compared with.
+    pub limit: Limit,
+    /// The ratio at each value.
+    pub ratios: Vec<f64>,
+    /// Whether they can be trusted.
+    pub status: Status,
+}
+
+/// The ratio at each of `values`, stored one after another. `law` replaces the method's limit.
+pub fn evaluate(inference: &Inference, targets: &[usize], function: Option<Function>, values: &[f64], law: Option<Law>, run: &Run) -> Attempt<Joint> {
+    let mut ratio = match inference.ratio(targets, function, run)? {
+        Ok(ratio) => ratio,
+        Err(status) => return Ok(Err(status)),
+    };
+    let dimension = ratio.estimate.len();
+    let limit = law.map_or(ratio.limit, |law| Limit { law, dimension, factor: 1.0 });
+    let ratios = values.chunks(dimension).map(|value| run.check().and_then(|()| ratio.at(value, run))).collect::<Result<Vec<f64>>>()?;
+    let standard_errors = (0..dimension).map(|k| ratio.standard_error(k)).collect();
+    let status = ratio.status.max(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
+    Ok(Ok(Joint { estimate: ratio.estimate, standard_errors, limit, ratios, status }))
+}
+
+/// The least and greatest value that one component takes in the region where the ratio is at
+/// most `critical`.
+pub fn extent(inference: &Inference, targets: &[usize], component: Function, critical: f64, run: &Run) -> Result<([f64; 2], Status)> {
+    Ok(match inference.ratio(targets, Some(component), run)? {
+        Ok(mut ratio) => (interval::limits(&mut ratio, critical, run)?, ratio.status),
+        Err(status) => ([f64::NAN; 2], status),
+    })
+}

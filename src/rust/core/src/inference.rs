@@ -5,12 +5,16 @@ use std::sync::Arc;
 use faer::Mat;
 
 use crate::initial::{Start, classical};
-use crate::linalg::{Sparse, from_columns, times};
+use crate::linalg::{Sparse, dot, from_columns, moved, times};
 use crate::model::{Jacobian, Model, Moments, Separation};
 use crate::outcome::{Attempt, refuse};
 use crate::projection::{self, Calibrated};
-use crate::ratio::{Fit, Full, Function, Law, Quantity, Ratio, bartlett};
+use crate::ratio::{Fit, Full, Function, Law, Quantity, Ratio, bartlett, leverages, tail_allowance};
 use crate::{Method, Result, Run, Settings, Status};
+
+/// The powers of two finite-sample factors, set by simulation (docs/method.md).
+const LEVERAGE_POWER: f64 = 0.8;
+const SPARE_POWER: f64 = 1.5;
 
 /// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
 const WEAK: f64 = 10.0;
@@ -37,7 +41,8 @@ pub struct Inference<'m> {
 enum Engine<'m> {
     /// Nothing can be said of any target.
     Failed(Status),
-    Profile(Arc<Fit>),
+    /// The fit, and each unit's leverage among the equations.
+    Profile(Arc<Fit>, Vec<f64>),
     Projected { point: Box<dyn Moments<'m> + 'm>, rows: Rows<'m>, aliased: Vec<bool> },
 }
 
@@ -52,7 +57,9 @@ impl<'m> Inference<'m> {
         let engine = if start.status.is_fatal() {
             Engine::Failed(start.status)
         } else if settings.method.is_classical() {
-            classical::fit(model, &start.theta, run)?.map_or_else(Engine::Failed, |fit| Engine::Profile(Arc::new(fit)))
+            classical::fit(model, &start.theta, run)?.map_or_else(Engine::Failed, |fit| {
+ let leverages = leverages(&fit.values);
+ Engine::Profile(Arc::new(fit), leverages)})
         } else {
             let point = model.at(&start.theta)?;
             if !point.is_finite() {
@@ -74,7 +81,7 @@ impl<'m> Inference<'m> {
         let attempt = match &self.engine {
             _ if trouble.is_fatal() => Err(trouble),
             Engine::Failed(status) => Err(*status),
-            Engine::Profile(fit) => self.profiled(fit, targets, function)?,
+            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, function)?,
             Engine::Projected { aliased, .. } if targets.iter().any(|&k| aliased[k]) => Err(Status::NotIdentified),
             Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, targets, function, run)?,
         };
@@ -84,7 +91,7 @@ impl<'m> Inference<'m> {
         }))
     }
 
-    fn profiled<'a>(&'a self, fit: &Arc<Fit>, targets: &[usize], function: Option<Function<'a>>) -> Attempt<Ratio<'a>> {
+    fn profiled<'a>(&'a self, fit: &Arc<Fit>, leverage: &[f64], targets: &[usize], function: Option<Function<'a>>) -> Attempt<Ratio<'a>> {
         let (shape, scaling) = (self.model.shape(), self.model.scaling());
         let zero = vec![0.0; shape.parameters];
         let origin = targets.iter().map(|&k| scaling.value(&zero, k)).collect();
@@ -99,11 +106,12 @@ impl<'m> Inference<'m> {
         };
         ratio.status = ratio.status.max(Status::WeakInstruments.when(weak));
         if self.settings.method == Method::Corrected {
-            // Fitting shrinks the residuals, and estimating the weights of spare moments adds noise.
             let nuisance = (shape.parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
-            let left = 1.0 - nuisance / shape.rows as f64;
-            calibrate(&mut ratio, left * shape.units as f64, fit.spare())?;
-            ratio.limit.factor /= left.powf(crate::tune("LEFT", 1.0));
+            calibrate(&mut ratio, (1.0 - nuisance / shape.rows as f64) * shape.units as f64, fit.spare())?;
+            // Profiling lets the units that matter most to the target also bend the other equations.
+            let own = leverages(&ratio.influence);
+            let shared = dot(&own, &moved(leverage, -1.0, &own)) / ratio.limit.dimension as f64;
+            ratio.limit.factor /= (1.0 - shared).max(0.25).powf(LEVERAGE_POWER);
         }
         Ok(Ok(ratio))
     }
@@ -138,6 +146,7 @@ impl<'m> Inference<'m> {
         ratio.status = strengths.fold(ratio.status.max(projection.status), Status::max);
         if self.settings.method == Method::Calibrated {
             calibrate(&mut ratio, projection.residual_df, spare)?;
+ ratio.limit.factor *= projection.inflation;
         }
         Ok(Ok(ratio))
     }
@@ -155,6 +164,6 @@ fn calibrate(ratio: &mut Ratio, residual_df: f64, spare: usize) -> Result<()> {
         ));
     }
     ratio.limit.law = Law::Hotelling(left);
-    ratio.limit.factor = bartlett(&ratio.influence) * (residual_df / left).powf(crate::tune("SPARE", 3.0));
+    ratio.limit.factor = (bartlett(&ratio.influence) + tail_allowance(&ratio.influence)) * (residual_df / left).powf(SPARE_POWER);
     Ok(())
 }

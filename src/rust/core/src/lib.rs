@@ -23,8 +23,3 @@ pub mod settings;
 pub use outcome::{Error, Result, Status};
 pub use run::{Monitor, Run};
 pub use settings::{Method, Settings};
-
-/// TEMPORARY
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -7,22 +7,37 @@ use super::Start;
 use crate::lasso::{Ending, Problem};
 use crate::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::model::working::{Working, penalty_weights};
-use crate::model::{Model, Moments, Separation, from_moments};
+use crate::model::{Curvature, Model, Moments, Separation, from_moments};
 use crate::outcome::refuse;
 use crate::settings::noise_level;
-use crate::{Method, Result, Run, Status, tune};
+use crate::{Method, Result, Run, Status};
+
+/// The two penalties, as multiples of u = √(2 log p / n).
+const LIBERAL: f64 = 0.5;
+const STRICT: f64 = 1.0;
+/// A fit that spends more than this share of the degrees of freedom is not sparse.
+const CROWDED: f64 = 0.8;
+
+/// The size of a first coefficient, in the same unit, that halves its second penalty. Shrinkage
+/// distorts the Jacobian of a nonlinear model, so there large coefficients are freed sooner.
+fn knee(curvature: Curvature) -> f64 {
+    match curvature {
+        Curvature::Linear => 0.6,
+        Curvature::Curved => 0.25,
+        Curvature::Saturating => 0.075,
+    }
+}
 
 /// The estimate, and the working problem there.
 pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(Start, Working<'m>)> {
     let search = Search { model, method, run };
     let parameters = model.shape().parameters;
-    let first = search.solve(model.start(), vec![tune("L1", 0.5); parameters])?;
+    let knee = knee(if method == Method::Paper { Curvature::Linear } else { model.curvature()? });
+    let first = search.solve(model.start(), vec![LIBERAL; parameters])?;
 
-    // A coefficient of this size has its penalty halved.
     let noise = noise_level(parameters, first.working.rows);
-    let knees: Vec<f64> = first.working.precisions().into_iter().map(|precision| tune("KNEE", 1.0) * noise * reciprocal(precision)).collect();
-    let l2 = tune("L2", 1.0);
-    let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| l2 / (1.0 + t.abs() * reciprocal(knee))).collect();
+    let knees: Vec<f64> = first.working.precisions().into_iter().map(|precision| knee * noise * reciprocal(precision)).collect();
+    let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| STRICT / (1.0 + t.abs() * reciprocal(knee))).collect();
     let second = search.solve(first.theta.clone(), levels)?;
 
     // The weights depend on the data too, and each spends D_j (H_SS⁻¹)_jj degrees of freedom,
@@ -36,7 +51,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(
     let spent = support.len() as f64 + extra_df.value.iter().sum::<f64>();
     let rows = second.working.rows;
     let separated = model.separation(&second.theta) == Separation::Complete && 10 * support.len() < rows;
-    let status = second.status.max(Status::NotSparse.when(spent > tune("DENSE", 0.55) * rows as f64)).max(Status::Separation.when(separated));
+    let status = second.status.max(Status::NotSparse.when(spent > CROWDED * rows as f64)).max(Status::Separation.when(separated));
     Ok((Start { theta: second.theta, extra_df, status }, second.working))
 }
 

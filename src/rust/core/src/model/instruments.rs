@@ -13,6 +13,9 @@ use crate::linalg::{Reduced, Sparse, Subset, add_columns, argmax, dot, from_colu
 use crate::settings::noise_level;
 use crate::{Result, Run};
 
+/// The penalty that selects instruments, as a multiple of √(2 log r / n).
+const PENALTY: f64 = 0.8;
+
 /// The fitted regressors X̂ = Z B.
 pub struct FirstStage {
     /// The columns of B.
@@ -34,7 +37,7 @@ impl FirstStage {
         let excluded = |j: usize| originals[j].is_some_and(|first| !exogenous[first]);
 
         let norms = norms(gram, data.scaling.intercept);
-        let level = crate::tune("FS", 0.8) * noise_level(z.ncols(), z.nrows());
+        let level = PENALTY * noise_level(z.ncols(), z.nrows());
         let weights = penalty_weights(level, &norms, data.scaling.intercept);
         let coefficients = run.map(x.ncols(), |k| {
             let mut weighted = x.col_as_slice(k).to_vec();

@@ -39,6 +39,17 @@ pub struct Shape {
     pub moments: usize,
 }
 
+/// How much a model's working problem changes with θ.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Curvature {
+    /// Little or not at all.
+    Linear,
+    /// Its weights follow the fit, as in Poisson regression.
+    Curved,
+    /// Its weights vanish as the fit improves, as in logistic regression.
+    Saturating,
+}
+
 /// Estimating equations g(X; θ) with their data. θ is on the model's internal scale throughout.
 pub trait Model: Sync {
     /// Its sizes.
@@ -57,6 +68,9 @@ pub trait Model: Sync {
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {
         from_moments(self.at(theta)?.as_ref(), run)
     }
+
+    /// How much the working problem changes with θ.
+    fn curvature(&self) -> Result<Curvature>;
 
     /// The number of equations beyond p, not counting redundant ones.
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize>;

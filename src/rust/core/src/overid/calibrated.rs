@@ -8,7 +8,10 @@ use crate::model::working::Working;
 use crate::model::{LOADING, Model};
 use crate::outcome::refuse;
 use crate::ratio::{scalar, scalar_bartlett};
-use crate::{Result, Run, Settings, Status, tune};
+use crate::{Result, Run, Settings, Status};
+
+/// The share of the test's size that goes to the moments that load on the support.
+const LOADING_SHARE: f64 = 0.7;
 
 /// An unpenalized estimate on a support.
 struct Refit<'m> {
@@ -48,7 +51,7 @@ impl<'m> Refit<'m> {
     /// parameter whose score stands out enters before the model is blamed.
     fn complete(mut self, model: &'m dyn Model, working: &Working, run: &Run) -> Result<(Self, Status)> {
         let shape = model.shape();
-        let threshold = f64::max(4.0, tune("ENTER", 1.0) * (shape.parameters as f64).ln());
+        let threshold = f64::max(4.0, (shape.parameters as f64).ln());
         let (mut column, mut barred) = (vec![0.0; shape.units], vec![false; shape.parameters]);
         self.support.iter().for_each(|&k| barred[k] = true);
         loop {
@@ -56,7 +59,7 @@ impl<'m> Refit<'m> {
             for k in (0..shape.parameters).filter(|&k| !barred[k]) {
                 run.check()?;
                 if self.orthogonal.fill(&working.combination.leading(k), &mut column) {
-                    scores.push((k, self.retained(working.rows) * squared_t(&column)));
+                    scores.push((k, (1.0 - self.support.len() as f64 / working.rows as f64) * squared_t(&column)));
                 }
             }
             let Some((k, _)) = argmax(scores.into_iter()).filter(|best| best.1 > threshold) else { return Ok((self, Status::Ok)) };
@@ -71,9 +74,9 @@ impl<'m> Refit<'m> {
         }
     }
 
-    /// The share of the residual variance that the fit leaves.
-    fn retained(&self, rows: usize) -> f64 {
-        1.0 - self.support.len() as f64 / rows as f64
+    /// The share of a moment's variance that is left after fitting the parameters that it involves.
+    fn retained(&self, moment: usize, rows: usize) -> f64 {
+        1.0 - self.orthogonal.slopes.row(moment).iter().filter(|&&slope| slope != 0.0).count() as f64 / rows as f64
     }
 
     /// Flags the moments that load on the support. They are chosen from Γ, so the choice does
@@ -88,6 +91,18 @@ impl<'m> Refit<'m> {
         }
         flags
     }
+}
+
+/// The moments, less each that has a parameter to itself and so can always be met.
+fn restricting(working: &Working, moments: usize) -> Vec<usize> {
+    let mut flags = vec![true; moments];
+    // Only the general working problem keeps the zeros of Γ in its rows.
+    for k in (0..working.gram.size()).filter(|_| !working.efficient) {
+        if let [only] = working.combination.row(&Sparse::unit(k)).index[..] {
+            flags[only] = false;
+        }
+    }
+    (0..moments).filter(|&j| flags[j]).collect()
 }
 
 fn squared_t(values: &[f64]) -> f64 {
@@ -115,17 +130,17 @@ pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, 
 
     let loading = refit.loading();
     let tested: Vec<usize> = match choice {
-        Choice::Split | Choice::All => (0..shape.moments).collect(),
+        Choice::Split => restricting(&working, shape.moments),
+        Choice::All => (0..shape.moments).collect(),
         Choice::Selected => (0..shape.moments).filter(|&j| loading[j]).collect(),
         Choice::Given(moments) => moments.clone(),
     };
-    let share = tune("SHARE", 0.7);
-    let mut groups = [share, 1.0 - share].map(|share| Group { ratios: Vec::new(), share });
+    let mut groups = [LOADING_SHARE, 1.0 - LOADING_SHARE].map(|share| Group { ratios: Vec::new(), share });
     let mut column = vec![0.0; shape.units];
     for j in tested {
         run.check()?;
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
-            groups[usize::from(*choice == Choice::Split && !loading[j])].ratios.push((j, marginal(&column, refit.retained(working.rows))));
+            groups[usize::from(*choice == Choice::Split && !loading[j])].ratios.push((j, marginal(&column, refit.retained(j, working.rows))));
         }
     }
     let fill = |j: usize, out: &mut [f64]| {

@@ -3,7 +3,7 @@
 use super::orthogonal::Orthogonal;
 use super::{Marginal, NOTHING_TO_TEST, Test};
 use crate::initial::{Start, classical};
-use crate::linalg::{Sparse, from_columns};
+use crate::linalg::{Reduced, Sparse, cross_product, dot, from_columns, reciprocal, transpose_times};
 use crate::model::Model;
 use crate::outcome::refuse;
 use crate::ratio::{Law, Limit, bartlett, scalar};
@@ -30,7 +30,12 @@ pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, r
     let mut limit = Limit { law: Law::ChiSquare, dimension: fit.spare(), factor: 1.0 };
     if settings.method == Method::Corrected {
         let retained = 1.0 - support.len() as f64 / shape.rows as f64;
-        limit = Limit { law: Law::Hotelling(retained * shape.units as f64), factor: bartlett(&residuals) / retained, ..limit };
+        // As in the marginal test, the ratio counts for no more than Hotelling's T² of the same moments.
+        let sums = transpose_times(&residuals, &vec![1.0; shape.units]);
+        let score = dot(&sums, &Reduced::new(&cross_product(residuals.as_ref(), residuals.as_ref(), run)?).solve(&sums));
+        let hotelling = score * (shape.units as f64 - 1.0) / (shape.units as f64 - score);
+        let factor = bartlett(&residuals).max(fit.minimum * reciprocal(hotelling)) / retained;
+        limit = Limit { law: Law::Hotelling(retained * shape.units as f64), factor, ..limit };
     }
     let weak = support.iter().zip(&instruments).any(|(&k, row)| {
         crate::inference::is_weak(model, row, &Sparse::from_dense(fit.covariance.col_as_slice(k)), fit.spare())

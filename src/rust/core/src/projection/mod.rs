@@ -24,6 +24,8 @@ pub struct Projection {
     pub residual_df: f64,
     /// How far a target moves for a step s of 1, in internal units.
     pub reach: f64,
+    /// A factor on the critical value.
+    pub inflation: f64,
     /// Trouble met on the way.
     pub status: Status,
 }
@@ -63,5 +65,5 @@ pub fn paper(gradient: &dyn Jacobian, targets: &[usize], tau: f64, equations: us
         status = status.max(collect_rows(found, &mut rows));
     }
     let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-    Ok(Ok(Projection { rows, directions, residual_df: f64::INFINITY, reach: 1.0, status }))
+    Ok(Ok(Projection { rows, directions, residual_df: f64::INFINITY, reach: 1.0, inflation: 1.0, status }))
 }

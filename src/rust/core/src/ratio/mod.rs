@@ -12,7 +12,7 @@ pub mod scalar;
 
 pub use equations::{Equations, Full};
 pub use fit::Fit;
-pub use limit::{Criticals, Law, Limit, bartlett, scalar_bartlett};
+pub use limit::{Criticals, Law, Limit, bartlett, leverages, scalar_bartlett, tail_allowance};
 pub use quantity::{Function, Quantity};
 
 use std::sync::Arc;

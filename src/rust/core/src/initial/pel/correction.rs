@@ -4,7 +4,7 @@ use faer::Mat;
 
 use crate::Result;
 use crate::linalg::rank::Span;
-use crate::linalg::{Reduced, Sparse, Subset, dot, inverse, reciprocal, rms, times};
+use crate::linalg::{Reduced, Sparse, Subset, argmax, dot, inverse, reciprocal, rms, times};
 use crate::model::Moments;
 
 /// R_n, extended where it must be.
@@ -28,31 +28,35 @@ pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Res
     }
     let sizes: Vec<f64> = (0..shape.moments).map(|j| loadings.col(j).squared_norm_l2()).collect();
 
-    // `unexplained` is the part of each moment's loading that the chosen ones do not span.
-    let (mut unexplained, mut tried) = (sizes.clone(), vec![false; shape.moments]);
-    let (mut values, mut directions) = (Span::default(), Span::default());
-    let mut selection = Selection { moments: Vec::new(), added: Vec::new() };
-    for turn in 0..shape.moments {
-        let identified = directions.rank() == support.len();
-        let ranking = if identified { &sizes } else { &unexplained };
-        let next = match selected.get(turn) {
-            Some(&j) => Some(j),
-            None if identified && selection.moments.len() > support.len() => None,
-            None => crate::linalg::argmax(ranking.iter().copied().enumerate().filter(|&(j, size)| !tried[j] && size > 1e-12)).map(|best| best.0),
-        };
-        let Some(j) = next.filter(|_| values.rank() + 1 < shape.units) else { break };
-        tried[j] = true;
-        if values.insert(point.columns(Subset::Only(&[j])).col_as_slice(0)).is_some() {
-            selection.moments.push(j);
-            selection.added.extend((turn >= selected.len()).then_some(j));
-            if let Some(direction) = directions.insert(loadings.col_as_slice(j)) {
-                unexplained.iter_mut().enumerate().for_each(|(j, size)| *size -= dot(direction, loadings.col_as_slice(j)).powi(2));
+    let (mut values, mut moments) = (Span::default(), Vec::new());
+    let mut include = |j: usize, moments: &mut Vec<usize>| {
+        if values.rank() + 1 < shape.units && values.insert(point.columns(Subset::Only(&[j])).col_as_slice(0)).is_some() {
+            moments.push(j);
+        }
+    };
+    selected.iter().for_each(|&j| include(j, &mut moments));
+    let mut spanned = Span::default();
+    for &j in &moments { spanned.insert(loadings.col_as_slice(j)); }
+    if spanned.rank() < support.len() || moments.len() <= support.len() {
+        // Those selected may load only by chance, so the added ones span S by themselves: each
+        // has the largest loading that the earlier ones leave unexplained.
+        let (mut unexplained, mut directions) = (sizes.clone(), Span::default());
+        for _ in support {
+            let Some((j, _)) = argmax(unexplained.iter().copied().enumerate()) else { break };
+            let Some(direction) = directions.insert(loadings.col_as_slice(j)) else { break };
+            unexplained.iter_mut().enumerate().for_each(|(j, size)| *size -= dot(direction, loadings.col_as_slice(j)).powi(2));
+            include(j, &mut moments);
+        }
+        let mut order: Vec<usize> = (0..shape.moments).collect();
+        order.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
+        for j in order {
+            if moments.len() <= support.len() {
+                include(j, &mut moments);
             }
         }
     }
-    selection.moments.sort_unstable();
-    selection.added.sort_unstable();
-    Ok(selection)
+    moments.sort_unstable();
+    Ok(Selection { added: moments.iter().copied().filter(|j| !selected.contains(j)).collect(), moments })
 }
 
 /// Efficient estimation of θ_S from the moments R alone.

@@ -86,7 +86,7 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
         precisions: &precisions,
     };
     let criterion = tuning::Criterion::new(&working, &reference.theta, &point.mean(), settings.gamma);
-    let rough = Effort { tolerance: crate::tune("ROUGH", 3e-2), iterations: settings.max_iterations.min(crate::tune("RIT", 25.0) as usize) };
+    let rough = Effort { tolerance: 3e-2, iterations: settings.max_iterations.min(25) };
     let mut grid = run.map(pairs.len(), |i| {
         let fit = if pairs.len() > 1 { objective(pairs[i]).minimize(&start, rough, run)? } else { None };
         Ok(criterion.assess(pairs[i], fit.as_ref()))

@@ -56,14 +56,19 @@ impl Custom<'_> {
         )
     }
 
+    /// A θ a little off the start in every coordinate.
+    pub(super) fn probe(&self, distance: f64) -> Vec<f64> {
+        let size = 0.1 * distance / (self.start.len() as f64).sqrt();
+        (0..self.start.len()).map(|k| self.start[k] + size * self.units[k] * (k as f64).cos()).collect()
+    }
+
     /// The first (equation, parameter, given, found) at which the caller's Jacobian disagrees
     /// with finite differences. Unequal weights, and a θ off the start, show errors that a start
     /// of zero would hide.
     pub fn check_jacobian(&self) -> Result<Option<(usize, usize, f64, f64)>> {
         let (n, r) = (self.shape.units, self.shape.moments);
         let weights: Vec<f64> = (0..n).map(|i| (1.0 + 0.5 * (i as f64).sin()) / n as f64).collect();
-        let size = 0.1 / (self.start.len() as f64).sqrt();
-        let mut theta: Vec<f64> = (0..self.start.len()).map(|k| self.start[k] + size * self.units[k] * (k as f64).cos()).collect();
+        let mut theta = self.probe(1.0);
         let mut values = self.callbacks.values(&theta)?;
         if !values.is_all_finite() {
             theta.clone_from(&self.start);

@@ -5,7 +5,7 @@ mod point;
 
 use faer::Mat;
 
-use super::{Model, Moments, Scaling, Shape};
+use super::{Curvature, Model, Moments, Scaling, Shape};
 use crate::Result;
 use crate::linalg::rank::dimension;
 use point::Point;
@@ -60,6 +60,17 @@ impl Model for Custom<'_> {
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
         Ok(Box::new(Point::new(self, theta)?))
+    }
+
+    fn curvature(&self) -> Result<Curvature> {
+        let [base, near, far] = [0.0, 1.0, 2.0].map(|distance| self.callbacks.values(&self.probe(distance)));
+        let (base, near) = (base?, near?);
+        let (first, second) = (&near - base, far? - &near);
+        let bends = (0..first.ncols()).any(|j| {
+            let bend = (second.col(j) - first.col(j)).norm_l2();
+            bend.is_nan() || bend > 1e-7 * near.col(j).norm_l2()
+        });
+        Ok(if bends && self.at(&self.start)?.score_sign()?.is_some() { Curvature::Curved } else { Curvature::Linear })
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {

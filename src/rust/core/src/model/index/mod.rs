@@ -9,7 +9,7 @@ pub use data::{Data, Input};
 use std::sync::Arc;
 
 use super::working::Working;
-use super::{Model, Moments, Scaling, Separation, Shape};
+use super::{Curvature, Family, Model, Moments, Scaling, Separation, Shape};
 use crate::linalg::rank::dimension;
 use crate::linalg::{Sparse, deviation, dot, rms};
 use crate::outcome::refuse;
@@ -82,6 +82,14 @@ impl Model for IndexModel {
         }
     }
 
+    fn curvature(&self) -> Result<Curvature> {
+        Ok(match self.data.family {
+            Family::Gaussian => Curvature::Linear,
+            Family::Poisson => Curvature::Curved,
+            Family::Binomial => Curvature::Saturating,
+        })
+    }
+
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {
         let (shape, z) = (self.shape(), self.data.instruments());
         let means = self.data.means(theta);
@@ -106,7 +114,7 @@ impl Model for IndexModel {
     fn check_fit(&self, theta: &[f64]) -> Result<()> {
         let data = &self.data;
         let residuals: Vec<f64> = data.means(theta).iter().zip(&data.response).map(|(m, y)| y - m).collect();
-        if data.family != super::Family::Binomial && rms(&residuals) < 1e-6 * deviation(&data.response) {
+        if data.family != Family::Binomial && rms(&residuals) < 1e-6 * deviation(&data.response) {
             return refuse(
                 "The regressors fit `y` exactly, so there is no noise to measure.\n\
                  Check that `x` does not hold the response, or columns computed from it.",

@@ -9,7 +9,7 @@ use crate::linalg::{Sparse, dot, from_columns, moved, times};
 use crate::model::{Jacobian, Model, Moments, Separation};
 use crate::outcome::{Attempt, refuse};
 use crate::projection::{self, Calibrated};
-use crate::ratio::{Fit, Full, Function, Law, Quantity, Ratio, bartlett, leverages, tail_allowance};
+use crate::ratio::{Anchored, Fit, Full, Function, Law, Quantity, Ratio, bartlett, leverages, tail_allowance};
 use crate::{Method, Result, Run, Settings, Status};
 
 /// The powers of two finite-sample factors, set by simulation (docs/method.md).
@@ -134,6 +134,7 @@ impl<'m> Inference<'m> {
             Ok(fit) => Arc::new(fit),
             Err(status) => return Ok(Err(status)),
         };
+        if projection.least_squares { equations = Box::new(Anchored::new(equations, &fit)?); }
         let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
         let map = Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
         let spare = fit.spare();
@@ -164,6 +165,8 @@ fn calibrate(ratio: &mut Ratio, residual_df: f64, spare: usize) -> Result<()> {
         ));
     }
     ratio.limit.law = Law::Hotelling(left);
-    ratio.limit.factor = (bartlett(&ratio.influence) + tail_allowance(&ratio.influence)) * (residual_df / left).powf(SPARE_POWER);
+    let bartlett = bartlett(&ratio.influence);
+    ratio.limit.stretch = (bartlett - 1.0) / (5.0 * (dimension as f64).sqrt());
+    ratio.limit.factor = (bartlett + tail_allowance(&ratio.influence)) * (residual_df / left).powf(SPARE_POWER);
     Ok(())
 }

@@ -27,7 +27,7 @@ pub fn evaluate(inference: &Inference, targets: &[usize], function: Option<Funct
         Err(status) => return Ok(Err(status)),
     };
     let dimension = ratio.estimate.len();
-    let limit = law.map_or(ratio.limit, |law| Limit { law, dimension, factor: 1.0 });
+    let limit = law.map_or(ratio.limit, |law| Limit::new(law, dimension));
     let ratios = values.chunks(dimension).map(|value| run.check().and_then(|()| ratio.at(value, run))).collect::<Result<Vec<f64>>>()?;
     let standard_errors = (0..dimension).map(|k| ratio.standard_error(k)).collect();
     let status = ratio.status.max(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));

@@ -17,7 +17,7 @@ pub struct Simultaneous {
 /// Each target keeps its own finite-sample limit: only its p-value is carried to the normal scale.
 pub fn calibrate(influence: &[f64], p_values: &[f64], level: f64, settings: &Settings, run: &Run) -> Result<Simultaneous> {
     let (count, units) = (p_values.len(), influence.len() / p_values.len());
-    let normal = Limit { law: Law::ChiSquare, dimension: 1, factor: 1.0 };
+    let normal = Limit::new(Law::ChiSquare, 1);
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|&a, &b| p_values[b].total_cmp(&p_values[a]));
     let thresholds: Vec<f64> = order.iter().map(|&k| normal.critical(p_values[k].max(1e-100))).collect();

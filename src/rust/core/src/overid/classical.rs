@@ -27,7 +27,7 @@ pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, r
             out.fill(0.0);
         }
     });
-    let mut limit = Limit { law: Law::ChiSquare, dimension: fit.spare(), factor: 1.0 };
+    let mut limit = Limit::new(Law::ChiSquare, fit.spare());
     if settings.method == Method::Corrected {
         let retained = 1.0 - support.len() as f64 / shape.rows as f64;
         // As in the marginal test, the ratio counts for no more than Hotelling's T² of the same moments.

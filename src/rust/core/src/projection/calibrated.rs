@@ -129,12 +129,14 @@ impl<'m> Calibrated<'m> {
 
         // Adaptive weights let the nuisance fit absorb more of a change in the target than d shows.
         let extra: f64 = self.extra_df.iter().filter(|entry| !targets.contains(&entry.0)).map(|entry| entry.1).sum();
+        let left = (spare - extra).max(0.5 * spare);
         Ok(Ok(Projection {
             rows,
             directions: directions.iter().map(|direction| centred(direction, shift)).collect(),
-            residual_df: spare * self.model.shape().units as f64 / self.working.rows as f64,
-            reach: spare / (spare - extra).max(0.5 * spare),
+            residual_df: left * self.model.shape().units as f64 / self.working.rows as f64,
+            reach: spare / left,
             inflation,
+least_squares: self.working.least_squares,
  status,
         }))
     }

@@ -26,6 +26,8 @@ pub struct Projection {
     pub reach: f64,
     /// A factor on the critical value.
     pub inflation: f64,
+    /// Whether the equations are those of least squares, whose slope is free of noise.
+    pub least_squares: bool,
     /// Trouble met on the way.
     pub status: Status,
 }
@@ -65,5 +67,5 @@ pub fn paper(gradient: &dyn Jacobian, targets: &[usize], tau: f64, equations: us
         status = status.max(collect_rows(found, &mut rows));
     }
     let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-    Ok(Ok(Projection { rows, directions, residual_df: f64::INFINITY, reach: 1.0, inflation: 1.0, status }))
+    Ok(Ok(Projection { rows, directions, residual_df: f64::INFINITY, reach: 1.0, inflation: 1.0, least_squares: false, status }))
 }

@@ -18,7 +18,7 @@ pub enum Law {
     Hotelling(f64),
 }
 
-/// `factor` times a law.
+/// The law of `factor` x + `stretch` (x − 4)₊², for x from a standard law.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Limit {
     /// The law.
@@ -27,12 +27,35 @@ pub struct Limit {
     pub dimension: usize,
     /// A finite-sample inflation.
     pub factor: f64,
+    /// How much heavier the far tail is.
+    pub stretch: f64,
 }
 
+/// Where the far tail begins: about the 95% point of one equation.
+const ONSET: f64 = 4.0;
+
 impl Limit {
+    /// A law as it is.
+    pub fn new(law: Law, dimension: usize) -> Self {
+        Self { law, dimension, factor: 1.0, stretch: 0.0 }
+    }
+
+    fn inflate(&self, x: f64) -> f64 {
+        self.factor * x + self.stretch * (x - ONSET).max(0.0).powi(2)
+    }
+
+    /// The inverse of [`Self::inflate`].
+    fn deflate(&self, ratio: f64) -> f64 {
+        let beyond = ratio - self.factor * ONSET;
+        if beyond <= 0.0 || beyond.is_infinite() {
+            return ratio / self.factor;
+        }
+        ONSET + 2.0 * beyond / (self.factor + (self.factor.powi(2) + 4.0 * self.stretch * beyond).sqrt())
+    }
+
     /// The probability of a larger ratio.
     pub fn p_value(&self, ratio: f64) -> f64 {
-        let (m, x) = (self.dimension as f64, ratio / self.factor);
+        let (m, x) = (self.dimension as f64, self.deflate(ratio));
         match self.law {
             _ if x.is_nan() => x,
             _ if x.is_infinite() => 0.0,
@@ -71,13 +94,13 @@ impl Criticals {
 
     /// The critical value of a limit.
     pub fn of(&self, limit: Limit) -> f64 {
-        let plain = Limit { factor: 1.0, ..limit };
+        let plain = Limit::new(limit.law, limit.dimension);
         let mut known = self.known.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         let position = known.iter().position(|entry| entry.0 == plain).unwrap_or_else(|| {
             known.push((plain, plain.critical(self.alpha)));
             known.len() - 1
         });
-        limit.factor * known[position].1
+        limit.inflate(known[position].1)
     }
 }
 

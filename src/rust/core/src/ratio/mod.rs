@@ -1,6 +1,7 @@
 //! The EL ratio for a hypothesis S(θ_M) = v: eq:ndef, minimized over what the hypothesis leaves
 //! free, less its overall minimum.
 
+mod anchored;
 mod dual;
 mod equations;
 mod fit;
@@ -10,6 +11,7 @@ pub mod pseudo_log;
 mod quantity;
 pub mod scalar;
 
+pub use anchored::Anchored;
 pub use equations::{Equations, Full};
 pub use fit::Fit;
 pub use limit::{Criticals, Law, Limit, bartlett, leverages, scalar_bartlett, tail_allowance};
@@ -67,7 +69,7 @@ impl<'a> Ratio<'a> {
             out.copy_from_slice(&times(&fit.values, &times(&fit.sensitivity, gradients.col_as_slice(k))));
         });
         Ok(Ok(Self {
-            limit: Limit { law: Law::ChiSquare, dimension: estimate.len(), factor: 1.0 },
+            limit: Limit::new(Law::ChiSquare, estimate.len()),
             direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len()).then(|| spread * variance.inverse()),
             latest: (estimate.clone(), fit.estimate.clone()),
             dual: fit.dual.clone(),

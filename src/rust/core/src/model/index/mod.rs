@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::working::Working;
 use super::{Curvature, Family, Model, Moments, Scaling, Separation, Shape};
 use crate::linalg::rank::dimension;
-use crate::linalg::{Sparse, deviation, dot, rms};
+use crate::linalg::{Sparse, deviation, dot, mean, rms};
 use crate::outcome::refuse;
 use crate::{Result, Run, Status};
 use point::{Point, State};
@@ -134,10 +134,13 @@ impl Model for IndexModel {
     }
 
     fn first_stage(&self, row: &Sparse, direction: &Sparse) -> Option<f64> {
+        // A direction that leaves the intercept alone still holds its column's mean.
+ let centred = self.data.scaling.intercept && !direction.index.contains(&0);
         let [instrument, regressor] = [(self.data.z.as_ref()?, row), (&self.data.x, direction)].map(|(design, vector)| {
             let mut column = Data::product(design, vector);
             
-            column.iter_mut().zip(&self.data.weights).for_each(|(v, w)| *v *= w.sqrt());
+            let centre = if centred { mean(&column) } else { 0.0 };
+ column.iter_mut().zip(&self.data.weights).for_each(|(v, w)| *v = (*v - centre) * w.sqrt());
             column
         });
         let explained = dot(&instrument, &regressor).powi(2) / dot(&instrument, &instrument);

@@ -1,0 +1,142 @@
+#' Methods for results
+#'
+#' Results work with the usual generics, and with `tidy()` and `glance()` of the broom package.
+#'
+#' * `print()` of many intervals shows those with the smallest p-values.
+#' * `summary()` of intervals counts statuses and rejections. For a fit it lists the selected
+#'   coefficients, and for the over-identification test the moments with the strongest evidence.
+#' * `coef()` gives estimates, and `confint()` a matrix of limits. On a model, `confint()` computes
+#'   them; on a region it gives the range of each component.
+#' * `nobs()` counts independent observations: subjects or clusters, where there are such.
+#' * `as.data.frame()` and `tidy()` give a row for each target, coefficient or test, and `glance()`
+#'   one row for the whole result.
+#'
+#' Models and results are plain data with a format version, and what [saveRDS()] stores opens in
+#' every later release.
+#'
+#' @param x,object A result.
+#' @param n The most rows to print.
+#' @param digits The number of significant digits to print.
+#' @param parm Names or row numbers of the intervals wanted.
+#' @param level The level at which the result was computed; no other is available.
+#' @param corrected Whether to give the bias-corrected estimate.
+#' @param ... Ignored.
+#' @return As described above. `print()` returns its argument, invisibly.
+#' @examples
+#' fit <- hdel_confint(mpg ~ ., data = mtcars)
+#' summary(fit)
+#' confint(fit, "wt")
+#' @name hdel-methods
+NULL
+
+interval_columns <- c("term", "estimate", "conf.low", "conf.high", "p.value", "status")
+
+# A choice of columns is no longer a table of intervals.
+#' @export
+`[.hdel_confint` <- function(x, ...) {
+  part <- NextMethod()
+  if (!is.data.frame(part)) {
+    return(part)
+  }
+  if (!all(interval_columns %in% names(part))) {
+    return(as.data.frame.hdel_confint(part))
+  }
+  kept <- setdiff(names(attributes(x)), c("names", "row.names"))
+  attributes(part)[kept] <- attributes(x)[kept]
+  part
+}
+
+#' @export
+as.data.frame.hdel_confint <- function(x, ...) {
+  attributes(x) <- list(names = names(x), row.names = .row_names_info(x, 0L), class = "data.frame")
+  x
+}
+
+strongest_first <- function(x) {
+  order(x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
+}
+
+interval_heading <- function(x) {
+  adjust <- attr(x, "adjust")
+  paste0(
+    format(100 * attr(x, "level")), "% ", if (adjust == "simultaneous") "simultaneous ",
+    "empirical likelihood intervals\nMethod: ", describe_method(attr(x, "method"), attr(x, "engine")), "\n",
+    describe_model(attr(x, "model")), "\n",
+    if (!adjust %in% c("none", "simultaneous")) paste0("P-values adjusted (", adjust, "); the intervals are not.\n")
+  )
+}
+
+#' @rdname hdel-methods
+#' @export
+print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, ...) {
+  table <- as.data.frame(x)
+  if (!all(interval_columns %in% names(x)) || is.null(attr(x, "model"))) {
+    print(table, digits = digits)
+    return(invisible(x))
+  }
+  cat(interval_heading(x), "\n", sep = "")
+  if (nrow(x) > n) {
+    table <- table[strongest_first(x)[seq_len(n)], ]
+  }
+  table$p.value <- vapply(table$p.value, format.pval, "", digits = 2, eps = 1e-10)
+  print(table, digits = digits, row.names = FALSE)
+  if (nrow(x) > n) {
+    cat("\nThe ", n, " smallest p-values of ", nrow(x), " targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n", sep = "")
+  }
+  doubtful <- table(x$status[x$status != "ok"])
+  if (length(doubtful) > 0L) {
+    cat("\nStatus: ", paste(doubtful, names(doubtful), collapse = ", "), ". See ?hdel_confint.\n", sep = "")
+  }
+  invisible(x)
+}
+
+#' @export
+summary.hdel_confint <- function(object, ...) {
+  rejected <- which(object$p.value <= 1 - attr(object, "level"))
+  structure(
+    list(
+      heading = interval_heading(object), targets = nrow(object), status = table(object$status),
+      length = stats::median(object$conf.high - object$conf.low, na.rm = TRUE), size = 1 - attr(object, "level"),
+      rejected = as.data.frame(object)[intersect(strongest_first(object), rejected), ]
+    ),
+    class = "summary.hdel_confint"
+  )
+}
+
+#' @export
+print.summary.hdel_confint <- function(x, ...) {
+  cat(
+    x$heading, "\n", x$targets, " targets (", paste(x$status, names(x$status), collapse = ", "), "), median length ",
+    format(x$length, digits = 3), ".\n", nrow(x$rejected), " with a p-value of at most ", format(x$size),
+    if (nrow(x$rejected) > 10L) ", of which the first 10", if (nrow(x$rejected) > 0L) ":\n" else ".\n",
+    sep = ""
+  )
+  if (nrow(x$rejected) > 0L) {
+    print(utils::head(x$rejected, 10L), digits = 4, row.names = FALSE)
+  }
+  invisible(x)
+}
+
+#' @export
+coef.hdel_confint <- function(object, ...) {
+  stats::setNames(object$estimate, object$term)
+}
+
+#' @rdname hdel-methods
+#' @export
+confint.hdel_confint <- function(object, parm, level = attr(object, "level"), ...) {
+  limit_matrix(cbind(object$conf.low, object$conf.high), object$term, parm, level, attr(object, "level"))
+}
+
+limit_matrix <- function(limits, terms, parm, level, computed) {
+  if (abs(check_level(level) - computed) > 1e-12) {
+    abort("`level` is ", level, ", but this result was computed at ", computed, ".\nCompute it again with that `level`.")
+  }
+  dimnames(limits) <- list(terms, paste(format(50 + 50 * c(-level, level), trim = TRUE, digits = 3), "%"))
+  limits[find_targets(parm, list(terms = terms, p = length(terms), intercept = FALSE)), , drop = FALSE]
+}
+
+#' @export
+nobs.hdel_confint <- function(object, ...) {
+  attr(object, "model")$n
+}

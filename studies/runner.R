@@ -1,0 +1,50 @@
+# What every study shares: fixed seeds, parallel chunks, a cache to resume from, and the table.
+# Run a study from the repository's root, with `make study-NAME`.
+
+library(hdel)
+options(hdel.threads = 1, width = 160, future.rng.onMisuse = "ignore")
+for (file in list.files("inst/studies", full.names = TRUE)) {
+  source(file)
+}
+future::plan(if (future::supportsMulticore()) future::multicore else future::multisession)
+
+# Chunks are reused only for the build of hdel and the study code that made them.
+fingerprint <- function(files) {
+  listing <- tempfile()
+  writeLines(unname(tools::md5sum(files)), listing)
+  substr(unname(tools::md5sum(listing)), 1, 10)
+}
+current_build <- fingerprint(c(
+  list.files(system.file("libs", package = "hdel"), full.names = TRUE, recursive = TRUE),
+  list.files("inst/studies", full.names = TRUE)
+))
+
+# Stacks `draw(setting)` over the seeds 1 to `samples`, for each row of `settings`.
+run_study <- function(name, settings, samples, draw, chunk = 100, build = current_build) {
+  folder <- file.path("_build", "studies", name, build)
+  dir.create(folder, recursive = TRUE, showWarnings = FALSE)
+  files <- character()
+  pending <- list()
+  for (i in seq_len(nrow(settings))) {
+    setting <- settings[i, , drop = FALSE]
+    for (seeds in split(seq_len(samples), ceiling(seq_len(samples) / chunk))) {
+      file <- file.path(folder, paste0(make.names(paste(c(setting, range(seeds)), collapse = "_")), ".rds"))
+      files <- c(files, file)
+      if (!file.exists(file)) {
+        pending[[file]] <- future::future({
+          rows <- cbind(setting, replicate_samples(seeds, function() draw(setting)), row.names = NULL)
+          saveRDS(rows, paste0(file, ".part"))
+          file.rename(paste0(file, ".part"), file)
+        })
+      }
+    }
+  }
+  future::value(pending)
+  do.call(rbind, lapply(files, readRDS))
+}
+
+write_table <- function(table, name) {
+  table[] <- lapply(table, function(column) if (is.double(column)) signif(column, 4) else column)
+  write.csv(table, file.path("inst", "extdata", paste0(name, ".csv")), row.names = FALSE)
+  print(head(table, 80))
+}

@@ -116,8 +116,8 @@ read_side <- function(formula, data, hidden, intercept) {
     data <- data[!names(data) %in% setdiff(hidden, all.vars(formula))]
     if (dots == sum(vapply(added_terms(formula[[3]]), identical, NA, quote(.)))) {
       # Without an intercept the first factor is coded differently, so terms() must see it.
-      first_factor <- match(TRUE, vapply(data, function(x) is_categorical(x) || is.logical(x), NA), 0L)
-      named <- names(data) %in% all.vars(formula) | seq_along(data) == first_factor
+      named <- names(data) %in% all.vars(formula)
+      named[match(TRUE, !named & vapply(data, function(x) is_categorical(x) || is.logical(x), NA), 0L)] <- TRUE
       first <- !named & c(TRUE, named)[seq_along(named)]
       bulk <- as.list(data)[!named]
       placeholders <- sprintf(".run%d.", cumsum(first))

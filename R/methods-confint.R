@@ -78,7 +78,7 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
   if (nrow(x) > n) {
     table <- table[strongest_first(x)[seq_len(n)], ]
   }
-  table$p.value <- vapply(table$p.value, format.pval, "", digits = 2, eps = 1e-10)
+  table$p.value <- ifelse(table$p.value < 1e-10, "<1e-10", formatC(table$p.value, digits = 2, format = "g"))
   print(table, digits = digits, row.names = FALSE)
   if (nrow(x) > n) {
     cat("\nThe ", n, " smallest p-values of ", nrow(x), " targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n", sep = "")

@@ -43,14 +43,14 @@ plot.hdel_confint <- function(x, n = 25, ...) {
   many <- nrow(x) > check_count(n, "n")
   shown <- if (many) x[strongest_first(x)[seq_len(n)], ] else x
   labels <- ifelse(shown$status == "ok", shown$term, paste0(shown$term, " [", shown$status, "]"))
-  previous <- graphics::par(c("mar", if (many) "mfrow"))
+  previous <- graphics::par(no.readonly = TRUE)[c(if (many) "mfrow", "mar")]
   on.exit(graphics::par(previous))
   excludes_zero <- function(rows) (rows$conf.low > 0 | rows$conf.high < 0) %in% TRUE
   if (many) {
     graphics::par(mfrow = c(1, 2), mar = c(4.5, 4.5, 3, 0.5))
     new_panel(list(
       xlim = finite_range(0, x$estimate, stats::quantile(c(x$conf.low, x$conf.high), c(0.002, 0.998), na.rm = TRUE)),
-      ylim = c(1, nrow(x)), xlab = "Estimate", ylab = "Rank of the estimate", main = paste("All", nrow(x), "targets")
+      ylim = c(1, nrow(x)), xlab = "Estimate", yaxt = "n", ylab = "Targets, in order of estimate", main = paste("All", nrow(x), "targets")
     ))
     # Those that exclude zero go last, on top.
     drawn <- order(excludes_zero(x))

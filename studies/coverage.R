@@ -1,7 +1,7 @@
 # Default 95% intervals in every kind of model, and under stress.
 source("studies/runner.R")
 
-changes <- c("baseline", "ar_0.8", "factor", "heteroscedastic", "t3", "lognormal", "gasoline", "small_0.1", "dense_0.3")
+changes <- c("baseline", "ar_0.8", "factor", "heteroscedastic", "t3", "lognormal", "gasoline", "small_0.1", "dense_0.3", "dense_factor")
 designs <- list(
   model = list(
     example1_50_100 = function() hdel_simulate("linear", 50, 100),

@@ -6,7 +6,8 @@ options(hdel.threads = 1, width = 160, future.rng.onMisuse = "ignore")
 for (file in list.files("inst/studies", full.names = TRUE)) {
   source(file)
 }
-future::plan(if (future::supportsMulticore()) future::multicore else future::multisession)
+strategy <- if (future::supportsMulticore()) "multicore" else "multisession"
+future::plan(strategy)
 
 # Chunks are reused only for the build of hdel and the study code that made them.
 fingerprint <- function(files) {

@@ -27,6 +27,7 @@ stress_design <- function(change = "baseline", n = 100, p = 200) {
   x <- switch(change,
     ar_0.8 = ar_matrix(n, p, 0.8),
     factor = ar_matrix(n, 3, 0) %*% ar_matrix(3, p, 0) / sqrt(6) + sqrt(0.5) * ar_matrix(n, p, 0),
+    dense_factor = sqrt(0.5) * (ar_matrix(n, p, 0) + rnorm(n)),
     gasoline = scale(unclass(pls::gasoline$NIR))[, sample(401)],
     ar_matrix(n, p, 0.5)
   )
@@ -34,6 +35,7 @@ stress_design <- function(change = "baseline", n = 100, p = 200) {
   truth <- padded(switch(change,
     small_0.1 = c(example1_signals, rep(0.1, 40)),
     dense_0.3 = c(example1_signals, rep(0.3, 90)),
+    dense_factor = c(example1_signals, rep(0.3, p)),
     example1_signals
   ), ncol(x))
   errors <- switch(change,

@@ -19,9 +19,9 @@ const SPARE_POWER: f64 = 1.5;
 /// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
 const WEAK: f64 = 10.0;
 
-/// Flags an instrument that is weak, allowing for its having been chosen among r.
-pub fn selected_strength(model: &dyn Model, row: &Sparse, direction: &Sparse) -> Status {
-    let chance = 2.0 * (model.shape().moments as f64).ln();
+/// Flags a target's instrument as weak, allowing for the F that choosing among r yields by chance.
+pub fn selected_strength(model: &dyn Model, target: usize, row: &Sparse, direction: &Sparse) -> Status {
+    let chance = 2.0 * (model.shape().moments as f64).ln() * model.instruments_chosen(target) as f64;
     Status::WeakInstruments.when(model.first_stage(row, direction).is_some_and(|f| f < WEAK + chance))
 }
 
@@ -143,7 +143,7 @@ impl<'m> Inference<'m> {
             Err(status) => return Ok(Err(status)),
         };
         let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
-        let strengths = first_rows.zip(&projection.directions).map(|(row, direction)| selected_strength(self.model, row, direction));
+        let strengths = first_rows.zip(&projection.directions).zip(targets).map(|((row, direction), &k)| selected_strength(self.model, k, row, direction));
         ratio.status = strengths.fold(ratio.status.max(projection.status), Status::max);
         if self.settings.method == Method::Calibrated {
             calibrate(&mut ratio, projection.residual_df, spare)?;

@@ -7,7 +7,7 @@ use super::Start;
 use crate::lasso::{Ending, Problem};
 use crate::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::model::working::{Working, penalty_weights};
-use crate::model::{Curvature, Model, Moments, Separation, from_moments};
+use crate::model::{Curvature, Model, Moments, from_moments};
 use crate::outcome::refuse;
 use crate::settings::noise_level;
 use crate::{Method, Result, Run, Status};
@@ -50,7 +50,12 @@ pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(
 
     let spent = support.len() as f64 + extra_df.value.iter().sum::<f64>();
     let rows = second.working.rows;
-    let separated = model.separation(&second.theta) == Separation::Complete && 10 * support.len() < rows;
+    // Enough columns always separate the classes, so only the few largest coefficients count.
+    let mut largest = support;
+    let size = |j: usize| if model.scaling().is_intercept(j) { f64::INFINITY } else { (second.theta[j] * second.working.norms[j]).abs() };
+    largest.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+    largest.truncate(usize::from(intercept) + (rows / 40).min(10));
+    let separated = model.is_separable(&largest);
     let status = second.status.max(Status::NotSparse.when(spent > CROWDED * rows as f64)).max(Status::Separation.when(separated));
     Ok((Start { theta: second.theta, extra_df, status }, second.working))
 }

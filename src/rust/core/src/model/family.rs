@@ -1,6 +1,9 @@
 //! Response families, each with its canonical link.
 
+use faer::Mat;
+
 use crate::Status;
+use crate::linalg::{Reduced, axpy, times, transpose_times};
 
 /// The mean and variance of a response, as functions of the linear index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -120,4 +123,18 @@ impl Family {
             Separation::None
         }
     }
+}
+
+/// Whether some combination of the columns separates a binary response: Newton's method for the
+/// logistic likelihood then runs off along one.
+pub fn is_separable(columns: &Mat<f64>, response: &[f64]) -> bool {
+    let family = Family::Binomial;
+    let mut index = vec![0.0; response.len()];
+    (0..25).any(|_| {
+        let means: Vec<f64> = index.iter().map(|&eta| family.mean(eta)).collect();
+        let weighted = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| family.variance(means[i]) * columns[(i, j)]);
+        let score = transpose_times(columns, &crate::linalg::moved(response, -1.0, &means));
+        axpy(1.0, &times(columns, &Reduced::new(&(columns.transpose() * weighted)).solve(&score)), &mut index);
+        family.separation(&index, response) == Separation::Complete
+    })
 }

@@ -48,6 +48,10 @@ impl Residuals for Independent {
         data.z.is_none()
     }
 
+    fn instruments_chosen(&self, parameter: usize) -> usize {
+        self.first_stage.get().map_or(1, |stage| stage.chosen[parameter].max(1))
+    }
+
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
         let scale = (data.dispersion(means) * means.len() as f64 / data.units.count() as f64).sqrt();
         let gram = |left, right| DesignGram { left, right, weighting: weighting(data, means) };

@@ -14,12 +14,14 @@ use crate::settings::noise_level;
 use crate::{Result, Run};
 
 /// The penalty that selects instruments, as a multiple of √(2 log r / n).
-const PENALTY: f64 = 0.8;
+const PENALTY: f64 = 1.1;
 
 /// The fitted regressors X̂ = Z B.
 pub struct FirstStage {
     /// The columns of B.
     coefficients: Vec<Sparse>,
+    /// The number of excluded instruments in each.
+    pub chosen: Vec<usize>,
     /// X̂.
     pub fitted: Mat<f64>,
 }
@@ -63,7 +65,8 @@ impl FirstStage {
             Ok(refit(support))
         })?;
         let fitted = from_columns(x.nrows(), x.ncols(), |k, out| add_columns(z, coefficients[k].iter(), out));
-        Ok(Self { coefficients, fitted })
+        let chosen = coefficients.iter().map(|column| column.index.iter().filter(|&&j| excluded(j)).count()).collect();
+        Ok(Self { coefficients, chosen, fitted })
     }
 }
 

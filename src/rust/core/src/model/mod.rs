@@ -95,6 +95,16 @@ pub trait Model: Sync {
         Separation::None
     }
 
+    /// Whether these parameters alone can tell every success from every failure.
+    fn is_separable(&self, _parameters: &[usize]) -> bool {
+        false
+    }
+
+    /// How many excluded instruments the first stage chose for a regressor, and at least one.
+    fn instruments_chosen(&self, _parameter: usize) -> usize {
+        1
+    }
+
     /// The first-stage F statistic of the instrument aᵀz for the regressor dᵀx, where there are
     /// instruments.
     fn first_stage(&self, _row: &Sparse, _direction: &Sparse) -> Option<f64> {

@@ -151,7 +151,7 @@ pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, 
         out.iter_mut().for_each(|w| *w *= scale);
     };
     let test = decide(groups.into(), shape.units, &fill, level, settings, run)?;
-    let strengths = refit.support.iter().map(|&k| selected_strength(model, &working.combination.leading(k), &Sparse::unit(k)));
+    let strengths = refit.support.iter().map(|&k| selected_strength(model, k, &working.combination.leading(k), &Sparse::unit(k)));
     let status = strengths.fold(estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged)), Status::max);
     Ok(Test { theta: refit.theta, status, ..test })
 }

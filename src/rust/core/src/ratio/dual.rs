@@ -68,6 +68,7 @@ impl Dual {
             }
             self.weights.iter_mut().zip(&index).for_each(|(w, &v)| *w = pseudo_log::derivatives(v, n).0);
             column_dots(values, Subset::Only(&self.kept), &self.weights, &mut gradient);
+            let mut fresh = false;
             let step = match self.hessian.as_ref().map(|hessian| hessian.solve(&gradient)) {
                 Some(step) if self.kept.len() > 8 && dot(&step, &gradient) < 0.1 * previous => step,
                 _ => {
@@ -75,7 +76,13 @@ impl Dual {
                     let scaled = from_columns(roots.len(), self.kept.len(), |j, out| {
                         out.iter_mut().zip(values.col_as_slice(self.kept[j]).iter().zip(&roots)).for_each(|(out, (f, r))| *out = f * r);
                     });
-                    self.hessian.insert(Reduced::new(&cross_product(scaled.as_ref(), scaled.as_ref(), run)?)).solve(&gradient)
+                    let hessian = Reduced::new(&cross_product(scaled.as_ref(), scaled.as_ref(), run)?);
+                    if !hessian.is_full() {
+                        // The hull has collapsed, as when a few rows dwarf all the others.
+                        break;
+                    }
+                    fresh = true;
+                    self.hessian.insert(hessian).solve(&gradient)
                 }
             };
             previous = dot(&step, &gradient);
@@ -85,7 +92,11 @@ impl Dual {
             let change = self.index(values, &step);
             let trials = (0..50).map(|halvings| 0.5_f64.powi(halvings)).map(|length| (length, moved(&index, length, &change)));
             let reached = trials.map(|(length, trial)| (pseudo_log::sum(&trial), length, trial)).find(|trial| previous < 1e-8 || trial.0 > value);
-            let Some((higher, length, trial)) = reached else { return Ok(2.0 * value) };
+            let Some((higher, length, trial)) = reached else {
+ if fresh { break; }
+ self.hessian = None;
+ continue;
+ };
             (value, index) = (higher, trial);
             self.multiplier = moved(&self.multiplier, length, &step);
         }

@@ -97,6 +97,8 @@ impl<'a> Ratio<'a> {
             }
             None => self.profile(value, run)?,
         };
+        // A ratio well below the minimum shows that the minimum was only a local one.
+ self.status = self.status.max(Status::NotConverged.when(ratio < self.fit.minimum - 0.01));
         Ok(if ratio < self.fit.minimum { 0.0 } else { ratio - self.fit.minimum })
     }
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::working::Working;
 use super::{Curvature, Family, Model, Moments, Scaling, Separation, Shape};
 use crate::linalg::rank::dimension;
-use crate::linalg::{Sparse, deviation, dot, mean, rms};
+use crate::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
 use crate::outcome::refuse;
 use crate::{Result, Run, Status};
 use point::{Point, State};
@@ -33,6 +33,11 @@ pub trait Residuals: Send + Sync {
 
     /// Whether the equations are the gradient of a concave objective.
     fn is_score(&self, data: &Data) -> bool;
+
+    /// See [`Model::instruments_chosen`].
+    fn instruments_chosen(&self, _parameter: usize) -> usize {
+        1
+    }
 
     /// The working problem at the given means; `None` falls back on g and Γ alone.
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>>;
@@ -131,6 +136,15 @@ impl Model for IndexModel {
 
     fn separation(&self, theta: &[f64]) -> Separation {
         self.data.family.separation(&self.data.index(theta), &self.data.response)
+    }
+
+    fn is_separable(&self, parameters: &[usize]) -> bool {
+        let (x, y) = (&self.data.x, &self.data.response);
+        self.data.family == Family::Binomial && super::family::is_separable(&from_columns(y.len(), parameters.len(), |k, out| out.copy_from_slice(x.col_as_slice(parameters[k]))), y)
+    }
+
+    fn instruments_chosen(&self, parameter: usize) -> usize {
+        self.residuals.instruments_chosen(parameter)
     }
 
     fn first_stage(&self, row: &Sparse, direction: &Sparse) -> Option<f64> {

@@ -1,0 +1,121 @@
+# Each case beside its peer, on the same data and one thread each. Run with `make bench`, or
+# `make bench CASES="glmnet scaling"`. RIBOFLAVIN may name the data file, if hdi is not installed.
+library(hdel)
+source("bench/measure.R")
+source("inst/studies/designs.R")
+options(hdel.threads = 1)
+
+example1 <- function(n, p) {
+  set.seed(1)
+  hdel_simulate("linear", n, p)
+}
+
+riboflavin <- function() {
+  found <- new.env()
+  if (nzchar(Sys.getenv("RIBOFLAVIN"))) {
+    load(Sys.getenv("RIBOFLAVIN"), found)
+  } else if (requireNamespace("hdi", quietly = TRUE)) {
+    data("riboflavin", package = "hdi", envir = found)
+  } else {
+    cat("The riboflavin cases are skipped: hdi is not installed, and RIBOFLAVIN is not set.\n")
+    return(NULL)
+  }
+  list(x = unclass(found$riboflavin$x), y = found$riboflavin$y)
+}
+
+wide_data <- function(n, p) {
+  set.seed(1)
+  x <- ar_matrix(n, p, 0.5)
+  list(x = x, y = drop(x[, 1:10] %*% example1_signals) + rnorm(n))
+}
+
+# hdel's times include building and checking the model.
+intervals <- function(data, ...) {
+  force(data)
+  function() hdel_confint(hdel_linear(data$x, data$y), ...)
+}
+
+cases <- list(
+  hdi = function() {
+    for (data in list(example1(50, 100), example1(100, 500))) {
+      compare(
+        sprintf("hdi / hdel, all intervals (%d, %d)", data$n, data$p),
+        function() suppressMessages(hdi::lasso.proj(data$x, data$y, suppress.grouptesting = TRUE)), intervals(data),
+        ">= 1000",
+        runs = if (data$p > 100) 2 else 3, needs = "hdi"
+      )
+    }
+  },
+  desla = function() {
+    data <- example1(100, 500)
+    compare(
+      "desla / hdel, ten targets (100, 500)",
+      function() desla::desla(data$x, data$y, 1:10, progress_bar = FALSE, parallel = FALSE), intervals(data, 1:10),
+      ">= 300",
+      runs = 3, needs = "desla"
+    )
+  },
+  glmnet = function() {
+    for (data in Filter(length, list(example1(100, 500), riboflavin()))) {
+      lambda <- 0.5 * sqrt(2 * log(ncol(data$x)) / nrow(data$x))
+      compare(
+        sprintf("one target / one glmnet fit (%d, %d)", nrow(data$x), ncol(data$x)),
+        intervals(data), function() glmnet::glmnet(data$x, data$y, lambda = lambda), "<= 0.2",
+        needs = "glmnet", scale = 1 / ncol(data$x)
+      )
+    }
+  },
+  lpSolve = function() {
+    gradient <- -crossprod(example1(100, 500)$x) / 100
+    unit <- padded(1, 500)
+    a <- cbind(gradient, -gradient)
+    a <- rbind(a, -a)
+    peer <- function() lpSolve::lp("min", rep(1, 1000), a, rep("<=", 1000), c(0.2 + unit, 0.2 - unit))$objval
+    own <- function() sum(abs(hdel_projection(gradient, 1, 0.2)$rows))
+    compare("lpSolve / hdel, one row (100, 500), tau = 0.2", peer, own, ">= 50", needs = "lpSolve")
+    stopifnot(!requireNamespace("lpSolve", quietly = TRUE) || abs(peer() - own()) < 1e-6)
+  },
+  pel = function() {
+    model <- example1(100, 500)
+    for (method in c("calibrated", "paper")) {
+      compare(
+        sprintf("tuned hdel_pel, %s / cv.glmnet (100, 500)", method), function() hdel_pel(model, method = method),
+        function() glmnet::cv.glmnet(model$x, model$y), "<= 5",
+        needs = "glmnet"
+      )
+    }
+  },
+  threads = function() {
+    for (data in Filter(length, list(riboflavin()))) {
+      compare("one thread / two, riboflavin", intervals(data), intervals(data, control = hdel_control(threads = 2)), ">= 1.7")
+    }
+  },
+  scaling = function() {
+    sized <- function(n, p) intervals(wide_data(n, p), 1:20)
+    base <- sized(500, 1e4)
+    compare("p = 100,000 / 10,000 at n = 500, 20 targets", sized(500, 1e5), base, "<= 15", runs = 3)
+    compare("n = 5000 / 500 at p = 10,000, 20 targets", sized(5000, 1e4), base, "<= 15", runs = 3)
+    compare("n = 1000 / 100 at p = 2000, 20 targets", sized(1000, 2000), sized(100, 2000), "<= 15", runs = 3)
+    tested <- function(r) {
+      model <- iv_design(200, 5, r)
+      function() hdel_overid(model)
+    }
+    compare("r = 20,000 / 2000 at n = 200, hdel_overid", tested(20000), tested(2000), "none", runs = 3)
+  },
+  memory = function() {
+    data <- wide_data(500, 1e5)
+    peak_memory("peak memory / x, (500, 100,000), 20 targets", intervals(data, 1:20), data$x, "<= 3")
+    x <- data$x[, 1:5] + rnorm(2500)
+    y <- x[, 1] + rnorm(500)
+    peak_memory("peak memory / z, test of 100,000 instruments", function() hdel_overid(hdel_iv(x, y, data$x)), data$x, "<= 3")
+  }
+)
+
+cat(R.version.string, "\nBLAS:", extSoftVersion()[["BLAS"]], "\n")
+if (!grepl("openblas|mkl|accelerate|veclib", extSoftVersion()[["BLAS"]], ignore.case = TRUE)) {
+  cat("This BLAS slows the peers unfairly. Install OpenBLAS before quoting these ratios.\n")
+}
+chosen <- commandArgs(trailingOnly = TRUE)
+for (case in if (length(chosen) > 0) match.arg(chosen, names(cases), several.ok = TRUE) else names(cases)) {
+  cases[[case]]()
+}

@@ -1,0 +1,46 @@
+//! The built-in models' Jacobian products against finite differences of their equations.
+
+mod common;
+
+use common::{assert_close, normal_matrix, normals};
+use hdel_core::Run;
+use hdel_core::linalg::{Sparse, Subset};
+use hdel_core::model::index::Input;
+use hdel_core::model::repeated::{Basis, repeated};
+use hdel_core::model::{Family, Model, independent};
+
+fn check_jacobian(model: &dyn Model) {
+    let shape = model.shape();
+    let theta: Vec<f64> = normals(shape.parameters, 5).iter().map(|t| 0.3 * t).collect();
+    let weights = normals(shape.units, 6);
+    let jacobian = model.at(&theta).unwrap().jacobian(&weights, Subset::All).unwrap();
+    for k in 0..shape.parameters {
+        let [above, below] = [1e-6, -1e-6].map(|step| {
+            let (mut shifted, mut sums) = (theta.clone(), vec![0.0; shape.moments]);
+            shifted[k] += step;
+            model.at(&shifted).unwrap().sum(&weights, Subset::All, &mut sums);
+            sums
+        });
+        for j in 0..shape.moments {
+            let expected = (above[j] - below[j]) / 2e-6;
+            assert_close(jacobian.times(&Sparse::unit(k), Subset::Only(&[j]))[0], expected, 1e-6);
+            assert_close(jacobian.transpose_times(&Sparse::unit(j), Subset::All)[k], expected, 1e-6);
+        }
+    }
+}
+
+#[test]
+fn jacobian_products_match_finite_differences() {
+    let (x, z, run) = (normals(40 * 3, 1), normals(40 * 5, 2), Run::unwatched(1));
+    let y: Vec<f64> = normals(40, 3).iter().map(|&v| f64::from(u8::from(v > 0.0))).collect();
+    let weights: Vec<f64> = (0..40).map(|i| 1.0 + f64::from(i % 3)).collect();
+    let (units, visits): (Vec<usize>, Vec<usize>) = (0..40).map(|i| (i % 11, (i / 11 + i % 11) % 5)).unzip();
+    for family in [Family::Gaussian, Family::Binomial, Family::Poisson] {
+        let input = Input { family, units: Some(&units), ..Input::new(&x, &y) };
+        check_jacobian(&independent::regression(&Input { weights: Some(&weights), ..input }, &run).unwrap());
+        check_jacobian(&independent::regression(&Input { z: Some(&z), ..input }, &run).unwrap());
+        let own = normal_matrix(5, 5, 4);
+        let bases = vec![Basis::Identity, Basis::Exchangeable, Basis::Ar1, Basis::Matrix(&own + own.transpose())];
+        check_jacobian(&repeated(&Input { visits: Some(&visits), ..input }, bases, &run).unwrap());
+    }
+}

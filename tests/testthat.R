@@ -1,0 +1,4 @@
+library(testthat)
+library(hdel)
+
+test_check("hdel")

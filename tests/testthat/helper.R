@@ -1,0 +1,68 @@
+# Designs and measures are those of the studies.
+for (file in c("designs.R", "measures.R")) {
+  source(system.file("studies", file, package = "hdel"), local = TRUE)
+}
+
+numbers <- function(result) {
+  unname(as.matrix(as.data.frame(result)[c("estimate", "conf.low", "conf.high", "p.value")]))
+}
+
+expect_same_intervals <- function(a, b, tolerance = 1e-6, ...) {
+  expected <- numbers(hdel_confint(b, ...))
+  testthat::expect_false(anyNA(expected))
+  testthat::expect_equal(numbers(hdel_confint(a, ...)), expected, tolerance = tolerance)
+}
+
+expect_refused <- function(call, pattern) {
+  testthat::expect_error(call, pattern, class = "hdel_error")
+}
+
+# A sparse regression as a list of x and y.
+regression <- function(n = 60, p = 80, seed = 1) {
+  set.seed(seed)
+  x <- matrix(rnorm(n * p), n, dimnames = list(NULL, paste0("v", seq_len(p))))
+  list(x = x, y = drop(1 + x[, 1:2] %*% c(1.5, -1)) + rnorm(n))
+}
+
+# The EL ratio for a mean of zero, by plain Newton steps.
+el_ratio <- function(f) {
+  f <- as.matrix(f)
+  lambda <- numeric(ncol(f))
+  for (i in 1:200) {
+    scaled <- f / drop(1 + f %*% lambda)
+    step <- solve(crossprod(scaled), colSums(scaled))
+    while (any(1 + f %*% (lambda + step) < 0.5 / nrow(f))) step <- step / 2
+    lambda <- lambda + step
+    if (sum(step * colSums(scaled)) < 1e-18) break
+  }
+  2 * sum(log(1 + f %*% lambda))
+}
+
+# Wald limits from a covariance matrix, without the intercept.
+wald_limits <- function(estimate, covariance) {
+  unname(estimate + outer(sqrt(diag(covariance)), qnorm(c(0.025, 0.975))))[-1, ]
+}
+
+# The largest gap between two sets of limits, as a share of the interval's length.
+relative_gap <- function(result, limits) {
+  max(abs(unname(confint(result)) - limits) / (limits[, 2] - limits[, 1]))
+}
+
+working_women <- function() {
+  testthat::skip_if_not_installed("AER")
+  found <- new.env()
+  utils::data("PSID1976", package = "AER", envir = found)
+  found$PSID1976[found$PSID1976$participation == "yes", ]
+}
+
+wage_formula <- log(wage) ~ education + experience + I(experience^2) |
+  feducation + meducation + heducation + experience + I(experience^2)
+
+# One small model of each kind, with more equations than a tenth of the observations.
+every_model <- function(seed = 1) {
+  set.seed(seed)
+  list(
+    linear = stress_design("baseline", 60, 40), iv = iv_design(100, 10, 30), glm = glm_design("poisson", 100, 30),
+    repeated = unbalanced_design(30, 20), moments = as_user_moments(iv_design(100, 6, 15))
+  )
+}

@@ -1,0 +1,119 @@
+penalty_slope <- function(t, level, penalty) {
+  switch(penalty,
+    l1 = level + 0 * t,
+    scad = pmin(level, pmax(3.7 * level - t, 0) / 2.7),
+    mcp = pmax(level - t / 3, 0)
+  )
+}
+
+# The largest violation of gradient + subgradient = 0.
+violation <- function(gradient, at, level, penalty) {
+  slope <- penalty_slope(abs(at), level, penalty)
+  max(ifelse(at == 0, abs(gradient) - slope, abs(gradient + sign(at) * slope)))
+}
+
+plain_iv <- function(seed, n = 80, p = 15, r = 100) {
+  set.seed(seed)
+  model <- iv_design(n, p, r)
+  hdel_iv(model$x, model$y, model$z, intercept = FALSE)
+}
+
+iv_equations <- function(model, theta) {
+  model$z * drop(model$y - model$x %*% theta)
+}
+
+test_that("the estimate meets the optimality conditions of eq:peest for every pair of penalties", {
+  cases <- expand.grid(theta = c("l1", "scad", "mcp"), lambda = c("l1", "scad", "mcp"), seed = 1:3, stringsAsFactors = FALSE)
+  failures <- 0
+  for (i in seq_len(nrow(cases))) {
+    model <- plain_iv(cases$seed[i])
+    fit <- hdel_pel(model, cases$theta[i], cases$lambda[i], pi = 0.05, nu = 0.25, method = "paper")
+    # A concave penalty on lambda can make the objective jump, and the fit then says so.
+    if (fit$status == "not_converged" && cases$lambda[i] != "l1") {
+      failures <- failures + 1
+      next
+    }
+    expect_equal(fit$status, "ok")
+    g <- iv_equations(model, coef(fit))
+    weights <- 1 / (model$n * drop(1 + g %*% fit$lambda))
+    expect_equal(fit$weights, weights)
+    expect_lt(violation(-colSums(weights * g), fit$lambda, 0.25, cases$lambda[i]), 1e-6)
+    expect_lt(violation(-drop(crossprod(model$x, weights * model$z %*% fit$lambda)), coef(fit), 0.05, cases$theta[i]), 1e-6)
+    expect_setequal(setdiff(fit$moments, fit$added), which(fit$lambda != 0))
+  }
+  expect_lte(failures, 1)
+})
+
+# B of eq:A, without its first factor.
+efficient_weights <- function(model, theta, support, moments) {
+  gradient <- -crossprod(model$z[, moments], model$x[, support]) / model$n
+  precision <- solve(crossprod(iv_equations(model, theta)[, moments]) / model$n)
+  solve(t(gradient) %*% precision %*% gradient, t(gradient) %*% precision)
+}
+
+test_that("the correction is eq:tn, with or without added moments", {
+  for (nu in c(0.2, 0.6)) {
+    model <- plain_iv(1)
+    fit <- hdel_pel(model, if (nu == 0.2) "l1" else "scad", "l1", pi = 0.03, nu = nu, method = "paper")
+    g <- iv_equations(model, coef(fit))
+    eta <- ifelse(fit$lambda != 0, nu * sign(fit$lambda), colMeans(g / drop(1 + g %*% fit$lambda)))
+    expected <- coef(fit)
+    expected[fit$support] <- expected[fit$support] - efficient_weights(model, coef(fit), fit$support, fit$moments) %*% eta[fit$moments]
+    expect_equal(coef(fit, corrected = TRUE), expected, tolerance = 1e-6)
+    expect_equal(length(fit$added) > 0, nu == 0.6)
+  }
+})
+
+test_that("the paper's test is eq:testt against the quantile of eq:hatw", {
+  model <- plain_iv(2)
+  fit <- hdel_pel(model, "scad", "l1", pi = 0.1, nu = 0.2, method = "paper")
+  theta <- coef(fit, corrected = TRUE)
+  g <- iv_equations(model, theta)
+  for (tested in list(fit$moments, c(1, 2, 50, 99), seq_len(model$r))) {
+    b <- -crossprod(model$z[, tested], model$x[, fit$support]) %*% efficient_weights(model, theta, fit$support, fit$moments) / model$n
+    q <- diag(model$r)[tested, ]
+    q[, fit$moments] <- q[, fit$moments] - b
+    q <- q / sqrt(colMeans(g[, tested]^2))
+    w <- eigen(q %*% crossprod(g) %*% t(q) / model$n, symmetric = TRUE)
+    set.seed(1)
+    draws <- matrix(rnorm(40000 * length(tested)), 40000) %*% (t(w$vectors) * sqrt(pmax(w$values, 0)))
+    maxima <- apply(draws^2, 1, max)
+
+    test <- hdel_overid(model, "paper", tested, initial = fit, control = hdel_control(draws = 40000))
+    expect_equal(unname(test$statistic), max(apply(g[, tested], 2, el_ratio)), tolerance = 1e-8)
+    expect_equal(test$critical, unname(quantile(maxima, 0.95)), tolerance = 0.03)
+    expect_lt(abs(test$p.value - mean(maxima >= test$statistic)), 0.015)
+  }
+  expect_equal(hdel_overid(model, "paper", initial = fit)$moments, fit$moments)
+})
+
+test_that("the paper's interval inverts eq:ndef, less its minimum with two equations", {
+  model <- plain_iv(3)
+  theta <- coef(hdel_pel(model, method = "paper"))
+  for (equations in 1:2) {
+    rows <- hdel_projection(model, 1, equations = equations, initial = theta)$rows
+    ratio <- function(t) el_ratio(iv_equations(model, replace(theta, 1, t)) %*% t(rows))
+    fit <- hdel_confint(model, 1, method = "paper", equations = equations)
+    least <- optimize(ratio, c(fit$conf.low, fit$conf.high), tol = 1e-9)
+    expect_equal(fit$estimate, least$minimum, tolerance = 1e-5)
+    expect_equal(c(ratio(fit$conf.low), ratio(fit$conf.high)) - least$objective, rep(qchisq(0.95, 1), 2), tolerance = 1e-6)
+  }
+})
+
+test_that("tuning picks the lowest EBIC, and that pair alone gives the same fit", {
+  set.seed(4)
+  model <- hdel_simulate("repeated", 50, 100)
+  fit <- hdel_pel(model)
+  expect_equal(unname(fit$support), c(1, 2, 5))
+  expect_equal(fit$ebic, min(fit$grid$ebic))
+  expect_equal(coef(hdel_pel(model, pi = fit$pi, nu = fit$nu)), coef(fit))
+})
+
+test_that("the default fit does not depend on units, and puts the intercept first", {
+  data <- regression()
+  fit <- coef(hdel_pel(hdel_linear(data$x, data$y)))
+  data$x[, 1] <- data$x[, 1] * 1e8
+  rescaled <- coef(hdel_pel(hdel_linear(data$x, data$y * 1e-8)))
+  expect_equal(rescaled * 1e8 * replace(rep(1, 81), 2, 1e8), fit, tolerance = 1e-5)
+  expect_equal(names(fit)[1:2], c("(Intercept)", "v1"))
+})

@@ -31,7 +31,11 @@ impl Callback {
     fn call(&self, arguments: &[&[f64]]) -> Result<Robj> {
         assert!(self.on_own_thread(), "R was called from a worker thread");
         let arguments: Vec<(&str, Robj)> = arguments.iter().map(|&values| ("", Robj::from(values))).collect();
-        self.function.call(Pairlist::from_pairs(&arguments)).ok().filter(|value| !value.is_null()).ok_or(Error::Callback)
+        self.function
+            .call(Pairlist::from_pairs(&arguments))
+            .ok()
+            .filter(|value| !value.is_null())
+            .ok_or(Error::Callback)
     }
 
     /// Calls a function that returns doubles.
@@ -73,7 +77,13 @@ const POLL_MILLISECONDS: u64 = 100;
 
 impl Watch {
     pub fn new(poll: Callback) -> Self {
-        Self { poll, started: Instant::now(), due: POLL_MILLISECONDS.into(), progress: Default::default(), stopped: false.into() }
+        Self {
+            poll,
+            started: Instant::now(),
+            due: POLL_MILLISECONDS.into(),
+            progress: Default::default(),
+            stopped: false.into(),
+        }
     }
 }
 

@@ -108,8 +108,16 @@ impl Fields {
 
     /// These fields as a model of the user's own.
     pub fn custom(&self) -> Result<Custom<'static>> {
-        let equations = UserEquations { values: required(self.callback("g"), "g"), jacobian: self.callback("jacobian"), units: self.count("n") };
-        Custom::new(Box::new(equations), self.numbers("start").to_vec(), self.maybe_numbers("step_units").map(<[f64]>::to_vec))
+        let equations = UserEquations {
+            values: required(self.callback("g"), "g"),
+            jacobian: self.callback("jacobian"),
+            units: self.count("n"),
+        };
+        Custom::new(
+            Box::new(equations),
+            self.numbers("start").to_vec(),
+            self.maybe_numbers("step_units").map(<[f64]>::to_vec),
+        )
     }
 
     /// These fields as any model.
@@ -135,7 +143,9 @@ impl Fields {
             standardize: method != Method::Paper,
         };
         Ok(Box::new(match self.get("basis") {
-            Some(bases) => repeated(&input, required(bases.as_list(), "basis").values().map(|b| basis(&b)).collect(), run)?,
+            Some(bases) => {
+                repeated(&input, required(bases.as_list(), "basis").values().map(|b| basis(&b)).collect(), run)?
+            }
             None => independent::regression(&input, run)?,
         }))
     }
@@ -143,7 +153,9 @@ impl Fields {
 
 fn basis(basis: &Robj) -> Basis {
     match (basis.as_str(), basis.as_real_slice()) {
-        (_, Some(entries)) => Basis::Matrix(MatRef::from_column_major_slice(entries, entries.len().isqrt(), entries.len().isqrt()).to_owned()),
+        (_, Some(entries)) => Basis::Matrix(
+            MatRef::from_column_major_slice(entries, entries.len().isqrt(), entries.len().isqrt()).to_owned(),
+        ),
         (Some("exchangeable"), _) => Basis::Exchangeable,
         (Some("ar1"), _) => Basis::Ar1,
         _ => Basis::Identity,

@@ -30,6 +30,20 @@ pub fn is_weak(model: &dyn Model, row: &Sparse, direction: &Sparse, spare: usize
     model.first_stage(row, direction).is_some_and(|f| f < WEAK * (spare + 1) as f64)
 }
 
+/// What a ratio is about: some targets, or a function of them.
+pub struct Subject<'a> {
+    targets: Vec<usize>,
+    function: Option<Function<'a>>,
+    prepared: Option<Sparse>,
+}
+
+impl<'a> Subject<'a> {
+    /// The targets themselves, if there is no function.
+    pub fn new(targets: &[usize], function: Option<Function<'a>>) -> Self {
+        Self { targets: targets.to_vec(), function, prepared: None }
+    }
+}
+
 /// The work that all targets share.
 pub struct Inference<'m> {
     model: &'m dyn Model,
@@ -43,7 +57,11 @@ enum Engine<'m> {
     Failed(Status),
     /// The fit, and each unit's leverage among the equations.
     Profile(Arc<Fit>, Vec<f64>),
-    Projected { point: Box<dyn Moments<'m> + 'm>, rows: Rows<'m>, aliased: Vec<bool> },
+    Projected {
+        point: Box<dyn Moments<'m> + 'm>,
+        rows: Rows<'m>,
+        aliased: Vec<bool>,
+    },
 }
 
 enum Rows<'m> {
@@ -58,8 +76,9 @@ impl<'m> Inference<'m> {
             Engine::Failed(start.status)
         } else if settings.method.is_classical() {
             classical::fit(model, &start.theta, run)?.map_or_else(Engine::Failed, |fit| {
- let leverages = leverages(&fit.values);
- Engine::Profile(Arc::new(fit), leverages)})
+                let leverages = leverages(&fit.values);
+                Engine::Profile(Arc::new(fit), leverages)
+            })
         } else {
             let point = model.at(&start.theta)?;
             if !point.is_finite() {
@@ -75,15 +94,34 @@ impl<'m> Inference<'m> {
         Ok(Self { model, start, settings, engine })
     }
 
+    /// Work for each of several single targets that is cheaper done together.
+    pub fn prepare(&self, targets: &[usize], run: &Run) -> Result<Vec<Subject<'static>>> {
+        let prepared = match &self.engine {
+            Engine::Projected { rows: Rows::Calibrated(calibrated), .. } => calibrated.prepare(targets, run)?,
+            _ => vec![None; targets.len()],
+        };
+        Ok(targets
+            .iter()
+            .zip(prepared)
+            .map(|(&k, prepared)| Subject { prepared, ..Subject::new(&[k], None) })
+            .collect())
+    }
+
+    /// How many targets are worth preparing together.
+    pub fn batch_size(&self) -> usize {
+        if matches!(self.engine, Engine::Projected { rows: Rows::Calibrated(_), .. }) { 20 } else { 1 }
+    }
+
     /// The ratio for some targets, or for a function of them.
-    pub fn ratio<'a>(&'a self, targets: &[usize], function: Option<Function<'a>>, run: &Run) -> Attempt<Ratio<'a>> {
+    pub fn ratio<'a>(&'a self, subject: Subject<'a>, run: &Run) -> Attempt<Ratio<'a>> {
+        let targets = &subject.targets;
         let trouble = targets.iter().map(|&k| self.model.trouble(k)).fold(self.start.status, Status::max);
         let attempt = match &self.engine {
             _ if trouble.is_fatal() => Err(trouble),
             Engine::Failed(status) => Err(*status),
-            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, function)?,
+            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, subject.function)?,
             Engine::Projected { aliased, .. } if targets.iter().any(|&k| aliased[k]) => Err(Status::NotIdentified),
-            Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, targets, function, run)?,
+            Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, subject, run)?,
         };
         Ok(attempt.and_then(|mut ratio| {
             ratio.status = ratio.status.max(trouble);
@@ -91,18 +129,31 @@ impl<'m> Inference<'m> {
         }))
     }
 
-    fn profiled<'a>(&'a self, fit: &Arc<Fit>, leverage: &[f64], targets: &[usize], function: Option<Function<'a>>) -> Attempt<Ratio<'a>> {
+    fn profiled<'a>(
+        &'a self,
+        fit: &Arc<Fit>,
+        leverage: &[f64],
+        targets: &[usize],
+        function: Option<Function<'a>>,
+    ) -> Attempt<Ratio<'a>> {
         let (shape, scaling) = (self.model.shape(), self.model.scaling());
         let zero = vec![0.0; shape.parameters];
         let origin = targets.iter().map(|&k| scaling.value(&zero, k)).collect();
-        let map = from_columns(shape.parameters, targets.len(), |k, out| scaling.gradient(targets[k]).iter().for_each(|(j, v)| out[j] = v));
+        let map = from_columns(shape.parameters, targets.len(), |k, out| {
+            scaling.gradient(targets[k]).iter().for_each(|(j, v)| out[j] = v)
+        });
         let weak = (0..targets.len()).any(|k| {
-            let [row, direction] = [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
+            let [row, direction] =
+                [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
             is_weak(self.model, &row, &direction, fit.spare())
         });
         let mut ratio = match Ratio::new(Box::new(Full(self.model)), fit.clone(), Quantity { origin, map, function })? {
             Ok(ratio) => ratio,
-            Err(status) => return Ok(Err(status.max(Status::Separation.when(self.model.separation(&fit.estimate) != Separation::None)))),
+            Err(status) => {
+                return Ok(Err(
+                    status.max(Status::Separation.when(self.model.separation(&fit.estimate) != Separation::None))
+                ));
+            }
         };
         ratio.status = ratio.status.max(Status::WeakInstruments.when(weak));
         if self.settings.method == Method::Corrected {
@@ -116,10 +167,17 @@ impl<'m> Inference<'m> {
         Ok(Ok(ratio))
     }
 
-    fn projected<'a>(&'a self, point: &dyn Moments<'m>, rows: &Rows, targets: &[usize], function: Option<Function<'a>>, run: &Run) -> Attempt<Ratio<'a>> {
+    fn projected<'a>(
+        &'a self,
+        point: &dyn Moments<'m>,
+        rows: &Rows,
+        subject: Subject<'a>,
+        run: &Run,
+    ) -> Attempt<Ratio<'a>> {
+        let Subject { ref targets, function, prepared } = subject;
         let (shape, scaling, count) = (self.model.shape(), self.model.scaling(), targets.len());
         let attempt = match rows {
-            Rows::Calibrated(calibrated) => calibrated.project(targets, run)?,
+            Rows::Calibrated(calibrated) => calibrated.project(targets, prepared, run)?,
             Rows::Paper(gradient) => {
                 let tau = self.settings.tau.unwrap_or_else(|| projection::paper_tau(shape.parameters, shape.units));
                 projection::paper(gradient.as_ref(), targets, tau, self.settings.equations, run)?
@@ -134,20 +192,26 @@ impl<'m> Inference<'m> {
             Ok(fit) => Arc::new(fit),
             Err(status) => return Ok(Err(status)),
         };
-        if projection.least_squares { equations = Box::new(Anchored::new(equations, &fit)?); }
+        if projection.least_squares {
+            equations = Box::new(Anchored::new(equations, &fit)?);
+        }
         let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
-        let map = Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
+        let map =
+            Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
         let spare = fit.spare();
         let mut ratio = match Ratio::new(equations, fit, Quantity { origin, map, function })? {
             Ok(ratio) => ratio,
             Err(status) => return Ok(Err(status)),
         };
         let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
-        let strengths = first_rows.zip(&projection.directions).zip(targets).map(|((row, direction), &k)| selected_strength(self.model, k, row, direction));
+        let strengths = first_rows
+            .zip(&projection.directions)
+            .zip(targets)
+            .map(|((row, direction), &k)| selected_strength(self.model, k, row, direction));
         ratio.status = strengths.fold(ratio.status.max(projection.status), Status::max);
         if self.settings.method == Method::Calibrated {
             calibrate(&mut ratio, projection.residual_df, spare)?;
- ratio.limit.factor *= projection.inflation;
+            ratio.limit.factor *= projection.inflation;
         }
         Ok(Ok(ratio))
     }

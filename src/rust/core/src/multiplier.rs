@@ -34,11 +34,13 @@ impl Maxima {
         let batches = run.map(settings.draws.div_ceil(width), |batch| {
             let draws = width.min(settings.draws - batch * width);
             let mut generator = Xoshiro256PlusPlus::seed_from_u64(settings.seed.wrapping_add((batch as u64) << 32));
-            let multipliers: Mat<f64> = from_columns(scores.units, draws, |_, out| out.fill_with(|| StandardNormal.sample(&mut generator)));
+            let multipliers: Mat<f64> =
+                from_columns(scores.units, draws, |_, out| out.fill_with(|| StandardNormal.sample(&mut generator)));
             let (mut maxima, mut exceedances) = (vec![0.0; draws], vec![0_u16; thresholds.len()]);
             for first in (0..scores.count).step_by(width) {
                 run.check()?;
-                let block = from_columns(scores.units, width.min(scores.count - first), |j, out| (scores.fill)(first + j, out));
+                let block =
+                    from_columns(scores.units, width.min(scores.count - first), |j, out| (scores.fill)(first + j, out));
                 let normals = multipliers.transpose() * block;
                 for j in 0..normals.ncols() {
                     maxima.iter_mut().zip(normals.col_as_slice(j)).for_each(|(most, g)| *most = f64::max(*most, g * g));
@@ -49,7 +51,8 @@ impl Maxima {
             }
             Ok((maxima, exceedances))
         })?;
-        let exceedances = (0..thresholds.len()).map(|j| batches.iter().map(|batch| usize::from(batch.1[j])).sum()).collect();
+        let exceedances =
+            (0..thresholds.len()).map(|j| batches.iter().map(|batch| usize::from(batch.1[j])).sum()).collect();
         let mut sorted: Vec<f64> = batches.into_iter().flat_map(|batch| batch.0).collect();
         sorted.sort_by(f64::total_cmp);
         Ok(Self { sorted, exceedances })

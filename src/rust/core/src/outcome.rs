@@ -46,7 +46,18 @@ pub enum Status {
 
 impl Status {
     /// Every status.
-    pub const ALL: [Self; 10] = [Self::Ok, Self::TauRaised, Self::NotSparse, Self::RareClass, Self::WeakInstruments, Self::Unbounded, Self::NotConverged, Self::Empty, Self::NotIdentified, Self::Separation];
+    pub const ALL: [Self; 10] = [
+        Self::Ok,
+        Self::TauRaised,
+        Self::NotSparse,
+        Self::RareClass,
+        Self::WeakInstruments,
+        Self::Unbounded,
+        Self::NotConverged,
+        Self::Empty,
+        Self::NotIdentified,
+        Self::Separation,
+    ];
 
     /// The name that users see.
     pub fn name(self) -> &'static str {

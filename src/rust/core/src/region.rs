@@ -1,6 +1,6 @@
 //! Joint tests and confidence regions.
 
-use crate::inference::Inference;
+use crate::inference::{Inference, Subject};
 use crate::interval;
 use crate::outcome::Attempt;
 use crate::ratio::{Function, Law, Limit};
@@ -21,14 +21,24 @@ pub struct Joint {
 }
 
 /// The ratio at each of `values`, stored one after another. `law` replaces the method's limit.
-pub fn evaluate(inference: &Inference, targets: &[usize], function: Option<Function>, values: &[f64], law: Option<Law>, run: &Run) -> Attempt<Joint> {
-    let mut ratio = match inference.ratio(targets, function, run)? {
+pub fn evaluate(
+    inference: &Inference,
+    targets: &[usize],
+    function: Option<Function>,
+    values: &[f64],
+    law: Option<Law>,
+    run: &Run,
+) -> Attempt<Joint> {
+    let mut ratio = match inference.ratio(Subject::new(targets, function), run)? {
         Ok(ratio) => ratio,
         Err(status) => return Ok(Err(status)),
     };
     let dimension = ratio.estimate.len();
     let limit = law.map_or(ratio.limit, |law| Limit::new(law, dimension));
-    let ratios = values.chunks(dimension).map(|value| run.check().and_then(|()| ratio.at(value, run))).collect::<Result<Vec<f64>>>()?;
+    let ratios = values
+        .chunks(dimension)
+        .map(|value| run.check().and_then(|()| ratio.at(value, run)))
+        .collect::<Result<Vec<f64>>>()?;
     let standard_errors = (0..dimension).map(|k| ratio.standard_error(k)).collect();
     let status = ratio.status.max(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
     Ok(Ok(Joint { estimate: ratio.estimate, standard_errors, limit, ratios, status }))
@@ -36,8 +46,14 @@ pub fn evaluate(inference: &Inference, targets: &[usize], function: Option<Funct
 
 /// The least and greatest value that one component takes in the region where the ratio is at
 /// most `critical`.
-pub fn extent(inference: &Inference, targets: &[usize], component: Function, critical: f64, run: &Run) -> Result<([f64; 2], Status)> {
-    Ok(match inference.ratio(targets, Some(component), run)? {
+pub fn extent(
+    inference: &Inference,
+    targets: &[usize],
+    component: Function,
+    critical: f64,
+    run: &Run,
+) -> Result<([f64; 2], Status)> {
+    Ok(match inference.ratio(Subject::new(targets, Some(component)), run)? {
         Ok(mut ratio) => (interval::limits(&mut ratio, critical, run)?, ratio.status),
         Err(status) => ([f64::NAN; 2], status),
     })

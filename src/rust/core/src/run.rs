@@ -63,7 +63,7 @@ impl Run<'_> {
         let counted = &counted;
         pool.in_place_scope(|scope| {
             scope.spawn(move |_| {
-                let results = (0..count).into_par_iter().with_max_len(8).map(counted).collect();
+                let results = (0..count).into_par_iter().with_max_len(1).map(counted).collect();
                 let _ = sender.send(results);
             });
             loop {

@@ -104,7 +104,11 @@ fn the_maximum_of_independent_scores_has_sidaks_quantile() {
     let fill = |j: usize, out: &mut [f64]| out[j] = 1.0;
     let settings = Settings { draws: 40_000, ..Settings::new(Method::Calibrated) };
     let maxima = Maxima::simulate(&Scores { units: 20, count: 20, fill: &fill }, &[], &settings, &Run::unwatched(2));
-    assert_close(maxima.unwrap().critical(0.05), Limit::new(Law::ChiSquare, 1).critical(1.0 - 0.95_f64.powf(0.05)), 0.02);
+    assert_close(
+        maxima.unwrap().critical(0.05),
+        Limit::new(Law::ChiSquare, 1).critical(1.0 - 0.95_f64.powf(0.05)),
+        0.02,
+    );
 }
 
 #[test]

@@ -13,7 +13,9 @@ use super::{Task, column, positions};
 impl Task<'_> {
     pub fn inspect(&self) -> Result<List> {
         let model = self.request.list("model").custom()?;
-        let mismatch = model.check_jacobian()?.map_or_else(Vec::new, |(j, k, given, found)| vec![j as f64 + 1.0, k as f64 + 1.0, given, found]);
+        let mismatch = model
+            .check_jacobian()?
+            .map_or_else(Vec::new, |(j, k, given, found)| vec![j as f64 + 1.0, k as f64 + 1.0, given, found]);
         Ok(list!(step_units = model.units(), mismatch = mismatch))
     }
 
@@ -37,7 +39,8 @@ impl Task<'_> {
         );
         Ok(list!(
             coefficients = model.scaling().external(&fit.theta),
-            corrected = fit.corrected.map_or_else(|| vec![f64::NAN; fit.theta.len()], |theta| model.scaling().external(&theta)),
+            corrected =
+                fit.corrected.map_or_else(|| vec![f64::NAN; fit.theta.len()], |theta| model.scaling().external(&theta)),
             lambda = fit.multiplier.to_dense(model.shape().moments),
             weights = fit.weights,
             moments = positions(&fit.selection.moments),
@@ -51,7 +54,8 @@ impl Task<'_> {
     pub fn projection(&self) -> Result<List> {
         let tau = self.request.maybe_numbers("tau").map(|tau| tau[0]);
         if let Some(entries) = self.request.maybe_numbers("gradient") {
-            return self.rows(&Dense { entries, moments: self.request.count("r") }, tau.expect("a matrix comes with tau"));
+            return self
+                .rows(&Dense { entries, moments: self.request.count("r") }, tau.expect("a matrix comes with tau"));
         }
         let model = self.model()?;
         let start = Start::new(model.as_ref(), self.initial(model.as_ref()), &self.settings, &self.run)?;
@@ -65,7 +69,8 @@ impl Task<'_> {
     fn rows(&self, gradient: &dyn Jacobian, tau: f64) -> Result<List> {
         let targets = self.request.indices("targets");
         let (equations, run) = (self.settings.equations, &self.run);
-        let rows = run.map(targets.len(), |k| sequential_rows(gradient, targets[k], tau, equations, Vec::new(), run))?;
+        let rows =
+            run.map(targets.len(), |k| sequential_rows(gradient, targets[k], tau, equations, Vec::new(), run))?;
         let rows: Vec<Row> = rows.into_iter().flatten().collect();
         let entries: Vec<f64> = rows.iter().flat_map(|row| row.weights.to_dense(gradient.dimensions().0)).collect();
         Ok(list!(rows = entries, tau = column(&rows, |row| row.tau), status = column(&rows, |row| row.status.name())))

@@ -1,7 +1,7 @@
 //! Intervals, regions and tests.
 
 use extendr_api::prelude::{List, list};
-use hdel_core::inference::Inference;
+use hdel_core::inference::{Inference, Subject};
 use hdel_core::initial::Start;
 use hdel_core::interval::{Interval, Intervals, simultaneous};
 use hdel_core::linalg::dot;
@@ -15,12 +15,20 @@ use super::{Task, column, positions};
 type Function = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync>;
 
 fn start_list(start: &Start, model: &dyn Model) -> List {
-    list!(coefficients = model.scaling().external(&start.theta), theta = start.theta.clone(), adapted = positions(&start.extra_df.index), extra_df = start.extra_df.value.clone(), status = start.status.name())
+    list!(
+        coefficients = model.scaling().external(&start.theta),
+        theta = start.theta.clone(),
+        adapted = positions(&start.extra_df.index),
+        extra_df = start.extra_df.value.clone(),
+        status = start.status.name()
+    )
 }
 
 /// One output of a function, or one target where there is no function.
 fn component(function: Option<&Function>, k: usize) -> impl Fn(&[f64]) -> Result<Vec<f64>> + Sync {
-    move |targets| Ok(vec![function.map_or_else(|| Ok(targets[k]), |function| function(targets).map(|values| values[k]))?])
+    move |targets| {
+        Ok(vec![function.map_or_else(|| Ok(targets[k]), |function| function(targets).map(|values| values[k]))?])
+    }
 }
 
 impl Task<'_> {
@@ -54,7 +62,9 @@ impl Task<'_> {
         let run = &self.run;
         let found: Vec<Interval> = match self.function() {
             None => intervals.each(&targets, run)?,
-            Some(function) => run.map(self.request.count("outputs"), |k| intervals.one(&targets, Some(&component(Some(&function), k)), run))?,
+            Some(function) => run.map(self.request.count("outputs"), |k| {
+                intervals.one(Subject::new(&targets, Some(&component(Some(&function), k))), run)
+            })?,
         };
         Ok(list!(
             estimate = column(&found, |i| i.estimate),
@@ -62,14 +72,24 @@ impl Task<'_> {
             high = column(&found, |i| i.limits[1]),
             p_value = column(&found, |i| i.p_value),
             status = column(&found, |i| i.status.name()),
-            influence = found.iter().filter(|i| !i.p_value.is_nan()).flat_map(|i| i.influence.iter().copied()).collect::<Vec<f64>>(),
+            influence = found
+                .iter()
+                .filter(|i| !i.p_value.is_nan())
+                .flat_map(|i| i.influence.iter().copied())
+                .collect::<Vec<f64>>(),
             start = start_list(&start, model.as_ref())
         ))
     }
 
     pub fn simultaneous(&self) -> Result<List> {
         let request = self.request;
-        let joint = simultaneous::calibrate(request.numbers("influence"), request.numbers("p_values"), request.number("level"), &self.settings, &self.run)?;
+        let joint = simultaneous::calibrate(
+            request.numbers("influence"),
+            request.numbers("p_values"),
+            request.number("level"),
+            &self.settings,
+            &self.run,
+        )?;
         Ok(list!(level = joint.level, p_values = joint.p_values))
     }
 
@@ -83,14 +103,22 @@ impl Task<'_> {
             _ => None,
         };
         let values = self.request.maybe_numbers("values").unwrap_or_default();
-        let joint = match region::evaluate(&inference, &targets, function.as_deref().map(|f| f as _), values, law, &self.run)? {
+        let joint = match region::evaluate(
+            &inference,
+            &targets,
+            function.as_deref().map(|f| f as _),
+            values,
+            law,
+            &self.run,
+        )? {
             Ok(joint) => joint,
             Err(status) => return Ok(list!(status = status.name(), start = start_list(&start, model.as_ref()))),
         };
         let (mut status, mut extent) = (joint.status, Vec::new());
         let critical = joint.limit.critical(1.0 - self.request.number("level"));
         for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
-            let (limits, trouble) = region::extent(&inference, &targets, &component(function.as_ref(), k), critical, &self.run)?;
+            let (limits, trouble) =
+                region::extent(&inference, &targets, &component(function.as_ref(), k), critical, &self.run)?;
             extent.extend(limits);
             status = status.max(trouble);
         }
@@ -119,7 +147,12 @@ impl Task<'_> {
             moments: fit.indices("moments"),
             status: fit.status(),
         });
-        let request = overid::Request { choice, level: self.request.number("level"), initial: self.initial(model.as_ref()), estimate };
+        let request = overid::Request {
+            choice,
+            level: self.request.number("level"),
+            initial: self.initial(model.as_ref()),
+            estimate,
+        };
         let test = overid::test(model.as_ref(), request, &self.settings, &self.run)?;
         Ok(list!(
             statistic = test.statistic,

@@ -4,7 +4,7 @@
 //! first size, which removes most of the shrinkage from large coefficients.
 
 use super::Start;
-use crate::lasso::{Ending, Problem};
+use crate::lasso::{Problem, Solution};
 use crate::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::model::working::{Working, penalty_weights};
 use crate::model::{Curvature, Model, Moments, from_moments};
@@ -36,7 +36,8 @@ pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(
     let first = search.solve(model.start(), vec![LIBERAL; parameters])?;
 
     let noise = noise_level(parameters, first.working.rows);
-    let knees: Vec<f64> = first.working.precisions().into_iter().map(|precision| knee * noise * reciprocal(precision)).collect();
+    let knees: Vec<f64> =
+        first.working.precisions().into_iter().map(|precision| knee * noise * reciprocal(precision)).collect();
     let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| STRICT / (1.0 + t.abs() * reciprocal(knee))).collect();
     let second = search.solve(first.theta.clone(), levels)?;
 
@@ -45,18 +46,27 @@ pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(
     let intercept = model.scaling().intercept;
     let support = second.working.support(&second.theta, intercept);
     let inverse = Reduced::new(&second.working.gram.block(&support)).inverse();
-    let adapted = support.iter().enumerate().filter(|&(_, &j)| first.theta[j] * second.theta[j] > 0.0 && second.penalties[j] > 0.0);
-    let extra_df: Sparse = adapted.map(|(a, &j)| (j, inverse[(a, a)] * second.penalties[j] / (knees[j] + first.theta[j].abs()))).collect();
+    let adapted = support
+        .iter()
+        .enumerate()
+        .filter(|&(_, &j)| first.theta[j] * second.theta[j] > 0.0 && second.penalties[j] > 0.0);
+    let extra_df: Sparse =
+        adapted.map(|(a, &j)| (j, inverse[(a, a)] * second.penalties[j] / (knees[j] + first.theta[j].abs()))).collect();
 
     let spent = support.len() as f64 + extra_df.value.iter().sum::<f64>();
     let rows = second.working.rows;
     // Enough columns always separate the classes, so only the few largest coefficients count.
     let mut largest = support;
-    let size = |j: usize| if model.scaling().is_intercept(j) { f64::INFINITY } else { (second.theta[j] * second.working.norms[j]).abs() };
+    let size = |j: usize| {
+        if model.scaling().is_intercept(j) { f64::INFINITY } else { (second.theta[j] * second.working.norms[j]).abs() }
+    };
     largest.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
     largest.truncate(usize::from(intercept) + (rows / 40).min(10));
     let separated = model.is_separable(&largest);
-    let status = second.status.max(Status::NotSparse.when(spent > CROWDED * rows as f64)).max(Status::Separation.when(separated));
+    let status = second
+        .status
+        .max(Status::NotSparse.when(spent > CROWDED * rows as f64))
+        .max(Status::Separation.when(separated));
     Ok((Start { theta: second.theta, extra_df, status }, second.working))
 }
 
@@ -75,8 +85,18 @@ struct Stage<'m> {
 
 /// The working problem that a method uses. The paper's knows only g and Γ, so that a built-in
 /// model and the same equations written by hand agree; only a built-in one has an intercept.
-pub fn working_problem<'m>(model: &'m dyn Model, method: Method, point: &dyn Moments<'m>, theta: &[f64], run: &Run) -> Result<Working<'m>> {
-    if method == Method::Paper && !model.scaling().intercept { from_moments(point, run) } else { model.working(theta, run) }
+pub fn working_problem<'m>(
+    model: &'m dyn Model,
+    method: Method,
+    point: &dyn Moments<'m>,
+    theta: &[f64],
+    run: &Run,
+) -> Result<Working<'m>> {
+    if method == Method::Paper && !model.scaling().intercept {
+        from_moments(point, run)
+    } else {
+        model.working(theta, run)
+    }
 }
 
 impl<'m> Search<'m, '_> {
@@ -88,27 +108,32 @@ impl<'m> Search<'m, '_> {
         let tolerance = if self.method == Method::Paper { 1e-2 } else { 1e-6 };
         let mut point = model.at(&theta)?;
         if !point.is_finite() {
-            return refuse("The equations overflow at the start of the search.\nCheck `offset`, and rescale very large values.");
+            return refuse(
+                "The equations overflow at the start of the search.\nCheck `offset`, and rescale very large values.",
+            );
         }
         let (mut mean, mut status) = (point.mean(), Status::Ok);
         for iteration in 1.. {
             let working = working_problem(model, self.method, point.as_ref(), &theta, self.run)?;
             let noise = noise_level(theta.len(), working.rows);
             let loadings: Vec<f64> = working.spreads.iter().zip(&levels).map(|(s, l)| s * l).collect();
-            let penalties = penalty_weights(noise, &loadings, intercept);
+            let mut penalties = penalty_weights(noise, &loadings, intercept);
             let score = working.combination.score(&mean);
-            let Some(target) = self.minimize(&working, &theta, &score, &penalties)? else {
-                levels.iter_mut().for_each(|level| *level *= 1.2);
+            let solution = self.minimize(&working, &theta, &score, &penalties)?;
+            if solution.boost > 1.0 {
+                levels.iter_mut().chain(&mut penalties).for_each(|level| *level *= solution.boost);
                 status = Status::NotSparse;
-                continue;
-            };
+            }
+            let target = solution.coefficients.to_dense(theta.len());
 
             let step = moved(&target, -1.0, &theta);
             let sizes: Vec<f64> = step.iter().zip(working.precisions()).map(|(s, precision)| s * precision).collect();
             let size = max_abs(&sizes) * (working.rows as f64).sqrt();
             let mut accepted = None;
             if size > tolerance && iteration < ITERATIONS {
-                let penalty = |theta: &[f64]| Sparse::from_dense(theta).iter().map(|(j, t)| penalties[j].min(1e100) * t.abs()).sum::<f64>();
+                let penalty = |theta: &[f64]| {
+                    Sparse::from_dense(theta).iter().map(|(j, t)| penalties[j].min(1e100) * t.abs()).sum::<f64>()
+                };
                 // The spreads move with θ, which can make full steps cycle.
                 for halvings in i32::from(iteration > 25)..30 {
                     let length = 0.5_f64.powi(halvings);
@@ -138,15 +163,15 @@ impl<'m> Search<'m, '_> {
         unreachable!("the last iteration accepts no step")
     }
 
-    /// The lasso of the working problem; `None` if it would use over half the observations.
-    fn minimize(&self, working: &Working, theta: &[f64], score: &[f64], penalties: &[f64]) -> Result<Option<Vec<f64>>> {
+    /// The lasso of the working problem, raised if it would use over half the observations.
+    fn minimize(&self, working: &Working, theta: &[f64], score: &[f64], penalties: &[f64]) -> Result<Solution> {
         let current = Sparse::from_dense(theta);
         let linear = moved(score, 1.0, &working.gram.times(&current, Subset::All));
         let total = working.least_squares.then(|| working.scale.powi(2) + current.dot(score) + current.dot(&linear));
         let unit = if working.least_squares { working.scale } else { 1.0 };
         let weights: Vec<f64> = penalties.iter().map(|penalty| penalty / unit).collect();
         let max_support = (working.rows / 2).max(current.len());
-        let solution = Problem { gram: working.gram.as_ref(), linear: &linear, weights: &weights, total, max_support }.solve(&current, self.run)?;
-        Ok((solution.ending != Ending::Crowded).then(|| solution.coefficients.to_dense(theta.len())))
+        Problem { gram: working.gram.as_ref(), linear: &linear, weights: &weights, total, max_support }
+            .solve(&current, self.run)
     }
 }

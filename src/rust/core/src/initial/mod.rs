@@ -9,7 +9,8 @@ use crate::model::Model;
 use crate::{Method, Result, Run, Settings, Status};
 
 /// The refusal of a θ* at which g overflows or is undefined.
-pub const NOT_FINITE: &str = "The equations are not finite at the initial estimate.\nGive one nearer to the truth through `initial`.";
+pub const NOT_FINITE: &str =
+    "The equations are not finite at the initial estimate.\nGive one nearer to the truth through `initial`.";
 
 /// θ*, on the model's internal scale, with what later steps need to know of its making.
 #[derive(Debug, Clone)]

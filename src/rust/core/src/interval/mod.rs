@@ -3,8 +3,8 @@
 pub mod search;
 pub mod simultaneous;
 
-use crate::inference::Inference;
-use crate::ratio::{Criticals, Function, Ratio};
+use crate::inference::{Inference, Subject};
+use crate::ratio::{Criticals, Ratio};
 use crate::{Result, Run, Status};
 use search::End;
 
@@ -54,20 +54,43 @@ impl<'a, 'm> Intervals<'a, 'm> {
     }
 
     /// The interval for one target, or for a scalar function of several.
-    pub fn one(&self, targets: &[usize], function: Option<Function>, run: &Run) -> Result<Interval> {
-        let mut ratio = match self.inference.ratio(targets, function, run)? {
+    pub fn one(&self, subject: Subject, run: &Run) -> Result<Interval> {
+        let mut ratio = match self.inference.ratio(subject, run)? {
             Ok(ratio) => ratio,
-            Err(status) => return Ok(Interval { estimate: f64::NAN, limits: [f64::NAN; 2], p_value: f64::NAN, status, influence: Vec::new() }),
+            Err(status) => {
+                return Ok(Interval {
+                    estimate: f64::NAN,
+                    limits: [f64::NAN; 2],
+                    p_value: f64::NAN,
+                    status,
+                    influence: Vec::new(),
+                });
+            }
         };
         let critical = self.criticals.of(ratio.limit);
         let limits = limits(&mut ratio, critical, run)?;
         let at_zero = ratio.at(&[0.0], run)?;
         let influence = if self.keep_influence { ratio.influence.col_as_slice(0).to_vec() } else { Vec::new() };
-        Ok(Interval { estimate: ratio.estimate[0], limits, p_value: ratio.limit.p_value(at_zero), status: ratio.status, influence })
+        Ok(Interval {
+            estimate: ratio.estimate[0],
+            limits,
+            p_value: ratio.limit.p_value(at_zero),
+            status: ratio.status,
+            influence,
+        })
     }
 
     /// An interval for each target, in parallel.
     pub fn each(&self, targets: &[usize], run: &Run) -> Result<Vec<Interval>> {
-        run.map(targets.len(), |k| self.one(&targets[k..=k], None, run))
+        let batches: Vec<&[usize]> =
+            targets.chunks(self.inference.batch_size().min(targets.len().div_ceil(run.threads))).collect();
+        let found = run.map(batches.len(), |b| {
+            self.inference
+                .prepare(batches[b], run)?
+                .into_iter()
+                .map(|subject| self.one(subject, run))
+                .collect::<Result<Vec<Interval>>>()
+        })?;
+        Ok(found.into_iter().flatten().collect())
     }
 }

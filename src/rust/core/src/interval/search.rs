@@ -42,7 +42,11 @@ pub fn find(mut ratio: impl FnMut(f64) -> Result<f64>, critical: f64, standard_e
             break;
         }
         distance = if outside.is_finite() {
-            if guess > inside && guess < outside && (iteration < 8 || iteration % 2 == 0) { guess } else { 0.5 * (inside + outside) }
+            if guess > inside && guess < outside && (iteration < 8 || iteration % 2 == 0) {
+                guess
+            } else {
+                0.5 * (inside + outside)
+            }
         } else if inside > FAR * standard_error {
             return Ok(End::Unbounded);
         } else {

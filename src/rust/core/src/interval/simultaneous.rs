@@ -15,7 +15,13 @@ pub struct Simultaneous {
 
 /// Calibrates by the maximum of the targets' scores, which `influence` holds by columns.
 /// Each target keeps its own finite-sample limit: only its p-value is carried to the normal scale.
-pub fn calibrate(influence: &[f64], p_values: &[f64], level: f64, settings: &Settings, run: &Run) -> Result<Simultaneous> {
+pub fn calibrate(
+    influence: &[f64],
+    p_values: &[f64],
+    level: f64,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Simultaneous> {
     let (count, units) = (p_values.len(), influence.len() / p_values.len());
     let normal = Limit::new(Law::ChiSquare, 1);
     let mut order: Vec<usize> = (0..count).collect();
@@ -36,5 +42,8 @@ pub fn calibrate(influence: &[f64], p_values: &[f64], level: f64, settings: &Set
         adjusted[k] = floor;
     }
     let alpha = 1.0 - level;
-    Ok(Simultaneous { level: 1.0 - normal.p_value(maxima.critical(alpha)).clamp(alpha / count as f64, alpha), p_values: adjusted })
+    Ok(Simultaneous {
+        level: 1.0 - normal.p_value(maxima.critical(alpha)).clamp(alpha / count as f64, alpha),
+        p_values: adjusted,
+    })
 }

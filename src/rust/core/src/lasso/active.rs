@@ -9,6 +9,8 @@ pub(super) struct Active<'a> {
     pub coefficients: Sparse,
     /// What multiplies the penalty: the residual scale in a square-root lasso, and otherwise 1.
     pub scale: f64,
+    /// The factor by which the weights have been raised.
+    pub boost: f64,
     /// Whether least squares on the active variables leaves no residual.
     pub exact: bool,
     /// Each variable's penalty weight, with the sign of its coefficient.
@@ -27,6 +29,7 @@ impl<'a> Active<'a> {
             problem,
             coefficients: Sparse::default(),
             scale: 1.0,
+            boost: 1.0,
             exact: false,
             pull: Vec::new(),
             factor: Cholesky::default(),
@@ -49,7 +52,7 @@ impl<'a> Active<'a> {
         self.buffer.truncate(size);
         let independent = self.factor.push(&mut self.buffer, diagonal);
         if independent {
-            self.pull.push(sign * self.problem.weights[j]);
+            self.pull.push(sign * self.boost * self.problem.weights[j]);
         } else {
             self.coefficients.index.pop();
             self.coefficients.value.pop();
@@ -69,6 +72,17 @@ impl<'a> Active<'a> {
             self.step_and_drop(length, position);
         }
         true
+    }
+
+    /// Multiplies all the weights.
+    pub fn raise(&mut self, factor: f64) {
+        self.boost *= factor;
+        self.pull.iter_mut().chain(&mut self.whitened[1]).for_each(|pull| *pull *= factor);
+    }
+
+    /// The largest gradient, over its weight, that is optimal for a variable at zero.
+    pub fn bound(&self) -> f64 {
+        self.scale * self.boost
     }
 
     /// How far along the direction in `buffer` a penalized coefficient first reaches zero.

@@ -12,6 +12,11 @@ pub trait Gram: Sync {
     /// Writes the chosen entries of H v. `scratch` saves an allocation in each call.
     fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], scratch: &mut Vec<f64>);
 
+    /// Writes all of H v for several v, to the last bit as [`Self::apply`] would.
+    fn apply_each(&self, products: &mut [(&Sparse, &mut [f64])], scratch: &mut Vec<f64>) {
+        products.iter_mut().for_each(|(vector, out)| self.apply(vector, Subset::All, out, scratch));
+    }
+
     /// Whether all entries of a product cost little more than a few.
     fn is_explicit(&self) -> bool {
         false
@@ -86,6 +91,25 @@ impl Gram for DesignGram<'_> {
         add_columns(self.right, vector.iter(), scratch);
         (self.weighting)(scratch);
         column_dots(self.left, rows, scratch, out);
+    }
+
+    /// Reads the design from memory once, in blocks that stay in the cache for every v.
+    fn apply_each(&self, products: &mut [(&Sparse, &mut [f64])], scratch: &mut Vec<f64>) {
+        let rows = self.right.nrows();
+        scratch.clear();
+        scratch.resize(rows * products.len(), 0.0);
+        for ((vector, _), image) in products.iter().zip(scratch.chunks_mut(rows)) {
+            add_columns(self.right, vector.iter(), image);
+            (self.weighting)(image);
+        }
+        let indices: Vec<usize> = (0..self.size()).collect();
+        let width = 6 * (512 / rows).max(1);
+        for first in (0..self.size()).step_by(width) {
+            let last = self.size().min(first + width);
+            for ((_, out), image) in products.iter_mut().zip(scratch.chunks(rows)) {
+                column_dots(self.left, Subset::Only(&indices[first..last]), image, &mut out[first..last]);
+            }
+        }
     }
 
     fn explicit(&self) -> Mat<f64> {

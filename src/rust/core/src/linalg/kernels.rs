@@ -106,7 +106,12 @@ impl WithSimd for ColumnDots<'_> {
 
 /// `out += Σ weight * column`, over pairs of column index and weight.
 pub fn add_columns(matrix: &Mat<f64>, terms: impl Iterator<Item = (usize, f64)>, out: &mut [f64]) {
-    Arch::new().dispatch(AddColumns { terms: terms.map(|(j, weight)| (matrix.col_as_slice(j), weight)), out });
+    add_slices(terms.map(|(j, weight)| (matrix.col_as_slice(j), weight)), out);
+}
+
+/// `out += Σ weight * vector`, over vectors as long as `out`.
+pub fn add_slices<'a>(terms: impl Iterator<Item = (&'a [f64], f64)>, out: &mut [f64]) {
+    Arch::new().dispatch(AddColumns { terms, out });
 }
 
 struct AddColumns<'a, I> {

@@ -6,7 +6,7 @@ pub mod rank;
 mod sparse;
 
 pub use cholesky::{Cholesky, Reduced};
-pub use kernels::{Subset, add_columns, axpy, column_dots, dot, sum_of_logs};
+pub use kernels::{Subset, add_columns, add_slices, axpy, column_dots, dot, sum_of_logs};
 pub use sparse::Sparse;
 
 use faer::linalg::solvers::DenseSolveCore;

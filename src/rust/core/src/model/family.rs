@@ -70,7 +70,9 @@ impl Family {
         match self {
             Self::Gaussian => mean - shift,
             Self::Binomial => (mean / (1.0 - mean)).ln() - shift,
-            Self::Poisson => (mean * offset.len() as f64 / offset.iter().map(|o| (o - shift).exp()).sum::<f64>()).ln() - shift,
+            Self::Poisson => {
+                (mean * offset.len() as f64 / offset.iter().map(|o| (o - shift).exp()).sum::<f64>()).ln() - shift
+            }
         }
     }
 
@@ -132,7 +134,8 @@ pub fn is_separable(columns: &Mat<f64>, response: &[f64]) -> bool {
     let mut index = vec![0.0; response.len()];
     (0..25).any(|_| {
         let means: Vec<f64> = index.iter().map(|&eta| family.mean(eta)).collect();
-        let weighted = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| family.variance(means[i]) * columns[(i, j)]);
+        let weighted =
+            Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| family.variance(means[i]) * columns[(i, j)]);
         let score = transpose_times(columns, &crate::linalg::moved(response, -1.0, &means));
         axpy(1.0, &times(columns, &Reduced::new(&(columns.transpose() * weighted)).solve(&score)), &mut index);
         family.separation(&index, response) == Separation::Complete

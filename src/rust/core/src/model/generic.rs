@@ -19,8 +19,16 @@ pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<
     let deviations = moments.summarize(deviation);
     if let Some(sign) = moments.score_sign()? {
         let gram = ScoreGram { jacobian, sign };
-        let norms = (0..parameters).map(|k| gram.times(&Sparse::unit(k), Subset::Only(&[k]))[0].max(0.0).sqrt()).collect();
-        return Ok(assemble(Box::new(gram), Box::new(Blocks { weights: vec![sign], parameters }), norms, deviations, units, true));
+        let norms =
+            (0..parameters).map(|k| gram.times(&Sparse::unit(k), Subset::Only(&[k]))[0].max(0.0).sqrt()).collect();
+        return Ok(assemble(
+            Box::new(gram),
+            Box::new(Blocks { weights: vec![sign], parameters }),
+            norms,
+            deviations,
+            units,
+            true,
+        ));
     }
 
     let gmm = Gmm { jacobian: jacobian.into(), scale: deviations.into_iter().map(reciprocal).collect() };
@@ -84,7 +92,11 @@ impl Gmm<'_> {
 
     /// −√W v, over the entries of v that reach `floor`.
     fn weighted(&self, standardized: &[f64], floor: f64) -> Sparse {
-        Sparse::from_dense(standardized).iter().filter(|e| e.1.abs() >= floor).map(|(j, v)| (j, -v * self.scale[j])).collect()
+        Sparse::from_dense(standardized)
+            .iter()
+            .filter(|e| e.1.abs() >= floor)
+            .map(|(j, v)| (j, -v * self.scale[j]))
+            .collect()
     }
 }
 

@@ -21,7 +21,8 @@ struct Independent {
 /// The diagonal weighting w v(μ) / n.
 fn weighting<'a>(data: &Data, means: &[f64]) -> Weighting<'a> {
     let units = data.units.count() as f64;
-    let diagonal: Vec<f64> = means.iter().zip(&data.weights).map(|(&m, w)| w * data.family.variance(m) / units).collect();
+    let diagonal: Vec<f64> =
+        means.iter().zip(&data.weights).map(|(&m, w)| w * data.family.variance(m) / units).collect();
     Box::new(move |values| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d))
 }
 

@@ -7,7 +7,7 @@ use faer::Mat;
 
 use super::index::Data;
 use super::working::{Combination, norms, penalty_weights};
-use crate::lasso::{DesignGram, Gram, Problem, sparse_regression};
+use crate::lasso::{DesignGram, Gram, Problem};
 use crate::linalg::rank::Fingerprints;
 use crate::linalg::{Reduced, Sparse, Subset, add_columns, argmax, dot, from_columns, reciprocal, transpose_times};
 use crate::settings::noise_level;
@@ -54,13 +54,15 @@ impl FirstStage {
             let linear = transpose_times(z, &weighted);
             let total = Some(dot(&weighted, x.col_as_slice(k)));
             let problem = Problem { gram, linear: &linear, weights: &weights, total, max_support: z.nrows() / 4 + 1 };
-            let fit = sparse_regression(&problem, run)?.coefficients;
+            let fit = problem.solve(&Sparse::default(), run)?.coefficients;
             let mut support = fit.index.clone();
             if !support.iter().any(|&j| excluded(j)) {
                 // Nothing stands out. The best instrument still gives an interval, flagged as weak.
                 let explained = gram.times(&fit, Subset::All);
                 let strength = |j: usize| (linear[j] - explained[j]).abs() * reciprocal(norms[j]);
-                support.extend(argmax((0..z.ncols()).filter(|&j| excluded(j)).map(|j| (j, strength(j)))).map(|best| best.0));
+                support.extend(
+                    argmax((0..z.ncols()).filter(|&j| excluded(j)).map(|j| (j, strength(j)))).map(|best| best.0),
+                );
             }
             Ok(refit(support))
         })?;

@@ -3,8 +3,6 @@
 //! It combines the r equations into one score for each parameter, ψ = Bᵀg, and supplies
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
-
-
 use crate::lasso::{DesignGram, Gram};
 use crate::linalg::{Reduced, Sparse, dot, reciprocal};
 
@@ -73,10 +71,25 @@ const EXPLICIT: usize = 512;
 
 impl<'a> Working<'a> {
     /// The working problem of a regression with the given residual scale.
-    pub fn regression(gram: DesignGram<'a>, combination: Box<dyn Combination + 'a>, scale: f64, intercept: bool) -> Self {
+    pub fn regression(
+        gram: DesignGram<'a>,
+        combination: Box<dyn Combination + 'a>,
+        scale: f64,
+        intercept: bool,
+    ) -> Self {
         let norms = norms(&gram, intercept);
         let spreads = norms.iter().map(|norm| scale * norm).collect();
-        Self { rows: gram.left.nrows(), gram: Box::new(gram), jacobian: None, combination, norms, spreads, scale, least_squares: false, efficient: true }
+        Self {
+            rows: gram.left.nrows(),
+            gram: Box::new(gram),
+            jacobian: None,
+            combination,
+            norms,
+            spreads,
+            scale,
+            least_squares: false,
+            efficient: true,
+        }
     }
 
     /// −∂ψ̄/∂θ.

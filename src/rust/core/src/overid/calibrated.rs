@@ -23,7 +23,13 @@ struct Refit<'m> {
 
 impl<'m> Refit<'m> {
     /// Newton's method on the scores of the support; `None` if they do not identify it.
-    fn new(model: &'m dyn Model, working: &Working, mut theta: Vec<f64>, support: Vec<usize>, run: &Run) -> Result<Option<Self>> {
+    fn new(
+        model: &'m dyn Model,
+        working: &Working,
+        mut theta: Vec<f64>,
+        support: Vec<usize>,
+        run: &Run,
+    ) -> Result<Option<Self>> {
         let instruments: Vec<Sparse> = support.iter().map(|&k| working.combination.leading(k)).collect();
         let Some(mut orthogonal) = Orthogonal::new(model.at(&theta)?, &support, &instruments)? else { return Ok(None) };
         'newton: for _ in 0..30 {
@@ -62,13 +68,17 @@ impl<'m> Refit<'m> {
                     scores.push((k, (1.0 - self.support.len() as f64 / working.rows as f64) * squared_t(&column)));
                 }
             }
-            let Some((k, _)) = argmax(scores.into_iter()).filter(|best| best.1 > threshold) else { return Ok((self, Status::Ok)) };
+            let Some((k, _)) = argmax(scores.into_iter()).filter(|best| best.1 > threshold) else {
+                return Ok((self, Status::Ok));
+            };
             if 2 * self.support.len() >= working.rows {
                 return Ok((self, Status::NotSparse));
             }
             barred[k] = true;
             let support = self.support.iter().copied().chain([k]).collect();
-            if let Some(wider) = Self::new(model, working, self.theta.clone(), support, run)?.filter(|wider| wider.converged) {
+            if let Some(wider) =
+                Self::new(model, working, self.theta.clone(), support, run)?.filter(|wider| wider.converged)
+            {
                 self = wider;
             }
         }
@@ -85,7 +95,8 @@ impl<'m> Refit<'m> {
         let scale: Vec<f64> = self.orthogonal.point.summarize(deviation).into_iter().map(reciprocal).collect();
         let mut flags = vec![false; scale.len()];
         for k in 0..self.support.len() {
-            let loadings: Vec<f64> = self.orthogonal.slopes.col_as_slice(k).iter().zip(&scale).map(|(g, s)| g * s).collect();
+            let loadings: Vec<f64> =
+                self.orthogonal.slopes.col_as_slice(k).iter().zip(&scale).map(|(g, s)| g * s).collect();
             let floor = LOADING * max_abs(&loadings);
             flags.iter_mut().zip(loadings).for_each(|(flag, loading)| *flag |= loading.abs() >= floor);
         }
@@ -118,12 +129,25 @@ fn marginal(values: &[f64], retained: f64) -> f64 {
     (df - 0.5) * (statistic / df).ln_1p()
 }
 
-pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
+pub fn test(
+    model: &dyn Model,
+    estimate: Estimate,
+    choice: &Choice,
+    level: f64,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Test> {
     let (shape, working) = (model.shape(), model.working(&estimate.theta, run)?);
     let support = working.support(&estimate.theta, model.scaling().intercept);
-    let refit = if support.len() + 3 <= working.rows { Refit::new(model, &working, estimate.theta, support, run)? } else { None };
+    let refit = if support.len() + 3 <= working.rows {
+        Refit::new(model, &working, estimate.theta, support, run)?
+    } else {
+        None
+    };
     let Some(refit) = refit else {
-        return refuse("The equations do not identify the nonzero coefficients of the initial estimate.\nGive a sparser `initial`, or stronger instruments.");
+        return refuse(
+            "The equations do not identify the nonzero coefficients of the initial estimate.\nGive a sparser `initial`, or stronger instruments.",
+        );
     };
     let (refit, crowding) = refit.complete(model, &working, run)?;
     model.check_fit(&refit.theta)?;
@@ -140,7 +164,9 @@ pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, 
     for j in tested {
         run.check()?;
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
-            groups[usize::from(*choice == Choice::Split && !loading[j])].ratios.push((j, marginal(&column, refit.retained(j, working.rows))));
+            groups[usize::from(*choice == Choice::Split && !loading[j])]
+                .ratios
+                .push((j, marginal(&column, refit.retained(j, working.rows))));
         }
     }
     let fill = |j: usize, out: &mut [f64]| {
@@ -151,7 +177,9 @@ pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, 
         out.iter_mut().for_each(|w| *w *= scale);
     };
     let test = decide(groups.into(), shape.units, &fill, level, settings, run)?;
-    let strengths = refit.support.iter().map(|&k| selected_strength(model, k, &working.combination.leading(k), &Sparse::unit(k)));
-    let status = strengths.fold(estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged)), Status::max);
+    let strengths =
+        refit.support.iter().map(|&k| selected_strength(model, k, &working.combination.leading(k), &Sparse::unit(k)));
+    let status =
+        strengths.fold(estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged)), Status::max);
     Ok(Test { theta: refit.theta, status, ..test })
 }

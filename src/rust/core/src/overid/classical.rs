@@ -11,11 +11,16 @@ use crate::{Method, Result, Run, Settings, Status};
 
 pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
     let shape = model.shape();
-    let Some(fit) = classical::fit(model, &start.theta, run)?.ok().filter(|fit| fit.spare() > 0) else { return refuse(NOTHING_TO_TEST) };
+    let Some(fit) = classical::fit(model, &start.theta, run)?.ok().filter(|fit| fit.spare() > 0) else {
+        return refuse(NOTHING_TO_TEST);
+    };
     let support: Vec<usize> = (0..shape.parameters).filter(|&k| fit.covariance[(k, k)] > 0.0).collect();
-    let instruments: Vec<Sparse> = support.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect();
+    let instruments: Vec<Sparse> =
+        support.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect();
     let Some(orthogonal) = Orthogonal::new(model.at(&fit.estimate)?, &support, &instruments)? else {
-        return refuse("The equations of `model` barely identify its parameters.\nRemove nearly collinear regressors, or add instruments.");
+        return refuse(
+            "The equations of `model` barely identify its parameters.\nRemove nearly collinear regressors, or add instruments.",
+        );
     };
 
     // The marginal ratios only show which moments drive the test.
@@ -32,7 +37,8 @@ pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, r
         let retained = 1.0 - support.len() as f64 / shape.rows as f64;
         // As in the marginal test, the ratio counts for no more than Hotelling's T² of the same moments.
         let sums = transpose_times(&residuals, &vec![1.0; shape.units]);
-        let score = dot(&sums, &Reduced::new(&cross_product(residuals.as_ref(), residuals.as_ref(), run)?).solve(&sums));
+        let score =
+            dot(&sums, &Reduced::new(&cross_product(residuals.as_ref(), residuals.as_ref(), run)?).solve(&sums));
         let hotelling = score * (shape.units as f64 - 1.0) / (shape.units as f64 - score);
         let factor = bartlett(&residuals).max(fit.minimum * reciprocal(hotelling)) / retained;
         limit = Limit { law: Law::Hotelling(retained * shape.units as f64), factor, ..limit };

@@ -76,9 +76,17 @@ const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters onc
 /// Tests whether some θ satisfies all the equations.
 pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
     if settings.method.is_classical() {
-        return classical::test(model, &Start::new(model, request.initial, settings, run)?, request.level, settings, run);
+        return classical::test(
+            model,
+            &Start::new(model, request.initial, settings, run)?,
+            request.level,
+            settings,
+            run,
+        );
     }
-    let start = (settings.method == Method::Calibrated).then(|| Start::new(model, request.initial.clone(), settings, run)).transpose()?;
+    let start = (settings.method == Method::Calibrated)
+        .then(|| Start::new(model, request.initial.clone(), settings, run))
+        .transpose()?;
     let estimate = match (&start, request.estimate) {
         (Some(start), _) => Estimate { theta: start.theta.clone(), moments: Vec::new(), status: start.status },
         (None, Some(estimate)) => estimate,
@@ -87,7 +95,9 @@ pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run)
     if !model.at(&estimate.theta)?.is_finite() {
         return refuse(crate::initial::NOT_FINITE);
     }
-    let Ok(restrictions @ 1..) = usize::try_from(model.spare_restrictions(&estimate.theta)?) else { return refuse(NOTHING_TO_TEST) };
+    let Ok(restrictions @ 1..) = usize::try_from(model.spare_restrictions(&estimate.theta)?) else {
+        return refuse(NOTHING_TO_TEST);
+    };
     let test = match settings.method {
         Method::Paper => paper::test(model, estimate, &request.choice, request.level, settings, run)?,
         _ => calibrated::test(model, estimate, &request.choice, request.level, settings, run)?,
@@ -105,18 +115,36 @@ struct Group {
 
 /// Compares each group's largest ratio with the simulated maximum of its scores, which `fill`
 /// writes for a moment. The groups' p-values combine by a weighted Bonferroni rule.
-fn decide(groups: Vec<Group>, units: usize, fill: &(dyn Fn(usize, &mut [f64]) + Sync), level: f64, settings: &Settings, run: &Run) -> Result<Test> {
+fn decide(
+    groups: Vec<Group>,
+    units: usize,
+    fill: &(dyn Fn(usize, &mut [f64]) + Sync),
+    level: f64,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Test> {
     let groups: Vec<Group> = groups.into_iter().filter(|group| !group.ratios.is_empty()).collect();
     if groups.is_empty() {
-        return refuse("Estimating the parameters uses up every moment in `moments`, so none is left to test.\nUse `moments = \"all\"`, or name others.");
+        return refuse(
+            "Estimating the parameters uses up every moment in `moments`, so none is left to test.\nUse `moments = \"all\"`, or name others.",
+        );
     }
     let total: f64 = groups.iter().map(|group| group.share).sum();
-    let mut test = Test { statistic: 0.0, critical: 0.0, p_value: f64::INFINITY, restrictions: 0, marginals: Vec::new(), theta: Vec::new(), status: Status::Ok };
+    let mut test = Test {
+        statistic: 0.0,
+        critical: 0.0,
+        p_value: f64::INFINITY,
+        restrictions: 0,
+        marginals: Vec::new(),
+        theta: Vec::new(),
+        status: Status::Ok,
+    };
     for Group { ratios, share } in groups {
         let scores = Scores { units, count: ratios.len(), fill: &|j: usize, out: &mut [f64]| fill(ratios[j].0, out) };
         let maxima = Maxima::simulate(&scores, &[], settings, run)?;
         let statistic = argmax(ratios.iter().copied()).map_or(f64::NAN, |largest| largest.1);
-        let (p_value, critical) = (maxima.p_value(statistic) * total / share, maxima.critical((1.0 - level) * share / total));
+        let (p_value, critical) =
+            (maxima.p_value(statistic) * total / share, maxima.critical((1.0 - level) * share / total));
         if p_value < test.p_value {
             (test.statistic, test.critical, test.p_value) = (statistic, critical, p_value);
         }

@@ -29,7 +29,10 @@ impl<'m> Orthogonal<'m> {
     /// in standard errors.
     pub fn step(&self) -> (Vec<f64>, f64) {
         let columns = (0..self.influence.ncols()).map(|k| self.influence.col_as_slice(k));
-        let size = columns.clone().map(|m| mean(m).abs() * (m.len() as f64).sqrt() / crate::linalg::rms(m)).fold(0.0, f64::max);
+        let size = columns
+            .clone()
+            .map(|m| mean(m).abs() * (m.len() as f64).sqrt() / crate::linalg::rms(m))
+            .fold(0.0, f64::max);
         (columns.map(mean).collect(), size)
     }
 

@@ -31,7 +31,14 @@ impl Estimate {
     }
 }
 
-pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
+pub fn test(
+    model: &dyn Model,
+    estimate: Estimate,
+    choice: &Choice,
+    level: f64,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Test> {
     let (shape, point) = (model.shape(), model.at(&estimate.theta)?);
     let support = pel::support(model, &estimate.theta);
     let instruments = Efficient::new(point.as_ref(), &support, &estimate.moments)?.rows(&estimate.moments);
@@ -56,5 +63,9 @@ pub fn test(model: &dyn Model, estimate: Estimate, choice: &Choice, level: f64, 
         out.iter_mut().for_each(|w| *w *= scale);
     };
     let groups = testable.then_some(Group { ratios, share: 1.0 }).into_iter().collect();
-    Ok(Test { theta: estimate.theta, status: estimate.status, ..decide(groups, shape.units, &fill, level, settings, run)? })
+    Ok(Test {
+        theta: estimate.theta,
+        status: estimate.status,
+        ..decide(groups, shape.units, &fill, level, settings, run)?
+    })
 }

@@ -1,6 +1,6 @@
 //! The inverse of the simplex basis, kept up to date through pivots.
 
-use crate::linalg::{axpy, dot, inverse};
+use crate::linalg::{add_slices, axpy, dot, inverse};
 
 /// M⁻¹ for M = A[tight constraints, active variables]. Row v belongs to active variable v.
 #[derive(Default)]
@@ -17,7 +17,7 @@ impl Basis {
     /// M⁻ᵀ b.
     pub fn solve_transposed(&self, b: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; self.rows.len()];
-        self.rows.iter().zip(b).for_each(|(row, &b)| axpy(b, row, &mut out));
+        add_slices(self.rows.iter().map(Vec::as_slice).zip(b.iter().copied()), &mut out);
         out
     }
 

@@ -4,6 +4,7 @@
 mod basis;
 mod calibrated;
 mod frame;
+mod regression;
 pub mod simplex;
 
 pub use calibrated::Calibrated;
@@ -38,7 +39,14 @@ pub fn paper_tau(parameters: usize, units: usize) -> f64 {
 }
 
 /// Rows of eq:estA until there are `count`, each orthogonal to `earlier` and to one another.
-pub fn sequential_rows(gradient: &dyn Jacobian, target: usize, tau: f64, count: usize, mut earlier: Vec<Sparse>, run: &Run) -> Result<Vec<Row>> {
+pub fn sequential_rows(
+    gradient: &dyn Jacobian,
+    target: usize,
+    tau: f64,
+    count: usize,
+    mut earlier: Vec<Sparse>,
+    run: &Run,
+) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     while earlier.len() < count {
         let row = simplex::solve(gradient, target, tau, &earlier, run)?;
@@ -67,5 +75,13 @@ pub fn paper(gradient: &dyn Jacobian, targets: &[usize], tau: f64, equations: us
         status = status.max(collect_rows(found, &mut rows));
     }
     let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-    Ok(Ok(Projection { rows, directions, residual_df: f64::INFINITY, reach: 1.0, inflation: 1.0, least_squares: false, status }))
+    Ok(Ok(Projection {
+        rows,
+        directions,
+        residual_df: f64::INFINITY,
+        reach: 1.0,
+        inflation: 1.0,
+        least_squares: false,
+        status,
+    }))
 }

@@ -4,7 +4,7 @@
 //! for or the least feasible one. Only the active rows and tight columns of Γ are ever formed.
 
 use super::basis::Basis;
-use crate::linalg::{Sparse, Subset, axpy, max_abs};
+use crate::linalg::{Sparse, Subset, add_slices, max_abs};
 use crate::model::Jacobian;
 use crate::{Result, Run, Status};
 
@@ -28,7 +28,16 @@ const NEGLIGIBLE: f64 = 1e-9;
 pub fn solve(gradient: &dyn Jacobian, target: usize, tau: f64, earlier: &[Sparse], run: &Run) -> Result<Row> {
     let (moments, parameters) = gradient.dimensions();
     let earlier = earlier.iter().map(|row| row.to_dense(moments)).collect();
-    let mut simplex = Simplex { gradient, target, earlier, parameters, active: Vec::new(), tight: Vec::new(), basis: Basis::default(), size: 0.0 };
+    let mut simplex = Simplex {
+        gradient,
+        target,
+        earlier,
+        parameters,
+        active: Vec::new(),
+        tight: Vec::new(),
+        basis: Basis::default(),
+        size: 0.0,
+    };
     let mut path: Vec<(f64, Sparse)> = vec![(1.0, Sparse::default())];
     for pivots in 1..=1000 + 50 * (moments + parameters) {
         run.check()?;
@@ -117,7 +126,7 @@ struct Simplex<'a> {
 
 /// Σ weight × line.
 fn combine(lines: &[Line], weights: &[f64], mut out: Vec<f64>) -> Vec<f64> {
-    lines.iter().zip(weights).for_each(|(line, &w)| axpy(w, &line.entries, &mut out));
+    add_slices(lines.iter().map(|line| &line.entries[..]).zip(weights.iter().copied()), &mut out);
     out
 }
 
@@ -142,7 +151,8 @@ impl Simplex<'_> {
 
     /// Follows the present basis down from `tau` to its first loss of feasibility.
     fn segment(&self, tau: f64) -> Segment {
-        let on_tight = |value: &dyn Fn(&Line) -> f64| self.basis.solve(&self.tight.iter().map(value).collect::<Vec<f64>>());
+        let on_tight =
+            |value: &dyn Fn(&Line) -> f64| self.basis.solve(&self.tight.iter().map(value).collect::<Vec<f64>>());
         let base = on_tight(&|line| f64::from(u8::from(line.index == self.target)));
         let rate = on_tight(&|line| line.sign * self.slack(line.index));
         let constraints = self.parameters + self.earlier.len();
@@ -223,7 +233,9 @@ impl Simplex<'_> {
         let mut best: Option<(f64, f64, Blocker)> = None;
         let mut consider = |room: f64, speed: f64, blocker: Blocker| {
             let length = room.max(0.0) / speed;
-            let better = |&(least, fastest, _): &(f64, f64, _)| length < least - 1e-12 / speed || (length <= least + 1e-12 / speed && speed > fastest);
+            let better = |&(least, fastest, _): &(f64, f64, _)| {
+                length < least - 1e-12 / speed || (length <= least + 1e-12 / speed && speed > fastest)
+            };
             if speed > NEGLIGIBLE * scale && best.as_ref().is_none_or(better) {
                 best = Some((length, speed, blocker));
             }
@@ -239,7 +251,11 @@ impl Simplex<'_> {
         match (cause, blocker) {
             (Cause::Constraint(line), Blocker::Variable(i)) => {
                 let entering = self.variable(i, shift[i].signum());
-                self.basis.grow(&crossing(&line, &self.active), &crossing(&entering, &self.tight), line.entries[entering.index]);
+                self.basis.grow(
+                    &crossing(&line, &self.active),
+                    &crossing(&entering, &self.tight),
+                    line.entries[entering.index],
+                );
                 self.tight.push(line);
                 self.active.push(entering);
             }

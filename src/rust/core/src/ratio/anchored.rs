@@ -61,7 +61,9 @@ impl Equations for Anchored<'_> {
         // The chain rule through the radial projection onto the anchored region.
         let normal = times(&self.precision, &offset);
         let length = dot(&offset, &normal);
-        let inward = Mat::from_fn(step.len(), step.len(), |j, k| share * (f64::from(u8::from(j == k)) - offset[j] * normal[k] / length));
+        let inward = Mat::from_fn(step.len(), step.len(), |j, k| {
+            share * (f64::from(u8::from(j == k)) - offset[j] * normal[k] / length)
+        });
         let shifted = &self.slope * weights.iter().sum::<f64>();
         Ok((exact - &shifted) * inward + shifted)
     }

@@ -74,7 +74,9 @@ impl Dual {
                 _ => {
                     let roots: Vec<f64> = index.iter().map(|&v| pseudo_log::derivatives(v, n).1.sqrt()).collect();
                     let scaled = from_columns(roots.len(), self.kept.len(), |j, out| {
-                        out.iter_mut().zip(values.col_as_slice(self.kept[j]).iter().zip(&roots)).for_each(|(out, (f, r))| *out = f * r);
+                        out.iter_mut()
+                            .zip(values.col_as_slice(self.kept[j]).iter().zip(&roots))
+                            .for_each(|(out, (f, r))| *out = f * r);
                     });
                     let hessian = Reduced::new(&cross_product(scaled.as_ref(), scaled.as_ref(), run)?);
                     if !hessian.is_full() {
@@ -90,13 +92,18 @@ impl Dual {
                 return Ok((2.0 * value).max(0.0));
             }
             let change = self.index(values, &step);
-            let trials = (0..50).map(|halvings| 0.5_f64.powi(halvings)).map(|length| (length, moved(&index, length, &change)));
-            let reached = trials.map(|(length, trial)| (pseudo_log::sum(&trial), length, trial)).find(|trial| previous < 1e-8 || trial.0 > value);
+            let trials =
+                (0..50).map(|halvings| 0.5_f64.powi(halvings)).map(|length| (length, moved(&index, length, &change)));
+            let reached = trials
+                .map(|(length, trial)| (pseudo_log::sum(&trial), length, trial))
+                .find(|trial| previous < 1e-8 || trial.0 > value);
             let Some((higher, length, trial)) = reached else {
- if fresh { break; }
- self.hessian = None;
- continue;
- };
+                if fresh {
+                    break;
+                }
+                self.hessian = None;
+                continue;
+            };
             (value, index) = (higher, trial);
             self.multiplier = moved(&self.multiplier, length, &step);
         }

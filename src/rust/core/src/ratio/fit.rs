@@ -60,7 +60,8 @@ impl Fit {
         let (mut values, mut trial) = (Mat::zeros(units, count), Mat::zeros(units, count));
         let mut estimate = start.to_vec();
         equations.values(&estimate, &mut values)?;
-        let floors: Vec<f64> = (0..count).map(|j| 1e-26 * dot(values.col_as_slice(j), values.col_as_slice(j))).collect();
+        let floors: Vec<f64> =
+            (0..count).map(|j| 1e-26 * dot(values.col_as_slice(j), values.col_as_slice(j))).collect();
 
         let mut iterations = 0;
         let (mut local, decrement) = loop {
@@ -97,14 +98,20 @@ impl Fit {
         let (mut minimum, mut status) = (0.0, Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6));
         if dual.kept.len() > information.kept.len() {
             let mut descent = Descent { equations, dual: &mut dual, values: &mut values, run };
-            let reached = descent.minimize(&mut estimate, &information.inverse(), &Unconstrained, 1e-13)?;
-            (minimum, status) = (reached.ratio, if reached.ratio.is_finite() { Status::NotConverged.when(!reached.converged) } else { Status::Empty });
+            let reached = descent
+                .minimize(&mut estimate, &information.inverse(), &Unconstrained, |ratio| 1e-13 * (1.0 + ratio))?;
+            (minimum, status) = (
+                reached.ratio,
+                if reached.ratio.is_finite() { Status::NotConverged.when(!reached.converged) } else { Status::Empty },
+            );
             equations.values(&estimate, &mut values)?;
             local = Linearization::new(equations, &estimate, &values, &floors, run)?;
             information = Reduced::new(&local.information);
         }
         let covariance = information.inverse();
-        let sensitivity = crate::linalg::from_columns(count, estimate.len(), |k, out| out.copy_from_slice(&times(&local.instruments, covariance.col_as_slice(k))));
+        let sensitivity = crate::linalg::from_columns(count, estimate.len(), |k, out| {
+            out.copy_from_slice(&times(&local.instruments, covariance.col_as_slice(k)))
+        });
         let null_space = information.null_space(&local.information);
         Ok(Ok(Self { estimate, minimum, dual, values, covariance, sensitivity, null_space, status }))
     }

@@ -117,7 +117,9 @@ pub fn scalar_bartlett(values: &[f64]) -> f64 {
 /// The rows of a matrix as columns, in coordinates where their outer products sum to the identity.
 fn whitened_rows(matrix: &Mat<f64>) -> Mat<f64> {
     let factor = Reduced::new(&(matrix.transpose() * matrix));
-    from_columns(factor.kept.len(), matrix.nrows(), |i, out| out.copy_from_slice(&factor.whiten(&matrix.row(i).iter().copied().collect::<Vec<f64>>())))
+    from_columns(factor.kept.len(), matrix.nrows(), |i, out| {
+        out.copy_from_slice(&factor.whiten(&matrix.row(i).iter().copied().collect::<Vec<f64>>()))
+    })
 }
 
 /// The diagonal of the hat matrix.
@@ -139,7 +141,9 @@ pub fn bartlett(scores: &Mat<f64>) -> f64 {
     let fourth: f64 = (0..n).map(|i| dot(whitened.col_as_slice(i), whitened.col_as_slice(i)).powi(2)).sum();
     // Leaving out the third moments where they are costly errs on the safe side, and n is then large.
     let slices = if n * m.pow(3) < 2_000_000_000 { m } else { 0 };
-    let third = (0..slices).map(|a| (Mat::from_fn(m, n, |b, i| whitened[(a, i)] * whitened[(b, i)]) * whitened.transpose()).squared_norm_l2());
+    let third = (0..slices).map(|a| {
+        (Mat::from_fn(m, n, |b, i| whitened[(a, i)] * whitened[(b, i)]) * whitened.transpose()).squared_norm_l2()
+    });
     1.0 + (fourth / 2.0 - third.sum::<f64>() / 3.0) / m.max(1) as f64
 }
 

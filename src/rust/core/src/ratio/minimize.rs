@@ -56,8 +56,14 @@ impl Descent<'_> {
     }
 
     /// BFGS from a point on the surface. The estimate's covariance is the first inverse Hessian,
-    /// so each step needs only a gradient.
-    pub fn minimize(&mut self, at: &mut Vec<f64>, covariance: &Mat<f64>, surface: &dyn Surface, tolerance: f64) -> Result<Reached> {
+    /// so each step needs only a gradient. `tolerance` gives the accuracy wanted of a ratio.
+    pub fn minimize(
+        &mut self,
+        at: &mut Vec<f64>,
+        covariance: &Mat<f64>,
+        surface: &dyn Surface,
+        tolerance: fn(f64) -> f64,
+    ) -> Result<Reached> {
         let mut ratio = self.ratio(at)?;
         if !ratio.is_finite() {
             return Ok(Reached { ratio, converged: true });
@@ -71,7 +77,7 @@ impl Descent<'_> {
             let tangent = moved(&gradient, -1.0, &times(&normals, &pull));
             let step = times(&metric, &tangent);
             decrement = dot(&step, &tangent);
-            if decrement < tolerance * (1.0 + ratio) {
+            if decrement < tolerance(ratio) {
                 break;
             }
             let mut improved = None;

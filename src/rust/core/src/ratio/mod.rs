@@ -54,13 +54,20 @@ impl<'a> Ratio<'a> {
     pub fn new(equations: Box<dyn Equations + 'a>, fit: Arc<Fit>, quantity: Quantity<'a>) -> Attempt<Self> {
         let estimate = quantity.value(&fit.estimate)?;
         let changes = |direction: &Vec<f64>, gradient: &[f64]| {
-            dot(gradient, direction).abs() > 1e-6 * gradient.iter().zip(direction).map(|(g, d)| (g * d).abs()).sum::<f64>()
+            dot(gradient, direction).abs()
+                > 1e-6 * gradient.iter().zip(direction).map(|(g, d)| (g * d).abs()).sum::<f64>()
         };
-        if fit.null_space.iter().any(|direction| (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k)))) {
+        if fit
+            .null_space
+            .iter()
+            .any(|direction| (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k))))
+        {
             return Ok(Err(Status::NotIdentified));
         }
         let gradients = quantity.gradients(&fit.estimate, &fit.covariance)?;
-        let spread = from_columns(fit.estimate.len(), estimate.len(), |k, out| out.copy_from_slice(&times(&fit.covariance, gradients.col_as_slice(k))));
+        let spread = from_columns(fit.estimate.len(), estimate.len(), |k, out| {
+            out.copy_from_slice(&times(&fit.covariance, gradients.col_as_slice(k)))
+        });
         let variance = Reduced::new(&(gradients.transpose() * &spread));
         if !variance.is_full() || estimate.iter().any(|v| !v.is_finite()) {
             return Ok(Err(Status::NotIdentified));
@@ -70,7 +77,8 @@ impl<'a> Ratio<'a> {
         });
         Ok(Ok(Self {
             limit: Limit::new(Law::ChiSquare, estimate.len()),
-            direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len()).then(|| spread * variance.inverse()),
+            direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len())
+                .then(|| spread * variance.inverse()),
             latest: (estimate.clone(), fit.estimate.clone()),
             dual: fit.dual.clone(),
             values: Mat::zeros(fit.values.nrows(), fit.values.ncols()),
@@ -93,19 +101,22 @@ impl<'a> Ratio<'a> {
         let ratio = match &self.direct {
             Some(slope) => {
                 let step = moved(&self.fit.estimate, 1.0, &times(slope, &moved(value, -1.0, &self.estimate)));
-                Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run }.ratio(&step)?
+                Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run }
+                    .ratio(&step)?
             }
             None => self.profile(value, run)?,
         };
         // A ratio well below the minimum shows that the minimum was only a local one.
- self.status = self.status.max(Status::NotConverged.when(ratio < self.fit.minimum - 0.01));
+        self.status = self.status.max(Status::NotConverged.when(ratio < self.fit.minimum - 0.01));
         Ok(if ratio < self.fit.minimum { 0.0 } else { ratio - self.fit.minimum })
     }
 
     /// Walks to the value from the nearer of the estimate and the last value, in strides short
     /// enough to stay inside the convex hull.
     fn profile(&mut self, value: &[f64], run: &Run) -> Result<f64> {
-        let distance = |from: &[f64]| (0..value.len()).map(|k| ((value[k] - from[k]) / self.standard_error(k)).powi(2)).sum::<f64>();
+        let distance = |from: &[f64]| {
+            (0..value.len()).map(|k| ((value[k] - from[k]) / self.standard_error(k)).powi(2)).sum::<f64>()
+        };
         if distance(&self.estimate) <= distance(&self.latest.0) {
             self.latest = (self.estimate.clone(), self.fit.estimate.clone());
         }
@@ -116,8 +127,9 @@ impl<'a> Ratio<'a> {
             let goal = moved(&from, share, &moved(value, -1.0, &from));
             let surface = Level { quantity: &self.quantity, value: &goal, covariance };
             if let Some(mut step) = surface.restore(self.latest.1.clone())? {
-                let mut descent = Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run };
-                let reached = descent.minimize(&mut step, covariance, &surface, 1e-10)?;
+                let mut descent =
+                    Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run };
+                let reached = descent.minimize(&mut step, covariance, &surface, accuracy)?;
                 if reached.ratio.is_finite() {
                     self.latest = (goal, step);
                     // Far beyond any critical value, an unfinished minimum changes no conclusion.
@@ -135,4 +147,9 @@ impl<'a> Ratio<'a> {
         }
         Ok(failure)
     }
+}
+
+/// The error allowed in a profiled ratio. One in the hundreds needs few digits, and is slow to refine.
+fn accuracy(ratio: f64) -> f64 {
+    (1.0 + ratio) * if ratio > 500.0 { 1e-5 } else { 1e-10 }
 }

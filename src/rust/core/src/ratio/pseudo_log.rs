@@ -7,7 +7,8 @@ use crate::linalg::sum_of_logs;
 pub fn sum(index: &[f64]) -> f64 {
     let n = index.len() as f64;
     let shortfalls = index.iter().map(|v| 1.0 - n * (1.0 + v)).filter(|&gap| gap > 0.0);
-    sum_of_logs(index.iter().map(|v| (1.0 + v).clamp(1.0 / n, 1e18))) - shortfalls.map(|gap| gap + 0.5 * gap * gap).sum::<f64>()
+    sum_of_logs(index.iter().map(|v| (1.0 + v).clamp(1.0 / n, 1e18)))
+        - shortfalls.map(|gap| gap + 0.5 * gap * gap).sum::<f64>()
 }
 
 /// The first derivative, and minus the second.

@@ -20,7 +20,9 @@ pub struct Selection {
 pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Result<Selection> {
     let shape = point.shape();
     let scale: Vec<f64> = point.summarize(rms).into_iter().map(reciprocal).collect();
-    let slopes = point.jacobian(&crate::linalg::uniform(shape.units), Subset::Only(support))?.block(Subset::All, Subset::Only(support));
+    let slopes = point
+        .jacobian(&crate::linalg::uniform(shape.units), Subset::Only(support))?
+        .block(Subset::All, Subset::Only(support));
     let mut loadings = Mat::from_fn(support.len(), shape.moments, |k, j| slopes[(j, k)] * scale[j]);
     for k in 0..support.len() {
         let unit = reciprocal(loadings.row(k).norm_max());
@@ -30,13 +32,16 @@ pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Res
 
     let (mut values, mut moments) = (Span::default(), Vec::new());
     let mut include = |j: usize, moments: &mut Vec<usize>| {
-        if values.rank() + 1 < shape.units && values.insert(point.columns(Subset::Only(&[j])).col_as_slice(0)).is_some() {
+        if values.rank() + 1 < shape.units && values.insert(point.columns(Subset::Only(&[j])).col_as_slice(0)).is_some()
+        {
             moments.push(j);
         }
     };
     selected.iter().for_each(|&j| include(j, &mut moments));
     let mut spanned = Span::default();
-    for &j in &moments { spanned.insert(loadings.col_as_slice(j)); }
+    for &j in &moments {
+        spanned.insert(loadings.col_as_slice(j));
+    }
     if spanned.rank() < support.len() || moments.len() <= support.len() {
         // Those selected may load only by chance, so the added ones span S by themselves: each
         // has the largest loading that the earlier ones leave unexplained.
@@ -44,7 +49,10 @@ pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Res
         for _ in support {
             let Some((j, _)) = argmax(unexplained.iter().copied().enumerate()) else { break };
             let Some(direction) = directions.insert(loadings.col_as_slice(j)) else { break };
-            unexplained.iter_mut().enumerate().for_each(|(j, size)| *size -= dot(direction, loadings.col_as_slice(j)).powi(2));
+            unexplained
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, size)| *size -= dot(direction, loadings.col_as_slice(j)).powi(2));
             include(j, &mut moments);
         }
         let mut order: Vec<usize> = (0..shape.moments).collect();
@@ -72,13 +80,17 @@ impl Efficient {
     pub fn new(point: &dyn Moments, support: &[usize], moments: &[usize]) -> Result<Self> {
         let (units, columns) = (point.shape().units, point.columns(Subset::Only(moments)));
         let variance = columns.transpose() * &columns / units as f64;
-        let slopes = point.jacobian(&crate::linalg::uniform(units), Subset::Only(support))?.block(Subset::Only(moments), Subset::Only(support));
+        let slopes = point
+            .jacobian(&crate::linalg::uniform(units), Subset::Only(support))?
+            .block(Subset::Only(moments), Subset::Only(support));
         Ok(Self { instruments: Reduced::new(&variance).solve_columns(&slopes), slopes })
     }
 
     /// The columns of V_R⁻¹ Γ_RS, as rows over all the moments.
     pub fn rows(&self, moments: &[usize]) -> Vec<Sparse> {
-        (0..self.instruments.ncols()).map(|k| Sparse { index: moments.to_vec(), value: self.instruments.col_as_slice(k).to_vec() }).collect()
+        (0..self.instruments.ncols())
+            .map(|k| Sparse { index: moments.to_vec(), value: self.instruments.col_as_slice(k).to_vec() })
+            .collect()
     }
 
     /// ψ = J⁻¹ Γᵀ V⁻¹ η, unless J is singular.

@@ -61,7 +61,8 @@ fn newton(columns: &Mat<f64>, penalty: Penalty, multiplier: &mut Sparse, run: &R
     let (mut value, mut index) = objective(multiplier);
     let mut decrement = if multiplier.is_empty() { 0.0 } else { f64::INFINITY };
     for _ in 0..300 {
-        let (slopes, curvatures): (Vec<f64>, Vec<f64>) = index.iter().map(|&v| pseudo_log::derivatives(v, n)).map(|(d, c)| (d / n, c / n)).unzip();
+        let (slopes, curvatures): (Vec<f64>, Vec<f64>) =
+            index.iter().map(|&v| pseudo_log::derivatives(v, n)).map(|(d, c)| (d / n, c / n)).unzip();
         if decrement < 1e-15 {
             return Ok(Some((value, slopes)));
         }
@@ -83,7 +84,10 @@ fn newton(columns: &Mat<f64>, penalty: Penalty, multiplier: &mut Sparse, run: &R
         }
         let step = moved(&solution.coefficients.to_dense(multiplier.len()), -1.0, &multiplier.value);
         decrement = dot(&times(columns, &step).iter().map(|v| v * v).collect::<Vec<f64>>(), &curvatures);
-        let trials = (0..40).map(|halvings| Sparse { index: multiplier.index.clone(), value: moved(&multiplier.value, 0.5_f64.powi(halvings), &step) });
+        let trials = (0..40).map(|halvings| Sparse {
+            index: multiplier.index.clone(),
+            value: moved(&multiplier.value, 0.5_f64.powi(halvings), &step),
+        });
         match trials.map(|trial| (objective(&trial), trial)).find(|(reached, _)| reached.0 >= value - 1e-14) {
             Some((reached, trial)) => ((value, index), *multiplier) = (reached, trial),
             None => break,

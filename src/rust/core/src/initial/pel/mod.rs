@@ -69,16 +69,26 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
     let sizes = point.summarize(rms);
     // Outside the paper's method both penalties act on standardized quantities.
     let scale = |natural: &[f64]| -> Vec<f64> {
-        let each = |&size: &f64| if size == 0.0 { f64::INFINITY } else if settings.method == Method::Paper { 1.0 } else { size };
+        let each = |&size: &f64| {
+            if size == 0.0 {
+                f64::INFINITY
+            } else if settings.method == Method::Paper {
+                1.0
+            } else {
+                size
+            }
+        };
         natural.iter().map(each).collect()
     };
     let (mut parameter_scale, moment_scale) = (scale(&precisions), scale(&sizes));
     if model.scaling().intercept {
         parameter_scale[0] = 0.0;
     }
-    let start: Vec<f64> = start.iter().zip(&parameter_scale).map(|(&t, s)| if s.is_finite() { t } else { 0.0 }).collect();
+    let start: Vec<f64> =
+        start.iter().zip(&parameter_scale).map(|(&t, s)| if s.is_finite() { t } else { 0.0 }).collect();
 
-    let pairs = tuning::grid(request, model.shape(), &working, [(&precisions, &parameter_scale), (&sizes, &moment_scale)]);
+    let pairs =
+        tuning::grid(request, model.shape(), &working, [(&precisions, &parameter_scale), (&sizes, &moment_scale)]);
     let objective = |(pi, nu): (f64, f64)| Objective {
         model,
         parameters: Penalty { shape: request.penalty, level: pi, scale: &parameter_scale },
@@ -106,8 +116,12 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
         }
     }
     let rank = |i: usize| (!grid[i].converged, grid[i].ebic);
-    let Some((chosen, best)) = finished.into_iter().min_by(|a, b| rank(a.0).partial_cmp(&rank(b.0)).unwrap_or(std::cmp::Ordering::Equal)) else {
-        return refuse("The penalized EL ratio is infinite at the start for every `nu`.\nUse a larger `nu`, or another `initial`.");
+    let Some((chosen, best)) =
+        finished.into_iter().min_by(|a, b| rank(a.0).partial_cmp(&rank(b.0)).unwrap_or(std::cmp::Ordering::Equal))
+    else {
+        return refuse(
+            "The penalized EL ratio is infinite at the start for every `nu`.\nUse a larger `nu`, or another `initial`.",
+        );
     };
 
     let support = support(model, &best.theta);
@@ -123,18 +137,36 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
         corrected
     });
     let status = Status::NotConverged.when(!best.converged);
-    Ok(Fit { theta: best.theta, corrected, multiplier: best.maximum.multiplier, weights: best.maximum.weights, selection, grid, chosen, status })
+    Ok(Fit {
+        theta: best.theta,
+        corrected,
+        multiplier: best.maximum.multiplier,
+        weights: best.maximum.weights,
+        selection,
+        grid,
+        chosen,
+        status,
+    })
 }
 
 /// With π = ν = 0 the estimator is the classical one.
 fn unpenalized(model: &dyn Model, request: &Request, run: &Run) -> Result<Fit> {
     let start = classical::estimate(model, request.initial.clone(), run)?;
     let Ok(fit) = classical::fit(model, &start.theta, run)? else {
-        return refuse("The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.");
+        return refuse(
+            "The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.",
+        );
     };
     let (moments, units) = (fit.dual.kept.clone(), model.shape().units as f64);
     let status = start.status.max(Status::NotIdentified.when(!fit.null_space.is_empty()));
-    let candidate = Candidate { pi: 0.0, nu: 0.0, ebic: f64::NAN, support: start.theta.len(), moments: moments.len(), converged: status == Status::Ok };
+    let candidate = Candidate {
+        pi: 0.0,
+        nu: 0.0,
+        ebic: f64::NAN,
+        support: start.theta.len(),
+        moments: moments.len(),
+        converged: status == Status::Ok,
+    };
     Ok(Fit {
         corrected: Some(fit.estimate.clone()),
         theta: fit.estimate,

@@ -77,12 +77,15 @@ impl<'a> Objective<'a> {
         for _ in 0..effort.iterations {
             let (multiplier, weights) = (&current.maximum.multiplier, &current.maximum.weights);
             let slopes = |parameters: Subset| -> Result<Mat<f64>> {
-                let jacobian = current.point.jacobian(weights, if multiplier.is_empty() { Subset::Only(&[]) } else { parameters })?;
+                let jacobian = current
+                    .point
+                    .jacobian(weights, if multiplier.is_empty() { Subset::Only(&[]) } else { parameters })?;
                 Ok(jacobian.block(Subset::Only(&multiplier.index), parameters))
             };
             let mut block = slopes(Subset::Only(&free))?;
             let mut gradient = crate::linalg::transpose_times(&block, &multiplier.value);
-            let worst = free.iter().zip(&gradient).map(|(&k, &g)| self.violation(k, current.theta[k], g)).fold(0.0, f64::max);
+            let worst =
+                free.iter().zip(&gradient).map(|(&k, &g)| self.violation(k, current.theta[k], g)).fold(0.0, f64::max);
             if worst < look_below.max(effort.tolerance) {
                 let entering = self.entering(&current, &free, effort.tolerance)?;
                 if entering.is_empty() && worst < effort.tolerance {
@@ -133,16 +136,27 @@ impl<'a> Objective<'a> {
         let Maximum { multiplier, weights, .. } = &current.maximum;
         let mut columns = current.point.columns(Subset::Only(&multiplier.index));
         let root = (weights.len() as f64).sqrt();
-        (0..columns.ncols()).for_each(|j| columns.col_as_slice_mut(j).iter_mut().zip(weights).for_each(|(g, w)| *g *= w * root));
+        (0..columns.ncols())
+            .for_each(|j| columns.col_as_slice_mut(j).iter_mut().zip(weights).for_each(|(g, w)| *g *= w * root));
         let mut variance = columns.transpose() * &columns;
         multiplier.iter().enumerate().for_each(|(a, (j, l))| variance[(a, a)] -= self.moments.concavity(j, l));
         let factor = Reduced::new(&variance);
-        let whitened = from_columns(factor.kept.len(), slopes.ncols(), |k, out| out.copy_from_slice(&factor.whiten(slopes.col_as_slice(k))));
+        let whitened = from_columns(factor.kept.len(), slopes.ncols(), |k, out| {
+            out.copy_from_slice(&factor.whiten(slopes.col_as_slice(k)))
+        });
         whitened.transpose() * &whitened
     }
 
     /// Minimizes the damped quadratic model plus the penalty's tangent L1.
-    fn step(&self, theta: &[f64], free: &[usize], gradient: &[f64], curvature: &Mat<f64>, damping: f64, run: &Run) -> Result<Vec<f64>> {
+    fn step(
+        &self,
+        theta: &[f64],
+        free: &[usize],
+        gradient: &[f64],
+        curvature: &Mat<f64>,
+        damping: f64,
+        run: &Run,
+    ) -> Result<Vec<f64>> {
         let mut gram = curvature.clone();
         free.iter().enumerate().for_each(|(a, &k)| gram[(a, a)] += damping * self.precisions[k].powi(2));
         let current = Sparse::from_dense(&free.iter().map(|&k| theta[k]).collect::<Vec<f64>>());
@@ -153,7 +167,8 @@ impl<'a> Objective<'a> {
             total: None,
             max_support: free.len(),
         };
-        let solution: Sparse = problem.solve(&current, run)?.coefficients.iter().map(|(a, value)| (free[a], value)).collect();
+        let solution: Sparse =
+            problem.solve(&current, run)?.coefficients.iter().map(|(a, value)| (free[a], value)).collect();
         Ok(solution.to_dense(theta.len()))
     }
 }

@@ -33,7 +33,9 @@ pub fn grid(request: &Request, shape: Shape, working: &Working, scales: [(&[f64]
     let [parameter, moment] = scales.map(|(natural, used)| {
         median(natural.iter().zip(used).map(|(n, u)| n / u).filter(|ratio| ratio.is_normal()).collect()).unwrap_or(1.0)
     });
-    let levels = |given: &[f64], multiples: &[f64], unit: f64| if given.is_empty() { multiples.iter().map(|m| m * unit).collect() } else { given.to_vec() };
+    let levels = |given: &[f64], multiples: &[f64], unit: f64| {
+        if given.is_empty() { multiples.iter().map(|m| m * unit).collect() } else { given.to_vec() }
+    };
     let pi = levels(&request.pi, &PI, noise_level(shape.parameters, working.rows) / parameter);
     let nu = levels(&request.nu, &NU, noise_level(shape.moments, shape.units) * moment);
     nu.iter().flat_map(|&nu| pi.iter().map(move |&pi| (pi, nu))).collect()
@@ -57,9 +59,12 @@ impl<'a> Criterion<'a> {
     }
 
     pub fn assess(&self, (pi, nu): (f64, f64), fit: Option<&Iterate>) -> Candidate {
-        let Some(fit) = fit else { return Candidate { pi, nu, ebic: f64::INFINITY, support: 0, moments: 0, converged: false } };
+        let Some(fit) = fit else {
+            return Candidate { pi, nu, ebic: f64::INFINITY, support: 0, moments: 0, converged: false };
+        };
         let change = Sparse::from_dense(&moved(&fit.theta, -1.0, self.reference));
-        let loss = dot(&change.value, &self.working.gram.times(&change, Subset::Only(&change.index))) - 2.0 * change.dot(&self.score);
+        let loss = dot(&change.value, &self.working.gram.times(&change, Subset::Only(&change.index)))
+            - 2.0 * change.dot(&self.score);
         let support = Sparse::from_dense(&fit.theta).len();
         let ebic = self.working.rows as f64 * loss / self.working.scale.powi(2) + self.price * support as f64;
         Candidate { pi, nu, ebic, support, moments: fit.maximum.multiplier.len(), converged: fit.converged }

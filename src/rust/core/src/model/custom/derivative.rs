@@ -40,7 +40,13 @@ pub fn natural_units(callbacks: &dyn Callbacks, start: &[f64], values: &Mat<f64>
 
 impl Custom<'_> {
     /// Σ w_i ∂g_i/∂θ along a direction, given g at θ.
-    pub(super) fn difference(&self, theta: &[f64], values: &Mat<f64>, direction: &Sparse, weights: &[f64]) -> Result<Vec<f64>> {
+    pub(super) fn difference(
+        &self,
+        theta: &[f64],
+        values: &Mat<f64>,
+        direction: &Sparse,
+        weights: &[f64],
+    ) -> Result<Vec<f64>> {
         let reach = |(k, d): (usize, f64)| (STEP * self.units[k]).max(1e-10 * theta[k].abs()) / d.abs();
         let step = direction.iter().map(reach).fold(f64::INFINITY, f64::min);
         // At the edge of the parameter space only one side is defined.
@@ -78,7 +84,8 @@ impl Custom<'_> {
         let sizes: Vec<f64> = (0..r).map(|j| rms(values.col_as_slice(j))).collect();
         for (k, given) in given.chunks(r).enumerate() {
             let found = self.difference(&theta, &values, &Sparse::unit(k), &weights)?;
-            let wrong = |&j: &usize| (given[j] - found[j]).abs() > 1e-3 * found[j].abs() + 1e-5 * sizes[j] / self.units[k];
+            let wrong =
+                |&j: &usize| (given[j] - found[j]).abs() > 1e-3 * found[j].abs() + 1e-5 * sizes[j] / self.units[k];
             if let Some(j) = (0..r).find(wrong) {
                 return Ok(Some((j, k, given[j], found[j])));
             }

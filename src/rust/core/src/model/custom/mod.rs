@@ -34,7 +34,8 @@ impl<'a> Custom<'a> {
     /// Builds the model. `units` are those of an earlier model of the same equations, if any.
     pub fn new(callbacks: Box<dyn Callbacks + 'a>, start: Vec<f64>, units: Option<Vec<f64>>) -> Result<Self> {
         let values = callbacks.values(&start)?;
-        let shape = Shape { units: values.nrows(), rows: values.nrows(), parameters: start.len(), moments: values.ncols() };
+        let shape =
+            Shape { units: values.nrows(), rows: values.nrows(), parameters: start.len(), moments: values.ncols() };
         let units = units.map_or_else(|| derivative::natural_units(callbacks.as_ref(), &start, &values), Ok)?;
         Ok(Self { callbacks, shape, scaling: Scaling::identity(start.len()), start, units })
     }

@@ -92,7 +92,13 @@ impl<'m> Moments<'m> for Point<'m> {
 
     fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
         let latest = (vec![0.0; directions.len()], self.values.clone());
-        Box::new(Projected { model: self.model, origin: self.theta.clone(), rows: rows.to_vec(), directions: directions.to_vec(), latest })
+        Box::new(Projected {
+            model: self.model,
+            origin: self.theta.clone(),
+            rows: rows.to_vec(),
+            directions: directions.to_vec(),
+            latest,
+        })
     }
 }
 
@@ -109,7 +115,10 @@ impl Projected<'_> {
     /// Evaluates g at a step and returns θ there.
     fn move_to(&mut self, step: &[f64]) -> Result<Vec<f64>> {
         let mut theta = self.origin.clone();
-        self.directions.iter().zip(step).for_each(|(direction, s)| direction.iter().for_each(|(k, d)| theta[k] += s * d));
+        self.directions
+            .iter()
+            .zip(step)
+            .for_each(|(direction, s)| direction.iter().for_each(|(k, d)| theta[k] += s * d));
         if self.latest.0 != step {
             self.latest = (step.to_vec(), self.model.callbacks.values(&theta)?);
         }
@@ -125,13 +134,17 @@ impl Equations for Projected<'_> {
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
         self.move_to(step)?;
         out.fill(0.0);
-        self.rows.iter().enumerate().for_each(|(j, row)| add_columns(&self.latest.1, row.iter(), out.col_as_slice_mut(j)));
+        self.rows
+            .iter()
+            .enumerate()
+            .for_each(|(j, row)| add_columns(&self.latest.1, row.iter(), out.col_as_slice_mut(j)));
         Ok(())
     }
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         let theta = self.move_to(step)?;
-        let slopes = self.directions.iter().map(|direction| self.model.difference(&theta, &self.latest.1, direction, weights));
+        let slopes =
+            self.directions.iter().map(|direction| self.model.difference(&theta, &self.latest.1, direction, weights));
         let slopes = slopes.collect::<Result<Vec<Vec<f64>>>>()?;
         Ok(Mat::from_fn(self.rows.len(), slopes.len(), |j, k| self.rows[j].dot(&slopes[k])))
     }

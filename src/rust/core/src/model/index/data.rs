@@ -37,7 +37,18 @@ impl<'a> Input<'a> {
     /// A standardized linear regression with an intercept.
     pub fn new(x: &'a [f64], y: &'a [f64]) -> Self {
         let family = Family::Gaussian;
-        Self { x, y, z: None, weights: None, offset: None, units: None, visits: None, family, intercept: true, standardize: true }
+        Self {
+            x,
+            y,
+            z: None,
+            weights: None,
+            offset: None,
+            units: None,
+            visits: None,
+            family,
+            intercept: true,
+            standardize: true,
+        }
     }
 }
 
@@ -80,7 +91,16 @@ impl Data {
             shift: x.centre.iter().zip(&x.spread).map(|(c, s)| c / s).collect(),
             centre,
         };
-        Ok(Self { x: x.matrix, z: z.map(|z| z.matrix), response, offset, weights, units, family: input.family, scaling })
+        Ok(Self {
+            x: x.matrix,
+            z: z.map(|z| z.matrix),
+            response,
+            offset,
+            weights,
+            units,
+            family: input.family,
+            scaling,
+        })
     }
 
     pub(crate) fn instruments(&self) -> &Mat<f64> {

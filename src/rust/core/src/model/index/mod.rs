@@ -104,7 +104,8 @@ impl Model for IndexModel {
             values[j / z.ncols() * shape.rows..][..shape.rows].copy_from_slice(z.col_as_slice(j % z.ncols()));
             self.residuals.adjoint(&self.data, &means, &values, out);
         });
-        let parameters = dimension(shape.rows, shape.parameters, |k, out| out.copy_from_slice(self.data.x.col_as_slice(k)));
+        let parameters =
+            dimension(shape.rows, shape.parameters, |k, out| out.copy_from_slice(self.data.x.col_as_slice(k)));
         Ok(match (moments.rank, parameters.rank) {
             (Some(r), Some(p)) => r as isize - p as isize,
             (None, Some(p)) => moments.distinct as isize - p as isize,
@@ -140,7 +141,11 @@ impl Model for IndexModel {
 
     fn is_separable(&self, parameters: &[usize]) -> bool {
         let (x, y) = (&self.data.x, &self.data.response);
-        self.data.family == Family::Binomial && super::family::is_separable(&from_columns(y.len(), parameters.len(), |k, out| out.copy_from_slice(x.col_as_slice(parameters[k]))), y)
+        self.data.family == Family::Binomial
+            && super::family::is_separable(
+                &from_columns(y.len(), parameters.len(), |k, out| out.copy_from_slice(x.col_as_slice(parameters[k]))),
+                y,
+            )
     }
 
     fn instruments_chosen(&self, parameter: usize) -> usize {
@@ -149,14 +154,15 @@ impl Model for IndexModel {
 
     fn first_stage(&self, row: &Sparse, direction: &Sparse) -> Option<f64> {
         // A direction that leaves the intercept alone still holds its column's mean.
- let centred = self.data.scaling.intercept && !direction.index.contains(&0);
-        let [instrument, regressor] = [(self.data.z.as_ref()?, row), (&self.data.x, direction)].map(|(design, vector)| {
-            let mut column = Data::product(design, vector);
-            
-            let centre = if centred { mean(&column) } else { 0.0 };
- column.iter_mut().zip(&self.data.weights).for_each(|(v, w)| *v = (*v - centre) * w.sqrt());
-            column
-        });
+        let centred = self.data.scaling.intercept && !direction.index.contains(&0);
+        let [instrument, regressor] =
+            [(self.data.z.as_ref()?, row), (&self.data.x, direction)].map(|(design, vector)| {
+                let mut column = Data::product(design, vector);
+
+                let centre = if centred { mean(&column) } else { 0.0 };
+                column.iter_mut().zip(&self.data.weights).for_each(|(v, w)| *v = (*v - centre) * w.sqrt());
+                column
+            });
         let explained = dot(&instrument, &regressor).powi(2) / dot(&instrument, &instrument);
         Some(instrument.len() as f64 * explained / (dot(&regressor, &regressor) - explained).max(0.0))
     }

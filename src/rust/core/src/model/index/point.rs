@@ -68,7 +68,10 @@ impl IndexModel {
             }
             Subset::Only(_) => column_dots(z, moments, &values, out),
             Subset::All => {
-                values.chunks(z.nrows()).zip(out.chunks_mut(z.ncols())).for_each(|(v, out)| column_dots(z, moments, v, out));
+                values
+                    .chunks(z.nrows())
+                    .zip(out.chunks_mut(z.ncols()))
+                    .for_each(|(v, out)| column_dots(z, moments, v, out));
             }
         }
     }

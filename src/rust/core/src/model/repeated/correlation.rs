@@ -19,14 +19,21 @@ impl Pattern {
     /// The factor of Σ c_l M_l, if that is positive definite.
     fn precision(&self, weights: &[f64]) -> Option<Reduced> {
         let size = self.bases[0].nrows();
-        let sum = Mat::from_fn(size, size, |a, b| self.bases.iter().zip(weights).map(|(m, c)| c * m[(a, b)]).sum::<f64>());
+        let sum =
+            Mat::from_fn(size, size, |a, b| self.bases.iter().zip(weights).map(|(m, c)| c * m[(a, b)]).sum::<f64>());
         Some(Reduced::new(&sum)).filter(Reduced::is_full)
     }
 }
 
 /// Maximizes the Gaussian pseudo-likelihood Σ log det W_i − e_iᵀ W_i e_i, which is concave in c,
 /// by Newton's method. `None` if neither one basis nor their sum is positive definite.
-pub fn precision_weights(bases: &[Basis], visits: &[usize], units: &Units, residuals: &[f64], run: &Run) -> Result<Option<Vec<f64>>> {
+pub fn precision_weights(
+    bases: &[Basis],
+    visits: &[usize],
+    units: &Units,
+    residuals: &[f64],
+    run: &Run,
+) -> Result<Option<Vec<f64>>> {
     let count = bases.len();
     let mut tally: BTreeMap<&[usize], f64> = BTreeMap::new();
     let (mut forms, mut mixed) = (vec![0.0; count], vec![0.0; residuals.len()]);
@@ -38,8 +45,10 @@ pub fn precision_weights(bases: &[Basis], visits: &[usize], units: &Units, resid
             *form += dot(residuals, &mixed[rows.clone()]);
         }
     }
-    let patterns: Vec<Pattern> =
-        tally.into_iter().map(|(visits, subjects)| Pattern { subjects, bases: bases.iter().map(|b| b.restricted(visits)).collect() }).collect();
+    let patterns: Vec<Pattern> = tally
+        .into_iter()
+        .map(|(visits, subjects)| Pattern { subjects, bases: bases.iter().map(|b| b.restricted(visits)).collect() })
+        .collect();
     let objective = |weights: &[f64]| -> Option<f64> {
         let determinants = patterns.iter().map(|p| Some(p.subjects * p.precision(weights)?.factor.log_determinant()));
         Some(determinants.sum::<Option<f64>>()? - dot(weights, &forms))

@@ -36,7 +36,9 @@ impl Repeated {
     /// M v, subject by subject.
     fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; values.len()];
-        data.units.ranges().for_each(|rows| basis.apply(&self.visits[rows.clone()], &values[rows.clone()], &mut out[rows]));
+        data.units
+            .ranges()
+            .for_each(|rows| basis.apply(&self.visits[rows.clone()], &values[rows.clone()], &mut out[rows]));
         out
     }
 
@@ -70,13 +72,17 @@ impl Residuals for Repeated {
     fn slope(&self, data: &Data, means: &[f64], change: &[f64], out: &mut [f64]) {
         let blocks = self.bases.iter().zip(out.chunks_mut(means.len()));
         if data.family == Family::Gaussian {
-            return blocks.for_each(|(basis, out)| out.iter_mut().zip(self.mix(data, basis, change)).for_each(|(o, v)| *o = -v));
+            return blocks
+                .for_each(|(basis, out)| out.iter_mut().zip(self.mix(data, basis, change)).for_each(|(o, v)| *o = -v));
         }
         let (roots, residuals) = pearson(data, means);
         let (root_slopes, residual_slopes) = Self::derivatives(data, means, &roots, &residuals);
         for (basis, out) in blocks {
-            let (level, moved) = (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&residual_slopes, change)));
-            out.iter_mut().enumerate().for_each(|(i, out)| *out = root_slopes[i] * change[i] * level[i] + roots[i] * moved[i]);
+            let (level, moved) =
+                (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&residual_slopes, change)));
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(i, out)| *out = root_slopes[i] * change[i] * level[i] + roots[i] * moved[i]);
         }
     }
 
@@ -86,7 +92,9 @@ impl Residuals for Repeated {
         out.fill(0.0);
         for (basis, values) in self.bases.iter().zip(values.chunks(means.len())) {
             let (level, mixed) = (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&roots, values)));
-            out.iter_mut().enumerate().for_each(|(i, out)| *out += root_slopes[i] * level[i] * values[i] + residual_slopes[i] * mixed[i]);
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(i, out)| *out += root_slopes[i] * level[i] * values[i] + residual_slopes[i] * mixed[i]);
         }
     }
 
@@ -96,7 +104,9 @@ impl Residuals for Repeated {
 
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
         let (roots, residuals) = pearson(data, means);
-        let Some(mut weights) = correlation::precision_weights(&self.bases, &self.visits, &data.units, &residuals, run)? else {
+        let Some(mut weights) =
+            correlation::precision_weights(&self.bases, &self.visits, &data.units, &residuals, run)?
+        else {
             return Ok(None);
         };
         // The fitted precision holds 1/dispersion; taking that out leaves an inverse correlation.

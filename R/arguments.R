@@ -77,7 +77,11 @@ check_family <- function(family) {
   name <- check_choice(if (is.character(name)) sub("^quasi(.)", "\\1", name) else name, "family", names(links))
   if (inherits(family, "family") && family$link != links[[name]]) {
     abort(
-      "`family` has the ", family$link, " link, but only the ", links[[name]], " link is built in.\n",
+      "`family` has the ",
+      family$link,
+      " link, but only the ",
+      links[[name]],
+      " link is built in.\n",
       "Write other links with hdel_moments()."
     )
   }
@@ -97,14 +101,14 @@ as_response <- function(y, family, weights, rows) {
     y <- as.integer(droplevels(y)) > 1L
   }
   y <- as_numbers(y, "y", rows)
-  outside <- switch(family,
-    binomial = y < 0 | y > 1,
-    poisson = y < 0,
-    FALSE
-  )
+  outside <- switch(family, binomial = y < 0 | y > 1, poisson = y < 0, FALSE)
   if (any(outside)) {
     abort(
-      "`y` has the value ", y[outside][1], ", which the ", family, " family does not allow.\n",
+      "`y` has the value ",
+      y[outside][1],
+      ", which the ",
+      family,
+      " family does not allow.\n",
       if (family == "binomial") "Code it as 0 and 1, or as a factor." else "Give counts, or use another `family`."
     )
   }

@@ -49,7 +49,17 @@ is_number <- function(x) {
 
 check_count <- function(x, name, least = 1, most = .Machine$integer.max) {
   if (!is_number(x) || x != round(x) || x < least || x > most) {
-    abort("`", name, "` is ", describe(x), ".\nUse one whole number from ", big(least), " to the limit of ", big(most), ".")
+    abort(
+      "`",
+      name,
+      "` is ",
+      describe(x),
+      ".\nUse one whole number from ",
+      big(least),
+      " to the limit of ",
+      big(most),
+      "."
+    )
   }
   as.integer(x)
 }
@@ -87,7 +97,13 @@ check_finite <- function(x, name, remedy = "Remove or impute it; a formula drops
   }
   first <- which(is.na(x) | abs(x) >= 1e150)[1]
   value <- x[first]
-  kind <- if (is.na(value)) "a missing" else if (is.infinite(value)) "an infinite" else "too large a"
+  kind <- if (is.na(value)) {
+    "a missing"
+  } else if (is.infinite(value)) {
+    "an infinite"
+  } else {
+    "too large a"
+  }
   where <- paste("position", first)
   if (is.matrix(x)) {
     at <- arrayInd(first, dim(x))
@@ -100,7 +116,9 @@ check_no_dots <- function(...) {
   if (...length() > 0L) {
     given <- setdiff(...names(), c("", NA))
     abort(
-      "Unused argument", if (length(given) > 0L) paste0(" ", listing(given)), ".\n",
+      "Unused argument",
+      if (length(given) > 0L) paste0(" ", listing(given)),
+      ".\n",
       "Check its spelling. Settings go in `control = hdel_control()`, and data only with a formula."
     )
   }
@@ -110,8 +128,13 @@ check_version <- function(object, name) {
   version <- object$format_version
   if (!is_number(version) || version > format_version) {
     abort(
-      "`", name, "` has format version ", describe(version), ", and this release of hdel reads up to ",
-      format_version, ".\nUpdate hdel, or build it again."
+      "`",
+      name,
+      "` has format version ",
+      describe(version),
+      ", and this release of hdel reads up to ",
+      format_version,
+      ".\nUpdate hdel, or build it again."
     )
   }
 }

@@ -22,9 +22,10 @@
 #' @section Status:
 #' * `"ok"`: nothing was found wrong.
 #' * `"unbounded"`: the data do not bound the target on a side, and that limit is infinite.
-#' * `"weak_instruments"`, `"rare_class"`, `"not_sparse"`: the numbers are given, but the
-#'   instruments are weak, there are fewer than ten events or non-events, or the initial fit used
-#'   over half the degrees of freedom. Coverage may be below `level`.
+#' * `"weak_instruments"`, `"rare_class"`, `"high_leverage"`, `"not_sparse"`: the numbers are given,
+#'   but the instruments are weak, there are fewer than ten events or non-events, fewer than five
+#'   observations decide the target, or the initial fit used most of the degrees of freedom.
+#'   Coverage may be below `level`.
 #' * `"not_converged"`: a solver stopped short. Do not report the numbers.
 #' * `"not_identified"`, `"separation"`, `"empty"`: the target cannot be told from other parameters,
 #'   the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
@@ -65,8 +66,18 @@
 #' hdel_confint(model, 1:2, fun = function(theta) c(ratio = theta[[1]] / theta[[2]]))
 #' hdel_confint(mpg ~ ., data = mtcars, adjust = "simultaneous")
 #' @export
-hdel_confint <- function(model, parm, level = 0.95, method = c("calibrated", "paper", "classical"),
-                         initial = NULL, equations = 1, fun = NULL, adjust = "none", control = hdel_control(), ...) {
+hdel_confint <- function(
+  model,
+  parm,
+  level = 0.95,
+  method = c("calibrated", "paper", "classical"),
+  initial = NULL,
+  equations = 1,
+  fun = NULL,
+  adjust = "none",
+  control = hdel_control(),
+  ...
+) {
   if (!missing(parm) && is.data.frame(parm) && inherits(model, "formula")) {
     model <- as_model(model, data = parm, ...)
     parm <- NULL
@@ -85,14 +96,21 @@ hdel_confint <- function(model, parm, level = 0.95, method = c("calibrated", "pa
   p_value <- nan_to_na(found$p_value)
   structure(
     list(
-      term = request$labels, estimate = nan_to_na(found$estimate), conf.low = nan_to_na(found$low),
+      term = request$labels,
+      estimate = nan_to_na(found$estimate),
+      conf.low = nan_to_na(found$low),
       conf.high = nan_to_na(found$high),
       p.value = if (adjust %in% c("none", "simultaneous")) p_value else stats::p.adjust(p_value, adjust),
       status = found$status
     ),
-    row.names = c(NA, -length(p_value)), class = c("hdel_confint", "data.frame"),
-    level = level, method = request$method, engine = request$core$method, adjust = adjust,
-    model = model_facts(model), format_version = format_version
+    row.names = c(NA, -length(p_value)),
+    class = c("hdel_confint", "data.frame"),
+    level = level,
+    method = request$method,
+    engine = request$core$method,
+    adjust = adjust,
+    model = model_facts(model),
+    format_version = format_version
   )
 }
 
@@ -106,8 +124,12 @@ simultaneous_intervals <- function(request, level) {
     return(first)
   }
   joint <- run_core(
-    "simultaneous", request$control,
-    influence = first$influence, p_values = first$p_value[usable], level = level, seed = seed
+    "simultaneous",
+    request$control,
+    influence = first$influence,
+    p_values = first$p_value[usable],
+    level = level,
+    seed = seed
   )
   request$start <- first$start
   second <- find_intervals(c(request, level = joint$level))

@@ -23,8 +23,15 @@
 #' @examples
 #' hdel_control(threads = 1, draws = 20000)
 #' @export
-hdel_control <- function(threads = getOption("hdel.threads"), draws = 5000, tau = NULL, gamma = 1,
-                         max_iterations = 1000, progress = interactive(), ...) {
+hdel_control <- function(
+  threads = getOption("hdel.threads"),
+  draws = 5000,
+  tau = NULL,
+  gamma = 1,
+  max_iterations = 1000,
+  progress = interactive(),
+  ...
+) {
   check_no_dots(...)
   if (!is.null(tau) && check_nonnegative(tau, "tau") >= 1) {
     abort("`tau` is ", tau, ", at which every row of the projection is zero.\nUse a value below 1.")
@@ -54,8 +61,14 @@ check_draws <- function(control, level) {
   needed <- ceiling(5 / (1 - level) - 1e-6)
   if (control$draws < needed) {
     abort(
-      "`level` is ", level, ", which ", big(control$draws), " draws cannot resolve.\n",
-      "Use `control = hdel_control(draws = ", format(needed, scientific = FALSE), ")` or more."
+      "`level` is ",
+      level,
+      ", which ",
+      big(control$draws),
+      " draws cannot resolve.\n",
+      "Use `control = hdel_control(draws = ",
+      format(needed, scientific = FALSE),
+      ")` or more."
     )
   }
 }

@@ -17,18 +17,29 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
   })
   # Only R's own thread may call a user's function.
   threads <- if (custom || is.function(fun)) 1L else thread_count(control)
-  result <- .Call(wrap__hdel_run, list(
-    task = task, control = control, threads = threads, poll = poll, model = model,
-    fun = if (is.function(fun)) guard(caught, fun) else fun, ...
-  ))
+  result <- .Call(
+    wrap__hdel_run,
+    list(
+      task = task,
+      control = control,
+      threads = threads,
+      poll = poll,
+      model = model,
+      fun = if (is.function(fun)) guard(caught, fun) else fun,
+      ...
+    )
+  )
   if (is.null(result$failure)) {
     return(result$value)
   }
-  switch(result$failure,
+  switch(
+    result$failure,
     refused = abort(result$message),
     stopped = resume_condition(caught$condition),
     abort(
-      "hdel failed internally: ", result$message, ".\n",
+      "hdel failed internally: ",
+      result$message,
+      ".\n",
       "If `model` was edited by hand, build it again; otherwise please report this, with the call."
     )
   )

@@ -17,7 +17,8 @@ find_intervals <- function(request) {
   futures <- lapply(split(request$targets, block), function(targets) {
     future::future(
       quote(.hdel_ask("intervals", .hdel_request, targets = .hdel_targets)),
-      substitute = FALSE, packages = c("hdel", needs$packages),
+      substitute = FALSE,
+      packages = c("hdel", needs$packages),
       globals = c(list(.hdel_ask = ask_core, .hdel_request = request, .hdel_targets = targets), needs$globals)
     )
   })

@@ -16,7 +16,15 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
   rows <- subset_rows(columns$subset, total)
   columns <- Filter(Negate(is.null), columns[names(columns) != "subset"])
   for (name in names(columns)[vapply(columns, NROW, 0L) != total]) {
-    abort("`", name, "` has length ", NROW(columns[[name]]), ", but the data have ", total, " rows.\nGive one value for each row.")
+    abort(
+      "`",
+      name,
+      "` has length ",
+      NROW(columns[[name]]),
+      ", but the data have ",
+      total,
+      " rows.\nGive one value for each row."
+    )
   }
 
   parts <- c(columns, unlist(lapply(frames, function(side) c(as.list(side$frame), side$bulk)), recursive = FALSE))
@@ -33,9 +41,15 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
   if (instruments && designs$x$intercept != designs$z$intercept) {
     designs <- lapply(designs, own_constant)
   }
-  c(designs, columns, list(
-    y = frame[[1]], intercept = designs$x$intercept, dropped = length(rows) - length(kept)
-  ))
+  c(
+    designs,
+    columns,
+    list(
+      y = frame[[1]],
+      intercept = designs$x$intercept,
+      dropped = length(rows) - length(kept)
+    )
+  )
 }
 
 take_rows <- function(x, rows) {
@@ -127,7 +141,9 @@ read_side <- function(formula, data, hidden, intercept) {
       names(data)[first[named | first]] <- placeholders[first]
     } else if (length(data) > 500L) {
       abort(
-        "The formula has `.` inside an interaction or a function, over ", length(data), " columns; the limit is 500.\n",
+        "The formula has `.` inside an interaction or a function, over ",
+        length(data),
+        " columns; the limit is 500.\n",
         "Write `y ~ . + a:b` for chosen interactions, or build the matrix `x` yourself."
       )
     }
@@ -161,7 +177,12 @@ side_design <- function(side, rows) {
   joined <- function(field) unlist(lapply(pieces, `[[`, field), use.names = FALSE)
   x <- as.double(joined("x"))
   dim(x) <- c(length(rows), length(joined("names")))
-  list(x = x, names = as.character(joined("names")), groups = joined("groups"), intercept = attr(terms, "intercept") == 1L)
+  list(
+    x = x,
+    names = as.character(joined("names")),
+    groups = joined("groups"),
+    intercept = attr(terms, "intercept") == 1L
+  )
 }
 
 # When only one side of an IV formula has an intercept, it becomes an ordinary column there.

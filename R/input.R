@@ -7,7 +7,11 @@ as_design <- function(x, name, intercept = TRUE) {
     incomplete <- which(vapply(x, anyNA, NA))
     if (length(incomplete) > 0L) {
       abort(
-        "`", name, "` has a missing value (NA) in column ", listing(names(x)[incomplete]), ".\n",
+        "`",
+        name,
+        "` has a missing value (NA) in column ",
+        listing(names(x)[incomplete]),
+        ".\n",
         "Remove or impute it; a formula drops rows with missing values."
       )
     }
@@ -52,7 +56,10 @@ expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
   labels <- as.list(variables)
   for (j in which(!vapply(columns, function(column) is.numeric(column) && is.null(dim(column)), NA))) {
     columns[[j]] <- expand_column(columns[[j]], variables[j], j == first_factor, logical_suffix)
-    labels[[j]] <- paste0(variables[j], colnames(columns[[j]]) %||% if (ncol(columns[[j]]) > 1L) seq_len(ncol(columns[[j]])))
+    labels[[j]] <- paste0(
+      variables[j],
+      colnames(columns[[j]]) %||% if (ncol(columns[[j]]) > 1L) seq_len(ncol(columns[[j]]))
+    )
   }
   x <- as.double(unlist(columns, use.names = FALSE))
   dim(x) <- c(nrow(data), sum(lengths(labels)))
@@ -63,7 +70,12 @@ expand_column <- function(column, name, full, logical_suffix) {
   if (is_categorical(column) && is.null(dim(column))) {
     column <- as_levels(column, name)
     coding <- stats::contrasts(column, contrasts = !full)
-    check_size(length(column) * as.double(ncol(coding)), limits$data, paste0("The dummies of `", name, "`"), "Merge levels.")
+    check_size(
+      length(column) * as.double(ncol(coding)),
+      limits$data,
+      paste0("The dummies of `", name, "`"),
+      "Merge levels."
+    )
     colnames(coding) <- colnames(coding) %||% seq_len(ncol(coding))
     return(coding[as.integer(column), , drop = FALSE])
   }
@@ -100,14 +112,25 @@ as_levels <- function(column, name) {
   if (mean(numeric) >= 0.7 && (crowded || (nlevels(column) > 10L && (!declared || misspelt)))) {
     example <- c(levels(column)[!numeric], levels(column))[1]
     abort(
-      "Column `", name, "` holds numbers read as text (such as ", dQuote(example, FALSE), "), and would become a factor with ",
-      nlevels(column), " levels.\nRead the file with the right `dec` and `na.strings`, or convert the column with ",
+      "Column `",
+      name,
+      "` holds numbers read as text (such as ",
+      dQuote(example, FALSE),
+      "), and would become a factor with ",
+      nlevels(column),
+      " levels.\nRead the file with the right `dec` and `na.strings`, or convert the column with ",
       "as.numeric(). If these are categories, recode them as a factor with text labels."
     )
   }
   if (crowded) {
     abort(
-      "Column `", name, "` is text with ", nlevels(column), " different values in ", length(column), " rows, ",
+      "Column `",
+      name,
+      "` is text with ",
+      nlevels(column),
+      " different values in ",
+      length(column),
+      " rows, ",
       "so nearly every row would get its own coefficient.\nLeave it out, or convert it to numbers."
     )
   }
@@ -130,11 +153,23 @@ as_column <- function(x, name, rows) {
     abort("`", name, "` is ", describe(x), ".\nGive a vector with one value for each row.")
   }
   if (length(x) != rows) {
-    abort("`", name, "` has length ", length(x), ", but there are ", rows, " rows.\nGive one value for each row of `x`.")
+    abort(
+      "`",
+      name,
+      "` has length ",
+      length(x),
+      ", but there are ",
+      rows,
+      " rows.\nGive one value for each row of `x`."
+    )
   }
   if (anyNA(x)) {
     abort(
-      "`", name, "` has a missing value (NA) in position ", which(is.na(x))[1], ".\n",
+      "`",
+      name,
+      "` has a missing value (NA) in position ",
+      which(is.na(x))[1],
+      ".\n",
       "Remove that row; a formula drops rows with missing values."
     )
   }

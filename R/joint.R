@@ -30,8 +30,18 @@
 #' hdel_contains(region, rbind(model$truth[1:2], c(0, 0)))
 #' plot(region)
 #' @export
-hdel_test <- function(model, parm, value = 0, method = c("calibrated", "paper", "classical"), fun = NULL, ...,
-                      initial = NULL, equations = 1, limit = NULL, control = hdel_control()) {
+hdel_test <- function(
+  model,
+  parm,
+  value = 0,
+  method = c("calibrated", "paper", "classical"),
+  fun = NULL,
+  ...,
+  initial = NULL,
+  equations = 1,
+  limit = NULL,
+  control = hdel_control()
+) {
   name <- data_name(substitute(model))
   model <- as_model(model, ...)
   request <- joint_request(new_request(model, parm, method, initial, equations, fun, control), limit, 0.95)
@@ -43,11 +53,17 @@ hdel_test <- function(model, parm, value = 0, method = c("calibrated", "paper", 
   found <- ask_core("joint", request$core, values = value)
   structure(
     list(
-      statistic = c(`EL ratio` = nan_to_na(found$ratios %||% NA_real_)), parameter = c(df = length(labels)),
-      p.value = nan_to_na(found$p_values %||% NA_real_), estimate = labelled(found$estimate, labels),
-      null.value = labelled(value, labels), alternative = "two.sided",
-      method = paste0("Empirical likelihood ratio test (", request$method, ")"), data.name = name,
-      status = found$status, model = model_facts(model), format_version = format_version
+      statistic = c(`EL ratio` = nan_to_na(found$ratios %||% NA_real_)),
+      parameter = c(df = length(labels)),
+      p.value = nan_to_na(found$p_values %||% NA_real_),
+      estimate = labelled(found$estimate, labels),
+      null.value = labelled(value, labels),
+      alternative = "two.sided",
+      method = paste0("Empirical likelihood ratio test (", request$method, ")"),
+      data.name = name,
+      status = found$status,
+      model = model_facts(model),
+      format_version = format_version
     ),
     class = c("hdel_test", "htest")
   )
@@ -55,8 +71,18 @@ hdel_test <- function(model, parm, value = 0, method = c("calibrated", "paper", 
 
 #' @rdname hdel_test
 #' @export
-hdel_region <- function(model, parm, level = 0.95, method = c("calibrated", "paper", "classical"), fun = NULL, ...,
-                        initial = NULL, equations = 1, limit = NULL, control = hdel_control()) {
+hdel_region <- function(
+  model,
+  parm,
+  level = 0.95,
+  method = c("calibrated", "paper", "classical"),
+  fun = NULL,
+  ...,
+  initial = NULL,
+  equations = 1,
+  limit = NULL,
+  control = hdel_control()
+) {
   model <- as_model(model, ...)
   level <- check_level(level)
   request <- joint_request(new_request(model, parm, method, initial, equations, fun, control), limit, level)
@@ -67,10 +93,16 @@ hdel_region <- function(model, parm, level = 0.95, method = c("calibrated", "pap
   dimnames(extent) <- list(labels, c("lower", "upper"))
   structure(
     list(
-      estimate = labelled(found$estimate, labels), extent = extent, critical = found$critical %||% NA_real_,
-      level = level, method = request$method, status = found$status,
-      standard_errors = labelled(found$standard_errors, labels), request = request$core,
-      model = model_facts(model), format_version = format_version
+      estimate = labelled(found$estimate, labels),
+      extent = extent,
+      critical = found$critical %||% NA_real_,
+      level = level,
+      method = request$method,
+      status = found$status,
+      standard_errors = labelled(found$standard_errors, labels),
+      request = request$core,
+      model = model_facts(model),
+      format_version = format_version
     ),
     class = "hdel_region"
   )
@@ -98,7 +130,11 @@ joint_request <- function(request, limit, level) {
   check_joint_size(request$core)
   if (request$rank < length(request$labels)) {
     abort(
-      "`fun` has ", length(request$labels), " outputs, but at most ", request$rank, " can vary freely.\n",
+      "`fun` has ",
+      length(request$labels),
+      " outputs, but at most ",
+      request$rank,
+      " can vary freely.\n",
       "Leave out those that follow from the others."
     )
   }

@@ -17,7 +17,10 @@ tidy_result <- function(x, ...) {
 glance_confint <- function(x, ...) {
   glance_row(
     attr(x, "model"),
-    method = attr(x, "method"), level = attr(x, "level"), adjust = attr(x, "adjust"), targets = nrow(x),
+    method = attr(x, "method"),
+    level = attr(x, "level"),
+    adjust = attr(x, "adjust"),
+    targets = nrow(x),
     flagged = sum(x$status != "ok")
   )
 }
@@ -34,5 +37,10 @@ glance_region <- function(x, ...) {
 
 #' @rawNamespace S3method(generics::glance, hdel_pel, glance_pel)
 glance_pel <- function(x, ...) {
-  glance_row(x$model, x[c("method", "pi", "nu", "ebic", "status")], support = length(x$support), moments = length(x$moments))
+  glance_row(
+    x$model,
+    x[c("method", "pi", "nu", "ebic", "status")],
+    support = length(x$support),
+    moments = length(x$moments)
+  )
 }

@@ -59,9 +59,14 @@ strongest_first <- function(x) {
 interval_heading <- function(x) {
   adjust <- attr(x, "adjust")
   paste0(
-    format(100 * attr(x, "level")), "% ", if (adjust == "simultaneous") "simultaneous ",
-    "empirical likelihood intervals\nMethod: ", describe_method(attr(x, "method"), attr(x, "engine")), "\n",
-    describe_model(attr(x, "model")), "\n",
+    format(100 * attr(x, "level")),
+    "% ",
+    if (adjust == "simultaneous") "simultaneous ",
+    "empirical likelihood intervals\nMethod: ",
+    describe_method(attr(x, "method"), attr(x, "engine")),
+    "\n",
+    describe_model(attr(x, "model")),
+    "\n",
     if (!adjust %in% c("none", "simultaneous")) paste0("P-values adjusted (", adjust, "); the intervals are not.\n")
   )
 }
@@ -81,7 +86,14 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
   table$p.value <- ifelse(table$p.value < 1e-10, "<1e-10", formatC(table$p.value, digits = 2, format = "g"))
   print(table, digits = digits, row.names = FALSE)
   if (nrow(x) > n) {
-    cat("\nThe ", n, " smallest p-values of ", nrow(x), " targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n", sep = "")
+    cat(
+      "\nThe ",
+      n,
+      " smallest p-values of ",
+      nrow(x),
+      " targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n",
+      sep = ""
+    )
   }
   doubtful <- table(x$status[x$status != "ok"])
   if (length(doubtful) > 0L) {
@@ -95,8 +107,11 @@ summary.hdel_confint <- function(object, ...) {
   rejected <- which(object$p.value <= 1 - attr(object, "level"))
   structure(
     list(
-      heading = interval_heading(object), targets = nrow(object), status = table(object$status),
-      length = stats::median(object$conf.high - object$conf.low, na.rm = TRUE), size = 1 - attr(object, "level"),
+      heading = interval_heading(object),
+      targets = nrow(object),
+      status = table(object$status),
+      length = stats::median(object$conf.high - object$conf.low, na.rm = TRUE),
+      size = 1 - attr(object, "level"),
       rejected = as.data.frame(object)[intersect(strongest_first(object), rejected), ]
     ),
     class = "summary.hdel_confint"
@@ -106,9 +121,19 @@ summary.hdel_confint <- function(object, ...) {
 #' @export
 print.summary.hdel_confint <- function(x, ...) {
   cat(
-    x$heading, "\n", x$targets, " targets (", paste(x$status, names(x$status), collapse = ", "), "), median length ",
-    format(x$length, digits = 3), ".\n", nrow(x$rejected), " with a p-value of at most ", format(x$size),
-    if (nrow(x$rejected) > 10L) ", of which the first 10", if (nrow(x$rejected) > 0L) ":\n" else ".\n",
+    x$heading,
+    "\n",
+    x$targets,
+    " targets (",
+    paste(x$status, names(x$status), collapse = ", "),
+    "), median length ",
+    format(x$length, digits = 3),
+    ".\n",
+    nrow(x$rejected),
+    " with a p-value of at most ",
+    format(x$size),
+    if (nrow(x$rejected) > 10L) ", of which the first 10",
+    if (nrow(x$rejected) > 0L) ":\n" else ".\n",
     sep = ""
   )
   if (nrow(x$rejected) > 0L) {
@@ -130,7 +155,13 @@ confint.hdel_confint <- function(object, parm, level = attr(object, "level"), ..
 
 limit_matrix <- function(limits, terms, parm, level, computed) {
   if (abs(check_level(level) - computed) > 1e-12) {
-    abort("`level` is ", level, ", but this result was computed at ", computed, ".\nCompute it again with that `level`.")
+    abort(
+      "`level` is ",
+      level,
+      ", but this result was computed at ",
+      computed,
+      ".\nCompute it again with that `level`."
+    )
   }
   dimnames(limits) <- list(terms, paste(format(50 + 50 * c(-level, level), trim = TRUE, digits = 3), "%"))
   limits[find_targets(parm, list(terms = terms, p = length(terms), intercept = FALSE)), , drop = FALSE]

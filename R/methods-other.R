@@ -19,8 +19,16 @@ print.hdel_overid <- function(x, ...) {
   NextMethod()
   top <- utils::head(x$marginals, 3L)
   cat(
-    "Critical value at the ", format(100 * (1 - x$level)), "% level: ", format(x$critical, digits = 4), "\n",
-    "Largest of ", nrow(x$marginals), " marginal ratios: ", paste0(top$name, " (", signif(top$ratio, 3), ")", collapse = ", "), "\n",
+    "Critical value at the ",
+    format(100 * (1 - x$level)),
+    "% level: ",
+    format(x$critical, digits = 4),
+    "\n",
+    "Largest of ",
+    nrow(x$marginals),
+    " marginal ratios: ",
+    paste0(top$name, " (", signif(top$ratio, 3), ")", collapse = ", "),
+    "\n",
     sep = ""
   )
   invisible(x)
@@ -34,7 +42,10 @@ summary.hdel_overid <- function(object, ...) {
 #' @export
 as.data.frame.hdel_test <- function(x, ...) {
   data.frame(
-    statistic = unname(x$statistic), p.value = x$p.value, parameter = unname(x$parameter), method = x$method,
+    statistic = unname(x$statistic),
+    p.value = x$p.value,
+    parameter = unname(x$parameter),
+    method = x$method,
     status = x$status
   )
 }
@@ -61,8 +72,14 @@ nobs.hdel_pel <- nobs.hdel_test
 #' @export
 print.hdel_region <- function(x, ...) {
   cat(
-    format(100 * x$level), "% empirical likelihood region, critical value ", format(x$critical, digits = 4),
-    "\nMethod: ", describe_method(x$method, x$request$method), "\n", describe_model(x$model), "\n\n",
+    format(100 * x$level),
+    "% empirical likelihood region, critical value ",
+    format(x$critical, digits = 4),
+    "\nMethod: ",
+    describe_method(x$method, x$request$method),
+    "\n",
+    describe_model(x$model),
+    "\n\n",
     sep = ""
   )
   print(cbind(estimate = x$estimate, x$extent), digits = 4)
@@ -74,8 +91,12 @@ print.hdel_region <- function(x, ...) {
 #' @export
 as.data.frame.hdel_region <- function(x, ...) {
   data.frame(
-    term = names(x$estimate), estimate = x$estimate, conf.low = x$extent[, 1], conf.high = x$extent[, 2],
-    status = x$status, row.names = NULL
+    term = names(x$estimate),
+    estimate = x$estimate,
+    conf.low = x$extent[, 1],
+    conf.high = x$extent[, 2],
+    status = x$status,
+    row.names = NULL
   )
 }
 
@@ -96,7 +117,10 @@ coef.hdel_pel <- function(object, corrected = FALSE, ...) {
     return(object$coefficients)
   }
   if (anyNA(object$corrected)) {
-    warning("The selected moments do not identify the support, so there is no correction. Use a larger `pi`.", call. = FALSE)
+    warning(
+      "The selected moments do not identify the support, so there is no correction. Use a larger `pi`.",
+      call. = FALSE
+    )
   }
   object$corrected
 }
@@ -114,11 +138,26 @@ summary.hdel_pel <- function(object, ...) {
 #' @export
 print.hdel_pel <- function(x, ...) {
   cat(
-    "Penalized empirical likelihood (", x$method, "), ", x$penalty, " on theta and ", x$moment_penalty, " on lambda\n",
-    describe_model(x$model), "\npi = ", signif(x$pi, 3), ", nu = ", signif(x$nu, 3),
-    if (nrow(x$grid) > 1L) paste(", by EBIC among", nrow(x$grid), "pairs"), "\n",
-    length(x$support), " nonzero coefficient(s); ", length(x$moments), " moment(s)",
-    if (length(x$added) > 0L) paste0(", ", length(x$added), " of them added for their loadings"), "\n\n",
+    "Penalized empirical likelihood (",
+    x$method,
+    "), ",
+    x$penalty,
+    " on theta and ",
+    x$moment_penalty,
+    " on lambda\n",
+    describe_model(x$model),
+    "\npi = ",
+    signif(x$pi, 3),
+    ", nu = ",
+    signif(x$nu, 3),
+    if (nrow(x$grid) > 1L) paste(", by EBIC among", nrow(x$grid), "pairs"),
+    "\n",
+    length(x$support),
+    " nonzero coefficient(s); ",
+    length(x$moments),
+    " moment(s)",
+    if (length(x$added) > 0L) paste0(", ", length(x$added), " of them added for their loadings"),
+    "\n\n",
     sep = ""
   )
   if (length(x$support) > 0L) {
@@ -134,7 +173,11 @@ print.hdel_pel <- function(x, ...) {
 #' @export
 as.data.frame.hdel_projection <- function(x, ...) {
   data.frame(
-    term = x$term, tau = x$tau, nonzero = rowSums(x$rows != 0), l1_norm = rowSums(abs(x$rows)), status = x$status,
+    term = x$term,
+    tau = x$tau,
+    nonzero = rowSums(x$rows != 0),
+    l1_norm = rowSums(abs(x$rows)),
+    status = x$status,
     row.names = NULL
   )
 }

@@ -44,27 +44,56 @@ hdel_moments <- function(g, data, start, jacobian = NULL) {
   check_finite(first, "g(start, data)", "Choose a `start` where every equation is finite, and remove missing `data`.")
   if (ncol(first) < p) {
     abort(
-      "`g` returns ", ncol(first), " equations for the ", p, " parameters in `start`, so the model is not identified.\n",
+      "`g` returns ",
+      ncol(first),
+      " equations for the ",
+      p,
+      " parameters in `start`, so the model is not identified.\n",
       "Return at least one column for each parameter."
     )
   }
   if (nrow(first) < fewest_observations) {
-    abort("`g` returns ", nrow(first), " row(s).\nReturn one for each observation, at least ", fewest_observations, ", not their mean.")
+    abort(
+      "`g` returns ",
+      nrow(first),
+      " row(s).\nReturn one for each observation, at least ",
+      fewest_observations,
+      ", not their mean."
+    )
   }
   check_jacobian_size(ncol(first), p)
   terms <- fill_names(names(start), p, "theta")
   model <- list(
-    kind = "moments", g = g, data = data, start = start, jacobian = jacobian, family = NA_character_,
-    intercept = FALSE, terms = make.unique(terms), ambiguous = unique(terms[duplicated(terms)]),
+    kind = "moments",
+    g = g,
+    data = data,
+    start = start,
+    jacobian = jacobian,
+    family = NA_character_,
+    intercept = FALSE,
+    terms = make.unique(terms),
+    ambiguous = unique(terms[duplicated(terms)]),
     moment_names = make.unique(fill_names(colnames(first), ncol(first), "g")),
-    n = nrow(first), p = p, r = ncol(first), rows = nrow(first), dropped = 0L, format_version = format_version
+    n = nrow(first),
+    p = p,
+    r = ncol(first),
+    rows = nrow(first),
+    dropped = 0L,
+    format_version = format_version
   )
   found <- run_core("inspect", hdel_control(), model)
   if (length(found$mismatch) > 0L) {
     wrong <- found$mismatch
     abort(
-      "`jacobian` disagrees with finite differences of `g`: for equation ", wrong[1], " and parameter ", wrong[2],
-      " it gives ", signif(wrong[3], 4), ", not ", signif(wrong[4], 4), ".\n",
+      "`jacobian` disagrees with finite differences of `g`: for equation ",
+      wrong[1],
+      " and parameter ",
+      wrong[2],
+      " it gives ",
+      signif(wrong[3], 4),
+      ", not ",
+      signif(wrong[4], 4),
+      ".\n",
       "It must return sum_i weights[i] * dg_i/dtheta. Check its sign and its use of `weights`, or leave it out."
     )
   }
@@ -73,7 +102,9 @@ hdel_moments <- function(g, data, start, jacobian = NULL) {
 
 check_jacobian_size <- function(r, p) {
   check_size(
-    as.double(r) * p, limits$jacobian, "The dense Jacobian of `g`",
+    as.double(r) * p,
+    limits$jacobian,
+    "The dense Jacobian of `g`",
     "Use a built-in model, which never forms it, or a shorter `start`."
   )
 }
@@ -82,8 +113,14 @@ check_jacobian_size <- function(r, p) {
 call_user <- function(f, name, theta, ...) {
   withCallingHandlers(f(theta, ...), error = function(e) {
     abort(
-      "`", name, "` failed at theta = (", toString(signif(utils::head(theta, 5L), 4)), if (length(theta) > 5L) ", ...",
-      "): ", conditionMessage(e), "\nMake it work there, or return NA outside the parameter space."
+      "`",
+      name,
+      "` failed at theta = (",
+      toString(signif(utils::head(theta, 5L), 4)),
+      if (length(theta) > 5L) ", ...",
+      "): ",
+      conditionMessage(e),
+      "\nMake it work there, or return NA outside the parameter space."
     )
   })
 }
@@ -104,8 +141,14 @@ as_numeric_matrix <- function(value, name, expected = NULL) {
   }
   if (!is.matrix(value) || (!is.null(expected) && any(dim(value) != expected))) {
     abort(
-      "`", name, "` returned ", describe(value), ", which is the wrong shape.\n",
-      "It must return a matrix", if (!is.null(expected)) paste0(" of size ", expected[1], " x ", expected[2]), " at every theta."
+      "`",
+      name,
+      "` returned ",
+      describe(value),
+      ", which is the wrong shape.\n",
+      "It must return a matrix",
+      if (!is.null(expected)) paste0(" of size ", expected[1], " x ", expected[2]),
+      " at every theta."
     )
   }
   if (!is.double(value)) {

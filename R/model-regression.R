@@ -41,24 +41,53 @@
 #' hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
 #' hdel_iv(mpg ~ hp + wt | disp + cyl + wt, mtcars)
 #' @export
-hdel_linear <- function(x, y, intercept = TRUE, ..., data = NULL, weights = NULL, cluster = NULL,
-                        offset = NULL, subset = NULL) {
+hdel_linear <- function(
+  x,
+  y,
+  intercept = TRUE,
+  ...,
+  data = NULL,
+  weights = NULL,
+  cluster = NULL,
+  offset = NULL,
+  subset = NULL
+) {
   check_no_dots(...)
   regression_model("linear", environment())
 }
 
 #' @rdname hdel_linear
 #' @export
-hdel_iv <- function(x, y, z, intercept = TRUE, ..., data = NULL, weights = NULL, cluster = NULL,
-                    offset = NULL, subset = NULL) {
+hdel_iv <- function(
+  x,
+  y,
+  z,
+  intercept = TRUE,
+  ...,
+  data = NULL,
+  weights = NULL,
+  cluster = NULL,
+  offset = NULL,
+  subset = NULL
+) {
   check_no_dots(...)
   regression_model("iv", environment())
 }
 
 #' @rdname hdel_linear
 #' @export
-hdel_glm <- function(x, y, family, intercept = TRUE, ..., data = NULL, weights = NULL, cluster = NULL,
-                     offset = NULL, subset = NULL) {
+hdel_glm <- function(
+  x,
+  y,
+  family,
+  intercept = TRUE,
+  ...,
+  data = NULL,
+  weights = NULL,
+  cluster = NULL,
+  offset = NULL,
+  subset = NULL
+) {
   check_no_dots(...)
   if (missing(family)) {
     if (is.null(data) || missing(y)) {

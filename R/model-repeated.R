@@ -26,8 +26,19 @@
 #' chicks <- hdel_repeated(log(weight) ~ Time + Diet, ChickWeight, id = Chick, time = Time)
 #' chicks
 #' @export
-hdel_repeated <- function(x, y, id, time = NULL, basis = c("identity", "exchangeable"), family = gaussian(),
-                          intercept = TRUE, ..., data = NULL, offset = NULL, subset = NULL) {
+hdel_repeated <- function(
+  x,
+  y,
+  id,
+  time = NULL,
+  basis = c("identity", "exchangeable"),
+  family = gaussian(),
+  intercept = TRUE,
+  ...,
+  data = NULL,
+  offset = NULL,
+  subset = NULL
+) {
   check_no_dots(...)
   if (missing(id)) {
     abort("`id` is missing.\nGive the subject of each row.")
@@ -54,7 +65,11 @@ visit_numbers <- function(id, time) {
   twice <- anyDuplicated(subject * as.double(max(visit)) + visit)
   if (twice > 0L) {
     abort(
-      "`time` has the value ", format(time[twice]), " twice for subject ", format(id[twice]), ".\n",
+      "`time` has the value ",
+      format(time[twice]),
+      " twice for subject ",
+      format(id[twice]),
+      ".\n",
       "Give each of a subject's rows its own time, or leave `time` out."
     )
   }
@@ -73,16 +88,30 @@ check_basis <- function(basis, id, visit) {
     }
     if (!is.numeric(one) || any(dim(one) != visits) || !all(is.finite(one)) || !isSymmetric(unname(one))) {
       abort(
-        "`basis` holds ", describe(one), ", but there are ", visits, " visits.\n",
-        "Give finite, symmetric matrices of size ", visits, " x ", visits, "."
+        "`basis` holds ",
+        describe(one),
+        ", but there are ",
+        visits,
+        " visits.\n",
+        "Give finite, symmetric matrices of size ",
+        visits,
+        " x ",
+        visits,
+        "."
       )
     }
     matrix(as.double(one), visits)
   })
   key <- match(id, unique(id)) * (visits + 1) + visit
-  if (any(vapply(basis, identical, NA, "ar1")) && anyDuplicated(id) > 0L && sum((key + 1) %in% key) < 0.1 * sum(duplicated(id))) {
+  if (
+    any(vapply(basis, identical, NA, "ar1")) &&
+      anyDuplicated(id) > 0L &&
+      sum((key + 1) %in% key) < 0.1 * sum(duplicated(id))
+  ) {
     abort(
-      "`time` has ", visits, " distinct values, and hardly any subject has two neighbouring ones, so \"ar1\" links nothing.\n",
+      "`time` has ",
+      visits,
+      " distinct values, and hardly any subject has two neighbouring ones, so \"ar1\" links nothing.\n",
       "Give visit numbers as `time`."
     )
   }

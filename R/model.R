@@ -27,12 +27,25 @@ new_model <- function(kind, data, family = "gaussian", labels = NULL, blocks = N
   terms <- c(constant, data$x$names)
   instruments <- c(constant, (data$z %||% data$x)$names)
   moments <- if (is.null(blocks)) instruments else paste0(rep(blocks, each = length(instruments)), ":", instruments)
-  model <- c(list(kind = kind), fields, extra, list(
-    family = family, intercept = data$intercept, terms = make.unique(terms), moment_names = make.unique(moments),
-    ambiguous = unique(terms[duplicated(terms)]), groups = if (!is.null(data$x$groups)) c(constant, data$x$groups),
-    n = if (is.null(labels)) length(fields$y) else length(unique(fields$unit)), p = length(terms), r = length(moments),
-    rows = length(fields$y), dropped = data$dropped, format_version = format_version
-  ))
+  model <- c(
+    list(kind = kind),
+    fields,
+    extra,
+    list(
+      family = family,
+      intercept = data$intercept,
+      terms = make.unique(terms),
+      moment_names = make.unique(moments),
+      ambiguous = unique(terms[duplicated(terms)]),
+      groups = if (!is.null(data$x$groups)) c(constant, data$x$groups),
+      n = if (is.null(labels)) length(fields$y) else length(unique(fields$unit)),
+      p = length(terms),
+      r = length(moments),
+      rows = length(fields$y),
+      dropped = data$dropped,
+      format_version = format_version
+    )
+  )
   check_estimable(model)
   structure(model, class = c(paste0("hdel_", kind), "hdel_model"))
 }
@@ -53,8 +66,17 @@ check_estimable <- function(model) {
   }
   if (model$n < fewest_observations) {
     abort(
-      if (is.null(model$unit)) "`x` has only " else if (model$kind == "repeated") "`id` has only " else "`cluster` has only ",
-      model$n, " independent observation(s), too few for an interval.\nAt least ", fewest_observations, " are needed."
+      if (is.null(model$unit)) {
+        "`x` has only "
+      } else if (model$kind == "repeated") {
+        "`id` has only "
+      } else {
+        "`cluster` has only "
+      },
+      model$n,
+      " independent observation(s), too few for an interval.\nAt least ",
+      fewest_observations,
+      " are needed."
     )
   }
   noise <- if (model$family == "gaussian") model$y - (model$offset %||% 0) else model$y
@@ -63,7 +85,11 @@ check_estimable <- function(model) {
   }
   if (model$r < model$p) {
     abort(
-      "`z` has ", ncol(model$z), " instruments for ", ncol(model$x), " regressors, so the model is not identified.\n",
+      "`z` has ",
+      ncol(model$z),
+      " instruments for ",
+      ncol(model$x),
+      " regressors, so the model is not identified.\n",
       "Add instruments, and list the exogenous regressors in `z` too."
     )
   }
@@ -103,15 +129,25 @@ model_facts <- function(model) {
 
 describe_model <- function(facts) {
   kind <- c(
-    linear = "Linear model", iv = "Instrumental-variable model", glm = "Generalized linear model",
-    repeated = "Repeated-measurement model", moments = "User-defined equations"
+    linear = "Linear model",
+    iv = "Instrumental-variable model",
+    glm = "Generalized linear model",
+    repeated = "Repeated-measurement model",
+    moments = "User-defined equations"
   )[[facts$kind]]
   units <- if (facts$rows > facts$n) {
     paste0(if (facts$kind == "repeated") " subjects (" else " clusters (", facts$rows, " rows)")
   }
   paste0(
-    kind, if (facts$kind %in% c("glm", "repeated")) paste0(" (", facts$family, ")"),
-    ": n = ", facts$n, units, ", p = ", facts$p, ", r = ", facts$r,
+    kind,
+    if (facts$kind %in% c("glm", "repeated")) paste0(" (", facts$family, ")"),
+    ": n = ",
+    facts$n,
+    units,
+    ", p = ",
+    facts$p,
+    ", r = ",
+    facts$r,
     if (facts$dropped > 0L) paste0("\n", facts$dropped, " row(s) dropped for missing values")
   )
 }

@@ -37,8 +37,15 @@
 #' wrong
 #' plot(wrong)
 #' @export
-hdel_overid <- function(model, method = c("calibrated", "paper", "classical"), moments = NULL, level = 0.95, ...,
-                        initial = NULL, control = hdel_control()) {
+hdel_overid <- function(
+  model,
+  method = c("calibrated", "paper", "classical"),
+  moments = NULL,
+  level = 0.95,
+  ...,
+  initial = NULL,
+  control = hdel_control()
+) {
   name <- data_name(substitute(model))
   if (is.data.frame(method) && inherits(model, "formula")) {
     model <- as_model(model, data = method, ...)
@@ -50,7 +57,9 @@ hdel_overid <- function(model, method = c("calibrated", "paper", "classical"), m
   level <- check_level(level)
   if (model$r <= model$p) {
     abort(
-      "`model` has as many equations as parameters (r = p = ", model$p, "), so it is not over-identified and there is ",
+      "`model` has as many equations as parameters (r = p = ",
+      model$p,
+      "), so it is not over-identified and there is ",
       "nothing to test.\nAdd instruments or equations."
     )
   }
@@ -62,13 +71,20 @@ hdel_overid <- function(model, method = c("calibrated", "paper", "classical"), m
   }
 
   found <- run_core(
-    "overid", control, model,
-    method = engine, level = level, moments = check_moments(moments, method, model),
-    initial = check_initial(initial, model), fit = if (method == "paper") finished_fit(initial, model),
+    "overid",
+    control,
+    model,
+    method = engine,
+    level = level,
+    moments = check_moments(moments, method, model),
+    initial = check_initial(initial, model),
+    fit = if (method == "paper") finished_fit(initial, model),
     seed = if (simulated) draw_seed()
   )
   marginals <- data.frame(
-    moment = found$moment, name = model$moment_names[found$moment], ratio = found$ratio,
+    moment = found$moment,
+    name = model$moment_names[found$moment],
+    ratio = found$ratio,
     critical = nan_to_na(found$threshold)
   )
   marginals <- marginals[order(-marginals$ratio / if (simulated) marginals$critical else 1), ]
@@ -76,10 +92,18 @@ hdel_overid <- function(model, method = c("calibrated", "paper", "classical"), m
   structure(
     list(
       statistic = stats::setNames(found$statistic, if (simulated) "max EL ratio" else "EL ratio"),
-      parameter = c(df = found$restrictions), p.value = found$p_value, critical = found$critical, level = level,
-      method = paste0("Empirical likelihood over-identification test (", method, ")"), data.name = name,
-      moments = found$moment, marginals = marginals, coefficients = labelled(found$coefficients, model$terms),
-      status = found$status, model = model_facts(model), format_version = format_version
+      parameter = c(df = found$restrictions),
+      p.value = found$p_value,
+      critical = found$critical,
+      level = level,
+      method = paste0("Empirical likelihood over-identification test (", method, ")"),
+      data.name = name,
+      moments = found$moment,
+      marginals = marginals,
+      coefficients = labelled(found$coefficients, model$terms),
+      status = found$status,
+      model = model_facts(model),
+      format_version = format_version
     ),
     class = c("hdel_overid", "hdel_test", "htest")
   )
@@ -90,16 +114,28 @@ check_moments <- function(moments, method, model) {
     return("split")
   }
   if (method == "classical" && !identical(moments, "all")) {
-    abort("`moments` chooses some moments, but the classical test uses all of them.\nLeave it out, or use another `method`.")
+    abort(
+      "`moments` chooses some moments, but the classical test uses all of them.\nLeave it out, or use another `method`."
+    )
   }
   if (identical(moments, "all") || identical(moments, "selected")) {
     return(moments)
   }
-  found <- if (is.character(moments)) match(moments, model$moment_names) else if (is.numeric(moments)) match(moments, seq_len(model$r))
+  found <- if (is.character(moments)) {
+    match(moments, model$moment_names)
+  } else if (is.numeric(moments)) {
+    match(moments, seq_len(model$r))
+  }
   if (length(found) == 0L || anyNA(found)) {
     abort(
-      "`moments` has ", describe(if (anyNA(found)) moments[is.na(found)][1] else moments), ", which is no moment of the model.\n",
-      "Use \"selected\", \"all\", positions from 1 to ", model$r, ", or names such as ", listing(model$moment_names, 2L), "."
+      "`moments` has ",
+      describe(if (anyNA(found)) moments[is.na(found)][1] else moments),
+      ", which is no moment of the model.\n",
+      "Use \"selected\", \"all\", positions from 1 to ",
+      model$r,
+      ", or names such as ",
+      listing(model$moment_names, 2L),
+      "."
     )
   }
   sort(unique(found))
@@ -110,7 +146,10 @@ finished_fit <- function(initial, model) {
     return(NULL)
   }
   if (initial$model$r != model$r || anyNA(initial$corrected)) {
-    abort("`initial` is a fit of another model, or has no bias correction.\nFit hdel_pel() to this model, with a larger `pi` if need be.")
+    abort(
+      "`initial` is a fit of another model, or has no bias correction.\n",
+      "Fit hdel_pel() to this model, with a larger `pi` if need be."
+    )
   }
   initial
 }

@@ -39,8 +39,17 @@
 #' fit
 #' plot(fit)
 #' @export
-hdel_pel <- function(model, penalty = "scad", moment_penalty = "scad", pi = NULL, nu = NULL,
-                     method = c("calibrated", "paper", "classical"), initial = NULL, control = hdel_control(), ...) {
+hdel_pel <- function(
+  model,
+  penalty = "scad",
+  moment_penalty = "scad",
+  pi = NULL,
+  nu = NULL,
+  method = c("calibrated", "paper", "classical"),
+  initial = NULL,
+  control = hdel_control(),
+  ...
+) {
   model <- as_model(model, ...)
   method <- check_choice(method, "method", methods)
   penalty <- check_penalty(penalty, "penalty")
@@ -48,34 +57,64 @@ hdel_pel <- function(model, penalty = "scad", moment_penalty = "scad", pi = NULL
   pi <- check_grid(pi, "pi")
   nu <- check_grid(nu, "nu")
   if (any(nu == 0) && model$r >= model$n) {
-    abort("`nu` is 0, but with r = ", model$r, " equations and n = ", model$n, " the EL ratio is then infinite.\nUse a positive `nu`.")
+    abort(
+      "`nu` is 0, but with r = ",
+      model$r,
+      " equations and n = ",
+      model$n,
+      " the EL ratio is then infinite.\nUse a positive `nu`."
+    )
   }
   if (method == "classical" && any(c(pi, nu) > 0)) {
-    abort("`pi` or `nu` is positive, but `method = \"classical\"` has no penalties.\nLeave them out, or use another `method`.")
+    abort(
+      "`pi` or `nu` is positive, but `method = \"classical\"` has no penalties.\n",
+      "Leave them out, or use another `method`."
+    )
   }
   unpenalized <- method == "classical" || (identical(pi, 0) && identical(nu, 0))
 
   found <- run_core(
-    "pel", check_control(control), model,
-    method = if (unpenalized) core_method("classical", model) else method, penalty = penalty,
-    moment_penalty = moment_penalty, pi = pi, nu = nu, initial = check_initial(initial, model)
+    "pel",
+    check_control(control),
+    model,
+    method = if (unpenalized) core_method("classical", model) else method,
+    penalty = penalty,
+    moment_penalty = moment_penalty,
+    pi = pi,
+    nu = nu,
+    initial = check_initial(initial, model)
   )
   grid <- as.data.frame(lapply(found$grid, function(column) replace(column, is.na(column), NA)))
   structure(
     list(
-      coefficients = labelled(found$coefficients, model$terms), corrected = labelled(found$corrected, model$terms),
-      support = which(found$coefficients != 0), moments = found$moments, added = found$added,
-      lambda = labelled(found$lambda, model$moment_names), weights = found$weights,
-      pi = grid$pi[found$chosen], nu = grid$nu[found$chosen], ebic = grid$ebic[found$chosen], grid = grid,
-      penalty = penalty, moment_penalty = moment_penalty, method = method, status = found$status,
-      model = model_facts(model), format_version = format_version
+      coefficients = labelled(found$coefficients, model$terms),
+      corrected = labelled(found$corrected, model$terms),
+      support = which(found$coefficients != 0),
+      moments = found$moments,
+      added = found$added,
+      lambda = labelled(found$lambda, model$moment_names),
+      weights = found$weights,
+      pi = grid$pi[found$chosen],
+      nu = grid$nu[found$chosen],
+      ebic = grid$ebic[found$chosen],
+      grid = grid,
+      penalty = penalty,
+      moment_penalty = moment_penalty,
+      method = method,
+      status = found$status,
+      model = model_facts(model),
+      format_version = format_version
     ),
     class = "hdel_pel"
   )
 }
 
 check_penalty <- function(penalty, name) {
-  penalty <- check_choice(if (is.character(penalty)) tolower(penalty) else penalty, name, c("scad", "mcp", "l1", "lasso"))
+  penalty <- check_choice(
+    if (is.character(penalty)) tolower(penalty) else penalty,
+    name,
+    c("scad", "mcp", "l1", "lasso")
+  )
   if (penalty == "lasso") "l1" else penalty
 }
 
@@ -84,7 +123,13 @@ check_grid <- function(values, name) {
     return(NULL)
   }
   if (!is.numeric(values) || !length(values) %in% 1:1000 || !all(is.finite(values) & values >= 0)) {
-    abort("`", name, "` is ", describe(values), ".\nGive up to 1000 finite values that are not negative, or NULL for the default grid.")
+    abort(
+      "`",
+      name,
+      "` is ",
+      describe(values),
+      ".\nGive up to 1000 finite values that are not negative, or NULL for the default grid."
+    )
   }
   sort(unique(as.double(values)), decreasing = TRUE)
 }

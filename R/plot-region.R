@@ -6,7 +6,11 @@ plot.hdel_region <- function(x, resolution = 41, slices = 6, ...) {
     abort("`x` has ", dimension, " dimensions, and at most 3 can be drawn.\nMake a region of fewer parameters.")
   }
   if (anyNA(x$estimate)) {
-    abort("`x` has the status \"", x$status, "\", so there is no region to draw.\nSee ?hdel_confint for what that means.")
+    abort(
+      "`x` has the status \"",
+      x$status,
+      "\", so there is no region to draw.\nSee ?hdel_confint for what that means."
+    )
   }
   resolution <- check_count(resolution, "resolution", least = 5, most = 500)
   slices <- check_count(slices, "slices", most = 25)
@@ -15,7 +19,12 @@ plot.hdel_region <- function(x, resolution = 41, slices = 6, ...) {
   axis <- function(k, margin, points) {
     seq(extent[k, 1] - margin * diff(extent[k, ]), extent[k, 2] + margin * diff(extent[k, ]), length.out = points)
   }
-  title <- paste0(format(100 * x$level), "% EL ", if (dimension == 1L) "interval" else "region", if (x$status != "ok") paste0(" [", x$status, "]"))
+  title <- paste0(
+    format(100 * x$level),
+    "% EL ",
+    if (dimension == 1L) "interval" else "region",
+    if (x$status != "ok") paste0(" [", x$status, "]")
+  )
   if (dimension == 1L) {
     return(invisible(draw_ratio(x, axis(1, 0.3, 3 * resolution), title, ...)))
   }
@@ -34,9 +43,16 @@ plot.hdel_region <- function(x, resolution = 41, slices = 6, ...) {
 
 draw_ratio <- function(region, values, title, ...) {
   ratio <- region_ratios(region, values)
-  new_panel(list(
-    xlim = range(values), ylim = c(0, 2.2 * region$critical), xlab = names(region$estimate), ylab = "EL ratio", main = title
-  ), ...)
+  new_panel(
+    list(
+      xlim = range(values),
+      ylim = c(0, 2.2 * region$critical),
+      xlab = names(region$estimate),
+      ylab = "EL ratio",
+      main = title
+    ),
+    ...
+  )
   limits <- pmin(pmax(region$extent, min(values)), max(values))
   graphics::rect(limits[1], 0, limits[2], region$critical, col = colours[["fill"]], border = NA)
   graphics::lines(values, ratio, lwd = 2, col = colours[["plain"]])
@@ -51,9 +67,18 @@ draw_slice <- function(region, axes, at, title, ...) {
   root <- matrix(sqrt(pmin(ratio, 4 * region$critical, na.rm = TRUE)), length(axes[[1]]))
   level <- sqrt(region$critical)
   labels <- names(region$estimate)
-  new_panel(list(
-    xlim = range(axes[[1]]), ylim = range(axes[[2]]), xlab = labels[1], ylab = labels[2], main = title, xaxs = "i", yaxs = "i"
-  ), ...)
+  new_panel(
+    list(
+      xlim = range(axes[[1]]),
+      ylim = range(axes[[2]]),
+      xlab = labels[1],
+      ylab = labels[2],
+      main = title,
+      xaxs = "i",
+      yaxs = "i"
+    ),
+    ...
+  )
   graphics::.filled.contour(axes[[1]], axes[[2]], root, c(-1, level), colours[["fill"]])
   outlines <- if (diff(range(root)) > 0) grDevices::contourLines(axes[[1]], axes[[2]], root, levels = level) else list()
   lapply(outlines, graphics::lines, lwd = 2, col = colours[["plain"]])

@@ -50,7 +50,11 @@ plot.hdel_confint <- function(x, n = 25, ...) {
     graphics::par(mfrow = c(1, 2), mar = c(4.5, 4.5, 3, 0.5))
     new_panel(list(
       xlim = finite_range(0, x$estimate, stats::quantile(c(x$conf.low, x$conf.high), c(0.002, 0.998), na.rm = TRUE)),
-      ylim = c(1, nrow(x)), xlab = "Estimate", yaxt = "n", ylab = "Targets, in order of estimate", main = paste("All", nrow(x), "targets")
+      ylim = c(1, nrow(x)),
+      xlab = "Estimate",
+      yaxt = "n",
+      ylab = "Targets, in order of estimate",
+      main = paste("All", nrow(x), "targets")
     ))
     # Those that exclude zero go last, on top.
     drawn <- order(excludes_zero(x))
@@ -60,11 +64,17 @@ plot.hdel_confint <- function(x, n = 25, ...) {
   width <- min(max(graphics::strwidth(labels, "inches", cex = 0.8)), 0.45 * graphics::par("fin")[1])
   graphics::par(mar = c(4.5, 1.5 + width / graphics::par("csi"), 3, 1))
   position <- rev(seq_len(nrow(shown)))
-  new_panel(list(
-    xlim = finite_range(0, shown$estimate, shown$conf.low, shown$conf.high), ylim = c(0.5, nrow(shown) + 0.5), yaxt = "n",
-    xlab = paste0("Estimate and ", format(100 * attr(x, "level")), "% interval"), ylab = "",
-    main = if (many) paste(n, "smallest p-values")
-  ), ...)
+  new_panel(
+    list(
+      xlim = finite_range(0, shown$estimate, shown$conf.low, shown$conf.high),
+      ylim = c(0.5, nrow(shown) + 0.5),
+      yaxt = "n",
+      xlab = paste0("Estimate and ", format(100 * attr(x, "level")), "% interval"),
+      ylab = "",
+      main = if (many) paste(n, "smallest p-values")
+    ),
+    ...
+  )
   graphics::axis(2, position, labels, las = 1, cex.axis = 0.8, tick = FALSE, line = -0.6, gap.axis = -1)
   draw_intervals(shown, position, colours[ifelse(excludes_zero(shown), "strong", "plain")], 0.8)
   invisible(x)
@@ -74,8 +84,12 @@ draw_intervals <- function(rows, position, colour, size) {
   edges <- graphics::par("usr")[1:2]
   inset <- edges + c(0.01, -0.01) * diff(edges)
   graphics::segments(
-    pmax(rows$conf.low, edges[1]), position, pmin(rows$conf.high, edges[2]),
-    col = colour, lty = ifelse(rows$status == "ok", 1, 2), lwd = 0.6 + size
+    pmax(rows$conf.low, edges[1]),
+    position,
+    pmin(rows$conf.high, edges[2]),
+    col = colour,
+    lty = ifelse(rows$status == "ok", 1, 2),
+    lwd = 0.6 + size
   )
   for (side in 1:2) {
     open <- is.infinite(rows[[c("conf.low", "conf.high")[side]]])
@@ -92,10 +106,16 @@ plot.hdel_overid <- function(x, ...) {
   top <- 1.15 * finite_range(0, 1, marginals$ratio, marginals$critical)[2]
   height <- pmin(marginals$ratio, top)
   beyond <- (marginals$ratio > marginals$critical) %in% TRUE
-  new_panel(list(
-    xlim = c(0.5, x$model$r + 0.5), ylim = c(0, top), xlab = "Moment", ylab = "Marginal EL ratio",
-    main = paste("Over-identification test, p =", format.pval(x$p.value, digits = 2))
-  ), ...)
+  new_panel(
+    list(
+      xlim = c(0.5, x$model$r + 0.5),
+      ylim = c(0, top),
+      xlab = "Moment",
+      ylab = "Marginal EL ratio",
+      main = paste("Over-identification test, p =", format.pval(x$p.value, digits = 2))
+    ),
+    ...
+  )
   # Where the size is split, each group has its own colour and critical value.
   criticals <- sort(unique(marginals$critical))
   shades <- c(colours[["plain"]], "grey45")
@@ -106,7 +126,11 @@ plot.hdel_overid <- function(x, ...) {
   named <- seq_len(min(max(1L, sum(beyond)), 3L))
   side <- ifelse(marginals$moment[named] > x$model$r / 2, 2, 4)
   graphics::text(marginals$moment[named], height[named], marginals$name[named], pos = side, cex = 0.8)
-  note <- if (length(criticals) == 0L) "The joint ratio decides this test" else "Dashed: the critical value for moments of that colour"
+  note <- if (length(criticals) == 0L) {
+    "The joint ratio decides this test"
+  } else {
+    "Dashed: the critical value for moments of that colour"
+  }
   graphics::mtext(note, cex = 0.8, line = 0.3)
   invisible(x)
 }
@@ -124,13 +148,25 @@ plot.hdel_pel <- function(x, ...) {
   row <- match(grid$nu, nu)
   excess <- grid$ebic - finite_range(grid$ebic)[1]
   shade <- 1 + round(49 * log1p(excess) / max(log1p(finite_range(excess)[2]), 1))
-  new_panel(list(
-    xlim = c(0.5, length(pi) + 0.5), ylim = c(0.5, length(nu) + 0.5), axes = FALSE, xlab = expression(pi),
-    ylab = expression(nu), main = "EBIC above its minimum (support size)"
-  ), ...)
+  new_panel(
+    list(
+      xlim = c(0.5, length(pi) + 0.5),
+      ylim = c(0.5, length(nu) + 0.5),
+      axes = FALSE,
+      xlab = expression(pi),
+      ylab = expression(nu),
+      main = "EBIC above its minimum (support size)"
+    ),
+    ...
+  )
   fill <- grDevices::hcl.colors(90, "Blues 3", rev = TRUE)[shade]
   graphics::rect(column - 0.5, row - 0.5, column + 0.5, row + 0.5, col = fill, border = "grey85")
-  graphics::text(column, row, ifelse(is.finite(excess), sprintf("%.1f\n(%d)", excess, grid$support), "no fit"), cex = 0.8)
+  graphics::text(
+    column,
+    row,
+    ifelse(is.finite(excess), sprintf("%.1f\n(%d)", excess, grid$support), "no fit"),
+    cex = 0.8
+  )
   best <- c(match(x$pi, pi), match(x$nu, nu))
   graphics::rect(best[1] - 0.5, best[2] - 0.5, best[1] + 0.5, best[2] + 0.5, border = colours[["strong"]], lwd = 3)
   graphics::axis(1, seq_along(pi), signif(pi, 2), tick = FALSE, line = -1)

@@ -26,7 +26,10 @@ progress_bar <- function(enabled, delay = 2, clock = function() proc.time()[["el
     filled <- floor(30 * done / total)
     draw(sprintf(
       "[%s%s] %3.0f%%, about %.0f s left",
-      strrep("=", filled), strrep(" ", 30 - filled), floor(100 * done / total), ceiling(left)
+      strrep("=", filled),
+      strrep(" ", 30 - filled),
+      floor(100 * done / total),
+      ceiling(left)
     ))
   }
   list(update = update, close = function() if (width > 0L) draw(""))

@@ -37,8 +37,12 @@ hdel_projection <- function(gradient, parm, tau, equations = 1, initial = NULL, 
     gradient <- check_finite(design$x, "gradient", "Give a finite matrix.")
     terms <- fill_names(colnames(gradient), ncol(gradient), "theta")
     shape <- list(
-      terms = terms, ambiguous = terms[duplicated(terms)], moment_names = rownames(gradient), intercept = FALSE,
-      r = nrow(gradient), p = ncol(gradient)
+      terms = terms,
+      ambiguous = terms[duplicated(terms)],
+      moment_names = rownames(gradient),
+      intercept = FALSE,
+      r = nrow(gradient),
+      p = ncol(gradient)
     )
     if (length(gradient) == 0L) {
       abort("`gradient` is empty.\nGive an r x p matrix.")
@@ -49,18 +53,33 @@ hdel_projection <- function(gradient, parm, tau, equations = 1, initial = NULL, 
   }
   targets <- find_targets(parm, shape)
   equations <- check_count(equations, "equations", most = min(100, shape$r))
-  check_size(as.double(shape$r) * length(targets) * equations, limits$jacobian, "The projection", "Name fewer targets in `parm`.")
+  check_size(
+    as.double(shape$r) * length(targets) * equations,
+    limits$jacobian,
+    "The projection",
+    "Name fewer targets in `parm`."
+  )
 
   found <- run_core(
-    "projection", check_control(control), model,
-    method = "paper", gradient = if (is.null(model)) gradient, r = shape$r, targets = targets, tau = tau,
-    equations = equations, initial = check_initial(initial, shape)
+    "projection",
+    check_control(control),
+    model,
+    method = "paper",
+    gradient = if (is.null(model)) gradient,
+    r = shape$r,
+    targets = targets,
+    tau = tau,
+    equations = equations,
+    initial = check_initial(initial, shape)
   )
   term <- rep(shape$terms[targets], each = equations)
   structure(
     list(
       rows = matrix(found$rows, ncol = shape$r, byrow = TRUE, dimnames = list(term, shape$moment_names)),
-      tau = found$tau, status = found$status, term = term, format_version = format_version
+      tau = found$tau,
+      status = found$status,
+      term = term,
+      format_version = format_version
     ),
     class = "hdel_projection"
   )

@@ -6,7 +6,11 @@ methods <- c("calibrated", "paper", "classical")
 core_method <- function(method, model) {
   if (method == "classical" && model$r >= model$n) {
     abort(
-      "`method = \"classical\"` needs fewer equations than observations, but r = ", model$r, " and n = ", model$n, ".\n",
+      "`method = \"classical\"` needs fewer equations than observations, but r = ",
+      model$r,
+      " and n = ",
+      model$n,
+      ".\n",
       "Use the default method."
     )
   }
@@ -28,7 +32,11 @@ find_targets <- function(parm, model) {
   }
   targets <- if (is.numeric(parm)) targets_at(parm, count) + first else targets_named(as.character(parm), model)
   if (anyDuplicated(targets) > 0L) {
-    abort("`parm` has ", listing(model$terms[targets[duplicated(targets)]]), " more than once.\nGive each parameter once.")
+    abort(
+      "`parm` has ",
+      listing(model$terms[targets[duplicated(targets)]]),
+      " more than once.\nGive each parameter once."
+    )
   }
   targets
 }
@@ -37,7 +45,11 @@ targets_at <- function(parm, count) {
   outside <- parm < 1 | parm > count | parm != round(parm)
   if (any(outside)) {
     abort(
-      "`parm` has the position ", parm[outside][1], ", but positions run from 1 to ", count, ".\n",
+      "`parm` has the position ",
+      parm[outside][1],
+      ", but positions run from 1 to ",
+      count,
+      ".\n",
       "Positions count the columns of `x`; an intercept goes by its name, \"(Intercept)\"."
     )
   }
@@ -48,14 +60,24 @@ targets_named <- function(parm, model) {
   parm <- ifelse(parm %in% model$terms, parm, gsub("`", "", parm, fixed = TRUE))
   ambiguous <- intersect(parm, model$ambiguous)
   if (length(ambiguous) > 0L) {
-    abort("`parm` names ", listing(ambiguous), ", which is the duplicated name of several columns.\nUse positions, or rename them.")
+    abort(
+      "`parm` names ",
+      listing(ambiguous),
+      ", which is the duplicated name of several columns.\nUse positions, or rename them."
+    )
   }
   found <- as.list(match(parm, model$terms))
   for (k in which(is.na(found))) {
     found[[k]] <- which(model$groups == parm[k])
   }
   if (any(lengths(found) == 0L)) {
-    abort("`parm` names ", listing(parm[lengths(found) == 0L]), ", which the model lacks.\nIts parameters are ", listing(model$terms), ".")
+    abort(
+      "`parm` names ",
+      listing(parm[lengths(found) == 0L]),
+      ", which the model lacks.\nIts parameters are ",
+      listing(model$terms),
+      "."
+    )
   }
   unlist(found)
 }
@@ -73,8 +95,14 @@ check_initial <- function(initial, model) {
   }
   if (!is.numeric(initial) || length(initial) != model$p) {
     abort(
-      "`initial` is ", describe(initial), ", but the model has ", model$p, " parameters.\n",
-      "Give one number for each", if (model$intercept) ", the intercept first", ", or a fit from hdel_pel()."
+      "`initial` is ",
+      describe(initial),
+      ", but the model has ",
+      model$p,
+      " parameters.\n",
+      "Give one number for each",
+      if (model$intercept) ", the intercept first",
+      ", or a fit from hdel_pel()."
     )
   }
   if (setequal(names(initial), model$terms)) {
@@ -104,7 +132,11 @@ check_fun <- function(fun, terms, at) {
   }
   if (!is.numeric(fun) || !is.matrix(fun) || ncol(fun) != length(terms) || nrow(fun) == 0L) {
     abort(
-      "`fun` is ", describe(fun), ", but `parm` has ", length(terms), " parameters.\n",
+      "`fun` is ",
+      describe(fun),
+      ", but `parm` has ",
+      length(terms),
+      " parameters.\n",
       "Give a function of them, or a matrix with a column for each."
     )
   }
@@ -130,7 +162,13 @@ function_outputs <- function(fun, terms, at) {
   checked <- function(theta) {
     value <- evaluate(theta)
     if (length(value) != length(first)) {
-      abort("`fun` returned ", length(first), " value(s) at one theta and ", length(value), " at another.\nKeep its length fixed.")
+      abort(
+        "`fun` returned ",
+        length(first),
+        " value(s) at one theta and ",
+        length(value),
+        " at another.\nKeep its length fixed."
+      )
     }
     as.double(value)
   }
@@ -142,8 +180,12 @@ new_request <- function(model, parm, method, initial, equations, fun, control) {
   method <- check_choice(method, "method", methods)
   targets <- find_targets(parm, model)
   request <- list(
-    control = check_control(control), model = model, method = core_method(method, model), targets = targets,
-    initial = check_initial(initial, model), equations = check_equations(equations, method, model$r, model$p)
+    control = check_control(control),
+    model = model,
+    method = core_method(method, model),
+    targets = targets,
+    initial = check_initial(initial, model),
+    equations = check_equations(equations, method, model$r, model$p)
   )
   terms <- model$terms[targets]
   if (is.null(fun)) {
@@ -165,8 +207,13 @@ check_joint_size <- function(request) {
   count <- length(request$targets) * if (request$method == "corrected") 1L else request$equations
   if (count >= request$model$n) {
     abort(
-      "`parm` has ", length(request$targets), " parameters, whose ", count, " equations are too many to treat jointly with ",
-      request$model$n, " observations.\nName fewer, or use hdel_confint(adjust = \"simultaneous\")."
+      "`parm` has ",
+      length(request$targets),
+      " parameters, whose ",
+      count,
+      " equations are too many to treat jointly with ",
+      request$model$n,
+      " observations.\nName fewer, or use hdel_confint(adjust = \"simultaneous\")."
     )
   }
 }

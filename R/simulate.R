@@ -32,15 +32,21 @@ hdel_simulate <- function(example = c("linear", "repeated", "mean"), n = 50, p =
     check_no_dots(...)
   }
   if (check_nonnegative(a, "a") < 0.012 || (a != 1 && example != "mean")) {
-    abort("`a` is ", a, ".\nIt belongs to the example \"mean\", where it must be at least 0.012 for a valid covariance.")
+    abort(
+      "`a` is ",
+      a,
+      ".\nIt belongs to the example \"mean\", where it must be at least 0.012 for a valid covariance."
+    )
   }
-  signals <- switch(example,
+  signals <- switch(
+    example,
     linear = c(1.5, 1.2, 1, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3),
     repeated = c(3, 1.5, 0, 0, 2),
     mean = 5
   )
   truth <- c(signals, numeric(p))[seq_len(p)]
-  model <- switch(example,
+  model <- switch(
+    example,
     linear = simulate_linear(n, truth),
     repeated = simulate_repeated(n, truth, ...),
     mean = simulate_mean(n, truth, a)

@@ -40,9 +40,11 @@ cases <- list(
     for (data in list(example1(50, 100), example1(100, 500))) {
       compare(
         sprintf("hdi / hdel, all intervals (%d, %d)", data$n, data$p),
-        function() suppressMessages(hdi::lasso.proj(data$x, data$y, suppress.grouptesting = TRUE)), intervals(data),
+        function() suppressMessages(hdi::lasso.proj(data$x, data$y, suppress.grouptesting = TRUE)),
+        intervals(data),
         ">= 1000",
-        runs = if (data$p > 100) 2 else 3, needs = "hdi"
+        runs = if (data$p > 100) 2 else 3,
+        needs = "hdi"
       )
     }
   },
@@ -50,9 +52,11 @@ cases <- list(
     data <- example1(100, 500)
     compare(
       "desla / hdel, ten targets (100, 500)",
-      function() desla::desla(data$x, data$y, 1:10, progress_bar = FALSE, parallel = FALSE), intervals(data, 1:10),
+      function() desla::desla(data$x, data$y, 1:10, progress_bar = FALSE, parallel = FALSE),
+      intervals(data, 1:10),
       ">= 300",
-      runs = 3, needs = "desla"
+      runs = 3,
+      needs = "desla"
     )
   },
   glmnet = function() {
@@ -60,8 +64,11 @@ cases <- list(
       lambda <- 0.5 * sqrt(2 * log(ncol(data$x)) / nrow(data$x))
       compare(
         sprintf("one target / one glmnet fit (%d, %d)", nrow(data$x), ncol(data$x)),
-        intervals(data), function() glmnet::glmnet(data$x, data$y, lambda = lambda), "<= 0.2",
-        needs = "glmnet", scale = 1 / ncol(data$x)
+        intervals(data),
+        function() glmnet::glmnet(data$x, data$y, lambda = lambda),
+        "<= 0.2",
+        needs = "glmnet",
+        scale = 1 / ncol(data$x)
       )
     }
   },
@@ -79,15 +86,22 @@ cases <- list(
     model <- example1(100, 500)
     for (method in c("calibrated", "paper")) {
       compare(
-        sprintf("tuned hdel_pel, %s / cv.glmnet (100, 500)", method), function() hdel_pel(model, method = method),
-        function() glmnet::cv.glmnet(model$x, model$y), "<= 5",
+        sprintf("tuned hdel_pel, %s / cv.glmnet (100, 500)", method),
+        function() hdel_pel(model, method = method),
+        function() glmnet::cv.glmnet(model$x, model$y),
+        "<= 5",
         needs = "glmnet"
       )
     }
   },
   threads = function() {
     for (data in Filter(length, list(riboflavin()))) {
-      compare("one thread / two, riboflavin", intervals(data), intervals(data, control = hdel_control(threads = 2)), ">= 1.7")
+      compare(
+        "one thread / two, riboflavin",
+        intervals(data),
+        intervals(data, control = hdel_control(threads = 2)),
+        ">= 1.7"
+      )
     }
   },
   scaling = function() {
@@ -107,7 +121,12 @@ cases <- list(
     peak_memory("peak memory / x, (500, 100,000), 20 targets", intervals(data, 1:20), data$x, "<= 3")
     x <- data$x[, 1:5] + rnorm(2500)
     y <- x[, 1] + rnorm(500)
-    peak_memory("peak memory / z, test of 100,000 instruments", function() hdel_overid(hdel_iv(x, y, data$x)), data$x, "<= 3")
+    peak_memory(
+      "peak memory / z, test of 100,000 instruments",
+      function() hdel_overid(hdel_iv(x, y, data$x)),
+      data$x,
+      "<= 3"
+    )
   }
 )
 

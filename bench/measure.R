@@ -17,7 +17,13 @@ seconds <- function(f) {
 report <- function(case, ratios, goal, detail) {
   cat(sprintf(
     "%-52s %9.4g  (%.4g to %.4g, %d runs)  goal %-8s %s\n",
-    case, median(ratios), min(ratios), max(ratios), length(ratios), goal, detail
+    case,
+    median(ratios),
+    min(ratios),
+    max(ratios),
+    length(ratios),
+    goal,
+    detail
   ))
 }
 

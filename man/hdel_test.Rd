@@ -93,9 +93,10 @@ each of the \eqn{m} targets, minimized over \eqn{\{\theta_M : S(\theta_M) = v\}}
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
-\item \code{"weak_instruments"}, \code{"rare_class"}, \code{"not_sparse"}: the numbers are given, but the
-instruments are weak, there are fewer than ten events or non-events, or the initial fit used
-over half the degrees of freedom. Coverage may be below \code{level}.
+\item \code{"weak_instruments"}, \code{"rare_class"}, \code{"high_leverage"}, \code{"not_sparse"}: the numbers are given,
+but the instruments are weak, there are fewer than ten events or non-events, fewer than five
+observations decide the target, or the initial fit used most of the degrees of freedom.
+Coverage may be below \code{level}.
 \item \code{"not_converged"}: a solver stopped short. Do not report the numbers.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers

@@ -5,16 +5,22 @@ source("inst/studies/designs.R")
 set.seed(1)
 moments <- function(theta, data) cbind(data - theta, (data - theta)^2 - theta)
 models <- list(
-  linear = stress_design("baseline", 40, 10), iv = iv_design(80, 4, 12), glm = glm_design("poisson", 50, 5),
-  repeated = unbalanced_design(30, 5), moments = hdel_moments(moments, rpois(40, 4), 3)
+  linear = stress_design("baseline", 40, 10),
+  iv = iv_design(80, 4, 12),
+  glm = glm_design("poisson", 50, 5),
+  repeated = unbalanced_design(30, 5),
+  moments = hdel_moments(moments, rpois(40, 4), 3)
 )
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", models$iv$format_version)
 if (file.exists(file)) {
   stop(file, " exists, and a released fixture is never made again.")
 }
 results <- list(
-  confint = hdel_confint(models$iv), test = hdel_test(models$iv, 1:2), region = hdel_region(models$iv, 1:2),
-  overid = hdel_overid(models$iv), pel = hdel_pel(models$iv),
+  confint = hdel_confint(models$iv),
+  test = hdel_test(models$iv, 1:2),
+  region = hdel_region(models$iv, 1:2),
+  overid = hdel_overid(models$iv),
+  pel = hdel_pel(models$iv),
   projection = hdel_projection(models$iv, 1)
 )
 classical <- lapply(models, function(model) unname(as.matrix(hdel_confint(model, 1, method = "classical")[2:5])))

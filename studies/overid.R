@@ -17,6 +17,9 @@ rows <- run_study("overid", settings, 1000, function(setting) {
   test <- hdel_overid(designs[[setting$design]](), control = hdel_control(draws = 1000))
   data.frame(rejected = test$p.value <= 0.05, flagged = test$status != "ok")
 })
-write_table(summarize_by(rows, names(settings), function(part) {
-  cbind(summarize_rate(part$rejected), flagged = mean(part$flagged))
-}), "overid")
+write_table(
+  summarize_by(rows, names(settings), function(part) {
+    cbind(summarize_rate(part$rejected), flagged = mean(part$flagged))
+  }),
+  "overid"
+)

@@ -10,7 +10,11 @@ assess_paper <- function(model, targets, start, equations) {
   fit <- hdel_confint(model, targets, method = "paper", initial = start - model$truth, equations = equations)
   length <- fit$conf.high - fit$conf.low
   lapply(levels, function(level) {
-    data.frame(coefficient = targets, covered = is.finite(length) & fit$p.value > 1 - level, length = if (level == 0.95) length else NA)
+    data.frame(
+      coefficient = targets,
+      covered = is.finite(length) & fit$p.value > 1 - level,
+      length = if (level == 0.95) length else NA
+    )
   })
 }
 
@@ -23,14 +27,26 @@ rows <- run_study("paper-intervals", settings, 1000, chunk = 50, function(settin
   starts <- list(calibrated = NULL, paper = coef(hdel_pel(model, method = "paper")), paper_at_truth = model$truth)
   cases <- expand.grid(method = names(starts), equations = if (linear) 1 else 1:2, stringsAsFactors = FALSE)
   cases <- cases[cases$method != "paper_at_truth" | setting$n == 50, ]
-  do.call(rbind, Map(function(method, equations) {
-    found <- if (method == "calibrated") {
-      lapply(levels, function(level) assess_intervals(model, targets, level, equations = equations))
-    } else {
-      assess_paper(model, targets, starts[[method]], equations)
-    }
-    cbind(method, equations, level = rep(levels, each = length(targets)), do.call(rbind, found)[c("coefficient", "covered", "length")])
-  }, cases$method, cases$equations))
+  do.call(
+    rbind,
+    Map(
+      function(method, equations) {
+        found <- if (method == "calibrated") {
+          lapply(levels, function(level) assess_intervals(model, targets, level, equations = equations))
+        } else {
+          assess_paper(model, targets, starts[[method]], equations)
+        }
+        cbind(
+          method,
+          equations,
+          level = rep(levels, each = length(targets)),
+          do.call(rbind, found)[c("coefficient", "covered", "length")]
+        )
+      },
+      cases$method,
+      cases$equations
+    )
+  )
 })
 
 table <- summarize_by(rows, c("example", "n", "p", "equations", "level", "coefficient", "method"), function(part) {

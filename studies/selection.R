@@ -9,10 +9,15 @@ rows <- run_study("selection", settings, 500, function(setting) {
   model <- hdel_simulate(setting$example, setting$n, setting$p)
   fit <- hdel_pel(model, method = setting$method)
   data.frame(
-    exact = all((coef(fit) != 0) == (model$truth != 0)), size = length(fit$support),
-    error = sqrt(sum((coef(fit) - model$truth)^2)), converged = fit$status == "ok"
+    exact = all((coef(fit) != 0) == (model$truth != 0)),
+    size = length(fit$support),
+    error = sqrt(sum((coef(fit) - model$truth)^2)),
+    converged = fit$status == "ok"
   )
 })
-write_table(summarize_by(rows, names(settings), function(part) {
-  cbind(summarize_rate(part$exact), lapply(part[c("size", "error", "converged")], mean))
-}), "selection")
+write_table(
+  summarize_by(rows, names(settings), function(part) {
+    cbind(summarize_rate(part$exact), lapply(part[c("size", "error", "converged")], mean))
+  }),
+  "selection"
+)

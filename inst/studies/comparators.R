@@ -42,7 +42,8 @@ comparators <- list(
   debiased = function(model, targets) {
     start <- lasso_start(model$x, model$y)
     gram <- crossprod(model$x) / model$n
-    z <- model$x %*% vapply(targets, decorrelating_row, numeric(model$p), gram = gram, mu = sqrt(log(model$p) / model$n))
+    z <- model$x %*%
+      vapply(targets, decorrelating_row, numeric(model$p), gram = gram, mu = sqrt(log(model$p) / model$n))
     wald(start$theta[targets] + colMeans(z * start$residuals), start$sigma * sqrt(colSums(z^2)) / model$n)
   },
   # Neykov, Ning, Liu and Liu (2018): the root of one projected equation, whose row is from CLIME

@@ -24,7 +24,8 @@ example1_signals <- c(1.5, 1.2, 1, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 # AR(0.5) columns, Example 1's coefficients and normal errors, with one thing changed.
 # Errors have variance 1.
 stress_design <- function(change = "baseline", n = 100, p = 200) {
-  x <- switch(change,
+  x <- switch(
+    change,
     ar_0.8 = ar_matrix(n, p, 0.8),
     factor = ar_matrix(n, 3, 0) %*% ar_matrix(3, p, 0) / sqrt(6) + sqrt(0.5) * ar_matrix(n, p, 0),
     dense_factor = sqrt(0.5) * (ar_matrix(n, p, 0) + rnorm(n)),
@@ -32,13 +33,18 @@ stress_design <- function(change = "baseline", n = 100, p = 200) {
     ar_matrix(n, p, 0.5)
   )
   n <- nrow(x)
-  truth <- padded(switch(change,
-    small_0.1 = c(example1_signals, rep(0.1, 40)),
-    dense_0.3 = c(example1_signals, rep(0.3, 90)),
-    dense_factor = c(example1_signals, rep(0.3, p)),
-    example1_signals
-  ), ncol(x))
-  errors <- switch(change,
+  truth <- padded(
+    switch(
+      change,
+      small_0.1 = c(example1_signals, rep(0.1, 40)),
+      dense_0.3 = c(example1_signals, rep(0.3, 90)),
+      dense_factor = c(example1_signals, rep(0.3, p)),
+      example1_signals
+    ),
+    ncol(x)
+  )
+  errors <- switch(
+    change,
     heteroscedastic = rnorm(n) * sqrt((1 + x[, 1]^2) / 2),
     t3 = rt(n, 3) / sqrt(3),
     lognormal = (exp(rnorm(n)) - exp(0.5)) / sqrt(exp(2) - exp(1)),
@@ -88,7 +94,8 @@ unbalanced_design <- function(n = 50, p = 100, small = numeric(), visits = sampl
 # The same model with only the regressors, and the instruments, that matter.
 oracle_model <- function(model) {
   support <- which(model$truth != 0)
-  switch(model$kind,
+  switch(
+    model$kind,
     iv = hdel::hdel_iv(model$x[, support], model$y, model$z[, c(support, ncol(model$z) - support)]),
     glm = hdel::hdel_glm(model$x[, support], model$y, model$family),
     moments = hdel::hdel_glm(model$data$x[, support], model$data$y, "poisson", intercept = FALSE)

@@ -4,7 +4,9 @@
 score_intervals <- function(low, high, truth, level = 0.95) {
   finite <- is.finite(low) & is.finite(high)
   data.frame(
-    signal = truth != 0, covered = finite & low <= truth & truth <= high, length = ifelse(finite, high - low, Inf),
+    signal = truth != 0,
+    covered = finite & low <= truth & truth <= high,
+    length = ifelse(finite, high - low, Inf),
     score = ifelse(finite, high - low + 2 / (1 - level) * pmax(low - truth, truth - high, 0), NA)
   )
 }
@@ -22,10 +24,13 @@ assess_intervals <- function(model, targets = usual_targets(model), level = 0.95
 
 # Runs `draw()` for each seed, and stacks the data frames that it returns.
 replicate_samples <- function(seeds, draw) {
-  do.call(rbind, lapply(seeds, function(seed) {
-    set.seed(seed, kind = "Mersenne-Twister")
-    cbind(sample = seed, draw())
-  }))
+  do.call(
+    rbind,
+    lapply(seeds, function(seed) {
+      set.seed(seed, kind = "Mersenne-Twister")
+      cbind(sample = seed, draw())
+    })
+  )
 }
 
 # Intervals from one sample are dependent, so the Monte Carlo error comes from the samples' means.
@@ -38,8 +43,12 @@ summarize_intervals <- function(rows) {
   coverage <- mean_and_error(rows$covered, rows$sample)
   score <- mean_and_error(rows$score, rows$sample)
   data.frame(
-    samples = length(unique(rows$sample)), coverage = coverage[1], coverage_se = coverage[2],
-    length = median(rows$length), score = score[1], score_se = score[2]
+    samples = length(unique(rows$sample)),
+    coverage = coverage[1],
+    coverage_se = coverage[2],
+    length = median(rows$length),
+    score = score[1],
+    score_se = score[2]
   )
 }
 
@@ -51,7 +60,9 @@ summarize_rate <- function(happened) {
 # Applies `summary` to each group of rows, in the order in which the groups appear.
 summarize_by <- function(rows, keys, summary) {
   group <- do.call(paste, rows[keys])
-  parts <- lapply(split(rows, factor(group, unique(group))), function(part) cbind(part[1, keys, drop = FALSE], summary(part)))
+  parts <- lapply(split(rows, factor(group, unique(group))), function(part) {
+    cbind(part[1, keys, drop = FALSE], summary(part))
+  })
   do.call(rbind, c(unname(parts), make.row.names = FALSE))
 }
 

@@ -31,7 +31,9 @@ el_ratio <- function(f) {
   for (i in 1:200) {
     scaled <- f / drop(1 + f %*% lambda)
     step <- solve(crossprod(scaled), colSums(scaled))
-    while (any(1 + f %*% (lambda + step) < 0.5 / nrow(f))) step <- step / 2
+    while (any(1 + f %*% (lambda + step) < 0.5 / nrow(f))) {
+      step <- step / 2
+    }
     lambda <- lambda + step
     if (sum(step * colSums(scaled)) < 1e-18) break
   }
@@ -55,14 +57,19 @@ working_women <- function() {
   found$PSID1976[found$PSID1976$participation == "yes", ]
 }
 
-wage_formula <- log(wage) ~ education + experience + I(experience^2) |
+wage_formula <- log(wage) ~ education +
+  experience +
+  I(experience^2) |
   feducation + meducation + heducation + experience + I(experience^2)
 
 # One small model of each kind, with more equations than a tenth of the observations.
 every_model <- function(seed = 1) {
   set.seed(seed)
   list(
-    linear = stress_design("baseline", 60, 40), iv = iv_design(100, 10, 30), glm = glm_design("poisson", 100, 30),
-    repeated = unbalanced_design(30, 20), moments = as_user_moments(iv_design(100, 6, 15))
+    linear = stress_design("baseline", 60, 40),
+    iv = iv_design(100, 10, 30),
+    glm = glm_design("poisson", 100, 30),
+    repeated = unbalanced_design(30, 20),
+    moments = as_user_moments(iv_design(100, 6, 15))
   )
 }

@@ -7,7 +7,12 @@ coverage <- function(design, samples, ...) {
 
 rejections <- function(design, samples, ...) {
   control <- hdel_control(draws = 500)
-  mean(replicate_samples(seq_len(samples), function() data.frame(p = hdel_overid(design(), control = control, ...)$p.value))$p <= 0.05)
+  mean(
+    replicate_samples(seq_len(samples), function() {
+      data.frame(p = hdel_overid(design(), control = control, ...)$p.value)
+    })$p <=
+      0.05
+  )
 }
 
 test_that("default intervals cover in Example 1, where the paper's do not", {

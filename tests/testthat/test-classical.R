@@ -2,15 +2,21 @@ test_that("the classical estimate and test are those of gmm::gel", {
   skip_if_not_installed("gmm")
   women <- working_women()
   reference <- gmm::gel(
-    log(wage) ~ education + experience + I(experience^2), ~ feducation + meducation + heducation + experience + I(experience^2),
-    data = women, control = list(reltol = 1e-14, maxit = 10000)
+    log(wage) ~ education + experience + I(experience^2),
+    ~ feducation + meducation + heducation + experience + I(experience^2),
+    data = women,
+    control = list(reltol = 1e-14, maxit = 10000)
   )
   model <- hdel_iv(wage_formula, women)
   fit <- hdel_confint(model, model$terms, method = "classical")
   expect_equal(unname(coef(fit)), unname(coef(reference)), tolerance = 1e-3)
   expect_equal(coef(hdel_pel(model, pi = 0, nu = 0)), coef(fit), tolerance = 1e-6)
   test <- hdel_overid(model, "classical")
-  expect_equal(c(unname(test$statistic), test$p.value), as.numeric(gmm::specTest(reference)$test[1, ]), tolerance = 1e-4)
+  expect_equal(
+    c(unname(test$statistic), test$p.value),
+    as.numeric(gmm::specTest(reference)$test[1, ]),
+    tolerance = 1e-4
+  )
   expect_equal(test$critical, qchisq(0.95, 2))
 })
 
@@ -62,7 +68,11 @@ test_that("with many subjects, intervals agree with geepack", {
   set.seed(3)
   data <- data.frame(id = rep(1:1500, each = 4), a = rnorm(6000), b = rnorm(6000))
   index <- 0.5 * data$a - 0.3 * data$b + 0.6 * rnorm(1500)[data$id]
-  responses <- list(gaussian = index + rnorm(6000), binomial = rbinom(6000, 1, plogis(index)), poisson = rpois(6000, exp(index)))
+  responses <- list(
+    gaussian = index + rnorm(6000),
+    binomial = rbinom(6000, 1, plogis(index)),
+    poisson = rpois(6000, exp(index))
+  )
   for (family in names(responses)) {
     data$y <- responses[[family]]
     independent <- geepack::geeglm(y ~ a + b, family, data, id = id)

@@ -23,7 +23,9 @@ test_that("bad requests name the argument and the cause", {
   model <- hdel_linear(data$x, data$y)
   expect_refused(hdel_confint(data$x), "`model` is a double matrix")
   expect_refused(hdel_confint(model, "v99"), "`parm` names `v99`")
-  for (parm in list(0, 31, -1, 1.5)) expect_refused(hdel_confint(model, parm), "positions run from 1 to 30")
+  for (parm in list(0, 31, -1, 1.5)) {
+    expect_refused(hdel_confint(model, parm), "positions run from 1 to 30")
+  }
   expect_refused(hdel_confint(model, c(1, 1)), "more than once")
   expect_refused(hdel_confint(model, level = 95), "`level` is 95")
   expect_refused(hdel_confint(model, method = "magic"), "`method` is \"magic\"")

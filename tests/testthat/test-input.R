@@ -18,9 +18,18 @@ test_that("a binomial response follows glm()'s choice of success", {
   data <- data.frame(a = rnorm(200))
   success <- runif(200) < plogis(data$a)
   wins <- rbinom(200, 10, plogis(data$a))
-  forms <- list(success, factor(ifelse(success, "a", "b")), factor(success + (data$a > 1), -1:2), cbind(wins, 10 - wins))
+  forms <- list(
+    success,
+    factor(ifelse(success, "a", "b")),
+    factor(success + (data$a > 1), -1:2),
+    cbind(wins, 10 - wins)
+  )
   for (y in forms) {
-    expect_equal(coef(hdel_confint(hdel_glm(y ~ a, data, binomial))), coef(glm(y ~ a, binomial, data))[2], tolerance = 1e-6)
+    expect_equal(
+      coef(hdel_confint(hdel_glm(y ~ a, data, binomial))),
+      coef(glm(y ~ a, binomial, data))[2],
+      tolerance = 1e-6
+    )
   }
   expect_same_intervals(hdel_glm(success ~ a, binomial, data = data), hdel_glm(data$a, success + 0, "binomial"))
   expect_refused(hdel_glm(data$a, success + 1, binomial), "`y` has the value 2")
@@ -31,9 +40,17 @@ test_that("a binomial response follows glm()'s choice of success", {
 mixed_data <- function() {
   set.seed(2)
   data.frame(
-    a = rnorm(300), y = rnorm(300), flag = runif(300) > 0.5, f = gl(3, 1, 300, c("p", "q", "r")), `b c` = rnorm(300),
-    id = paste0("row", 1:300), `100%s` = rnorm(300), text = sample(c("u", "v"), 300, TRUE), o = gl(3, 2, 300, ordered = TRUE),
-    m = I(matrix(rnorm(600), 300)), check.names = FALSE
+    a = rnorm(300),
+    y = rnorm(300),
+    flag = runif(300) > 0.5,
+    f = gl(3, 1, 300, c("p", "q", "r")),
+    `b c` = rnorm(300),
+    id = paste0("row", 1:300),
+    `100%s` = rnorm(300),
+    text = sample(c("u", "v"), 300, TRUE),
+    o = gl(3, 2, 300, ordered = TRUE),
+    m = I(matrix(rnorm(600), 300)),
+    check.names = FALSE
   )
 }
 
@@ -44,8 +61,13 @@ test_that("formulas give the columns, names and estimates of lm()", {
   names(data)[5] <- "a"
   data$`b c` <- rnorm(300)
   formulas <- list(
-    y ~ . - id, y ~ . - id - 1, y ~ 0 + . - id - flag, y ~ . - id + a:f + I(a^2), y ~ a * f + offset(`b c`),
-    log(y^2) ~ poly(a, 2) + text, y ~ (a + `b c` + flag)^2
+    y ~ . - id,
+    y ~ . - id - 1,
+    y ~ 0 + . - id - flag,
+    y ~ . - id + a:f + I(a^2),
+    y ~ a * f + offset(`b c`),
+    log(y^2) ~ poly(a, 2) + text,
+    y ~ (a + `b c` + flag)^2
   )
   for (formula in formulas) {
     expected <- coef(lm(formula, data, subset = o != "2" | a > 0))
@@ -105,12 +127,20 @@ test_that("numbers read as text stop the constructor, which names the column", {
 
 test_that("formulas drop incomplete rows in step, and the result says how many", {
   set.seed(3)
-  data <- data.frame(y = rnorm(200), a = rnorm(200), z = rnorm(200), w = runif(200), id = rep(1:50, 4), time = rep(1:4, each = 50))
+  data <- data.frame(
+    y = rnorm(200),
+    a = rnorm(200),
+    z = rnorm(200),
+    w = runif(200),
+    id = rep(1:50, 4),
+    time = rep(1:4, each = 50)
+  )
   data$a <- data$a + data$z
   holes <- data
   holes[cbind(1:6, 1:6)] <- NA
   expect_same_intervals(
-    hdel_iv(y ~ a | z, holes, weights = w, cluster = id), hdel_iv(y ~ a | z, data[-(1:5), ], weights = w, cluster = id)
+    hdel_iv(y ~ a | z, holes, weights = w, cluster = id),
+    hdel_iv(y ~ a | z, data[-(1:5), ], weights = w, cluster = id)
   )
   repeated <- hdel_repeated(y ~ . - w - time, holes, id, time)
   expect_same_intervals(repeated, hdel_repeated(y ~ a + z, data[-(1:6), ], id, time))

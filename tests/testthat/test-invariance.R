@@ -1,6 +1,7 @@
 # A built-in model again, with its data changed.
 rebuild <- function(model, x = model$x, y = model$y, z = model$z, rows = seq_along(y)) {
-  switch(model$kind,
+  switch(
+    model$kind,
     linear = hdel_linear(x[rows, ], y[rows]),
     iv = hdel_iv(x[rows, ], y[rows], z[rows, ]),
     glm = hdel_glm(x[rows, ], y[rows], model$family),
@@ -8,16 +9,21 @@ rebuild <- function(model, x = model$x, y = model$y, z = model$z, rows = seq_alo
   )
 }
 
-built_in <- function(seed) {
-  models <- every_model(seed)
-  c(models[names(models) != "moments"], list(
-    stress_design("t3", 40, 600), glm_design("binomial", 120, 150), iv_design(150, 3, 8), glm_design("binomial", 150, 5)
-  ))
+built_in <- function(models) {
+  c(
+    models[names(models) != "moments"],
+    list(
+      stress_design("t3", 40, 600),
+      glm_design("binomial", 120, 150),
+      iv_design(150, 3, 8),
+      glm_design("binomial", 150, 5)
+    )
+  )
 }
 
 test_that("rescaling or shifting a column rescales its interval and moves no other", {
   for (seed in 1:3) {
-    for (model in built_in(seed)) {
+    for (model in built_in(every_model(seed))) {
       x <- model$x
       x[, 1:3] <- cbind(x[, 1] * 1e8, x[, 2] * -1e-8, x[, 3] + 1e6)
       z <- if (!is.null(model$z)) sweep(model$z + 1000, 2, rep_len(c(1e8, 1e-8), ncol(model$z)), `*`)
@@ -30,7 +36,7 @@ test_that("rescaling or shifting a column rescales its interval and moves no oth
 })
 
 test_that("rescaling or shifting the response changes only the unit", {
-  for (model in Filter(function(model) model$family == "gaussian", built_in(4))) {
+  for (model in Filter(function(model) model$family == "gaussian", built_in(every_model(4)))) {
     for (unit in c(1e8, 1e-8)) {
       changed <- numbers(hdel_confint(rebuild(model, y = (model$y + 1e6) * unit), 1:3))
       expect_equal(sweep(changed, 2, c(unit, unit, unit, 1), `/`), numbers(hdel_confint(model, 1:3)), tolerance = 1e-5)
@@ -40,11 +46,15 @@ test_that("rescaling or shifting the response changes only the unit", {
 
 test_that("reordering rows or columns changes nothing", {
   for (seed in 5:7) {
-    for (model in built_in(seed)) {
+    for (model in built_in(every_model(seed))) {
       columns <- sample(ncol(model$x))
       z <- if (!is.null(model$z)) model$z[, sample(ncol(model$z))]
       shuffled <- rebuild(model, model$x[, columns], z = z, rows = sample(model$rows))
-      expect_equal(numbers(hdel_confint(shuffled, match(1:3, columns))), numbers(hdel_confint(model, 1:3)), tolerance = 1e-5)
+      expect_equal(
+        numbers(hdel_confint(shuffled, match(1:3, columns))),
+        numbers(hdel_confint(model, 1:3)),
+        tolerance = 1e-5
+      )
     }
   }
 })

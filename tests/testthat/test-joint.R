@@ -34,10 +34,18 @@ test_that("the ratio for a function is the least over the parameters that give i
   model <- hdel_linear(data$x, data$y)
   joint <- function(theta) unname(hdel_test(model, 1:2, theta)$statistic)
   least <- optimize(function(b) joint(c(-2 * b, b)), c(-1.2, -0.5), tol = 1e-8)$objective
-  expect_equal(unname(hdel_test(model, 1:2, -2, fun = function(theta) theta[1] / theta[2])$statistic), least, tolerance = 1e-6)
+  expect_equal(
+    unname(hdel_test(model, 1:2, -2, fun = function(theta) theta[1] / theta[2])$statistic),
+    least,
+    tolerance = 1e-6
+  )
   expect_equal(unname(hdel_test(model, 1:2, 0, fun = c(1, 2))$statistic), least, tolerance = 1e-6)
   contrasts <- rbind(sum = c(1, 1), difference = c(1, -1))
-  expect_equal(unname(hdel_test(model, 1:2, c(0.4, 2.4), fun = contrasts)$statistic), joint(c(1.4, -1)), tolerance = 1e-6)
+  expect_equal(
+    unname(hdel_test(model, 1:2, c(0.4, 2.4), fun = contrasts)$statistic),
+    joint(c(1.4, -1)),
+    tolerance = 1e-6
+  )
   expect_equal(hdel_confint(model, 1:2, fun = contrasts)$term, c("sum", "difference"))
   expect_refused(hdel_test(model, 1:2, fun = rbind(1:2, 2:3, 3:4)), "at most 2 can vary freely")
   expect_refused(hdel_confint(model, 1:2, fun = 1:3), "`fun` is .* `parm` has 2")
@@ -77,7 +85,8 @@ test_that("simultaneous intervals for perfectly dependent targets cost almost no
   model <- hdel_linear(data$x, data$y)
   copies <- cbind(1:10, 0)
   expect_equal(
-    confint(model, 1:2, fun = copies, adjust = "simultaneous"), confint(model, 1:2, fun = copies),
+    confint(model, 1:2, fun = copies, adjust = "simultaneous"),
+    confint(model, 1:2, fun = copies),
     tolerance = 0.005
   )
 })

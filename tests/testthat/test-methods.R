@@ -4,7 +4,10 @@ test_that("intervals are a data frame that the usual generics understand", {
   expect_named(fit, c("term", "estimate", "conf.low", "conf.high", "p.value", "status"))
   expect_identical(class(as.data.frame(fit)), "data.frame")
   expect_equal(coef(fit)[["v2"]], fit$estimate[2])
-  expect_equal(confint(fit, "v2"), matrix(c(fit$conf.low[2], fit$conf.high[2]), 1, dimnames = list("v2", c("5 %", "95 %"))))
+  expect_equal(
+    confint(fit, "v2"),
+    matrix(c(fit$conf.low[2], fit$conf.high[2]), 1, dimnames = list("v2", c("5 %", "95 %")))
+  )
   expect_refused(confint(fit, level = 0.95), "computed at 0.9")
   expect_equal(nobs(subset(fit, p.value < 0.1)), 60)
   expect_equal(summary(fit)$rejected$term[1], "v1")
@@ -25,7 +28,13 @@ test_that("printing many targets shows the strongest and how to see the rest", {
 test_that("every result prints, counts its observations and tidies", {
   skip_if_not_installed("broom")
   model <- every_model()$iv
-  results <- list(hdel_confint(model), hdel_test(model, 1:2), hdel_region(model, 1:2), hdel_overid(model), hdel_pel(model))
+  results <- list(
+    hdel_confint(model),
+    hdel_test(model, 1:2),
+    hdel_region(model, 1:2),
+    hdel_overid(model),
+    hdel_pel(model)
+  )
   expect_equal(vapply(results, function(result) nrow(broom::tidy(result)), 0L), c(10, 1, 2, 1, 11))
   for (result in results) {
     expect_output(print(result), "n = 100, p = 11, r = 31")
@@ -59,8 +68,12 @@ test_that("plots draw troubled results too, and restore the graphical parameters
   weak <- iv_design(100, 3, 8, strength = 0)
   data <- regression()
   results <- list(
-    hdel_confint(weak), hdel_confint(hdel_linear(cbind(1, data$x), data$y)), hdel_overid(weak),
-    hdel_overid(every_model()$iv), hdel_pel(every_model()$iv), hdel_region(weak, 1:2)
+    hdel_confint(weak),
+    hdel_confint(hdel_linear(cbind(1, data$x), data$y)),
+    hdel_overid(weak),
+    hdel_overid(every_model()$iv),
+    hdel_pel(every_model()$iv),
+    hdel_region(weak, 1:2)
   )
   for (result in results) {
     expect_silent(plot(result, main = "A title"))

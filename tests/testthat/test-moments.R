@@ -4,7 +4,8 @@ test_that("linear and IV equations written by hand give the built-in results", {
     iv <- iv_design(120, 6, 14)
     wide <- regression(40, 60, seed)
     models <- list(
-      hdel_iv(iv$x, iv$y, iv$z, intercept = FALSE), hdel_linear(iv$x, iv$y, intercept = FALSE),
+      hdel_iv(iv$x, iv$y, iv$z, intercept = FALSE),
+      hdel_linear(iv$x, iv$y, intercept = FALSE),
       hdel_linear(wide$x, wide$y, intercept = FALSE)
     )
     for (built_in in models) {
@@ -60,7 +61,10 @@ test_that("a function that fails, or changes shape, at some theta is named in an
   expect_refused(hdel_confint(beyond(as.character)), "`g` returned .*numeric matrix")
   expect_refused(hdel_moments(function(theta, data) data / theta, sample, 0), "infinite value")
   expect_refused(hdel_moments(function(theta, data) mean(data - theta), sample, 0), "not their mean")
-  expect_refused(hdel_moments(function(theta, data) data - theta[1], sample, c(0, 0)), "1 equations for the 2 parameters")
+  expect_refused(
+    hdel_moments(function(theta, data) data - theta[1], sample, c(0, 0)),
+    "1 equations for the 2 parameters"
+  )
 })
 
 test_that("missing values beyond some theta never become a limit", {

@@ -3,8 +3,10 @@ all_results <- function(model, threads) {
   set.seed(1)
   control <- hdel_control(threads = threads)
   list(
-    hdel_confint(model, adjust = "simultaneous", control = control), hdel_pel(model, control = control),
-    hdel_confint(model, method = "paper", control = control), if (model$r > model$p) hdel_overid(model, control = control)
+    hdel_confint(model, adjust = "simultaneous", control = control),
+    hdel_pel(model, control = control),
+    hdel_confint(model, method = "paper", control = control),
+    if (model$r > model$p) hdel_overid(model, control = control)
   )
 }
 

@@ -1,9 +1,5 @@
 penalty_slope <- function(t, level, penalty) {
-  switch(penalty,
-    l1 = level + 0 * t,
-    scad = pmin(level, pmax(3.7 * level - t, 0) / 2.7),
-    mcp = pmax(level - t / 3, 0)
-  )
+  switch(penalty, l1 = level + 0 * t, scad = pmin(level, pmax(3.7 * level - t, 0) / 2.7), mcp = pmax(level - t / 3, 0))
 }
 
 # The largest violation of gradient + subgradient = 0.
@@ -23,7 +19,12 @@ iv_equations <- function(model, theta) {
 }
 
 test_that("the estimate meets the optimality conditions of eq:peest for every pair of penalties", {
-  cases <- expand.grid(theta = c("l1", "scad", "mcp"), lambda = c("l1", "scad", "mcp"), seed = 1:3, stringsAsFactors = FALSE)
+  cases <- expand.grid(
+    theta = c("l1", "scad", "mcp"),
+    lambda = c("l1", "scad", "mcp"),
+    seed = 1:3,
+    stringsAsFactors = FALSE
+  )
   failures <- 0
   for (i in seq_len(nrow(cases))) {
     model <- plain_iv(cases$seed[i])
@@ -38,7 +39,10 @@ test_that("the estimate meets the optimality conditions of eq:peest for every pa
     weights <- 1 / (model$n * drop(1 + g %*% fit$lambda))
     expect_equal(fit$weights, weights)
     expect_lt(violation(-colSums(weights * g), fit$lambda, 0.25, cases$lambda[i]), 1e-6)
-    expect_lt(violation(-drop(crossprod(model$x, weights * model$z %*% fit$lambda)), coef(fit), 0.05, cases$theta[i]), 1e-6)
+    expect_lt(
+      violation(-drop(crossprod(model$x, weights * model$z %*% fit$lambda)), coef(fit), 0.05, cases$theta[i]),
+      1e-6
+    )
     expect_setequal(setdiff(fit$moments, fit$added), which(fit$lambda != 0))
   }
   expect_lte(failures, 1)
@@ -58,7 +62,8 @@ test_that("the correction is eq:tn, with or without added moments", {
     g <- iv_equations(model, coef(fit))
     eta <- ifelse(fit$lambda != 0, nu * sign(fit$lambda), colMeans(g / drop(1 + g %*% fit$lambda)))
     expected <- coef(fit)
-    expected[fit$support] <- expected[fit$support] - efficient_weights(model, coef(fit), fit$support, fit$moments) %*% eta[fit$moments]
+    expected[fit$support] <- expected[fit$support] -
+      efficient_weights(model, coef(fit), fit$support, fit$moments) %*% eta[fit$moments]
     expect_equal(coef(fit, corrected = TRUE), expected, tolerance = 1e-6)
     expect_equal(length(fit$added) > 0, nu == 0.6)
   }
@@ -70,7 +75,9 @@ test_that("the paper's test is eq:testt against the quantile of eq:hatw", {
   theta <- coef(fit, corrected = TRUE)
   g <- iv_equations(model, theta)
   for (tested in list(fit$moments, c(1, 2, 50, 99), seq_len(model$r))) {
-    b <- -crossprod(model$z[, tested], model$x[, fit$support]) %*% efficient_weights(model, theta, fit$support, fit$moments) / model$n
+    b <- -crossprod(model$z[, tested], model$x[, fit$support]) %*%
+      efficient_weights(model, theta, fit$support, fit$moments) /
+      model$n
     q <- diag(model$r)[tested, ]
     q[, fit$moments] <- q[, fit$moments] - b
     q <- q / sqrt(colMeans(g[, tested]^2))
@@ -96,7 +103,11 @@ test_that("the paper's interval inverts eq:ndef, less its minimum with two equat
     fit <- hdel_confint(model, 1, method = "paper", equations = equations)
     least <- optimize(ratio, c(fit$conf.low, fit$conf.high), tol = 1e-9)
     expect_equal(fit$estimate, least$minimum, tolerance = 1e-5)
-    expect_equal(c(ratio(fit$conf.low), ratio(fit$conf.high)) - least$objective, rep(qchisq(0.95, 1), 2), tolerance = 1e-6)
+    expect_equal(
+      c(ratio(fit$conf.low), ratio(fit$conf.high)) - least$objective,
+      rep(qchisq(0.95, 1), 2),
+      tolerance = 1e-6
+    )
   }
 })
 

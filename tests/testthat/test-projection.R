@@ -5,8 +5,11 @@ lp_objective <- function(gradient, k, tau, earlier = matrix(0, 0, nrow(gradient)
   a <- cbind(t(gradient), -t(gradient))
   unit <- as.numeric(seq_len(ncol(gradient)) == k)
   fit <- lpSolve::lp(
-    "min", rep(1, ncol(a)), rbind(a, -a, cbind(earlier, -earlier)),
-    c(rep("<=", 2 * nrow(a)), rep("=", nrow(earlier))), c(tau + unit, tau - unit, numeric(nrow(earlier)))
+    "min",
+    rep(1, ncol(a)),
+    rbind(a, -a, cbind(earlier, -earlier)),
+    c(rep("<=", 2 * nrow(a)), rep("=", nrow(earlier))),
+    c(tau + unit, tau - unit, numeric(nrow(earlier)))
   )
   if (fit$status == 0) fit$objval else Inf
 }
@@ -39,7 +42,9 @@ test_that("rows match lpSolve on degenerate problems", {
     p <- sample(3:20, 1)
     gradient <- matrix(sample(c(-1, 0, 0, 1), p * (p + 3), replace = TRUE), ncol = p)
     gradient[2, ] <- gradient[1, ]
-    if (seed %% 3 == 0) gradient[, 2] <- gradient[, 3]
+    if (seed %% 3 == 0) {
+      gradient[, 2] <- gradient[, 3]
+    }
     expect_optimal(gradient, 1, sample(c(0, 0.05, 0.25), 1))
   }
   expect_optimal(0.5 + 0.5 * diag(15), 4, 0.02)
@@ -75,7 +80,8 @@ test_that("a model gives the rows of its mean Jacobian", {
   x <- cbind(1, model$x)
   gradient <- -crossprod(x, x * exp(drop(x %*% theta))) / 50
   expect_equal(
-    unname(hdel_projection(model, 1:2, 0.1, initial = theta)$rows), unname(hdel_projection(gradient, 2:3, 0.1)$rows)
+    unname(hdel_projection(model, 1:2, 0.1, initial = theta)$rows),
+    unname(hdel_projection(gradient, 2:3, 0.1)$rows)
   )
   expect_equal(hdel_projection(model, 1, initial = theta)$tau, 0.5 * sqrt(log(21) / 50))
 })

@@ -29,8 +29,21 @@ test_that("the equations are the quadratic inference functions, with missed visi
     y <- responses[[family]]
     own <- qif_model(x, y, data$id, data$time, list(diag(4), 0.5 + diag(4) / 2, ar1), get(family)())
     for (last in list("ar1", ar1)) {
-      built_in <- hdel_repeated(x, y, data$id, data$time, list("identity", "exchangeable", last), family, intercept = FALSE)
-      expect_equal(confint(built_in, method = "classical"), confint(own, method = "classical"), tolerance = 1e-4, ignore_attr = TRUE)
+      built_in <- hdel_repeated(
+        x,
+        y,
+        data$id,
+        data$time,
+        list("identity", "exchangeable", last),
+        family,
+        intercept = FALSE
+      )
+      expect_equal(
+        confint(built_in, method = "classical"),
+        confint(own, method = "classical"),
+        tolerance = 1e-4,
+        ignore_attr = TRUE
+      )
     }
   }
 })
@@ -42,7 +55,13 @@ test_that("neither the order of rows nor the type of id matters", {
   clean <- hdel_repeated(model$x, model$y, model$id, time, c("identity", "ar1"))
   order <- sample(model$rows)
   for (id in list(model$id * 1.5, paste("subject", model$id), factor(-model$id))) {
-    shuffled <- hdel_repeated(model$x[order, ], model$y[order], id[order], as.Date("2020-01-01") + 7 * time[order], c("identity", "ar1"))
+    shuffled <- hdel_repeated(
+      model$x[order, ],
+      model$y[order],
+      id[order],
+      as.Date("2020-01-01") + 7 * time[order],
+      c("identity", "ar1")
+    )
     expect_same_intervals(shuffled, clean, parm = 1:5)
   }
   expect_equal(nobs(clean), 30)

@@ -8,7 +8,11 @@ test_that("saved models and results of every format version still open and work"
   for (file in files) {
     saved <- readRDS(file)
     for (kind in names(saved$models)) {
-      expect_equal(numbers(hdel_confint(saved$models[[kind]], 1, method = "classical")), saved$classical[[kind]], tolerance = 1e-5)
+      expect_equal(
+        numbers(hdel_confint(saved$models[[kind]], 1, method = "classical")),
+        saved$classical[[kind]],
+        tolerance = 1e-5
+      )
     }
     for (kind in names(saved$results)) {
       expect_output(print(saved$results[[kind]]), ".")

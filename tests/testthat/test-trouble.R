@@ -17,7 +17,10 @@ test_that("aliased columns are found in every model and method", {
     model$x[, 5] <- model$x[, 4]
     model$x[, 6] <- 1
     for (method in c("calibrated", "paper", if (model$r < model$n) "classical")) {
-      expect_equal(hdel_confint(model, c(1, 4:6), method = method)$status == "not_identified", c(FALSE, TRUE, TRUE, TRUE))
+      expect_equal(
+        hdel_confint(model, c(1, 4:6), method = method)$status == "not_identified",
+        c(FALSE, TRUE, TRUE, TRUE)
+      )
     }
     expect_equal(hdel_test(model, c(1, 4))$status, "not_identified")
     expect_equal(hdel_contains(hdel_region(model, c(1, 4)), c(0, 0)), NA)
@@ -104,7 +107,10 @@ test_that("irrelevant instruments are flagged, and an open end is infinite", {
   fits <- replicate_samples(1:20, function() {
     errors <- rnorm(100)
     x <- errors + rnorm(100)
-    do.call(rbind, lapply(c(1, 300), function(r) as.data.frame(hdel_confint(hdel_iv(x, errors, matrix(rnorm(100 * r), 100))))))
+    do.call(
+      rbind,
+      lapply(c(1, 300), function(r) as.data.frame(hdel_confint(hdel_iv(x, errors, matrix(rnorm(100 * r), 100)))))
+    )
   })
   expect_false(any(fits$status == "ok"))
   open <- fits[fits$status == "unbounded", ]
@@ -116,4 +122,14 @@ test_that("a fit that needs most of the degrees of freedom says that it is not s
   set.seed(1)
   statuses <- replicate(10, hdel_confint(stress_design("dense_factor"), 1)$status)
   expect_gte(sum(statuses == "not_sparse"), 5)
+})
+
+test_that("a dummy with a few ones gets an interval as long as those few allow, and one with fewer a status", {
+  rare <- function(ones) {
+    x <- cbind(1:100 <= ones, ar_matrix(100, 120, 0))
+    with_truth(hdel_linear(x, x[, 1] + rnorm(100)), padded(1, 121))
+  }
+  few <- replicate_samples(1:100, function() assess_intervals(rare(6), 1))
+  expect_gte(mean(few$covered), 0.9)
+  expect_equal(hdel_confint(rare(2), 1)$status, "high_leverage")
 })

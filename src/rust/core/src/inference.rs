@@ -4,31 +4,14 @@ use std::sync::Arc;
 
 use faer::Mat;
 
+use crate::calibration::{allow_for_few_units, allow_for_profiling, calibrate, is_weak, selected_strength};
 use crate::initial::{Start, classical};
-use crate::linalg::{Sparse, dot, from_columns, moved, times};
+use crate::linalg::{Sparse, from_columns, times};
 use crate::model::{Jacobian, Model, Moments, Separation};
 use crate::outcome::{Attempt, refuse};
 use crate::projection::{self, Calibrated};
-use crate::ratio::{Anchored, Fit, Full, Function, Law, Quantity, Ratio, bartlett, leverages, tail_allowance};
+use crate::ratio::{Anchored, Fit, Full, Function, Quantity, Ratio, leverages};
 use crate::{Method, Result, Run, Settings, Status};
-
-/// The powers of two finite-sample factors, set by simulation (docs/method.md).
-const LEVERAGE_POWER: f64 = 0.8;
-const SPARE_POWER: f64 = 1.5;
-
-/// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
-const WEAK: f64 = 10.0;
-
-/// Flags a target's instrument as weak, allowing for the F that choosing among r yields by chance.
-pub fn selected_strength(model: &dyn Model, target: usize, row: &Sparse, direction: &Sparse) -> Status {
-    let chance = 2.0 * (model.shape().moments as f64).ln() * model.instruments_chosen(target) as f64;
-    Status::WeakInstruments.when(model.first_stage(row, direction).is_some_and(|f| f < WEAK + chance))
-}
-
-/// Whether an instrument that was fitted from `spare` + 1 others is weak.
-pub fn is_weak(model: &dyn Model, row: &Sparse, direction: &Sparse, spare: usize) -> bool {
-    model.first_stage(row, direction).is_some_and(|f| f < WEAK * (spare + 1) as f64)
-}
 
 /// What a ratio is about: some targets, or a function of them.
 pub struct Subject<'a> {
@@ -75,10 +58,13 @@ impl<'m> Inference<'m> {
         let engine = if start.status.is_fatal() {
             Engine::Failed(start.status)
         } else if settings.method.is_classical() {
-            classical::fit(model, &start.theta, run)?.map_or_else(Engine::Failed, |fit| {
-                let leverages = leverages(&fit.values);
-                Engine::Profile(Arc::new(fit), leverages)
-            })
+            match classical::fit(model, &start.theta, run)? {
+                Ok(fit) => {
+                    let leverages = leverages(&fit.values, run)?;
+                    Engine::Profile(Arc::new(fit), leverages)
+                }
+                Err(status) => Engine::Failed(status),
+            }
         } else {
             let point = model.at(&start.theta)?;
             if !point.is_finite() {
@@ -113,20 +99,24 @@ impl<'m> Inference<'m> {
     }
 
     /// The ratio for some targets, or for a function of them.
-    pub fn ratio<'a>(&'a self, subject: Subject<'a>, run: &Run) -> Attempt<Ratio<'a>> {
+    pub fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Attempt<Ratio<'a>> {
         let targets = &subject.targets;
         let trouble = targets.iter().map(|&k| self.model.trouble(k)).fold(self.start.status, Status::max);
         let attempt = match &self.engine {
             _ if trouble.is_fatal() => Err(trouble),
             Engine::Failed(status) => Err(*status),
-            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, subject.function)?,
+            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, subject.function, run)?,
             Engine::Projected { aliased, .. } if targets.iter().any(|&k| aliased[k]) => Err(Status::NotIdentified),
             Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, subject, run)?,
         };
-        Ok(attempt.and_then(|mut ratio| {
-            ratio.status = ratio.status.max(trouble);
-            if ratio.status.is_fatal() { Err(ratio.status) } else { Ok(ratio) }
-        }))
+        let mut ratio = match attempt {
+            Ok(ratio) if !ratio.status.is_fatal() => ratio,
+            Ok(ratio) => return Ok(Err(ratio.status)),
+            Err(status) => return Ok(Err(status)),
+        };
+        ratio.status = ratio.status.max(trouble);
+        allow_for_few_units(&mut ratio, self.settings.method)?;
+        Ok(Ok(ratio))
     }
 
     fn profiled<'a>(
@@ -135,6 +125,7 @@ impl<'m> Inference<'m> {
         leverage: &[f64],
         targets: &[usize],
         function: Option<Function<'a>>,
+        run: &'a Run,
     ) -> Attempt<Ratio<'a>> {
         let (shape, scaling) = (self.model.shape(), self.model.scaling());
         let zero = vec![0.0; shape.parameters];
@@ -147,7 +138,11 @@ impl<'m> Inference<'m> {
                 [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
             is_weak(self.model, &row, &direction, fit.spare())
         });
-        let mut ratio = match Ratio::new(Box::new(Full(self.model)), fit.clone(), Quantity { origin, map, function })? {
+        let mut ratio = match Ratio::new(
+            Box::new(Full { model: self.model, run }),
+            fit.clone(),
+            Quantity { origin, map, function },
+        )? {
             Ok(ratio) => ratio,
             Err(status) => {
                 return Ok(Err(
@@ -158,11 +153,8 @@ impl<'m> Inference<'m> {
         ratio.status = ratio.status.max(Status::WeakInstruments.when(weak));
         if self.settings.method == Method::Corrected {
             let nuisance = (shape.parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
-            calibrate(&mut ratio, (1.0 - nuisance / shape.rows as f64) * shape.units as f64, fit.spare())?;
-            // Profiling lets the units that matter most to the target also bend the other equations.
-            let own = leverages(&ratio.influence);
-            let shared = dot(&own, &moved(leverage, -1.0, &own)) / ratio.limit.dimension as f64;
-            ratio.limit.factor /= (1.0 - shared).max(0.25).powf(LEVERAGE_POWER);
+            calibrate(&mut ratio, (1.0 - nuisance / shape.rows as f64) * shape.units as f64, fit.spare(), run)?;
+            allow_for_profiling(&mut ratio, leverage, run)?;
         }
         Ok(Ok(ratio))
     }
@@ -210,27 +202,9 @@ impl<'m> Inference<'m> {
             .map(|((row, direction), &k)| selected_strength(self.model, k, row, direction));
         ratio.status = strengths.fold(ratio.status.max(projection.status), Status::max);
         if self.settings.method == Method::Calibrated {
-            calibrate(&mut ratio, projection.residual_df, spare)?;
+            calibrate(&mut ratio, projection.residual_df, spare, run)?;
             ratio.limit.factor *= projection.inflation;
         }
         Ok(Ok(ratio))
     }
-}
-
-/// Replaces the χ² limit by Hotelling's, inflated for the scores' kurtosis and for `spare`
-/// equations whose weights were estimated.
-fn calibrate(ratio: &mut Ratio, residual_df: f64, spare: usize) -> Result<()> {
-    let dimension = ratio.limit.dimension;
-    let left = residual_df - spare as f64;
-    if left < dimension as f64 + 1.0 {
-        return refuse(format!(
-            "`parm` asks for {dimension} restriction(s) at once, but only {left:.1} degrees of freedom are left after the nuisance fit.\n\
-             Use fewer targets or `equations`, or more observations."
-        ));
-    }
-    ratio.limit.law = Law::Hotelling(left);
-    let bartlett = bartlett(&ratio.influence);
-    ratio.limit.stretch = (bartlett - 1.0) / (5.0 * (dimension as f64).sqrt());
-    ratio.limit.factor = (bartlett + tail_allowance(&ratio.influence)) * (residual_df / left).powf(SPARE_POWER);
-    Ok(())
 }

@@ -5,6 +5,7 @@
 
 #![warn(missing_docs)]
 
+mod calibration;
 pub mod inference;
 pub mod initial;
 pub mod interval;

@@ -28,6 +28,8 @@ pub enum Status {
     TauRaised,
     /// The initial estimate uses so many coefficients that sparsity is in doubt.
     NotSparse,
+    /// A handful of observations decide the target.
+    HighLeverage,
     /// Too few events, or non-events, for the limit to be accurate.
     RareClass,
     /// The instruments explain too little of the target's regressor.
@@ -46,10 +48,11 @@ pub enum Status {
 
 impl Status {
     /// Every status.
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Ok,
         Self::TauRaised,
         Self::NotSparse,
+        Self::HighLeverage,
         Self::RareClass,
         Self::WeakInstruments,
         Self::Unbounded,
@@ -65,6 +68,7 @@ impl Status {
             Self::Ok => "ok",
             Self::TauRaised => "tau_raised",
             Self::NotSparse => "not_sparse",
+            Self::HighLeverage => "high_leverage",
             Self::RareClass => "rare_class",
             Self::WeakInstruments => "weak_instruments",
             Self::Unbounded => "unbounded",

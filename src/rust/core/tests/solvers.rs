@@ -87,7 +87,11 @@ fn critical_values_match_the_tables() {
 #[test]
 fn the_bartlett_factor_of_normal_scores_is_that_of_theory() {
     for m in [1, 3] {
-        assert_close((bartlett(&normal_matrix(50_000, m, 3)) - 1.0) * 50_000.0, (m as f64 + 2.0) / 2.0, 0.02);
+        assert_close(
+            (bartlett(&normal_matrix(50_000, m, 3), &Run::unwatched(1)).unwrap() - 1.0) * 50_000.0,
+            (m as f64 + 2.0) / 2.0,
+            0.02,
+        );
     }
 }
 

@@ -11,7 +11,7 @@ pub fn fit(model: &dyn Model, theta: &[f64], run: &Run) -> Attempt<Fit> {
     if !model.at(theta)?.is_finite() {
         return refuse(super::NOT_FINITE);
     }
-    Fit::new(&mut Full(model), theta, run)
+    Fit::new(&mut Full { model, run }, theta, run)
 }
 
 /// The estimate, from `guess` or the model's start.

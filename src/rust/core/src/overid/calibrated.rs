@@ -2,7 +2,7 @@
 
 use super::orthogonal::Orthogonal;
 use super::{Choice, Estimate, Group, Test, decide};
-use crate::inference::selected_strength;
+use crate::calibration::selected_strength;
 use crate::linalg::{Sparse, argmax, deviation, dot, max_abs, mean, reciprocal};
 use crate::model::working::Working;
 use crate::model::{LOADING, Model};

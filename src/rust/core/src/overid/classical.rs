@@ -40,11 +40,11 @@ pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, r
         let score =
             dot(&sums, &Reduced::new(&cross_product(residuals.as_ref(), residuals.as_ref(), run)?).solve(&sums));
         let hotelling = score * (shape.units as f64 - 1.0) / (shape.units as f64 - score);
-        let factor = bartlett(&residuals).max(fit.minimum * reciprocal(hotelling)) / retained;
+        let factor = bartlett(&residuals, run)?.max(fit.minimum * reciprocal(hotelling)) / retained;
         limit = Limit { law: Law::Hotelling(retained * shape.units as f64), factor, ..limit };
     }
     let weak = support.iter().zip(&instruments).any(|(&k, row)| {
-        crate::inference::is_weak(model, row, &Sparse::from_dense(fit.covariance.col_as_slice(k)), fit.spare())
+        crate::calibration::is_weak(model, row, &Sparse::from_dense(fit.covariance.col_as_slice(k)), fit.spare())
     });
     Ok(Test {
         statistic: fit.minimum,

@@ -9,7 +9,7 @@ use crate::initial::Start;
 use crate::lasso::Gram;
 use crate::linalg::{Sparse, Subset, deviation, inverse, reciprocal, times};
 use crate::model::working::Working;
-use crate::model::{Jacobian, Model, Moments};
+use crate::model::{Curvature, Jacobian, Model, Moments};
 use crate::outcome::{Attempt, refuse};
 use crate::settings::noise_level;
 use crate::{Result, Run, Settings, Status};
@@ -28,6 +28,7 @@ pub struct Calibrated<'m> {
     regressions: Regressions,
     programme: Option<Programme<'m>>,
     equations: usize,
+    curved: bool,
 }
 
 /// What eq:estA needs, for rows that no regression gives.
@@ -79,6 +80,7 @@ impl<'m> Calibrated<'m> {
             programme: programme.transpose()?,
             working,
             equations: settings.equations,
+            curved: model.curvature()? != Curvature::Linear,
         })
     }
 
@@ -152,6 +154,10 @@ impl<'m> Calibrated<'m> {
         // Adaptive weights let the nuisance fit absorb more of a change in the target than d shows.
         let extra: f64 = self.extra_df.iter().filter(|entry| !targets.contains(&entry.0)).map(|entry| entry.1).sum();
         let left = (spare - extra).max(0.5 * spare);
+        if self.curved {
+            // Rows of large weight dominate both the nuisance fit and the scores, which it therefore shrinks.
+            inflation = self.working.rows as f64 / spare;
+        }
         Ok(Ok(Projection {
             rows,
             directions: directions.iter().map(|direction| centred(direction, shift)).collect(),

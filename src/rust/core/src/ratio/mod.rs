@@ -10,12 +10,14 @@ mod minimize;
 pub mod pseudo_log;
 mod quantity;
 pub mod scalar;
+mod shape;
 
 pub use anchored::Anchored;
 pub use equations::{Equations, Full};
 pub use fit::Fit;
-pub use limit::{Criticals, Law, Limit, bartlett, leverages, scalar_bartlett, tail_allowance};
+pub use limit::{Criticals, Law, Limit};
 pub use quantity::{Function, Quantity};
+pub use shape::{bartlett, leverages, scalar_bartlett, tail_allowance};
 
 use std::sync::Arc;
 
@@ -94,6 +96,27 @@ impl<'a> Ratio<'a> {
     /// The first-order standard error of one component.
     pub fn standard_error(&self, component: usize) -> f64 {
         dot(self.influence.col_as_slice(component), self.influence.col_as_slice(component)).sqrt()
+    }
+
+    /// For each component, the effective number of units that inform it: (Σ|b_i|)² / Σ b_i², for the
+    /// change b_i in a unit's score as the component moves. It is the count of ones for a rare
+    /// dummy, and about n/3 for a normal regressor.
+    pub fn effective_units(&mut self) -> Result<Vec<f64>> {
+        let fit = self.fit.clone();
+        let gradients = self.quantity.gradients(&fit.estimate, &fit.covariance)?;
+        (0..self.estimate.len())
+            .map(|k| {
+                let gradient = gradients.col_as_slice(k);
+                let step = moved(&fit.estimate, 0.1 / self.standard_error(k), &times(&fit.covariance, gradient));
+                self.equations.values(&step, &mut self.values)?;
+                let changes = moved(
+                    &times(&self.values, &times(&fit.sensitivity, gradient)),
+                    -1.0,
+                    self.influence.col_as_slice(k),
+                );
+                Ok(changes.iter().map(|b| b.abs()).sum::<f64>().powi(2) / dot(&changes, &changes))
+            })
+            .collect()
     }
 
     /// The ratio at a value: infinite where no weights allow it, NaN where the equations are not finite.

@@ -1,0 +1,68 @@
+# Everything is built under _build, and nothing is installed into your own R library.
+
+BUILD := $(CURDIR)/_build
+export CARGO_TARGET_DIR ?= $(BUILD)/target
+export R_LIBS := $(BUILD)/library$(if $(R_LIBS),:$(R_LIBS))
+export PATH := $(PATH):$(HOME)/.cargo/bin
+export OPENBLAS_NUM_THREADS := 1
+export OMP_NUM_THREADS := 1
+CARGO := --locked --manifest-path src/rust/Cargo.toml
+STUDIES := coverage joint overid selection paper-test paper-intervals comparators
+
+.PHONY: demo test lint test-rust test-r check test-install dist bench studies docs install setup clean
+.NOTPARALLEL:
+
+demo:
+	@sh scripts/setup.sh pls AER
+	@$(MAKE) --no-print-directory install
+	@Rscript scripts/demo.R
+
+test: setup lint test-rust check test-install test-r
+
+setup:
+	@sh scripts/setup.sh --develop AER broom future geepack generics glmnet gmm knitr lintr lpSolve Matrix pls \
+		remotes rmarkdown roxygen2 sandwich testthat tibble
+
+install:
+	@mkdir -p "$(BUILD)/library"
+	R CMD INSTALL --library="$(BUILD)/library" .
+
+# lintr finds the package's own functions in the installed copy.
+lint: install
+	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
+	cargo check $(CARGO)
+	cargo clippy $(CARGO) --all-targets -- -D warnings
+	Rscript scripts/lint.R
+
+test-rust:
+	cargo test $(CARGO) --package hdel-core
+
+test-r: install
+	Rscript scripts/test.R
+
+# The tarball, with its crates vendored and its vignettes knitted.
+dist: setup
+	sh scripts/dist.sh "$(BUILD)"
+
+check: dist
+	sh scripts/check.sh "$(BUILD)"
+
+test-install: dist
+	sh scripts/test-install.sh "$(BUILD)"
+
+bench: install
+	@sh scripts/setup.sh --openblas glmnet lpSolve
+	Rscript bench/bench.R $(CASES)
+
+studies: $(addprefix study-,$(STUDIES))
+
+study-%: setup install
+	Rscript studies/$*.R
+
+# Help pages, and the tables of docs/evidence.md.
+docs: setup
+	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
+	Rscript studies/report.R
+
+clean:
+	rm -rf "$(BUILD)" src/*.o src/*.so src/*.a

@@ -1,0 +1,63 @@
+//! What the shape of the scores says about their ratio: kurtosis, skewness and leverage.
+
+use faer::Mat;
+
+use crate::linalg::{Reduced, cross_product, dot, from_columns, mean};
+use crate::{Result, Run};
+
+/// The Bartlett factor 1 + b/n of one equation: b = kurtosis/2 − skewness²/3.
+pub fn scalar_bartlett(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    let (mut second, mut third, mut fourth) = (0.0, 0.0, 0.0);
+    for d in values.iter().map(|v| v - centre) {
+        (second, third, fourth) = (second + d * d, third + d * d * d, fourth + (d * d) * (d * d));
+    }
+    if second > 0.0 { 1.0 + fourth / (2.0 * second * second) - third * third / (3.0 * second.powi(3)) } else { 1.0 }
+}
+
+/// The rows of a matrix as columns, in coordinates where their outer products sum to the identity.
+fn whitened_rows(matrix: &Mat<f64>, run: &Run) -> Result<Mat<f64>> {
+    let factor = Reduced::new(&cross_product(matrix.as_ref(), matrix.as_ref(), run)?);
+    let mut whitened = Mat::zeros(factor.kept.len(), matrix.nrows());
+    for (i, row) in matrix.row_iter().enumerate() {
+        run.check()?;
+        whitened.col_as_slice_mut(i).copy_from_slice(&factor.whiten(&row.iter().copied().collect::<Vec<f64>>()));
+    }
+    Ok(whitened)
+}
+
+/// The diagonal of the hat matrix.
+pub fn leverages(matrix: &Mat<f64>, run: &Run) -> Result<Vec<f64>> {
+    Ok(whitened_rows(matrix, run)?.col_iter().map(|row| row.squared_norm_l2()).collect())
+}
+
+/// The Bartlett factor of DiCiccio, Hall and Romano (1991), for the mean of the rows.
+pub fn bartlett(scores: &Mat<f64>, run: &Run) -> Result<f64> {
+    if scores.ncols() == 1 {
+        return Ok(scalar_bartlett(scores.col_as_slice(0)));
+    }
+    let centred = from_columns(scores.nrows(), scores.ncols(), |j, out| {
+        let centre = mean(scores.col_as_slice(j));
+        out.iter_mut().zip(scores.col_as_slice(j)).for_each(|(out, v)| *out = v - centre);
+    });
+    let whitened = whitened_rows(&centred, run)?;
+    let (m, n) = whitened.shape();
+    let fourth: f64 = (0..n).map(|i| dot(whitened.col_as_slice(i), whitened.col_as_slice(i)).powi(2)).sum();
+    // Leaving out the third moments where they are costly errs on the safe side, and n is then large.
+    let slices = if n * m.pow(3) < 2_000_000_000 { m } else { 0 };
+    let third = (0..slices).map(|a| {
+        (Mat::from_fn(m, n, |b, i| whitened[(a, i)] * whitened[(b, i)]) * whitened.transpose()).squared_norm_l2()
+    });
+    Ok(1.0 + (fourth / 2.0 - third.sum::<f64>() / 3.0) / m.max(1) as f64)
+}
+
+/// What heavy tails add to the Bartlett factor. EL cannot give a dominant unit a weight of zero,
+/// so it trusts that unit too much, by more than the first-order factor says. The allowance
+/// grows with the square of the kurtosis beyond 9, which is that of a product of two normals.
+pub fn tail_allowance(scores: &Mat<f64>) -> f64 {
+    let excess = |j: usize| {
+        let (second, fourth) = scores.col_as_slice(j).iter().fold((0.0, 0.0), |(s, f), v| (s + v * v, f + v.powi(4)));
+        (fourth / (second * second) - 9.0 / scores.nrows() as f64).max(0.0)
+    };
+    5.0 * (0..scores.ncols()).map(|j| excess(j).powi(2)).sum::<f64>() / scores.ncols() as f64
+}

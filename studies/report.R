@@ -1,0 +1,29 @@
+# Rewrites the tables of docs/evidence.md from those in inst/extdata. Each stands between the
+# lines <!-- name --> and <!-- end -->.
+source("inst/studies/measures.R")
+source("inst/studies/tables.R")
+options(knitr.kable.NA = "")
+
+shipped <- function(name) read.csv(file.path("inst", "extdata", paste0(name, ".csv")))
+coverage <- shipped("coverage")
+common <- c("design", "coverage", "coverage_se", "coverage_zero", "length")
+tables <- list(
+  models = coverage[coverage$group == "model", c(common, "oracle_length")],
+  stress = coverage[coverage$group == "stress", c(common, "flagged", "coverage_unflagged")],
+  joint = shipped("joint"),
+  comparators = shipped("comparators"),
+  overid = shipped("overid"),
+  selection = shipped("selection"),
+  example1 = paper_intervals_table("linear", shipped("paper-intervals")),
+  example2 = paper_intervals_table("repeated", shipped("paper-intervals")),
+  example3 = paper_test_table(shipped("paper-test"))
+)
+
+page <- readLines("docs/evidence.md", encoding = "UTF-8")
+for (name in names(tables)) {
+  first <- match(paste("<!--", name, "-->"), page)
+  last <- first + match("<!-- end -->", page[-seq_len(first)])
+  table <- knitr::kable(tables[[name]], "pipe", digits = 3, row.names = FALSE)
+  page <- c(page[seq_len(first)], "", table, "", page[last:length(page)])
+}
+writeLines(page, "docs/evidence.md", useBytes = TRUE)

@@ -45,6 +45,9 @@ hdel_repeated <- function(
   }
   family <- check_family(family)
   data <- gather_data(environment(), c("id", "time", "offset"))
+  if (NCOL(data$y) > 1L) {
+    abort("`y` has ", NCOL(data$y), " columns.\nGive one measurement in each row, with its subject in `id`.")
+  }
   id <- as_column(data$id, "id", nrow(data$x$x))
   visit <- visit_numbers(id, data$time)
   basis <- check_basis(basis, id, visit)

@@ -49,11 +49,11 @@ hdel_overid <- function(
   name <- data_name(substitute(model))
   if (is.data.frame(method) && inherits(model, "formula")) {
     model <- as_model(model, data = method, ...)
-    method <- methods
+    method <- method_names
   } else {
     model <- as_model(model, ...)
   }
-  method <- check_choice(method, "method", methods)
+  method <- check_choice(method, "method", method_names)
   level <- check_level(level)
   if (model$r <= model$p) {
     abort(

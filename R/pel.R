@@ -51,7 +51,7 @@ hdel_pel <- function(
   ...
 ) {
   model <- as_model(model, ...)
-  method <- check_choice(method, "method", methods)
+  method <- check_choice(method, "method", method_names)
   penalty <- check_penalty(penalty, "penalty")
   moment_penalty <- check_penalty(moment_penalty, "moment_penalty")
   pi <- check_grid(pi, "pi")

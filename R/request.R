@@ -1,6 +1,6 @@
 # The arguments that the inference functions share, checked against the model.
 
-methods <- c("calibrated", "paper", "classical")
+method_names <- c("calibrated", "paper", "classical")
 
 # The core's name for a method. With ten observations for each equation nothing need be shrunk.
 core_method <- function(method, model) {
@@ -177,7 +177,7 @@ function_outputs <- function(fun, terms, at) {
 
 # Everything that the core needs for inference on some targets, with the labels of the results.
 new_request <- function(model, parm, method, initial, equations, fun, control) {
-  method <- check_choice(method, "method", methods)
+  method <- check_choice(method, "method", method_names)
   targets <- find_targets(parm, model)
   request <- list(
     control = check_control(control),

@@ -133,3 +133,9 @@ test_that("a dummy with a few ones gets an interval as long as those few allow, 
   expect_gte(mean(few$covered), 0.9)
   expect_equal(hdel_confint(rare(2), 1)$status, "high_leverage")
 })
+
+test_that("equations that no weights can satisfy are empty, and the test rejects them", {
+  model <- hdel_moments(function(theta, data) cbind(data - theta, data^2 + 1), sin(1:40), 0)
+  expect_equal(hdel_confint(model)$status, "empty")
+  expect_equal(hdel_overid(model)[c("p.value", "status")], list(p.value = 0, status = "empty"))
+})

@@ -33,7 +33,7 @@ pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, r
         }
     });
     let mut limit = Limit::new(Law::ChiSquare, fit.spare());
-    if settings.method == Method::Corrected {
+    if settings.method == Method::Corrected && fit.minimum.is_finite() {
         let retained = 1.0 - support.len() as f64 / shape.rows as f64;
         // As in the marginal test, the ratio counts for no more than Hotelling's T² of the same moments.
         let sums = transpose_times(&residuals, &vec![1.0; shape.units]);

@@ -5,7 +5,8 @@ set -eu
 cd "$1"
 export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false _R_CHECK_FORCE_SUGGESTS_=false
 # An empty local repository stands in for CRAN's index.
-mkdir -p repository/src/contrib
+mkdir -p repository/src/contrib repository/web/packages
+Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()), "repository/web/packages/packages.rds")'
 : >repository/src/contrib/PACKAGES
 echo 'options(repos = c(CRAN = paste0("file:///", normalizePath(Sys.getenv("HDEL_REPOSITORY"), "/"))))' >Rprofile
 export HDEL_REPOSITORY="$PWD/repository" R_PROFILE_USER="$PWD/Rprofile"

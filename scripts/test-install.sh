@@ -34,6 +34,6 @@ echo "remotes::install_git() of a local clone"
 git clone --quiet . "$(dirname "$work")/clone"
 export R_LIBS="$work/git"
 Rscript -e 'remotes::install_git(commandArgs(TRUE), dependencies = FALSE, upgrade = "never", quiet = TRUE)' \
-  "$(dirname "$work")/clone"
+  "file://$(dirname "$work")/clone"
 test -d "$work/git/hdel"
 Rscript "$work/example.R"

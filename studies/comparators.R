@@ -3,7 +3,7 @@
 # on just those.
 source("studies/runner.R")
 
-sizes <- data.frame(n = c(50, 100), p = c(100, 500), slow = c(100, 0))
+sizes <- data.frame(n = c(50, 100), p = c(100, 500), slow = c(50, 0))
 methods <- installed_comparators()
 message("Skipped, as not installed: ", toString(setdiff(names(comparators), methods)))
 
@@ -22,7 +22,7 @@ for (size in split(sizes, sizes$n)) {
         size[c("n", "p")],
         if (slow) size$slow else 500,
         function(setting) assess_comparator(method, setting$n, setting$p),
-        chunk = if (slow) ceiling(size$slow / 20) else 50,
+        chunk = if (slow) 5 else 50,
         build = if (method == "hdel") current_build else "peer"
       )
     )

@@ -107,7 +107,7 @@ impl<'a> Ratio<'a> {
         (0..self.estimate.len())
             .map(|k| {
                 let gradient = gradients.col_as_slice(k);
-                let step = moved(&fit.estimate, 0.1 / self.standard_error(k), &times(&fit.covariance, gradient));
+                let step = moved(&fit.estimate, 1e-5 / self.standard_error(k), &times(&fit.covariance, gradient));
                 self.equations.values(&step, &mut self.values)?;
                 let changes = moved(
                     &times(&self.values, &times(&fit.sensitivity, gradient)),

@@ -6,6 +6,9 @@ export R_LIBS := $(BUILD)/library$(if $(R_LIBS),:$(R_LIBS))
 export PATH := $(PATH):$(HOME)/.cargo/bin
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
+ifneq ($(shell locale charmap 2>/dev/null),UTF-8)
+export LC_ALL := C.UTF-8
+endif
 CARGO := --locked --manifest-path src/rust/Cargo.toml
 STUDIES := coverage joint overid selection paper-test paper-intervals comparators
 

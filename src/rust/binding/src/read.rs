@@ -3,11 +3,11 @@
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
 use faer::MatRef;
 use hdel_core::initial::{Start, pel};
-use hdel_core::linalg::Sparse;
 use hdel_core::model::custom::Custom;
 use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::{Family, Model, independent};
+use hdel_core::numeric::linalg::Sparse;
 use hdel_core::{Method, Result, Run, Settings, Status};
 
 use crate::callback::{Callback, UserEquations};

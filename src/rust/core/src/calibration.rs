@@ -1,9 +1,9 @@
 //! The finite-sample corrections of a ratio's limit, and the signs that it should not be trusted.
 
-use crate::linalg::{Sparse, dot, moved};
+use crate::el::{Law, Ratio, bartlett, leverages, tail_allowance};
 use crate::model::Model;
+use crate::numeric::linalg::{Sparse, dot, moved};
 use crate::outcome::refuse;
-use crate::ratio::{Law, Ratio, bartlett, leverages, tail_allowance};
 use crate::{Method, Result, Run, Status};
 
 /// The powers of two finite-sample factors, set by simulation (docs/method.md).

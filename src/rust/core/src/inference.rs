@@ -5,12 +5,13 @@ use std::sync::Arc;
 use faer::Mat;
 
 use crate::calibration::{allow_for_few_units, allow_for_profiling, calibrate, is_weak, selected_strength};
+use crate::el::{Anchored, Fit, Function, Quantity, Ratio, leverages};
 use crate::initial::{Start, classical};
-use crate::linalg::{Sparse, from_columns, times};
-use crate::model::{Jacobian, Model, Moments, Separation};
+use crate::model::{Full, Model, Moments, Separation};
+use crate::numeric::Jacobian;
+use crate::numeric::linalg::{Sparse, from_columns, times};
 use crate::outcome::{Attempt, refuse};
 use crate::projection::{self, Calibrated};
-use crate::ratio::{Anchored, Fit, Full, Function, Quantity, Ratio, leverages};
 use crate::{Method, Result, Run, Settings, Status};
 
 /// What a ratio is about: some targets, or a function of them.

@@ -6,18 +6,15 @@
 #![warn(missing_docs)]
 
 mod calibration;
+pub mod el;
 pub mod inference;
 pub mod initial;
-pub mod interval;
-pub mod lasso;
-pub mod linalg;
 pub mod model;
-pub mod multiplier;
+pub mod numeric;
 pub mod outcome;
 pub mod overid;
 pub mod projection;
-pub mod ratio;
-pub mod region;
+pub mod result;
 pub mod run;
 pub mod settings;
 

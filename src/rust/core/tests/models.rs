@@ -4,10 +4,10 @@ mod common;
 
 use common::{assert_close, normal_matrix, normals};
 use hdel_core::Run;
-use hdel_core::linalg::{Sparse, Subset};
 use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::{Family, Model, independent};
+use hdel_core::numeric::linalg::{Sparse, Subset};
 
 fn check_jacobian(model: &dyn Model) {
     let shape = model.shape();

@@ -4,11 +4,11 @@ mod common;
 
 use common::{assert_close, normal_matrix, normals};
 use faer::Mat;
-use hdel_core::interval::search::{End, find};
-use hdel_core::lasso::{DesignGram, Ending, Problem};
-use hdel_core::linalg::{Reduced, Sparse, dot, times, transpose_times};
-use hdel_core::multiplier::{Maxima, Scores};
-use hdel_core::ratio::{Law, Limit, bartlett, scalar};
+use hdel_core::el::{Law, Limit, bartlett, scalar};
+use hdel_core::numeric::lasso::{DesignGram, Ending, Problem};
+use hdel_core::numeric::linalg::{Reduced, Sparse, dot, times, transpose_times};
+use hdel_core::numeric::multiplier::{Maxima, Scores};
+use hdel_core::numeric::search::{End, find};
 use hdel_core::{Error, Method, Monitor, Run, Settings};
 
 #[test]

@@ -3,9 +3,9 @@
 use extendr_api::prelude::{List, list};
 use hdel_core::Result;
 use hdel_core::initial::{Start, pel};
-use hdel_core::model::{Dense, Jacobian};
+use hdel_core::numeric::simplex::Row;
+use hdel_core::numeric::{Dense, Jacobian};
 use hdel_core::outcome::refuse;
-use hdel_core::projection::simplex::Row;
 use hdel_core::projection::{paper_tau, sequential_rows};
 
 use super::{Task, column, positions};

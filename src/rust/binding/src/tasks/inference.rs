@@ -1,14 +1,15 @@
 //! Intervals, regions and tests.
 
 use extendr_api::prelude::{List, list};
+use hdel_core::Result;
+use hdel_core::el::Law;
 use hdel_core::inference::{Inference, Subject};
 use hdel_core::initial::Start;
-use hdel_core::interval::{Interval, Intervals, simultaneous};
-use hdel_core::linalg::dot;
 use hdel_core::model::Model;
+use hdel_core::numeric::linalg::dot;
 use hdel_core::overid::{self, Choice, Estimate};
-use hdel_core::ratio::Law;
-use hdel_core::{Result, region};
+use hdel_core::result::interval::{Interval, Intervals};
+use hdel_core::result::{region, simultaneous};
 
 use super::{Task, column, positions};
 

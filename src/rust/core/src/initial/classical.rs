@@ -1,9 +1,9 @@
 //! The maximum EL estimate of Qin and Lawless (1994).
 
 use super::Start;
-use crate::model::{Model, Separation};
+use crate::el::Fit;
+use crate::model::{Full, Model, Separation};
 use crate::outcome::{Attempt, refuse};
-use crate::ratio::{Fit, Full};
 use crate::{Result, Run, Status};
 
 /// Minimizes the EL ratio over all parameters, from `theta`.

@@ -4,10 +4,10 @@
 //! first size, which removes most of the shrinkage from large coefficients.
 
 use super::Start;
-use crate::lasso::{Problem, Solution};
-use crate::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::model::working::{Working, penalty_weights};
 use crate::model::{Curvature, Model, Moments, from_moments};
+use crate::numeric::lasso::{Problem, Solution};
+use crate::numeric::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::outcome::refuse;
 use crate::settings::noise_level;
 use crate::{Method, Result, Run, Status};

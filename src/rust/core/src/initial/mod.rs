@@ -4,8 +4,8 @@ pub mod classical;
 pub mod lasso;
 pub mod pel;
 
-use crate::linalg::Sparse;
 use crate::model::Model;
+use crate::numeric::linalg::Sparse;
 use crate::{Method, Result, Run, Settings, Status};
 
 /// The refusal of a θ* at which g overflows or is undefined.

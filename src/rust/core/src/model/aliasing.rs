@@ -6,8 +6,8 @@
 use faer::Mat;
 
 use super::Scaling;
-use crate::linalg::rank::Fingerprints;
-use crate::linalg::{Reduced, Sparse, cross_product, from_columns};
+use crate::numeric::linalg::rank::Fingerprints;
+use crate::numeric::linalg::{Reduced, Sparse, cross_product, from_columns};
 use crate::{Result, Run};
 
 /// The most columns that are searched together for any dependence.

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::units::Units;
-use crate::linalg::{max_abs, mean, rms};
+use crate::numeric::linalg::{max_abs, mean, rms};
 use crate::{Result, Run};
 
 /// A design with what was done to each column.

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use crate::Status;
-use crate::linalg::{Reduced, axpy, times, transpose_times};
+use crate::numeric::linalg::{Reduced, axpy, times, transpose_times};
 
 /// The mean and variance of a response, as functions of the linear index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,7 +66,7 @@ impl Family {
 
     /// The intercept of a fit with no regressors; exact except for binomial offsets.
     pub fn null_intercept(self, response: &[f64], offset: &[f64]) -> f64 {
-        let (mean, shift) = (crate::linalg::mean(response), crate::linalg::mean(offset));
+        let (mean, shift) = (crate::numeric::linalg::mean(response), crate::numeric::linalg::mean(offset));
         match self {
             Self::Gaussian => mean - shift,
             Self::Binomial => (mean / (1.0 - mean)).ln() - shift,
@@ -136,7 +136,7 @@ pub fn is_separable(columns: &Mat<f64>, response: &[f64]) -> bool {
         let means: Vec<f64> = index.iter().map(|&eta| family.mean(eta)).collect();
         let weighted =
             Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| family.variance(means[i]) * columns[(i, j)]);
-        let score = transpose_times(columns, &crate::linalg::moved(response, -1.0, &means));
+        let score = transpose_times(columns, &crate::numeric::linalg::moved(response, -1.0, &means));
         axpy(1.0, &times(columns, &Reduced::new(&(columns.transpose() * weighted)).solve(&score)), &mut index);
         family.separation(&index, response) == Separation::Complete
     })

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::Moments;
 use super::working::{Blocks, Combination, Working};
-use super::{Jacobian, Moments};
-use crate::lasso::Gram;
-use crate::linalg::{Sparse, Subset, deviation, dot, from_columns, max_abs, reciprocal};
+use crate::numeric::Jacobian;
+use crate::numeric::lasso::Gram;
+use crate::numeric::linalg::{Sparse, Subset, deviation, dot, from_columns, max_abs, reciprocal};
 use crate::{Result, Run};
 
 /// An equation loads on a parameter if its slope is at least this share of the largest.
@@ -57,7 +58,7 @@ fn assemble<'m>(
 ) -> Working<'m> {
     spreads.iter_mut().zip(&norms).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
     let ratios = spreads.iter().zip(&norms).filter(|pair| *pair.1 > 0.0).map(|(s, n)| s / n).collect();
-    let scale = crate::linalg::median(ratios).unwrap_or(1.0);
+    let scale = crate::numeric::linalg::median(ratios).unwrap_or(1.0);
     Working { gram, jacobian: None, combination, norms, spreads, rows, scale, least_squares: false, efficient }
 }
 

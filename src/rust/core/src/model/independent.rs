@@ -6,7 +6,7 @@ use super::Family;
 use super::index::{Data, IndexModel, Input, Residuals};
 use super::instruments::FirstStage;
 use super::working::{Blocks, Working};
-use crate::lasso::{DesignGram, Weighting};
+use crate::numeric::lasso::{DesignGram, Weighting};
 use crate::{Result, Run};
 
 /// The regression model of some data; an IV model if it has instruments.

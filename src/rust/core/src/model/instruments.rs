@@ -7,9 +7,11 @@ use faer::Mat;
 
 use super::index::Data;
 use super::working::{Combination, norms, penalty_weights};
-use crate::lasso::{DesignGram, Gram, Problem};
-use crate::linalg::rank::Fingerprints;
-use crate::linalg::{Reduced, Sparse, Subset, add_columns, argmax, dot, from_columns, reciprocal, transpose_times};
+use crate::numeric::lasso::{DesignGram, Gram, Problem};
+use crate::numeric::linalg::rank::Fingerprints;
+use crate::numeric::linalg::{
+    Reduced, Sparse, Subset, add_columns, argmax, dot, from_columns, reciprocal, transpose_times,
+};
 use crate::settings::noise_level;
 use crate::{Result, Run};
 

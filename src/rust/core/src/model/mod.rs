@@ -4,25 +4,26 @@ mod aliasing;
 pub mod custom;
 mod design;
 mod family;
+mod full;
 mod generic;
 pub mod independent;
 pub mod index;
 mod instruments;
-mod jacobian;
 pub mod repeated;
 mod scaling;
 mod units;
 pub mod working;
 
 pub use family::{Family, Separation};
+pub use full::Full;
 pub use generic::{LOADING, from_moments};
-pub use jacobian::{Dense, Jacobian};
 pub use scaling::Scaling;
 
 use faer::Mat;
 
-use crate::linalg::{Sparse, Subset, from_columns, uniform};
-use crate::ratio::Equations;
+use crate::el::Equations;
+use crate::numeric::Jacobian;
+use crate::numeric::linalg::{Sparse, Subset, from_columns, uniform};
 use crate::{Result, Run, Status};
 use working::Working;
 

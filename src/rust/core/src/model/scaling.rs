@@ -1,6 +1,6 @@
 //! The map between the internal, standardized θ and the data's units.
 
-use crate::linalg::{Sparse, dot};
+use crate::numeric::linalg::{Sparse, dot};
 
 /// θ_k = `scale[k]` θ̃_k, except that an intercept is `centre` + `scale[0]` (θ̃_0 − Σ `shift[j]` θ̃_j).
 #[derive(Debug, Clone)]

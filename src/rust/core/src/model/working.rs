@@ -3,8 +3,8 @@
 //! It combines the r equations into one score for each parameter, ψ = Bᵀg, and supplies
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
-use crate::lasso::{DesignGram, Gram};
-use crate::linalg::{Reduced, Sparse, dot, reciprocal};
+use crate::numeric::lasso::{DesignGram, Gram};
+use crate::numeric::linalg::{Reduced, Sparse, dot, reciprocal};
 
 /// The r × p matrix B.
 pub trait Combination: Sync {
@@ -37,7 +37,7 @@ impl Combination for Blocks {
     fn score(&self, mean: &[f64]) -> Vec<f64> {
         let mut score = vec![0.0; self.parameters];
         for (block, &weight) in mean.chunks(self.parameters).zip(&self.weights) {
-            crate::linalg::axpy(weight, block, &mut score);
+            crate::numeric::linalg::axpy(weight, block, &mut score);
         }
         score
     }

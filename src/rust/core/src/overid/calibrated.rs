@@ -3,11 +3,11 @@
 use super::orthogonal::Orthogonal;
 use super::{Choice, Estimate, Group, Test, decide};
 use crate::calibration::selected_strength;
-use crate::linalg::{Sparse, argmax, deviation, dot, max_abs, mean, reciprocal};
+use crate::el::{scalar, scalar_bartlett};
 use crate::model::working::Working;
 use crate::model::{LOADING, Model};
+use crate::numeric::linalg::{Sparse, argmax, deviation, dot, max_abs, mean, reciprocal};
 use crate::outcome::refuse;
-use crate::ratio::{scalar, scalar_bartlett};
 use crate::{Result, Run, Settings, Status};
 
 /// The share of the test's size that goes to the moments that load on the support.

@@ -2,11 +2,11 @@
 
 use super::orthogonal::Orthogonal;
 use super::{Marginal, NOTHING_TO_TEST, Test};
+use crate::el::{Law, Limit, bartlett, scalar};
 use crate::initial::{Start, classical};
-use crate::linalg::{Reduced, Sparse, cross_product, dot, from_columns, reciprocal, transpose_times};
 use crate::model::Model;
+use crate::numeric::linalg::{Reduced, Sparse, cross_product, dot, from_columns, reciprocal, transpose_times};
 use crate::outcome::refuse;
-use crate::ratio::{Law, Limit, bartlett, scalar};
 use crate::{Method, Result, Run, Settings, Status};
 
 pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, run: &Run) -> Result<Test> {

@@ -8,9 +8,9 @@ mod paper;
 pub use paper::Estimate;
 
 use crate::initial::Start;
-use crate::linalg::argmax;
 use crate::model::Model;
-use crate::multiplier::{Maxima, Scores};
+use crate::numeric::linalg::argmax;
+use crate::numeric::multiplier::{Maxima, Scores};
 use crate::outcome::refuse;
 use crate::{Method, Result, Run, Settings, Status};
 

@@ -3,8 +3,8 @@
 use faer::Mat;
 
 use crate::Result;
-use crate::linalg::{Sparse, Subset, add_columns, deviation, from_columns, inverse, mean, uniform};
 use crate::model::Moments;
+use crate::numeric::linalg::{Sparse, Subset, add_columns, deviation, from_columns, inverse, mean, uniform};
 
 /// An estimate of θ_S from the equations B_Sᵀ g, to first order.
 pub struct Orthogonal<'m> {
@@ -31,7 +31,7 @@ impl<'m> Orthogonal<'m> {
         let columns = (0..self.influence.ncols()).map(|k| self.influence.col_as_slice(k));
         let size = columns
             .clone()
-            .map(|m| mean(m).abs() * (m.len() as f64).sqrt() / crate::linalg::rms(m))
+            .map(|m| mean(m).abs() * (m.len() as f64).sqrt() / crate::numeric::linalg::rms(m))
             .fold(0.0, f64::max);
         (columns.map(mean).collect(), size)
     }

@@ -2,11 +2,11 @@
 
 use super::orthogonal::Orthogonal;
 use super::{Choice, Group, Test, decide};
+use crate::el::scalar;
 use crate::initial::pel::{self, Efficient};
-use crate::linalg::{Sparse, reciprocal, rms};
 use crate::model::Model;
+use crate::numeric::linalg::{Sparse, reciprocal, rms};
 use crate::outcome::refuse;
-use crate::ratio::scalar;
 use crate::{Result, Run, Settings, Status};
 
 const SINGULAR: &str = "The selected moments do not identify the selected coefficients, so the paper's critical value does not exist.\n\

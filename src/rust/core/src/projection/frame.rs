@@ -1,8 +1,8 @@
 //! Changes of coordinates that need no copy of the data.
 
-use crate::lasso::Gram;
-use crate::linalg::{Sparse, Subset};
-use crate::model::Jacobian;
+use crate::numeric::Jacobian;
+use crate::numeric::lasso::Gram;
+use crate::numeric::linalg::{Sparse, Subset};
 
 /// T v, where T takes coordinates whose first is the data's own intercept to the centred ones.
 pub fn centred(vector: &Sparse, shift: Option<&[f64]>) -> Sparse {

@@ -1,19 +1,17 @@
 //! The projection: rows a that make aᵀg insensitive to the nuisance parameters, and the
 //! directions in which θ moves as the targets are tested.
 
-mod basis;
 mod calibrated;
 mod frame;
 mod regression;
-pub mod simplex;
 
 pub use calibrated::Calibrated;
 
-use crate::linalg::Sparse;
-use crate::model::Jacobian;
+use crate::numeric::Jacobian;
+use crate::numeric::linalg::Sparse;
+use crate::numeric::simplex::{self, Row};
 use crate::outcome::Attempt;
 use crate::{Result, Run, Status};
-use simplex::Row;
 
 /// Everything that turns g into equations for some targets: A g(θ* + D s).
 pub struct Projection {

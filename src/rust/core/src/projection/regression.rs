@@ -1,9 +1,9 @@
 //! Rows of low variance: the residual of a square-root lasso of the target's column on the others.
 
-use crate::lasso::{Ending, Gram, Problem, solve_together};
-use crate::linalg::{Sparse, Subset, dot};
 use crate::model::Shape;
 use crate::model::working::{Working, penalty_weights};
+use crate::numeric::lasso::{Ending, Gram, Problem, solve_together};
+use crate::numeric::linalg::{Sparse, Subset, dot};
 use crate::settings::noise_level;
 use crate::{Result, Run};
 

@@ -3,9 +3,9 @@
 use faer::Mat;
 
 use crate::Result;
-use crate::linalg::rank::Span;
-use crate::linalg::{Reduced, Sparse, Subset, argmax, dot, inverse, reciprocal, rms, times};
 use crate::model::Moments;
+use crate::numeric::linalg::rank::Span;
+use crate::numeric::linalg::{Reduced, Sparse, Subset, argmax, dot, inverse, reciprocal, rms, times};
 
 /// R_n, extended where it must be.
 pub struct Selection {
@@ -21,7 +21,7 @@ pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Res
     let shape = point.shape();
     let scale: Vec<f64> = point.summarize(rms).into_iter().map(reciprocal).collect();
     let slopes = point
-        .jacobian(&crate::linalg::uniform(shape.units), Subset::Only(support))?
+        .jacobian(&crate::numeric::linalg::uniform(shape.units), Subset::Only(support))?
         .block(Subset::All, Subset::Only(support));
     let mut loadings = Mat::from_fn(support.len(), shape.moments, |k, j| slopes[(j, k)] * scale[j]);
     for k in 0..support.len() {
@@ -81,7 +81,7 @@ impl Efficient {
         let (units, columns) = (point.shape().units, point.columns(Subset::Only(moments)));
         let variance = columns.transpose() * &columns / units as f64;
         let slopes = point
-            .jacobian(&crate::linalg::uniform(units), Subset::Only(support))?
+            .jacobian(&crate::numeric::linalg::uniform(units), Subset::Only(support))?
             .block(Subset::Only(moments), Subset::Only(support));
         Ok(Self { instruments: Reduced::new(&variance).solve_columns(&slopes), slopes })
     }
@@ -96,6 +96,6 @@ impl Efficient {
     /// ψ = J⁻¹ Γᵀ V⁻¹ η, unless J is singular.
     pub fn bias(&self, subgradient: &[f64]) -> Option<Vec<f64>> {
         let information = self.instruments.transpose() * &self.slopes;
-        Some(times(&inverse(&information)?, &crate::linalg::transpose_times(&self.instruments, subgradient)))
+        Some(times(&inverse(&information)?, &crate::numeric::linalg::transpose_times(&self.instruments, subgradient)))
     }
 }

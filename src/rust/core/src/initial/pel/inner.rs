@@ -3,10 +3,10 @@
 use faer::Mat;
 
 use super::penalty::{Penalty, Shape};
-use crate::lasso::{DesignGram, Ending, Problem};
-use crate::linalg::{Sparse, Subset, dot, moved, times, transpose_times};
+use crate::el::pseudo_log;
 use crate::model::Moments;
-use crate::ratio::pseudo_log;
+use crate::numeric::lasso::{DesignGram, Ending, Problem};
+use crate::numeric::linalg::{Sparse, Subset, dot, moved, times, transpose_times};
 use crate::{Result, Run};
 
 /// The maximum at one θ.

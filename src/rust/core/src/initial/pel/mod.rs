@@ -11,8 +11,8 @@ pub use penalty::Shape;
 pub use tuning::Candidate;
 
 use super::{classical, lasso};
-use crate::linalg::{Sparse, Subset, rms};
 use crate::model::Model;
+use crate::numeric::linalg::{Sparse, Subset, rms};
 use crate::outcome::refuse;
 use crate::{Method, Result, Run, Settings, Status};
 use outer::{Effort, Objective};

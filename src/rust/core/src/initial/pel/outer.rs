@@ -4,9 +4,9 @@ use faer::Mat;
 
 use super::inner::{Maximum, maximize};
 use super::penalty::{Penalty, Shape};
-use crate::lasso::{Gram, Problem};
-use crate::linalg::{Reduced, Sparse, Subset, from_columns, moved};
 use crate::model::{Model, Moments};
+use crate::numeric::lasso::{Gram, Problem};
+use crate::numeric::linalg::{Reduced, Sparse, Subset, from_columns, moved};
 use crate::{Result, Run};
 
 /// eq:peest at one pair (π, ν).
@@ -83,7 +83,7 @@ impl<'a> Objective<'a> {
                 Ok(jacobian.block(Subset::Only(&multiplier.index), parameters))
             };
             let mut block = slopes(Subset::Only(&free))?;
-            let mut gradient = crate::linalg::transpose_times(&block, &multiplier.value);
+            let mut gradient = crate::numeric::linalg::transpose_times(&block, &multiplier.value);
             let worst =
                 free.iter().zip(&gradient).map(|(&k, &g)| self.violation(k, current.theta[k], g)).fold(0.0, f64::max);
             if worst < look_below.max(effort.tolerance) {
@@ -95,7 +95,7 @@ impl<'a> Objective<'a> {
                 if !entering.is_empty() {
                     free.extend(entering);
                     block = slopes(Subset::Only(&free))?;
-                    gradient = crate::linalg::transpose_times(&block, &multiplier.value);
+                    gradient = crate::numeric::linalg::transpose_times(&block, &multiplier.value);
                     look_below = 0.1;
                 }
             }

@@ -1,6 +1,6 @@
 //! The penalties P₁ and P₂ of eq:peest.
 
-use crate::linalg::Sparse;
+use crate::numeric::linalg::Sparse;
 
 /// The shape of a penalty.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]

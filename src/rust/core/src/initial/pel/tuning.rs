@@ -2,9 +2,9 @@
 
 use super::Request;
 use super::outer::Iterate;
-use crate::linalg::{Sparse, Subset, dot, median, moved};
 use crate::model::Shape;
 use crate::model::working::Working;
+use crate::numeric::linalg::{Sparse, Subset, dot, median, moved};
 use crate::settings::noise_level;
 
 /// The default π and ν, as multiples of the noise in a coefficient and in a moment.

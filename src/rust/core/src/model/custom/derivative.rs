@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::{Callbacks, Custom};
 use crate::Result;
-use crate::linalg::{Sparse, reciprocal, rms, transpose_times};
+use crate::numeric::linalg::{Sparse, reciprocal, rms, transpose_times};
 use crate::outcome::refuse;
 
 /// The step of a forward difference, in natural units: near the root of the rounding error.

@@ -7,7 +7,7 @@ use faer::Mat;
 
 use super::{Curvature, Model, Moments, Scaling, Shape};
 use crate::Result;
-use crate::linalg::rank::dimension;
+use crate::numeric::linalg::rank::dimension;
 use point::Point;
 
 /// The caller's functions. They are called from the thread that started the computation, so a

@@ -6,9 +6,10 @@ use faer::Mat;
 
 use super::Custom;
 use crate::Result;
-use crate::linalg::{Sparse, Subset, add_columns, column_dots, uniform};
-use crate::model::{Dense, Jacobian, Moments, Shape};
-use crate::ratio::Equations;
+use crate::el::Equations;
+use crate::model::{Moments, Shape};
+use crate::numeric::linalg::{Sparse, Subset, add_columns, column_dots, uniform};
+use crate::numeric::{Dense, Jacobian};
 
 pub struct Point<'m> {
     model: &'m Custom<'m>,

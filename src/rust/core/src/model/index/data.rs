@@ -2,10 +2,10 @@
 
 use faer::Mat;
 
-use crate::linalg::{Sparse, add_columns, mean};
 use crate::model::design::{Design, standardized};
 use crate::model::units::Units;
 use crate::model::{Family, Scaling};
+use crate::numeric::linalg::{Sparse, add_columns, mean};
 use crate::{Result, Run};
 
 /// Validated data as the caller holds it. Matrices are stored by columns.

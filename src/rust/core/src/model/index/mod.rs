@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use super::working::Working;
 use super::{Curvature, Family, Model, Moments, Scaling, Separation, Shape};
-use crate::linalg::rank::dimension;
-use crate::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
+use crate::numeric::linalg::rank::dimension;
+use crate::numeric::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
 use crate::outcome::refuse;
 use crate::{Result, Run, Status};
 use point::{Point, State};

@@ -6,9 +6,10 @@ use faer::Mat;
 
 use super::{Data, IndexModel};
 use crate::Result;
-use crate::linalg::{Sparse, Subset, add_columns, axpy, column_dots, dot};
-use crate::model::{Jacobian, Model, Moments, Shape};
-use crate::ratio::Equations;
+use crate::el::Equations;
+use crate::model::{Model, Moments, Shape};
+use crate::numeric::Jacobian;
+use crate::numeric::linalg::{Sparse, Subset, add_columns, axpy, column_dots, dot};
 
 /// What depends on θ, for each row.
 #[derive(Clone)]
@@ -185,7 +186,7 @@ impl Equations for Projected<'_> {
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         self.move_to(step);
-        Ok(crate::linalg::from_columns(self.instruments.len(), step.len(), |k, out| {
+        Ok(crate::numeric::linalg::from_columns(self.instruments.len(), step.len(), |k, out| {
             let mut slope = self.model.residual_slope(&self.state, &self.regressors[k]);
             self.model.weight_blocks(weights, &mut slope);
             out.iter_mut().zip(&self.instruments).for_each(|(out, z)| *out = dot(z, &slope));

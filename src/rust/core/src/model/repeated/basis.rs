@@ -41,8 +41,8 @@ impl Basis {
     /// M over the given visits.
     pub(super) fn restricted(&self, visits: &[usize]) -> Mat<f64> {
         let size = visits.len();
-        crate::linalg::from_columns(size, size, |j, out| {
-            self.apply(visits, &crate::linalg::Sparse::unit(j).to_dense(size), out)
+        crate::numeric::linalg::from_columns(size, size, |j, out| {
+            self.apply(visits, &crate::numeric::linalg::Sparse::unit(j).to_dense(size), out)
         })
     }
 }

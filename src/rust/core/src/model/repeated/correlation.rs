@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use faer::Mat;
 
 use super::Basis;
-use crate::linalg::{Reduced, Sparse, dot, moved};
 use crate::model::units::Units;
+use crate::numeric::linalg::{Reduced, Sparse, dot, moved};
 use crate::{Result, Run};
 
 /// The subjects who attended the same visits.

@@ -9,8 +9,8 @@ pub use basis::Basis;
 use super::Family;
 use super::index::{Data, IndexModel, Input, Residuals};
 use super::working::{Blocks, Working};
-use crate::lasso::DesignGram;
-use crate::linalg::dot;
+use crate::numeric::lasso::DesignGram;
+use crate::numeric::linalg::dot;
 use crate::{Result, Run};
 
 /// The model of data whose `units` are subjects and whose `visits` are given.
@@ -117,7 +117,7 @@ impl Residuals for Repeated {
             let scaled = product(&roots, values);
             values.fill(0.0);
             for (basis, c) in self.bases.iter().zip(&weights) {
-                crate::linalg::axpy(c / units, &self.mix(data, basis, &scaled), values);
+                crate::numeric::linalg::axpy(c / units, &self.mix(data, basis, &scaled), values);
             }
             values.iter_mut().zip(&roots).for_each(|(v, root)| *v *= root);
         });

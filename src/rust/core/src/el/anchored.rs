@@ -8,7 +8,7 @@ use faer::Mat;
 
 use super::{Equations, Fit};
 use crate::Result;
-use crate::linalg::{Reduced, dot, moved, times, uniform};
+use crate::numeric::linalg::{Reduced, dot, moved, times, uniform};
 
 /// Linear equations, exact within some standard errors of the estimate and shifted beyond.
 pub struct Anchored<'a> {

@@ -1,7 +1,7 @@
 //! The lasso restricted to a set of variables with fixed signs, where it has a closed form.
 
 use super::Problem;
-use crate::linalg::{Cholesky, Sparse, Subset, axpy, dot};
+use crate::numeric::linalg::{Cholesky, Sparse, Subset, axpy, dot};
 
 /// The active variables, their coefficients and the factor of their Gram matrix.
 pub(super) struct Active<'a> {

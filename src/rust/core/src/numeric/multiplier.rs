@@ -6,7 +6,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::{Distribution, StandardNormal};
 
-use crate::linalg::from_columns;
+use crate::numeric::linalg::from_columns;
 use crate::{Result, Run, Settings};
 
 /// Columns w_j such that G_j = Σ_i ε_i w_ij, for standard normal ε.

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::{pseudo_log, scalar};
-use crate::linalg::{Reduced, Subset, add_columns, column_dots, cross_product, dot, from_columns, moved};
+use crate::numeric::linalg::{Reduced, Subset, add_columns, column_dots, cross_product, dot, from_columns, moved};
 use crate::{Result, Run};
 
 /// The solver, which starts from its last solution.

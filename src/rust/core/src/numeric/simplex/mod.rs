@@ -3,9 +3,12 @@
 //! At τ = 1 the solution is zero. As τ falls it moves linearly between pivots, until the τ asked
 //! for or the least feasible one. Only the active rows and tight columns of Γ are ever formed.
 
-use super::basis::Basis;
-use crate::linalg::{Sparse, Subset, add_slices, max_abs};
-use crate::model::Jacobian;
+mod basis;
+
+use basis::Basis;
+
+use crate::numeric::Jacobian;
+use crate::numeric::linalg::{Sparse, Subset, add_slices, max_abs};
 use crate::{Result, Run, Status};
 
 /// A row a of the projection.
@@ -191,7 +194,7 @@ impl Simplex<'_> {
             // The orthogonality constraints take the scale of the first, so one tolerance serves all.
             let size = max_abs(&entries);
             for row in &mut self.earlier {
-                let factor = size * crate::linalg::reciprocal(max_abs(row));
+                let factor = size * crate::numeric::linalg::reciprocal(max_abs(row));
                 row.iter_mut().for_each(|v| *v *= factor);
             }
         }

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::minimize::Surface;
 use crate::Result;
-use crate::linalg::{Reduced, dot, from_columns, moved, times, transpose_times};
+use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times, transpose_times};
 
 /// A function S of the targets, in the data's units.
 pub type Function<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync);

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::Equations;
 use super::dual::Dual;
-use crate::linalg::{Reduced, Sparse, axpy, dot, moved, times, transpose_times};
+use crate::numeric::linalg::{Reduced, Sparse, axpy, dot, moved, times, transpose_times};
 use crate::{Result, Run};
 
 /// The set of parameters that a hypothesis allows.

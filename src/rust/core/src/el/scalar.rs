@@ -1,6 +1,6 @@
 //! The EL ratio of one equation.
 
-use crate::linalg::sum_of_logs;
+use crate::numeric::linalg::sum_of_logs;
 
 /// −2 log of the EL ratio for a mean of zero, and its multiplier λ. The ratio is infinite if
 /// zero is outside the range of the values, and NaN if one of them is not finite.

@@ -1,8 +1,8 @@
 //! Intervals that hold together, and step-down p-values (Romano and Wolf, 2005).
 
-use crate::linalg::{dot, reciprocal};
-use crate::multiplier::{Maxima, Scores};
-use crate::ratio::{Law, Limit};
+use crate::el::{Law, Limit};
+use crate::numeric::linalg::{dot, reciprocal};
+use crate::numeric::multiplier::{Maxima, Scores};
 use crate::{Result, Run, Settings};
 
 /// The joint calibration of some targets.

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::linalg::{Sparse, Subset, from_columns};
+use crate::numeric::linalg::{Sparse, Subset, from_columns};
 
 /// An r × p Jacobian, known through its products.
 pub trait Jacobian: Send + Sync {

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::linalg::{Sparse, Subset, add_columns, column_dots, from_columns};
+use crate::numeric::linalg::{Sparse, Subset, add_columns, column_dots, from_columns};
 
 /// A square matrix H that need never be formed. The lasso needs it symmetric and semidefinite.
 pub trait Gram: Sync {

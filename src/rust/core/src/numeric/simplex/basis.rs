@@ -1,6 +1,6 @@
 //! The inverse of the simplex basis, kept up to date through pivots.
 
-use crate::linalg::{add_slices, axpy, dot, inverse};
+use crate::numeric::linalg::{add_slices, axpy, dot, inverse};
 
 /// M⁻¹ for M = A[tight constraints, active variables]. Row v belongs to active variable v.
 #[derive(Default)]

@@ -1,9 +1,9 @@
 //! Joint tests and confidence regions.
 
+use crate::el::{Function, Law, Limit};
 use crate::inference::{Inference, Subject};
-use crate::interval;
 use crate::outcome::Attempt;
-use crate::ratio::{Function, Law, Limit};
+use crate::result::interval;
 use crate::{Result, Run, Status};
 
 /// A joint ratio at some values.

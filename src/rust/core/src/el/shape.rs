@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::linalg::{Reduced, cross_product, dot, from_columns, mean};
+use crate::numeric::linalg::{Reduced, cross_product, dot, from_columns, mean};
 use crate::{Result, Run};
 
 /// The Bartlett factor 1 + b/n of one equation: b = kurtosis/2 − skewness²/3.

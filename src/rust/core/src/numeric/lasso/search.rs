@@ -5,7 +5,7 @@
 
 use super::active::Active;
 use super::{Ending, Problem, Solution};
-use crate::linalg::{Sparse, Subset, reciprocal};
+use crate::numeric::linalg::{Sparse, Subset, reciprocal};
 
 /// The least number of variables that screening keeps between two checks of all of them.
 const SCREENED: usize = 48;

@@ -1,12 +1,9 @@
 //! Confidence intervals, by inverting the EL ratio.
 
-pub mod search;
-pub mod simultaneous;
-
+use crate::el::{Criticals, Ratio};
 use crate::inference::{Inference, Subject};
-use crate::ratio::{Criticals, Ratio};
+use crate::numeric::search::{self, End};
 use crate::{Result, Run, Status};
-use search::End;
 
 /// An interval, with the test of zero. A missing number is NaN, and an open end is infinite.
 #[derive(Debug, Clone)]

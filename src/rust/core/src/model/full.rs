@@ -1,28 +1,11 @@
-//! Equations whose EL ratio is wanted.
+//! A whole model as equations for the EL solver.
 
 use faer::Mat;
 
-use crate::linalg::{Sparse, Subset};
-use crate::model::Model;
+use super::Model;
+use crate::el::Equations;
+use crate::numeric::linalg::{Sparse, Subset};
 use crate::{Result, Run};
-
-/// Estimating equations f_i(s), as a function of a few free parameters s.
-pub trait Equations {
-    /// The numbers of units and of equations.
-    fn dimensions(&self) -> (usize, usize);
-
-    /// Writes f_i(s) as row i.
-    fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()>;
-
-    /// Σ w_i ∂f_i/∂s.
-    fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>>;
-
-    /// λᵀ Σ w_i ∂f_i/∂s: half the gradient of the ratio, at the EL weights.
-    fn gradient(&mut self, step: &[f64], weights: &[f64], multiplier: &Sparse) -> Result<Vec<f64>> {
-        let jacobian = self.jacobian(step, weights)?;
-        Ok((0..step.len()).map(|k| multiplier.dot(jacobian.col_as_slice(k))).collect())
-    }
-}
 
 /// All the equations of a model, with s = θ.
 pub struct Full<'m> {

@@ -1,7 +1,7 @@
 //! Owen's pseudo-logarithm: log(1 + v), continued as a quadratic below 1 + v = 1/n.
 //! It leaves the EL solution alone and makes every λ feasible.
 
-use crate::linalg::sum_of_logs;
+use crate::numeric::linalg::sum_of_logs;
 
 /// The sum over the n values of λᵀg_i.
 pub fn sum(index: &[f64]) -> f64 {

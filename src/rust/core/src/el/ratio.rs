@@ -1,34 +1,17 @@
 //! The EL ratio for a hypothesis S(θ_M) = v: eq:ndef, minimized over what the hypothesis leaves
 //! free, less its overall minimum.
 
-mod anchored;
-mod dual;
-mod equations;
-mod fit;
-mod limit;
-mod minimize;
-pub mod pseudo_log;
-mod quantity;
-pub mod scalar;
-mod shape;
-
-pub use anchored::Anchored;
-pub use equations::{Equations, Full};
-pub use fit::Fit;
-pub use limit::{Criticals, Law, Limit};
-pub use quantity::{Function, Quantity};
-pub use shape::{bartlett, leverages, scalar_bartlett, tail_allowance};
-
 use std::sync::Arc;
 
 use faer::Mat;
 
-use crate::linalg::{Reduced, dot, from_columns, moved, times};
+use super::dual::Dual;
+use super::minimize::{Descent, Surface};
+use super::quantity::Level;
+use super::{Equations, Fit, Law, Limit, Quantity};
+use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times};
 use crate::outcome::Attempt;
 use crate::{Result, Run, Status};
-use dual::Dual;
-use minimize::{Descent, Surface};
-use quantity::Level;
 
 /// The ratio as a function of the hypothesized value.
 pub struct Ratio<'a> {

@@ -5,7 +5,7 @@ use faer::Mat;
 use super::Equations;
 use super::dual::Dual;
 use super::minimize::{Descent, Unconstrained};
-use crate::linalg::{Reduced, cross_product, dot, moved, times, transpose_times};
+use crate::numeric::linalg::{Reduced, cross_product, dot, moved, times, transpose_times};
 use crate::outcome::Attempt;
 use crate::{Result, Run, Status};
 
@@ -109,7 +109,7 @@ impl Fit {
             information = Reduced::new(&local.information);
         }
         let covariance = information.inverse();
-        let sensitivity = crate::linalg::from_columns(count, estimate.len(), |k, out| {
+        let sensitivity = crate::numeric::linalg::from_columns(count, estimate.len(), |k, out| {
             out.copy_from_slice(&times(&local.instruments, covariance.col_as_slice(k)))
         });
         let null_space = information.null_space(&local.information);

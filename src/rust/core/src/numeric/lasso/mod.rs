@@ -11,7 +11,7 @@ pub use gram::{DesignGram, Gram, Weighting};
 
 use search::Search;
 
-use crate::linalg::Sparse;
+use crate::numeric::linalg::Sparse;
 use crate::{Result, Run};
 
 /// Minimize ½ βᵀHβ − bᵀβ + Σ w_j |β_j|, or with `total` = c, √(c − 2 bᵀβ + βᵀHβ) + Σ w_j |β_j|.

@@ -1,0 +1,21 @@
+//! Empirical likelihood for any equations: the ratio, its minimum, its profile and its limit.
+
+mod anchored;
+mod dual;
+mod equations;
+mod fit;
+mod limit;
+mod minimize;
+pub mod pseudo_log;
+mod quantity;
+mod ratio;
+pub mod scalar;
+mod shape;
+
+pub use anchored::Anchored;
+pub use equations::Equations;
+pub use fit::Fit;
+pub use limit::{Criticals, Law, Limit};
+pub use quantity::{Function, Quantity};
+pub use ratio::Ratio;
+pub use shape::{bartlett, leverages, scalar_bartlett, tail_allowance};

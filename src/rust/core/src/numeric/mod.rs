@@ -1,0 +1,10 @@
+//! Numerical tools that know nothing of statistics.
+
+mod jacobian;
+pub mod lasso;
+pub mod linalg;
+pub mod multiplier;
+pub mod search;
+pub mod simplex;
+
+pub use jacobian::{Dense, Jacobian};

@@ -22,6 +22,9 @@ fn hdel_run(request: List) -> List {
     let (failure, message) = match outcome {
         Ok(Ok(value)) => return list!(value = value),
         Ok(Err(Error::Refused(message))) => ("refused", message),
+        Ok(Err(Error::Failed(status))) => {
+            ("refused", format!("`model` gives no result: its status is \"{}\".\nSee ?hdel_confint.", status.name()))
+        }
         Ok(Err(Error::Interrupted | Error::Callback)) => ("stopped", String::new()),
         Err(panic) => {
             let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

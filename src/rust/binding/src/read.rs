@@ -8,6 +8,7 @@ use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::{Family, Model, independent};
 use hdel_core::numeric::linalg::Sparse;
+use hdel_core::outcome::choose;
 use hdel_core::{Method, Result, Run, Settings, Status};
 
 use crate::callback::{Callback, UserEquations};
@@ -70,16 +71,17 @@ impl Fields {
         self.get(name).and_then(Callback::new)
     }
 
-    pub fn status(&self) -> Status {
-        Status::ALL.into_iter().find(|status| status.name() == self.text("status")).unwrap_or(Status::Ok)
+    /// The value that a string stands for.
+    pub fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<T> {
+        choose(name, self.text(name), choices)
     }
 
-    pub fn penalty(&self, name: &str) -> pel::Shape {
-        match self.text(name) {
-            "l1" => pel::Shape::L1,
-            "mcp" => pel::Shape::Mcp,
-            _ => pel::Shape::Scad,
-        }
+    pub fn status(&self) -> Result<Status> {
+        self.choice("status", &Status::ALL.map(|status| (status.name(), status)))
+    }
+
+    pub fn penalty(&self, name: &str) -> Result<pel::Shape> {
+        self.choice(name, &[("scad", pel::Shape::Scad), ("mcp", pel::Shape::Mcp), ("l1", pel::Shape::L1)])
     }
 
     pub fn settings(&self) -> Settings {
@@ -101,9 +103,9 @@ impl Fields {
     }
 
     /// These fields as the start of an earlier call.
-    pub fn start(&self) -> Start {
+    pub fn start(&self) -> Result<Start> {
         let extra_df = Sparse { index: self.indices("adapted"), value: self.numbers("extra_df").to_vec() };
-        Start { theta: self.numbers("theta").to_vec(), extra_df, status: self.status() }
+        Ok(Start { theta: self.numbers("theta").to_vec(), extra_df, status: self.status()? })
     }
 
     /// These fields as a model of the user's own.
@@ -134,30 +136,29 @@ impl Fields {
             offset: self.maybe_numbers("offset"),
             units: units.as_deref(),
             visits: visits.as_deref(),
-            family: match self.text("family") {
-                "binomial" => Family::Binomial,
-                "poisson" => Family::Poisson,
-                _ => Family::Gaussian,
-            },
+            family: self.choice(
+                "family",
+                &[("gaussian", Family::Gaussian), ("binomial", Family::Binomial), ("poisson", Family::Poisson)],
+            )?,
             intercept: self.flag("intercept"),
             standardize: method != Method::Paper,
         };
         Ok(Box::new(match self.get("basis") {
-            Some(bases) => {
-                repeated(&input, required(bases.as_list(), "basis").values().map(|b| basis(&b)).collect(), run)?
-            }
+            Some(bases) => repeated(
+                &input,
+                required(bases.as_list(), "basis").values().map(|b| basis(&b)).collect::<Result<_>>()?,
+                run,
+            )?,
             None => independent::regression(&input, run)?,
         }))
     }
 }
 
-fn basis(basis: &Robj) -> Basis {
-    match (basis.as_str(), basis.as_real_slice()) {
-        (_, Some(entries)) => Basis::Matrix(
-            MatRef::from_column_major_slice(entries, entries.len().isqrt(), entries.len().isqrt()).to_owned(),
-        ),
-        (Some("exchangeable"), _) => Basis::Exchangeable,
-        (Some("ar1"), _) => Basis::Ar1,
-        _ => Basis::Identity,
+fn basis(basis: &Robj) -> Result<Basis> {
+    if let Some(entries) = basis.as_real_slice() {
+        let size = entries.len().isqrt();
+        return Ok(Basis::Matrix(MatRef::from_column_major_slice(entries, size, size).to_owned()));
     }
+    let named = [("identity", &Basis::Identity), ("exchangeable", &Basis::Exchangeable), ("ar1", &Basis::Ar1)];
+    choose("basis", basis.as_str().unwrap_or_default(), &named).cloned()
 }

@@ -10,9 +10,9 @@ use crate::initial::{Start, classical};
 use crate::model::{Full, Model, Moments, Separation};
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::{Sparse, from_columns, times};
-use crate::outcome::{Attempt, refuse};
+use crate::outcome::{fail, or_else_status, refuse};
 use crate::projection::{self, Calibrated};
-use crate::{Method, Result, Run, Settings, Status};
+use crate::{Error, Method, Result, Run, Settings, Status};
 
 /// What a ratio is about: some targets, or a function of them.
 pub struct Subject<'a> {
@@ -59,13 +59,12 @@ impl<'m> Inference<'m> {
         let engine = if start.status.is_fatal() {
             Engine::Failed(start.status)
         } else if settings.method.is_classical() {
-            match classical::fit(model, &start.theta, run)? {
-                Ok(fit) => {
-                    let leverages = leverages(&fit.values, run)?;
-                    Engine::Profile(Arc::new(fit), leverages)
-                }
-                Err(status) => Engine::Failed(status),
-            }
+            let fit = classical::fit(model, &start.theta, run);
+            or_else_status(
+                fit.and_then(|fit| Ok((leverages(&fit.values, run)?, fit)))
+                    .map(|(leverages, fit)| Engine::Profile(Arc::new(fit), leverages)),
+                Engine::Failed,
+            )?
         } else {
             let point = model.at(&start.theta)?;
             if !point.is_finite() {
@@ -100,24 +99,22 @@ impl<'m> Inference<'m> {
     }
 
     /// The ratio for some targets, or for a function of them.
-    pub fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Attempt<Ratio<'a>> {
+    pub fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
         let targets = &subject.targets;
         let trouble = targets.iter().map(|&k| self.model.trouble(k)).fold(self.start.status, Status::max);
-        let attempt = match &self.engine {
-            _ if trouble.is_fatal() => Err(trouble),
-            Engine::Failed(status) => Err(*status),
-            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, subject.function, run)?,
-            Engine::Projected { aliased, .. } if targets.iter().any(|&k| aliased[k]) => Err(Status::NotIdentified),
-            Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, subject, run)?,
-        };
-        let mut ratio = match attempt {
-            Ok(ratio) if !ratio.status.is_fatal() => ratio,
-            Ok(ratio) => return Ok(Err(ratio.status)),
-            Err(status) => return Ok(Err(status)),
-        };
+        let mut ratio = match &self.engine {
+            _ if trouble.is_fatal() => fail(trouble),
+            Engine::Failed(status) => fail(*status),
+            Engine::Profile(fit, leverages) => self.profiled(fit, leverages, targets, subject.function, run),
+            Engine::Projected { aliased, .. } if targets.iter().any(|&k| aliased[k]) => fail(Status::NotIdentified),
+            Engine::Projected { point, rows, .. } => self.projected(point.as_ref(), rows, subject, run),
+        }?;
+        if ratio.status.is_fatal() {
+            return fail(ratio.status);
+        }
         ratio.status = ratio.status.max(trouble);
         allow_for_few_units(&mut ratio, self.settings.method)?;
-        Ok(Ok(ratio))
+        Ok(ratio)
     }
 
     fn profiled<'a>(
@@ -127,7 +124,7 @@ impl<'m> Inference<'m> {
         targets: &[usize],
         function: Option<Function<'a>>,
         run: &'a Run,
-    ) -> Attempt<Ratio<'a>> {
+    ) -> Result<Ratio<'a>> {
         let (shape, scaling) = (self.model.shape(), self.model.scaling());
         let zero = vec![0.0; shape.parameters];
         let origin = targets.iter().map(|&k| scaling.value(&zero, k)).collect();
@@ -139,25 +136,20 @@ impl<'m> Inference<'m> {
                 [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
             is_weak(self.model, &row, &direction, fit.spare())
         });
-        let mut ratio = match Ratio::new(
-            Box::new(Full { model: self.model, run }),
-            fit.clone(),
-            Quantity { origin, map, function },
-        )? {
-            Ok(ratio) => ratio,
-            Err(status) => {
-                return Ok(Err(
-                    status.max(Status::Separation.when(self.model.separation(&fit.estimate) != Separation::None))
-                ));
+        let equations = Box::new(Full { model: self.model, run });
+        let mut ratio = match Ratio::new(equations, fit.clone(), Quantity { origin, map, function }) {
+            Err(Error::Failed(_)) if self.model.separation(&fit.estimate) != Separation::None => {
+                fail(Status::Separation)
             }
-        };
+            other => other,
+        }?;
         ratio.status = ratio.status.max(Status::WeakInstruments.when(weak));
         if self.settings.method == Method::Corrected {
             let nuisance = (shape.parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
             calibrate(&mut ratio, (1.0 - nuisance / shape.rows as f64) * shape.units as f64, fit.spare(), run)?;
             allow_for_profiling(&mut ratio, leverage, run)?;
         }
-        Ok(Ok(ratio))
+        Ok(ratio)
     }
 
     fn projected<'a>(
@@ -166,25 +158,18 @@ impl<'m> Inference<'m> {
         rows: &Rows,
         subject: Subject<'a>,
         run: &Run,
-    ) -> Attempt<Ratio<'a>> {
+    ) -> Result<Ratio<'a>> {
         let Subject { ref targets, function, prepared } = subject;
         let (shape, scaling, count) = (self.model.shape(), self.model.scaling(), targets.len());
-        let attempt = match rows {
+        let projection = match rows {
             Rows::Calibrated(calibrated) => calibrated.project(targets, prepared, run)?,
             Rows::Paper(gradient) => {
                 let tau = self.settings.tau.unwrap_or_else(|| projection::paper_tau(shape.parameters, shape.units));
                 projection::paper(gradient.as_ref(), targets, tau, self.settings.equations, run)?
             }
         };
-        let projection = match attempt {
-            Ok(projection) => projection,
-            Err(status) => return Ok(Err(status)),
-        };
         let mut equations = point.project(&projection.rows, &projection.directions);
-        let fit = match Fit::new(equations.as_mut(), &vec![0.0; count], run)? {
-            Ok(fit) => Arc::new(fit),
-            Err(status) => return Ok(Err(status)),
-        };
+        let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
         if projection.least_squares {
             equations = Box::new(Anchored::new(equations, &fit)?);
         }
@@ -192,10 +177,7 @@ impl<'m> Inference<'m> {
         let map =
             Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
         let spare = fit.spare();
-        let mut ratio = match Ratio::new(equations, fit, Quantity { origin, map, function })? {
-            Ok(ratio) => ratio,
-            Err(status) => return Ok(Err(status)),
-        };
+        let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
         let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
         let strengths = first_rows
             .zip(&projection.directions)
@@ -206,6 +188,6 @@ impl<'m> Inference<'m> {
             calibrate(&mut ratio, projection.residual_df, spare, run)?;
             ratio.limit.factor *= projection.inflation;
         }
-        Ok(Ok(ratio))
+        Ok(ratio)
     }
 }

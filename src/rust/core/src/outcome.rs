@@ -1,6 +1,6 @@
 //! How a computation can end: with an error for the whole call, or a status for one result.
 
-/// A reason to abandon a whole call.
+/// A reason to abandon a whole call, or one of its results.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Error {
     /// The caller asked to stop.
@@ -9,6 +9,8 @@ pub enum Error {
     Callback,
     /// The request cannot be met. The text names the cause and the remedy.
     Refused(String),
+    /// One result has no numbers, for this reason.
+    Failed(Status),
 }
 
 /// The result of anything that can be interrupted or refused.
@@ -17,6 +19,22 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// Shorthand for [`Error::Refused`].
 pub fn refuse<T>(message: impl Into<String>) -> Result<T> {
     Err(Error::Refused(message.into()))
+}
+
+/// Shorthand for [`Error::Failed`].
+pub fn fail<T>(status: Status) -> Result<T> {
+    Err(Error::Failed(status))
+}
+
+/// The value that a name stands for. `what` names the argument in the refusal.
+pub fn choose<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
+    match choices.iter().find(|choice| choice.0 == name) {
+        Some(choice) => Ok(choice.1),
+        None => {
+            let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
+            refuse(format!("`{what}` is \"{name}\", which hdel does not know.\nUse one of: {}.", names.join(", ")))
+        }
+    }
 }
 
 /// How far one result can be trusted, from the least trouble to the most.
@@ -90,5 +108,10 @@ impl Status {
     }
 }
 
-/// A result for one target, or the reason that there is none. It never stops the other targets.
-pub type Attempt<T> = Result<std::result::Result<T, Status>>;
+/// Tells one result's failure, which never stops the others, from an error of the whole call.
+pub fn or_else_status<T>(result: Result<T>, missing: impl FnOnce(Status) -> T) -> Result<T> {
+    match result {
+        Err(Error::Failed(status)) => Ok(missing(status)),
+        other => other,
+    }
+}

@@ -23,8 +23,8 @@ impl Task<'_> {
         let model = self.model()?;
         let levels = |name: &str| self.request.maybe_numbers(name).unwrap_or_default().to_vec();
         let request = pel::Request {
-            penalty: self.request.penalty("penalty"),
-            moment_penalty: self.request.penalty("moment_penalty"),
+            penalty: self.request.penalty("penalty")?,
+            moment_penalty: self.request.penalty("moment_penalty")?,
             pi: levels("pi"),
             nu: levels("nu"),
             initial: self.initial(model.as_ref()),

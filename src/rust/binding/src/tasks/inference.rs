@@ -1,7 +1,6 @@
 //! Intervals, regions and tests.
 
 use extendr_api::prelude::{List, list};
-use hdel_core::Result;
 use hdel_core::el::Law;
 use hdel_core::inference::{Inference, Subject};
 use hdel_core::initial::Start;
@@ -10,8 +9,10 @@ use hdel_core::numeric::linalg::dot;
 use hdel_core::overid::{self, Choice, Estimate};
 use hdel_core::result::interval::{Interval, Intervals};
 use hdel_core::result::{region, simultaneous};
+use hdel_core::{Error, Result};
 
 use super::{Task, column, positions};
+use crate::read::Fields;
 
 type Function = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync>;
 
@@ -36,7 +37,7 @@ impl Task<'_> {
     /// The start of an earlier call, or else a new one.
     fn start(&self, model: &dyn Model) -> Result<Start> {
         match self.request.get("start") {
-            Some(_) => Ok(self.request.list("start").start()),
+            Some(_) => self.request.list("start").start(),
             None => Start::new(model, self.initial(model), &self.settings, &self.run),
         }
     }
@@ -98,23 +99,16 @@ impl Task<'_> {
         let (model, targets, function) = (self.model()?, self.request.indices("targets"), self.function());
         let start = self.start(model.as_ref())?;
         let inference = Inference::new(model.as_ref(), &start, &self.settings, &self.run)?;
-        let law = match self.request.text("limit") {
-            "normal" => Some(Law::Normal),
-            "chisq" => Some(Law::ChiSquare),
-            _ => None,
-        };
+        let laws = [("normal", Law::Normal), ("chisq", Law::ChiSquare)];
+        let law = self.request.get("limit").map(|_| self.request.choice("limit", &laws)).transpose()?;
         let values = self.request.maybe_numbers("values").unwrap_or_default();
-        let joint = match region::evaluate(
-            &inference,
-            &targets,
-            function.as_deref().map(|f| f as _),
-            values,
-            law,
-            &self.run,
-        )? {
-            Ok(joint) => joint,
-            Err(status) => return Ok(list!(status = status.name(), start = start_list(&start, model.as_ref()))),
-        };
+        let joint =
+            match region::evaluate(&inference, &targets, function.as_deref().map(|f| f as _), values, law, &self.run) {
+                Err(Error::Failed(status)) => {
+                    return Ok(list!(status = status.name(), start = start_list(&start, model.as_ref())));
+                }
+                other => other?,
+            };
         let (mut status, mut extent) = (joint.status, Vec::new());
         let critical = joint.limit.critical(1.0 - self.request.number("level"));
         for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
@@ -137,17 +131,20 @@ impl Task<'_> {
 
     pub fn overid(&self) -> Result<List> {
         let model = self.model()?;
-        let choice = match self.request.text("moments") {
-            "split" => Choice::Split,
-            "selected" => Choice::Selected,
-            "all" => Choice::All,
-            _ => Choice::Given(self.request.indices("moments")),
+        let choice = if self.request.text("moments").is_empty() {
+            Choice::Given(self.request.indices("moments"))
+        } else {
+            let named = [("split", &Choice::Split), ("selected", &Choice::Selected), ("all", &Choice::All)];
+            self.request.choice("moments", &named)?.clone()
         };
-        let estimate = self.request.get("fit").map(|_| self.request.list("fit")).map(|fit| Estimate {
-            theta: model.scaling().internal(fit.numbers("corrected")),
-            moments: fit.indices("moments"),
-            status: fit.status(),
-        });
+        let estimate = match self.request.get("fit").map(Fields::new) {
+            Some(fit) => Some(Estimate {
+                theta: model.scaling().internal(fit.numbers("corrected")),
+                moments: fit.indices("moments"),
+                status: fit.status()?,
+            }),
+            None => None,
+        };
         let request = overid::Request {
             choice,
             level: self.request.number("level"),

@@ -6,7 +6,7 @@ use super::Equations;
 use super::dual::Dual;
 use super::minimize::{Descent, Unconstrained};
 use crate::numeric::linalg::{Reduced, cross_product, dot, moved, times, transpose_times};
-use crate::outcome::Attempt;
+use crate::outcome::fail;
 use crate::{Result, Run, Status};
 
 /// The minimum, with the first-order behaviour of the estimate.
@@ -55,7 +55,7 @@ fn sums(values: &Mat<f64>) -> Vec<f64> {
 
 impl Fit {
     /// Iterated GMM from `start` reaches the convex hull, and the EL ratio is minimized from there.
-    pub fn new(equations: &mut dyn Equations, start: &[f64], run: &Run) -> Attempt<Self> {
+    pub fn new(equations: &mut dyn Equations, start: &[f64], run: &Run) -> Result<Self> {
         let (units, count) = equations.dimensions();
         let (mut values, mut trial) = (Mat::zeros(units, count), Mat::zeros(units, count));
         let mut estimate = start.to_vec();
@@ -92,7 +92,7 @@ impl Fit {
 
         let mut information = Reduced::new(&local.information);
         if information.kept.is_empty() && iterations == 1 {
-            return Ok(Err(Status::NotIdentified));
+            return fail(Status::NotIdentified);
         }
         let mut dual = Dual::new(local.variance.kept.clone(), units);
         let (mut minimum, mut status) = (0.0, Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6));
@@ -113,7 +113,7 @@ impl Fit {
             out.copy_from_slice(&times(&local.instruments, covariance.col_as_slice(k)))
         });
         let null_space = information.null_space(&local.information);
-        Ok(Ok(Self { estimate, minimum, dual, values, covariance, sensitivity, null_space, status }))
+        Ok(Self { estimate, minimum, dual, values, covariance, sensitivity, null_space, status })
     }
 
     /// The number of restrictions beyond those that the parameters absorb.

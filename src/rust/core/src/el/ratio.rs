@@ -10,7 +10,7 @@ use super::minimize::{Descent, Surface};
 use super::quantity::Level;
 use super::{Equations, Fit, Law, Limit, Quantity};
 use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times};
-use crate::outcome::Attempt;
+use crate::outcome::fail;
 use crate::{Result, Run, Status};
 
 /// The ratio as a function of the hypothesized value.
@@ -36,7 +36,7 @@ pub struct Ratio<'a> {
 
 impl<'a> Ratio<'a> {
     /// The ratio with a χ² limit, unless the equations do not identify the quantity.
-    pub fn new(equations: Box<dyn Equations + 'a>, fit: Arc<Fit>, quantity: Quantity<'a>) -> Attempt<Self> {
+    pub fn new(equations: Box<dyn Equations + 'a>, fit: Arc<Fit>, quantity: Quantity<'a>) -> Result<Self> {
         let estimate = quantity.value(&fit.estimate)?;
         let changes = |direction: &Vec<f64>, gradient: &[f64]| {
             dot(gradient, direction).abs()
@@ -47,7 +47,7 @@ impl<'a> Ratio<'a> {
             .iter()
             .any(|direction| (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k))))
         {
-            return Ok(Err(Status::NotIdentified));
+            return fail(Status::NotIdentified);
         }
         let gradients = quantity.gradients(&fit.estimate, &fit.covariance)?;
         let spread = from_columns(fit.estimate.len(), estimate.len(), |k, out| {
@@ -55,12 +55,12 @@ impl<'a> Ratio<'a> {
         });
         let variance = Reduced::new(&(gradients.transpose() * &spread));
         if !variance.is_full() || estimate.iter().any(|v| !v.is_finite()) {
-            return Ok(Err(Status::NotIdentified));
+            return fail(Status::NotIdentified);
         }
         let influence = from_columns(fit.values.nrows(), estimate.len(), |k, out| {
             out.copy_from_slice(&times(&fit.values, &times(&fit.sensitivity, gradients.col_as_slice(k))));
         });
-        Ok(Ok(Self {
+        Ok(Self {
             limit: Limit::new(Law::ChiSquare, estimate.len()),
             direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len())
                 .then(|| spread * variance.inverse()),
@@ -73,7 +73,7 @@ impl<'a> Ratio<'a> {
             equations,
             fit,
             quantity,
-        }))
+        })
     }
 
     /// The first-order standard error of one component.

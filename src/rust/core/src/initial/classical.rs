@@ -3,11 +3,11 @@
 use super::Start;
 use crate::el::Fit;
 use crate::model::{Full, Model, Separation};
-use crate::outcome::{Attempt, refuse};
+use crate::outcome::{or_else_status, refuse};
 use crate::{Result, Run, Status};
 
 /// Minimizes the EL ratio over all parameters, from `theta`.
-pub fn fit(model: &dyn Model, theta: &[f64], run: &Run) -> Attempt<Fit> {
+pub fn fit(model: &dyn Model, theta: &[f64], run: &Run) -> Result<Fit> {
     if !model.at(theta)?.is_finite() {
         return refuse(super::NOT_FINITE);
     }
@@ -17,10 +17,8 @@ pub fn fit(model: &dyn Model, theta: &[f64], run: &Run) -> Attempt<Fit> {
 /// The estimate, from `guess` or the model's start.
 pub fn estimate(model: &dyn Model, guess: Option<Vec<f64>>, run: &Run) -> Result<Start> {
     let guess = guess.unwrap_or_else(|| model.start());
-    let (theta, mut status) = match fit(model, &guess, run)? {
-        Ok(fit) => (fit.estimate, fit.status),
-        Err(status) => (guess, status),
-    };
+    let found = fit(model, &guess, run).map(|fit| (fit.estimate, fit.status));
+    let (theta, mut status) = or_else_status(found, |status| (guess, status))?;
     model.check_fit(&theta)?;
     match model.separation(&theta) {
         Separation::Complete => status = Status::Separation,

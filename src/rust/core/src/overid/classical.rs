@@ -6,12 +6,13 @@ use crate::el::{Law, Limit, bartlett, scalar};
 use crate::initial::{Start, classical};
 use crate::model::Model;
 use crate::numeric::linalg::{Reduced, Sparse, cross_product, dot, from_columns, reciprocal, transpose_times};
-use crate::outcome::refuse;
+use crate::outcome::{or_else_status, refuse};
 use crate::{Method, Result, Run, Settings, Status};
 
 pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
     let shape = model.shape();
-    let Some(fit) = classical::fit(model, &start.theta, run)?.ok().filter(|fit| fit.spare() > 0) else {
+    let fit = or_else_status(classical::fit(model, &start.theta, run).map(Some), |_| None)?;
+    let Some(fit) = fit.filter(|fit| fit.spare() > 0) else {
         return refuse(NOTHING_TO_TEST);
     };
     let support: Vec<usize> = (0..shape.parameters).filter(|&k| fit.covariance[(k, k)] > 0.0).collect();

@@ -11,7 +11,7 @@ use crate::model::{Curvature, Model, Moments};
 use crate::numeric::Jacobian;
 use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::{Sparse, Subset, deviation, inverse, reciprocal, times};
-use crate::outcome::{Attempt, refuse};
+use crate::outcome::{fail, refuse};
 use crate::settings::noise_level;
 use crate::{Result, Run, Settings, Status};
 
@@ -95,7 +95,7 @@ impl<'m> Calibrated<'m> {
     }
 
     /// The projection for some targets; a single one may have been `prepared`.
-    pub fn project(&self, targets: &[usize], mut prepared: Option<Sparse>, run: &Run) -> Attempt<Projection> {
+    pub fn project(&self, targets: &[usize], mut prepared: Option<Sparse>, run: &Run) -> Result<Projection> {
         let scaling = self.model.scaling();
         let shift = targets.iter().any(|&k| scaling.is_intercept(k)).then_some(&scaling.shift[..]);
         let uncentred =
@@ -109,7 +109,7 @@ impl<'m> Calibrated<'m> {
         let nuisance: Vec<usize> = self.support.iter().copied().filter(|j| !targets.contains(j)).collect();
         let own_inverse = (nuisance.len() < self.support.len()).then(|| inverse(&slope.block(&nuisance)));
         let Some(inverse) = own_inverse.as_ref().unwrap_or(&self.support_inverse) else {
-            return Ok(Err(Status::NotIdentified));
+            return fail(Status::NotIdentified);
         };
         let direction = |&target: &usize| -> Sparse {
             let following = times(inverse, &slope.times(&Sparse::unit(target), Subset::Only(&nuisance)));
@@ -125,7 +125,7 @@ impl<'m> Calibrated<'m> {
                 let usual =
                     prepared.take().map_or_else(|| self.regressions.usual(target, gram, run), |row| Ok(Some(row)))?;
                 let Some(mut coefficients) = usual else {
-                    return Ok(Err(Status::NotIdentified));
+                    return fail(Status::NotIdentified);
                 };
                 if !self.regressions.bounds_target(gram, &coefficients, direction) {
                     coefficients =
@@ -148,7 +148,7 @@ impl<'m> Calibrated<'m> {
                 status = status.max(collect_rows(found, &mut rows));
             }
             if rows.len() == before {
-                return Ok(Err(Status::NotIdentified));
+                return fail(Status::NotIdentified);
             }
         }
 
@@ -159,7 +159,7 @@ impl<'m> Calibrated<'m> {
             // Rows of large weight dominate both the nuisance fit and the scores, which it therefore shrinks.
             inflation = self.working.rows as f64 / spare;
         }
-        Ok(Ok(Projection {
+        Ok(Projection {
             rows,
             directions: directions.iter().map(|direction| centred(direction, shift)).collect(),
             residual_df: left * self.model.shape().units as f64 / self.working.rows as f64,
@@ -167,6 +167,6 @@ impl<'m> Calibrated<'m> {
             inflation,
             least_squares: self.working.least_squares,
             status,
-        }))
+        })
     }
 }

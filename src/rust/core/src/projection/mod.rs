@@ -10,7 +10,7 @@ pub use calibrated::Calibrated;
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::Sparse;
 use crate::numeric::simplex::{self, Row};
-use crate::outcome::Attempt;
+use crate::outcome::fail;
 use crate::{Result, Run, Status};
 
 /// Everything that turns g into equations for some targets: A g(θ* + D s).
@@ -63,17 +63,17 @@ fn collect_rows(found: Vec<Row>, rows: &mut Vec<Sparse>) -> Status {
 }
 
 /// The paper's projection: rows from eq:estA, with the nuisance parameters held at θ*.
-pub fn paper(gradient: &dyn Jacobian, targets: &[usize], tau: f64, equations: usize, run: &Run) -> Attempt<Projection> {
+pub fn paper(gradient: &dyn Jacobian, targets: &[usize], tau: f64, equations: usize, run: &Run) -> Result<Projection> {
     let (mut rows, mut status) = (Vec::new(), Status::Ok);
     for &target in targets {
         let found = sequential_rows(gradient, target, tau, equations, Vec::new(), run)?;
         if found[0].status == Status::NotIdentified {
-            return Ok(Err(Status::NotIdentified));
+            return fail(Status::NotIdentified);
         }
         status = status.max(collect_rows(found, &mut rows));
     }
     let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-    Ok(Ok(Projection {
+    Ok(Projection {
         rows,
         directions,
         residual_df: f64::INFINITY,
@@ -81,5 +81,5 @@ pub fn paper(gradient: &dyn Jacobian, targets: &[usize], tau: f64, equations: us
         inflation: 1.0,
         least_squares: false,
         status,
-    }))
+    })
 }

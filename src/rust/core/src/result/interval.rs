@@ -3,6 +3,7 @@
 use crate::el::{Criticals, Ratio};
 use crate::inference::{Inference, Subject};
 use crate::numeric::search::{self, End};
+use crate::outcome::or_else_status;
 use crate::{Result, Run, Status};
 
 /// An interval, with the test of zero. A missing number is NaN, and an open end is infinite.
@@ -52,18 +53,17 @@ impl<'a, 'm> Intervals<'a, 'm> {
 
     /// The interval for one target, or for a scalar function of several.
     pub fn one(&self, subject: Subject, run: &Run) -> Result<Interval> {
-        let mut ratio = match self.inference.ratio(subject, run)? {
-            Ok(ratio) => ratio,
-            Err(status) => {
-                return Ok(Interval {
-                    estimate: f64::NAN,
-                    limits: [f64::NAN; 2],
-                    p_value: f64::NAN,
-                    status,
-                    influence: Vec::new(),
-                });
-            }
-        };
+        or_else_status(self.find(subject, run), |status| Interval {
+            estimate: f64::NAN,
+            limits: [f64::NAN; 2],
+            p_value: f64::NAN,
+            status,
+            influence: Vec::new(),
+        })
+    }
+
+    fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
+        let mut ratio = self.inference.ratio(subject, run)?;
         let critical = self.criticals.of(ratio.limit);
         let limits = limits(&mut ratio, critical, run)?;
         let at_zero = ratio.at(&[0.0], run)?;

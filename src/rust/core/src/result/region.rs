@@ -2,7 +2,7 @@
 
 use crate::el::{Function, Law, Limit};
 use crate::inference::{Inference, Subject};
-use crate::outcome::Attempt;
+use crate::outcome::or_else_status;
 use crate::result::interval;
 use crate::{Result, Run, Status};
 
@@ -28,11 +28,8 @@ pub fn evaluate(
     values: &[f64],
     law: Option<Law>,
     run: &Run,
-) -> Attempt<Joint> {
-    let mut ratio = match inference.ratio(Subject::new(targets, function), run)? {
-        Ok(ratio) => ratio,
-        Err(status) => return Ok(Err(status)),
-    };
+) -> Result<Joint> {
+    let mut ratio = inference.ratio(Subject::new(targets, function), run)?;
     let dimension = ratio.estimate.len();
     let limit = law.map_or(ratio.limit, |law| Limit::new(law, dimension));
     let ratios = values
@@ -41,7 +38,7 @@ pub fn evaluate(
         .collect::<Result<Vec<f64>>>()?;
     let standard_errors = (0..dimension).map(|k| ratio.standard_error(k)).collect();
     let status = ratio.status.max(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
-    Ok(Ok(Joint { estimate: ratio.estimate, standard_errors, limit, ratios, status }))
+    Ok(Joint { estimate: ratio.estimate, standard_errors, limit, ratios, status })
 }
 
 /// The least and greatest value that one component takes in the region where the ratio is at
@@ -53,8 +50,8 @@ pub fn extent(
     critical: f64,
     run: &Run,
 ) -> Result<([f64; 2], Status)> {
-    Ok(match inference.ratio(Subject::new(targets, Some(component)), run)? {
-        Ok(mut ratio) => (interval::limits(&mut ratio, critical, run)?, ratio.status),
-        Err(status) => ([f64::NAN; 2], status),
-    })
+    let found = inference
+        .ratio(Subject::new(targets, Some(component)), run)
+        .and_then(|mut ratio| Ok((interval::limits(&mut ratio, critical, run)?, ratio.status)));
+    or_else_status(found, |status| ([f64::NAN; 2], status))
 }

@@ -13,7 +13,7 @@ pub use tuning::Candidate;
 use super::{classical, lasso};
 use crate::model::Model;
 use crate::numeric::linalg::{Sparse, Subset, rms};
-use crate::outcome::refuse;
+use crate::outcome::{or_else_status, refuse};
 use crate::{Method, Result, Run, Settings, Status};
 use outer::{Effort, Objective};
 use penalty::Penalty;
@@ -152,7 +152,7 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
 /// With π = ν = 0 the estimator is the classical one.
 fn unpenalized(model: &dyn Model, request: &Request, run: &Run) -> Result<Fit> {
     let start = classical::estimate(model, request.initial.clone(), run)?;
-    let Ok(fit) = classical::fit(model, &start.theta, run)? else {
+    let Some(fit) = or_else_status(classical::fit(model, &start.theta, run).map(Some), |_| None)? else {
         return refuse(
             "The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.",
         );

@@ -3,6 +3,7 @@
 use faer::Mat;
 
 /// A symmetric matrix over the visits.
+#[derive(Clone)]
 pub enum Basis {
     /// The identity.
     Identity,

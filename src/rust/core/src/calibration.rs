@@ -1,28 +1,13 @@
 //! The finite-sample corrections of a ratio's limit, and the signs that it should not be trusted.
 
 use crate::el::{Law, Ratio, bartlett, leverages, tail_allowance};
-use crate::model::Model;
-use crate::numeric::linalg::{Sparse, dot, moved};
+use crate::numeric::linalg::{dot, moved};
 use crate::outcome::refuse;
 use crate::{Method, Result, Run, Status};
 
 /// The powers of two finite-sample factors, set by simulation (docs/method.md).
 const LEVERAGE_POWER: f64 = 0.8;
 const SPARE_POWER: f64 = 1.5;
-
-/// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
-const WEAK: f64 = 10.0;
-
-/// Flags a target's instrument as weak, allowing for the F that choosing among r yields by chance.
-pub fn selected_strength(model: &dyn Model, target: usize, row: &Sparse, direction: &Sparse) -> Status {
-    let chance = 2.0 * (model.shape().moments as f64).ln() * model.instruments_chosen(target) as f64;
-    Status::WeakInstruments.when(model.first_stage(row, direction).is_some_and(|f| f < WEAK + chance))
-}
-
-/// Whether an instrument that was fitted from `spare` + 1 others is weak.
-pub fn is_weak(model: &dyn Model, row: &Sparse, direction: &Sparse, spare: usize) -> bool {
-    model.first_stage(row, direction).is_some_and(|f| f < WEAK * (spare + 1) as f64)
-}
 
 /// Replaces the χ² limit by Hotelling's, inflated for the scores' kurtosis and for `spare`
 /// equations whose weights were estimated.

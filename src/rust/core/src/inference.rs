@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use crate::calibration::{allow_for_few_units, allow_for_profiling, calibrate, is_weak, selected_strength};
+use crate::calibration::{allow_for_few_units, allow_for_profiling, calibrate};
 use crate::el::{Anchored, Fit, Function, Quantity, Ratio, leverages};
 use crate::initial::{Start, classical};
+use crate::model::diagnosis;
 use crate::model::{Full, Model, Moments, Separation};
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::{Sparse, from_columns, times};
@@ -70,12 +71,12 @@ impl<'m> Inference<'m> {
             if !point.is_finite() {
                 return refuse(crate::initial::NOT_FINITE);
             }
-            model.check_fit(&start.theta)?;
+            diagnosis::check_fit(model, &start.theta)?;
             let rows = match settings.method {
                 Method::Paper => Rows::Paper(point.mean_jacobian()?),
                 _ => Rows::Calibrated(Box::new(Calibrated::new(model, point.as_ref(), start, settings, run)?)),
             };
-            Engine::Projected { point, rows, aliased: model.aliased(run)? }
+            Engine::Projected { point, rows, aliased: diagnosis::aliased(model, run)? }
         };
         Ok(Self { model, start, settings, engine })
     }
@@ -101,7 +102,7 @@ impl<'m> Inference<'m> {
     /// The ratio for some targets, or for a function of them.
     pub fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
         let targets = &subject.targets;
-        let trouble = targets.iter().map(|&k| self.model.trouble(k)).fold(self.start.status, Status::max);
+        let trouble = targets.iter().map(|&k| diagnosis::trouble(self.model, k)).fold(self.start.status, Status::max);
         let mut ratio = match &self.engine {
             _ if trouble.is_fatal() => fail(trouble),
             Engine::Failed(status) => fail(*status),
@@ -134,11 +135,11 @@ impl<'m> Inference<'m> {
         let weak = (0..targets.len()).any(|k| {
             let [row, direction] =
                 [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
-            is_weak(self.model, &row, &direction, fit.spare())
+            diagnosis::is_weak(self.model, &row, &direction, fit.spare())
         });
         let equations = Box::new(Full { model: self.model, run });
         let mut ratio = match Ratio::new(equations, fit.clone(), Quantity { origin, map, function }) {
-            Err(Error::Failed(_)) if self.model.separation(&fit.estimate) != Separation::None => {
+            Err(Error::Failed(_)) if diagnosis::separation(self.model, &fit.estimate) != Separation::None => {
                 fail(Status::Separation)
             }
             other => other,
@@ -146,7 +147,7 @@ impl<'m> Inference<'m> {
         ratio.status = ratio.status.max(Status::WeakInstruments.when(weak));
         if self.settings.method == Method::Corrected {
             let nuisance = (shape.parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
-            calibrate(&mut ratio, (1.0 - nuisance / shape.rows as f64) * shape.units as f64, fit.spare(), run)?;
+            calibrate(&mut ratio, self.model.sampling().units_left(nuisance), fit.spare(), run)?;
             allow_for_profiling(&mut ratio, leverage, run)?;
         }
         Ok(ratio)
@@ -179,11 +180,10 @@ impl<'m> Inference<'m> {
         let spare = fit.spare();
         let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
         let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
-        let strengths = first_rows
-            .zip(&projection.directions)
-            .zip(targets)
-            .map(|((row, direction), &k)| selected_strength(self.model, k, row, direction));
-        ratio.status = strengths.fold(ratio.status.max(projection.status), Status::max);
+        ratio.status = ratio.status.max(projection.status);
+        for ((row, direction), &k) in first_rows.zip(&projection.directions).zip(targets) {
+            ratio.status = ratio.status.max(diagnosis::selected_strength(self.model, k, row, direction, run)?);
+        }
         if self.settings.method == Method::Calibrated {
             calibrate(&mut ratio, projection.residual_df, spare, run)?;
             ratio.limit.factor *= projection.inflation;

@@ -16,7 +16,7 @@ impl Task<'_> {
         let mismatch = model
             .check_jacobian()?
             .map_or_else(Vec::new, |(j, k, given, found)| vec![j as f64 + 1.0, k as f64 + 1.0, given, found]);
-        Ok(list!(step_units = model.units(), mismatch = mismatch))
+        Ok(list!(step_units = model.steps(), mismatch = mismatch))
     }
 
     pub fn pel(&self) -> Result<List> {

@@ -2,6 +2,7 @@
 
 use super::Start;
 use crate::el::Fit;
+use crate::model::diagnosis;
 use crate::model::{Full, Model, Separation};
 use crate::outcome::{or_else_status, refuse};
 use crate::{Result, Run, Status};
@@ -19,8 +20,8 @@ pub fn estimate(model: &dyn Model, guess: Option<Vec<f64>>, run: &Run) -> Result
     let guess = guess.unwrap_or_else(|| model.start());
     let found = fit(model, &guess, run).map(|fit| (fit.estimate, fit.status));
     let (theta, mut status) = or_else_status(found, |status| (guess, status))?;
-    model.check_fit(&theta)?;
-    match model.separation(&theta) {
+    diagnosis::check_fit(model, &theta)?;
+    match diagnosis::separation(model, &theta) {
         Separation::Complete => status = Status::Separation,
         Separation::Partial if status != Status::Ok => status = Status::Separation,
         _ => {}

@@ -4,6 +4,7 @@
 //! first size, which removes most of the shrinkage from large coefficients.
 
 use super::Start;
+use crate::model::diagnosis;
 use crate::model::working::{Working, penalty_weights};
 use crate::model::{Curvature, Model, Moments, from_moments};
 use crate::numeric::lasso::{Problem, Solution};
@@ -62,7 +63,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(
     };
     largest.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
     largest.truncate(usize::from(intercept) + (rows / 40).min(10));
-    let separated = model.is_separable(&largest);
+    let separated = diagnosis::is_separable(model, &largest);
     let status = second
         .status
         .max(Status::NotSparse.when(spent > CROWDED * rows as f64))
@@ -158,7 +159,7 @@ impl<'m> Search<'m, '_> {
                     return Ok(Stage { theta: if converged { target } else { theta }, working, penalties, status });
                 }
             }
-            model.check_fit(&theta)?;
+            diagnosis::check_fit(model, &theta)?;
         }
         unreachable!("the last iteration accepts no step")
     }

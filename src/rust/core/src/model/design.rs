@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::units::Units;
+use super::Sampling;
 use crate::numeric::linalg::{max_abs, mean, rms};
 use crate::{Result, Run};
 
@@ -18,8 +18,8 @@ pub struct Design {
 
 impl Design {
     /// Copies a matrix stored by columns.
-    pub fn new(entries: &[f64], units: &Units, intercept: bool, standardize: bool, run: &Run) -> Result<Self> {
-        let (rows, first) = (units.order.len(), usize::from(intercept));
+    pub fn new(entries: &[f64], sampling: &Sampling, intercept: bool, standardize: bool, run: &Run) -> Result<Self> {
+        let (rows, first) = (sampling.rows(), usize::from(intercept));
         let columns = first + entries.len() / rows;
         let mut matrix = Mat::with_capacity(rows, columns);
         let (mut centre, mut spread) = (vec![0.0; columns], vec![1.0; columns]);
@@ -28,7 +28,7 @@ impl Design {
             if j % 256 == 0 {
                 run.check()?;
             }
-            matrix.resize_with(rows, j + 1, |i, _| source[units.order[i]]);
+            matrix.resize_with(rows, j + 1, |i, _| source[sampling.source(i)]);
             if standardize {
                 (centre[j], spread[j]) = standardized(matrix.col_as_slice_mut(j), intercept);
             }

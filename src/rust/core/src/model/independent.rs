@@ -20,7 +20,7 @@ struct Independent {
 
 /// The diagonal weighting w v(μ) / n.
 fn weighting<'a>(data: &Data, means: &[f64]) -> Weighting<'a> {
-    let units = data.units.count() as f64;
+    let units = data.sampling.units() as f64;
     let diagonal: Vec<f64> =
         means.iter().zip(&data.weights).map(|(&m, w)| w * data.family.variance(m) / units).collect();
     Box::new(move |values| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d))
@@ -49,25 +49,25 @@ impl Residuals for Independent {
         data.z.is_none()
     }
 
-    fn instruments_chosen(&self, parameter: usize) -> usize {
-        self.first_stage.get().map_or(1, |stage| stage.chosen[parameter].max(1))
+    fn first_stage(&self, data: &Data, run: &Run) -> Result<Option<&FirstStage>> {
+        let Some(z) = &data.z else { return Ok(None) };
+        if let Some(stage) = self.first_stage.get() {
+            return Ok(Some(stage));
+        }
+        // An IV model is linear, so its weighting is the same at any means.
+        let gram = DesignGram { left: z, right: z, weighting: weighting(data, &data.response) };
+        let stage = FirstStage::new(data, &gram, run)?;
+        Ok(Some(self.first_stage.get_or_init(|| stage)))
     }
 
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
-        let scale = (data.dispersion(means) * means.len() as f64 / data.units.count() as f64).sqrt();
+        let scale = (data.dispersion(means) * means.len() as f64 / data.sampling.units() as f64).sqrt();
         let gram = |left, right| DesignGram { left, right, weighting: weighting(data, means) };
         let intercept = data.scaling.intercept;
-        let Some(z) = &data.z else {
+        let Some(stage) = self.first_stage(data, run)? else {
             let identity = Box::new(Blocks { weights: vec![1.0], parameters: data.x.ncols() });
             let working = Working::regression(gram(&data.x, &data.x), identity, scale, intercept);
             return Ok(Some(Working { least_squares: data.family == Family::Gaussian, ..working }));
-        };
-        let stage = match self.first_stage.get() {
-            Some(stage) => stage,
-            None => {
-                let stage = FirstStage::new(data, &gram(z, z), run)?;
-                self.first_stage.get_or_init(|| stage)
-            }
         };
         let working = Working::regression(gram(&stage.fitted, &stage.fitted), Box::new(stage), scale, intercept);
         Ok(Some(Working { jacobian: Some(Box::new(gram(&stage.fitted, &data.x))), ..working }))

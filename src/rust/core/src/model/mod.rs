@@ -3,6 +3,7 @@
 mod aliasing;
 pub mod custom;
 mod design;
+pub mod diagnosis;
 mod family;
 mod full;
 mod generic;
@@ -10,13 +11,14 @@ pub mod independent;
 pub mod index;
 mod instruments;
 pub mod repeated;
+mod sampling;
 mod scaling;
-mod units;
 pub mod working;
 
 pub use family::{Family, Separation};
 pub use full::Full;
 pub use generic::{LOADING, from_moments};
+pub use sampling::Sampling;
 pub use scaling::Scaling;
 
 use faer::Mat;
@@ -24,7 +26,8 @@ use faer::Mat;
 use crate::el::Equations;
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::{Sparse, Subset, from_columns, uniform};
-use crate::{Result, Run, Status};
+use crate::{Result, Run};
+use index::IndexModel;
 use working::Working;
 
 /// The sizes of a model.
@@ -56,6 +59,9 @@ pub trait Model: Sync {
     /// Its sizes.
     fn shape(&self) -> Shape;
 
+    /// Its units, and their degrees of freedom.
+    fn sampling(&self) -> &Sampling;
+
     /// How the internal θ maps to the data's units.
     fn scaling(&self) -> &Scaling;
 
@@ -76,39 +82,8 @@ pub trait Model: Sync {
     /// The number of equations beyond p, not counting redundant ones.
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize>;
 
-    /// Flags the parameters that the design alone shows not to be identified.
-    fn aliased(&self, _run: &Run) -> Result<Vec<bool>> {
-        Ok(vec![false; self.shape().parameters])
-    }
-
-    /// Refuses a fit that leaves no noise to measure.
-    fn check_fit(&self, _theta: &[f64]) -> Result<()> {
-        Ok(())
-    }
-
-    /// Trouble with one parameter that shows in the data alone.
-    fn trouble(&self, _parameter: usize) -> Status {
-        Status::Ok
-    }
-
-    /// How far θ separates the values of a discrete response.
-    fn separation(&self, _theta: &[f64]) -> Separation {
-        Separation::None
-    }
-
-    /// Whether these parameters alone can tell every success from every failure.
-    fn is_separable(&self, _parameters: &[usize]) -> bool {
-        false
-    }
-
-    /// How many excluded instruments the first stage chose for a regressor, and at least one.
-    fn instruments_chosen(&self, _parameter: usize) -> usize {
-        1
-    }
-
-    /// The first-stage F statistic of the instrument aᵀz for the regressor dᵀx, where there are
-    /// instruments.
-    fn first_stage(&self, _row: &Sparse, _direction: &Sparse) -> Option<f64> {
+    /// The model with its regressors and response, if it is built in.
+    fn built_in(&self) -> Option<&IndexModel> {
         None
     }
 }

@@ -2,8 +2,8 @@
 
 use super::orthogonal::Orthogonal;
 use super::{Choice, Estimate, Group, Test, decide};
-use crate::calibration::selected_strength;
 use crate::el::{scalar, scalar_bartlett};
+use crate::model::diagnosis;
 use crate::model::working::Working;
 use crate::model::{LOADING, Model};
 use crate::numeric::linalg::{Sparse, argmax, deviation, dot, max_abs, mean, reciprocal};
@@ -150,7 +150,7 @@ pub fn test(
         );
     };
     let (refit, crowding) = refit.complete(model, &working, run)?;
-    model.check_fit(&refit.theta)?;
+    diagnosis::check_fit(model, &refit.theta)?;
 
     let loading = refit.loading();
     let tested: Vec<usize> = match choice {
@@ -177,9 +177,10 @@ pub fn test(
         out.iter_mut().for_each(|w| *w *= scale);
     };
     let test = decide(groups.into(), shape.units, &fill, level, settings, run)?;
-    let strengths =
-        refit.support.iter().map(|&k| selected_strength(model, k, &working.combination.leading(k), &Sparse::unit(k)));
-    let status =
-        strengths.fold(estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged)), Status::max);
+    let mut status = estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged));
+    for &k in &refit.support {
+        let row = working.combination.leading(k);
+        status = status.max(diagnosis::selected_strength(model, k, &row, &Sparse::unit(k), run)?);
+    }
     Ok(Test { theta: refit.theta, status, ..test })
 }

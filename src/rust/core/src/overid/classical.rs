@@ -5,6 +5,7 @@ use super::{Marginal, NOTHING_TO_TEST, Test};
 use crate::el::{Law, Limit, bartlett, scalar};
 use crate::initial::{Start, classical};
 use crate::model::Model;
+use crate::model::diagnosis;
 use crate::numeric::linalg::{Reduced, Sparse, cross_product, dot, from_columns, reciprocal, transpose_times};
 use crate::outcome::{or_else_status, refuse};
 use crate::{Method, Result, Run, Settings, Status};
@@ -45,7 +46,7 @@ pub fn test(model: &dyn Model, start: &Start, level: f64, settings: &Settings, r
         limit = Limit { law: Law::Hotelling(retained * shape.units as f64), factor, ..limit };
     }
     let weak = support.iter().zip(&instruments).any(|(&k, row)| {
-        crate::calibration::is_weak(model, row, &Sparse::from_dense(fit.covariance.col_as_slice(k)), fit.spare())
+        diagnosis::is_weak(model, row, &Sparse::from_dense(fit.covariance.col_as_slice(k)), fit.spare())
     });
     Ok(Test {
         statistic: fit.minimum,

@@ -47,7 +47,7 @@ impl Custom<'_> {
         direction: &Sparse,
         weights: &[f64],
     ) -> Result<Vec<f64>> {
-        let reach = |(k, d): (usize, f64)| (STEP * self.units[k]).max(1e-10 * theta[k].abs()) / d.abs();
+        let reach = |(k, d): (usize, f64)| (STEP * self.steps[k]).max(1e-10 * theta[k].abs()) / d.abs();
         let step = direction.iter().map(reach).fold(f64::INFINITY, f64::min);
         // At the edge of the parameter space only one side is defined.
         for step in [step, -step] {
@@ -65,7 +65,7 @@ impl Custom<'_> {
     /// A θ a little off the start in every coordinate.
     pub(super) fn probe(&self, distance: f64) -> Vec<f64> {
         let size = 0.1 * distance / (self.start.len() as f64).sqrt();
-        (0..self.start.len()).map(|k| self.start[k] + size * self.units[k] * (k as f64).cos()).collect()
+        (0..self.start.len()).map(|k| self.start[k] + size * self.steps[k] * (k as f64).cos()).collect()
     }
 
     /// The first (equation, parameter, given, found) at which the caller's Jacobian disagrees
@@ -85,7 +85,7 @@ impl Custom<'_> {
         for (k, given) in given.chunks(r).enumerate() {
             let found = self.difference(&theta, &values, &Sparse::unit(k), &weights)?;
             let wrong =
-                |&j: &usize| (given[j] - found[j]).abs() > 1e-3 * found[j].abs() + 1e-5 * sizes[j] / self.units[k];
+                |&j: &usize| (given[j] - found[j]).abs() > 1e-3 * found[j].abs() + 1e-5 * sizes[j] / self.steps[k];
             if let Some(j) = (0..r).find(wrong) {
                 return Ok(Some((j, k, given[j], found[j])));
             }

@@ -5,7 +5,7 @@ mod point;
 
 use faer::Mat;
 
-use super::{Curvature, Model, Moments, Scaling, Shape};
+use super::{Curvature, Model, Moments, Sampling, Scaling, Shape};
 use crate::Result;
 use crate::numeric::linalg::rank::dimension;
 use point::Point;
@@ -27,28 +27,40 @@ pub struct Custom<'a> {
     start: Vec<f64>,
     scaling: Scaling,
     /// For each parameter, a change that moves the equations by about their own size.
-    units: Vec<f64>,
+    steps: Vec<f64>,
+    sampling: Sampling,
 }
 
 impl<'a> Custom<'a> {
-    /// Builds the model. `units` are those of an earlier model of the same equations, if any.
-    pub fn new(callbacks: Box<dyn Callbacks + 'a>, start: Vec<f64>, units: Option<Vec<f64>>) -> Result<Self> {
+    /// Builds the model. `steps` are those of an earlier model of the same equations, if any.
+    pub fn new(callbacks: Box<dyn Callbacks + 'a>, start: Vec<f64>, steps: Option<Vec<f64>>) -> Result<Self> {
         let values = callbacks.values(&start)?;
         let shape =
             Shape { units: values.nrows(), rows: values.nrows(), parameters: start.len(), moments: values.ncols() };
-        let units = units.map_or_else(|| derivative::natural_units(callbacks.as_ref(), &start, &values), Ok)?;
-        Ok(Self { callbacks, shape, scaling: Scaling::identity(start.len()), start, units })
+        let steps = steps.map_or_else(|| derivative::natural_units(callbacks.as_ref(), &start, &values), Ok)?;
+        Ok(Self {
+            callbacks,
+            shape,
+            scaling: Scaling::identity(start.len()),
+            start,
+            steps,
+            sampling: Sampling::new(shape.rows, None, None),
+        })
     }
 
     /// The natural unit of each parameter, which sets the steps of finite differences.
-    pub fn units(&self) -> &[f64] {
-        &self.units
+    pub fn steps(&self) -> &[f64] {
+        &self.steps
     }
 }
 
 impl Model for Custom<'_> {
     fn shape(&self) -> Shape {
         self.shape
+    }
+
+    fn sampling(&self) -> &Sampling {
+        &self.sampling
     }
 
     fn scaling(&self) -> &Scaling {

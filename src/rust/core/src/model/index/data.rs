@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
+use crate::model::Sampling;
 use crate::model::design::{Design, standardized};
-use crate::model::units::Units;
 use crate::model::{Family, Scaling};
 use crate::numeric::linalg::{Sparse, add_columns, mean};
 use crate::{Result, Run};
@@ -60,7 +60,7 @@ pub struct Data {
     pub(crate) offset: Vec<f64>,
     /// Weights of the rows, with mean 1.
     pub(crate) weights: Vec<f64>,
-    pub(crate) units: Units,
+    pub(crate) sampling: Sampling,
     pub(crate) family: Family,
     pub(crate) scaling: Scaling,
 }
@@ -69,13 +69,13 @@ impl Data {
     /// Makes the one working copy of the input.
     pub fn new(input: &Input, run: &Run) -> Result<Self> {
         let rows = input.y.len();
-        let units = Units::new(rows, input.units, input.visits);
-        let copy = |entries: &[f64]| Design::new(entries, &units, input.intercept, input.standardize, run);
+        let sampling = Sampling::new(rows, input.units, input.visits);
+        let copy = |entries: &[f64]| Design::new(entries, &sampling, input.intercept, input.standardize, run);
         let (x, z) = (copy(input.x)?, input.z.map(copy).transpose()?);
 
-        let mut response = units.arrange(input.y);
-        let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| units.arrange(offset));
-        let mut weights = input.weights.map_or_else(|| vec![1.0; rows], |weights| units.arrange(weights));
+        let mut response = sampling.arrange(input.y);
+        let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
+        let mut weights = input.weights.map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));
         let average = mean(&weights);
         weights.iter_mut().for_each(|w| *w /= average);
         let (mut centre, mut spread) = (0.0, 1.0);
@@ -97,7 +97,7 @@ impl Data {
             response,
             offset,
             weights,
-            units,
+            sampling,
             family: input.family,
             scaling,
         })

@@ -8,12 +8,11 @@ pub use data::{Data, Input};
 
 use std::sync::Arc;
 
+use super::instruments::FirstStage;
 use super::working::Working;
-use super::{Curvature, Family, Model, Moments, Scaling, Separation, Shape};
+use super::{Curvature, Family, Model, Moments, Sampling, Scaling, Shape};
 use crate::numeric::linalg::rank::dimension;
-use crate::numeric::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
-use crate::outcome::refuse;
-use crate::{Result, Run, Status};
+use crate::{Result, Run};
 use point::{Point, State};
 
 /// What tells one built-in model from another: its residuals, as a function of the linear index.
@@ -34,9 +33,9 @@ pub trait Residuals: Send + Sync {
     /// Whether the equations are the gradient of a concave objective.
     fn is_score(&self, data: &Data) -> bool;
 
-    /// See [`Model::instruments_chosen`].
-    fn instruments_chosen(&self, _parameter: usize) -> usize {
-        1
+    /// The sparse first stage, where there are instruments.
+    fn first_stage(&self, _data: &Data, _run: &Run) -> Result<Option<&FirstStage>> {
+        Ok(None)
     }
 
     /// The working problem at the given means; `None` falls back on g and Γ alone.
@@ -54,13 +53,27 @@ impl IndexModel {
     pub fn new(data: Data, residuals: Box<dyn Residuals>) -> Self {
         Self { data, residuals }
     }
+
+    /// Its data.
+    pub fn data(&self) -> &Data {
+        &self.data
+    }
+
+    /// The sparse first stage, where there are instruments.
+    pub fn first_stage(&self, run: &Run) -> Result<Option<&FirstStage>> {
+        self.residuals.first_stage(&self.data, run)
+    }
 }
 
 impl Model for IndexModel {
     fn shape(&self) -> Shape {
         let data = &self.data;
         let moments = self.residuals.blocks() * data.instruments().ncols();
-        Shape { units: data.units.count(), rows: data.response.len(), parameters: data.x.ncols(), moments }
+        Shape { units: data.sampling.units(), rows: data.response.len(), parameters: data.x.ncols(), moments }
+    }
+
+    fn sampling(&self) -> &Sampling {
+        &self.data.sampling
     }
 
     fn scaling(&self) -> &Scaling {
@@ -113,57 +126,7 @@ impl Model for IndexModel {
         })
     }
 
-    fn aliased(&self, run: &Run) -> Result<Vec<bool>> {
-        super::aliasing::aliased(&self.data.x, &self.data.scaling, run)
-    }
-
-    fn check_fit(&self, theta: &[f64]) -> Result<()> {
-        let data = &self.data;
-        let residuals: Vec<f64> = data.means(theta).iter().zip(&data.response).map(|(m, y)| y - m).collect();
-        if data.family != Family::Binomial && rms(&residuals) < 1e-6 * deviation(&data.response) {
-            return refuse(
-                "The regressors fit `y` exactly, so there is no noise to measure.\n\
-                 Check that `x` does not hold the response, or columns computed from it.",
-            );
-        }
-        Ok(())
-    }
-
-    fn trouble(&self, parameter: usize) -> Status {
-        let data = &self.data;
-        let separated = data.family.separates(data.x.col_as_slice(parameter), &data.response, data.scaling.intercept);
-        Status::Separation.when(separated).max(data.family.rarity(&data.response))
-    }
-
-    fn separation(&self, theta: &[f64]) -> Separation {
-        self.data.family.separation(&self.data.index(theta), &self.data.response)
-    }
-
-    fn is_separable(&self, parameters: &[usize]) -> bool {
-        let (x, y) = (&self.data.x, &self.data.response);
-        self.data.family == Family::Binomial
-            && super::family::is_separable(
-                &from_columns(y.len(), parameters.len(), |k, out| out.copy_from_slice(x.col_as_slice(parameters[k]))),
-                y,
-            )
-    }
-
-    fn instruments_chosen(&self, parameter: usize) -> usize {
-        self.residuals.instruments_chosen(parameter)
-    }
-
-    fn first_stage(&self, row: &Sparse, direction: &Sparse) -> Option<f64> {
-        // A direction that leaves the intercept alone still holds its column's mean.
-        let centred = self.data.scaling.intercept && !direction.index.contains(&0);
-        let [instrument, regressor] =
-            [(self.data.z.as_ref()?, row), (&self.data.x, direction)].map(|(design, vector)| {
-                let mut column = Data::product(design, vector);
-
-                let centre = if centred { mean(&column) } else { 0.0 };
-                column.iter_mut().zip(&self.data.weights).for_each(|(v, w)| *v = (*v - centre) * w.sqrt());
-                column
-            });
-        let explained = dot(&instrument, &regressor).powi(2) / dot(&instrument, &instrument);
-        Some(instrument.len() as f64 * explained / (dot(&regressor, &regressor) - explained).max(0.0))
+    fn built_in(&self) -> Option<&IndexModel> {
+        Some(self)
     }
 }

@@ -50,11 +50,14 @@ impl IndexModel {
     fn unit_sums(&self, instrument: &[f64], residuals: &[f64], out: &mut [f64]) {
         let rows = self.data.response.len();
         out.fill(0.0);
-        instrument.chunks(rows).zip(residuals.chunks(rows)).for_each(|(z, e)| self.data.units.add_products(z, e, out));
+        instrument
+            .chunks(rows)
+            .zip(residuals.chunks(rows))
+            .for_each(|(z, e)| self.data.sampling.add_products(z, e, out));
     }
 
     fn weight_blocks(&self, weights: &[f64], blocks: &mut [f64]) {
-        blocks.chunks_mut(self.data.response.len()).for_each(|block| self.data.units.weight(weights, block));
+        blocks.chunks_mut(self.data.response.len()).for_each(|block| self.data.sampling.weight(weights, block));
     }
 
     /// Writes the chosen entries of Zᵀ (weights × values), block after block.
@@ -173,7 +176,7 @@ impl Projected<'_> {
 
 impl Equations for Projected<'_> {
     fn dimensions(&self) -> (usize, usize) {
-        (self.model.data.units.count(), self.instruments.len())
+        (self.model.data.sampling.units(), self.instruments.len())
     }
 
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use faer::Mat;
 
 use super::Basis;
-use crate::model::units::Units;
+use crate::model::Sampling;
 use crate::numeric::linalg::{Reduced, Sparse, dot, moved};
 use crate::{Result, Run};
 
@@ -30,14 +30,14 @@ impl Pattern {
 pub fn precision_weights(
     bases: &[Basis],
     visits: &[usize],
-    units: &Units,
+    sampling: &Sampling,
     residuals: &[f64],
     run: &Run,
 ) -> Result<Option<Vec<f64>>> {
     let count = bases.len();
     let mut tally: BTreeMap<&[usize], f64> = BTreeMap::new();
     let (mut forms, mut mixed) = (vec![0.0; count], vec![0.0; residuals.len()]);
-    for rows in units.ranges() {
+    for rows in sampling.ranges() {
         let (visits, residuals) = (&visits[rows.clone()], &residuals[rows.clone()]);
         *tally.entry(visits).or_default() += 1.0;
         for (basis, form) in bases.iter().zip(&mut forms) {

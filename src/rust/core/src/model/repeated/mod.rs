@@ -16,7 +16,7 @@ use crate::{Result, Run};
 /// The model of data whose `units` are subjects and whose `visits` are given.
 pub fn repeated(input: &Input, bases: Vec<Basis>, run: &Run) -> Result<IndexModel> {
     let data = Data::new(input, run)?;
-    let visits = data.units.arrange(input.visits.expect("repeated measurements have visits"));
+    let visits = data.sampling.arrange(input.visits.expect("repeated measurements have visits"));
     Ok(IndexModel::new(data, Box::new(Repeated { bases, visits })))
 }
 
@@ -36,7 +36,7 @@ impl Repeated {
     /// M v, subject by subject.
     fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; values.len()];
-        data.units
+        data.sampling
             .ranges()
             .for_each(|rows| basis.apply(&self.visits[rows.clone()], &values[rows.clone()], &mut out[rows]));
         out
@@ -105,12 +105,12 @@ impl Residuals for Repeated {
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
         let (roots, residuals) = pearson(data, means);
         let Some(mut weights) =
-            correlation::precision_weights(&self.bases, &self.visits, &data.units, &residuals, run)?
+            correlation::precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)?
         else {
             return Ok(None);
         };
         // The fitted precision holds 1/dispersion; taking that out leaves an inverse correlation.
-        let (units, squares) = (data.units.count() as f64, dot(&residuals, &residuals));
+        let (units, squares) = (data.sampling.units() as f64, dot(&residuals, &residuals));
         weights.iter_mut().for_each(|c| *c *= squares / means.len() as f64);
         let combination = Box::new(Blocks { weights: weights.clone(), parameters: data.x.ncols() });
         let weighting = Box::new(move |values: &mut [f64]| {

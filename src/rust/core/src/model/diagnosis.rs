@@ -1,0 +1,96 @@
+//! Signs in the data of a built-in model that a result should not be trusted. A user's own
+//! equations show none of them.
+
+use super::index::{Data, IndexModel};
+use super::{Family, Model, Separation};
+use crate::numeric::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
+use crate::outcome::refuse;
+use crate::{Result, Run, Status};
+
+/// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
+pub const WEAK: f64 = 10.0;
+
+fn data_of(model: &dyn Model) -> Option<&Data> {
+    model.built_in().map(IndexModel::data)
+}
+
+/// Flags the parameters that the design alone shows not to be identified.
+pub fn aliased(model: &dyn Model, run: &Run) -> Result<Vec<bool>> {
+    match data_of(model) {
+        Some(data) => super::aliasing::aliased(&data.x, &data.scaling, run),
+        None => Ok(vec![false; model.shape().parameters]),
+    }
+}
+
+/// Refuses a fit that leaves no noise to measure.
+pub fn check_fit(model: &dyn Model, theta: &[f64]) -> Result<()> {
+    let Some(data) = data_of(model) else { return Ok(()) };
+    let residuals: Vec<f64> = data.means(theta).iter().zip(&data.response).map(|(m, y)| y - m).collect();
+    check_residuals(data, &residuals)
+}
+
+/// [`check_fit`], given y − μ.
+pub fn check_residuals(data: &Data, residuals: &[f64]) -> Result<()> {
+    if data.family != Family::Binomial && rms(residuals) < 1e-6 * deviation(&data.response) {
+        return refuse(
+            "The regressors fit `y` exactly, so there is no noise to measure.\n\
+             Check that `x` does not hold the response, or columns computed from it.",
+        );
+    }
+    Ok(())
+}
+
+/// Trouble with one parameter that shows in the data alone.
+pub fn trouble(model: &dyn Model, parameter: usize) -> Status {
+    data_of(model).map_or(Status::Ok, |data| {
+        let separated = data.family.separates(data.x.col_as_slice(parameter), &data.response, data.scaling.intercept);
+        Status::Separation.when(separated).max(data.family.rarity(&data.response))
+    })
+}
+
+/// How far θ separates the values of a discrete response.
+pub fn separation(model: &dyn Model, theta: &[f64]) -> Separation {
+    data_of(model).map_or(Separation::None, |data| data.family.separation(&data.index(theta), &data.response))
+}
+
+/// Whether these parameters alone can tell every success from every failure.
+pub fn is_separable(model: &dyn Model, parameters: &[usize]) -> bool {
+    data_of(model).is_some_and(|Data { x, response, family, .. }| {
+        let column = |k: usize, out: &mut [f64]| out.copy_from_slice(x.col_as_slice(parameters[k]));
+        *family == Family::Binomial
+            && super::family::is_separable(&from_columns(response.len(), parameters.len(), column), response)
+    })
+}
+
+/// Flags a target's instrument as weak, allowing for the F that choosing among r yields by chance.
+pub fn selected_strength(
+    model: &dyn Model,
+    target: usize,
+    row: &Sparse,
+    direction: &Sparse,
+    run: &Run,
+) -> Result<Status> {
+    let Some(built_in) = model.built_in() else { return Ok(Status::Ok) };
+    let Some(stage) = built_in.first_stage(run)? else { return Ok(Status::Ok) };
+    let chance = 2.0 * (model.shape().moments as f64).ln() * stage.chosen[target].max(1) as f64;
+    Ok(Status::WeakInstruments.when(strength(built_in.data(), row, direction).is_some_and(|f| f < WEAK + chance)))
+}
+
+/// Whether an instrument that was fitted from `spare` + 1 others is weak.
+pub fn is_weak(model: &dyn Model, row: &Sparse, direction: &Sparse, spare: usize) -> bool {
+    data_of(model).and_then(|data| strength(data, row, direction)).is_some_and(|f| f < WEAK * (spare + 1) as f64)
+}
+
+/// The first-stage F statistic of the instrument aᵀz for the regressor dᵀx, where there are instruments.
+fn strength(data: &Data, row: &Sparse, direction: &Sparse) -> Option<f64> {
+    // A direction that leaves the intercept alone still holds its column's mean.
+    let centred = data.scaling.intercept && !direction.index.contains(&0);
+    let [instrument, regressor] = [(data.z.as_ref()?, row), (&data.x, direction)].map(|(design, vector)| {
+        let mut column = Data::product(design, vector);
+        let centre = if centred { mean(&column) } else { 0.0 };
+        column.iter_mut().zip(&data.weights).for_each(|(v, w)| *v = (*v - centre) * w.sqrt());
+        column
+    });
+    let explained = dot(&instrument, &regressor).powi(2) / dot(&instrument, &instrument);
+    Some(instrument.len() as f64 * explained / (dot(&regressor, &regressor) - explained).max(0.0))
+}

@@ -1,0 +1,89 @@
+//! How the rows were sampled: which of them form a unit, and how many degrees of freedom they hold.
+
+use std::ops::Range;
+
+/// Rows grouped into independent units: subjects, clusters, or the rows themselves.
+pub struct Sampling {
+    rows: usize,
+    groups: Option<Groups>,
+}
+
+/// Units of several rows, which stand next to one another in the internal order.
+struct Groups {
+    /// The row of the data that stands at each internal row.
+    order: Vec<usize>,
+    /// Where each unit begins, and then the end.
+    starts: Vec<usize>,
+}
+
+impl Sampling {
+    /// Groups rows by their label, ordered by visit within it. Without labels each row is a unit.
+    pub fn new(rows: usize, labels: Option<&[usize]>, visits: Option<&[usize]>) -> Self {
+        let groups = labels.map(|labels| {
+            let mut order: Vec<usize> = (0..rows).collect();
+            order.sort_by_key(|&row| (labels[row], visits.map(|visits| visits[row])));
+            let starts = (0..=rows).filter(|&i| i == 0 || i == rows || labels[order[i]] != labels[order[i - 1]]);
+            Groups { starts: starts.collect(), order }
+        });
+        Self { rows, groups }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// n, the number of units.
+    pub fn units(&self) -> usize {
+        self.groups.as_ref().map_or(self.rows, |groups| groups.starts.len() - 1)
+    }
+
+    /// Whether some unit has more than one row.
+    pub fn is_grouped(&self) -> bool {
+        self.units() < self.rows
+    }
+
+    /// The units' worth of degrees of freedom that are left after fitting `spent` coefficients.
+    pub fn units_left(&self, spent: f64) -> f64 {
+        (1.0 - spent / self.rows as f64) * self.units() as f64
+    }
+
+    /// The internal rows of one unit.
+    pub fn range(&self, unit: usize) -> Range<usize> {
+        self.groups.as_ref().map_or(unit..unit + 1, |groups| groups.starts[unit]..groups.starts[unit + 1])
+    }
+
+    /// The internal rows of each unit.
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        (0..self.units()).map(|unit| self.range(unit))
+    }
+
+    /// The row of the data that stands at an internal row.
+    #[inline]
+    pub fn source(&self, row: usize) -> usize {
+        self.groups.as_ref().map_or(row, |groups| groups.order[row])
+    }
+
+    /// A column of the data, in internal order.
+    pub fn arrange<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        (0..self.rows).map(|row| values[self.source(row)]).collect()
+    }
+
+    /// Adds Σ a b over the rows of each unit to `out`.
+    pub fn add_products(&self, a: &[f64], b: &[f64], out: &mut [f64]) {
+        if self.is_grouped() {
+            self.ranges().zip(out).for_each(|(rows, out)| *out += rows.map(|i| a[i] * b[i]).sum::<f64>());
+        } else {
+            out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out += a * b);
+        }
+    }
+
+    /// Multiplies each row by its unit's weight.
+    pub fn weight(&self, weights: &[f64], values: &mut [f64]) {
+        if self.is_grouped() {
+            self.ranges().zip(weights).for_each(|(rows, w)| values[rows].iter_mut().for_each(|v| *v *= w));
+        } else {
+            values.iter_mut().zip(weights).for_each(|(v, w)| *v *= w);
+        }
+    }
+}

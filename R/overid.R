@@ -53,7 +53,7 @@ hdel_overid <- function(
   } else {
     model <- as_model(model, ...)
   }
-  method <- check_choice(method, "method", method_names)
+  method <- check_method(method, model)
   level <- check_level(level)
   if (model$r <= model$p) {
     abort(
@@ -63,24 +63,23 @@ hdel_overid <- function(
       "nothing to test.\nAdd instruments or equations."
     )
   }
-  engine <- if (is.null(moments) || method == "classical") core_method(method, model) else method
-  simulated <- engine %in% c("calibrated", "paper")
   check_control(control)
-  if (simulated) {
-    check_draws(control, level)
-  }
 
   found <- run_core(
     "overid",
     control,
     model,
-    method = engine,
+    method = method,
     level = level,
     moments = check_moments(moments, method, model),
     initial = check_initial(initial, model),
     fit = if (method == "paper") finished_fit(initial, model),
-    seed = if (simulated) draw_seed()
+    seed = if (method != "classical") draw_seed()
   )
+  simulated <- found$simulated
+  if (simulated) {
+    check_draws(control, level)
+  }
   marginals <- data.frame(
     moment = found$moment,
     name = model$moment_names[found$moment],

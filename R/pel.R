@@ -77,7 +77,7 @@ hdel_pel <- function(
     "pel",
     check_control(control),
     model,
-    method = if (unpenalized) core_method("classical", model) else method,
+    method = if (unpenalized) check_method("classical", model) else method,
     penalty = penalty,
     moment_penalty = moment_penalty,
     pi = pi,

@@ -2,8 +2,8 @@
 
 method_names <- c("calibrated", "paper", "classical")
 
-# The core's name for a method. With ten observations for each equation nothing need be shrunk.
-core_method <- function(method, model) {
+check_method <- function(method, model) {
+  method <- check_choice(method, "method", method_names)
   if (method == "classical" && model$r >= model$n) {
     abort(
       "`method = \"classical\"` needs fewer equations than observations, but r = ",
@@ -14,7 +14,7 @@ core_method <- function(method, model) {
       "Use the default method."
     )
   }
-  if (method == "calibrated" && model$n >= 10 * model$r) "corrected" else method
+  method
 }
 
 # Positions among all parameters. A user's positions leave the intercept out.
@@ -177,12 +177,12 @@ function_outputs <- function(fun, terms, at) {
 
 # Everything that the core needs for inference on some targets, with the labels of the results.
 new_request <- function(model, parm, method, initial, equations, fun, control) {
-  method <- check_choice(method, "method", method_names)
+  method <- check_method(method, model)
   targets <- find_targets(parm, model)
   request <- list(
     control = check_control(control),
     model = model,
-    method = core_method(method, model),
+    method = method,
     targets = targets,
     initial = check_initial(initial, model),
     equations = check_equations(equations, method, model$r, model$p)
@@ -204,7 +204,7 @@ new_request <- function(model, parm, method, initial, equations, fun, control) {
 }
 
 check_joint_size <- function(request) {
-  count <- length(request$targets) * if (request$method == "corrected") 1L else request$equations
+  count <- length(request$targets) * request$equations
   if (count >= request$model$n) {
     abort(
       "`parm` has ",

@@ -2,14 +2,14 @@
 
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
 use faer::MatRef;
-use hdel_core::initial::{Start, pel};
+use hdel_core::method::{Method, Start, pel};
 use hdel_core::model::custom::Custom;
 use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::{Family, Model, independent};
 use hdel_core::numeric::linalg::Sparse;
 use hdel_core::outcome::choose;
-use hdel_core::{Method, Result, Run, Settings, Status};
+use hdel_core::{Result, Run, Settings, Status};
 
 use crate::callback::{Callback, UserEquations};
 
@@ -87,12 +87,6 @@ impl Fields {
     pub fn settings(&self) -> Settings {
         let control = self.list("control");
         Settings {
-            method: match self.text("method") {
-                "paper" => Method::Paper,
-                "classical" => Method::Classical,
-                "corrected" => Method::Corrected,
-                _ => Method::Calibrated,
-            },
             equations: self.get("equations").map_or(1, |_| self.count("equations")),
             seed: self.get("seed").map_or(0, |_| self.number("seed") as u64),
             tau: control.maybe_numbers("tau").map(|tau| tau[0]),
@@ -123,7 +117,7 @@ impl Fields {
     }
 
     /// These fields as any model.
-    pub fn model(&self, method: Method, run: &Run) -> Result<Box<dyn Model>> {
+    pub fn model(&self, method: &dyn Method, run: &Run) -> Result<Box<dyn Model>> {
         if self.text("kind") == "moments" {
             return Ok(Box::new(self.custom()?));
         }
@@ -141,7 +135,7 @@ impl Fields {
                 &[("gaussian", Family::Gaussian), ("binomial", Family::Binomial), ("poisson", Family::Poisson)],
             )?,
             intercept: self.flag("intercept"),
-            standardize: method != Method::Paper,
+            standardize: method.standardizes(),
         };
         Ok(Box::new(match self.get("basis") {
             Some(bases) => repeated(

@@ -38,9 +38,10 @@ pub fn choose<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<
 }
 
 /// How far one result can be trusted, from the least trouble to the most.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     /// Nothing was found wrong.
+    #[default]
     Ok,
     /// eq:estA is infeasible at the τ asked for, so a larger one was used.
     TauRaised,

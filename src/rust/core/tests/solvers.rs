@@ -9,7 +9,7 @@ use hdel_core::numeric::lasso::{DesignGram, Ending, Problem};
 use hdel_core::numeric::linalg::{Reduced, Sparse, dot, times, transpose_times};
 use hdel_core::numeric::multiplier::{Maxima, Scores};
 use hdel_core::numeric::search::{End, find};
-use hdel_core::{Error, Method, Monitor, Run, Settings};
+use hdel_core::{Error, Monitor, Run, Settings};
 
 #[test]
 fn the_lasso_meets_its_optimality_conditions() {
@@ -106,7 +106,7 @@ fn the_search_tells_a_crossing_from_an_asymptote_and_from_a_hole() {
 #[test]
 fn the_maximum_of_independent_scores_has_sidaks_quantile() {
     let fill = |j: usize, out: &mut [f64]| out[j] = 1.0;
-    let settings = Settings { draws: 40_000, ..Settings::new(Method::Calibrated) };
+    let settings = Settings { draws: 40_000, ..Settings::default() };
     let maxima = Maxima::simulate(&Scores { units: 20, count: 20, fill: &fill }, &[], &settings, &Run::unwatched(2));
     assert_close(
         maxima.unwrap().critical(0.05),

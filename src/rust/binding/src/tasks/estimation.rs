@@ -2,11 +2,10 @@
 
 use extendr_api::prelude::{List, list};
 use hdel_core::Result;
-use hdel_core::initial::{Start, pel};
+use hdel_core::method::projection::{paper_tau, sequential_rows};
+use hdel_core::method::{finite_point, pel};
 use hdel_core::numeric::simplex::Row;
 use hdel_core::numeric::{Dense, Jacobian};
-use hdel_core::outcome::refuse;
-use hdel_core::projection::{paper_tau, sequential_rows};
 
 use super::{Task, column, positions};
 
@@ -29,7 +28,7 @@ impl Task<'_> {
             nu: levels("nu"),
             initial: self.initial(model.as_ref()),
         };
-        let fit = pel::fit(model.as_ref(), &request, &self.settings, &self.run)?;
+        let fit = self.method()?.penalized(model.as_ref(), &request, &self.settings, &self.run)?;
         let grid = list!(
             pi = column(&fit.grid, |c| c.pi),
             nu = column(&fit.grid, |c| c.nu),
@@ -58,11 +57,8 @@ impl Task<'_> {
                 .rows(&Dense { entries, moments: self.request.count("r") }, tau.expect("a matrix comes with tau"));
         }
         let model = self.model()?;
-        let start = Start::new(model.as_ref(), self.initial(model.as_ref()), &self.settings, &self.run)?;
-        let (shape, point) = (model.shape(), model.at(&start.theta)?);
-        if !point.is_finite() {
-            return refuse(hdel_core::initial::NOT_FINITE);
-        }
+        let start = self.method()?.start(model.as_ref(), self.origin(model.as_ref())?, &self.settings, &self.run)?;
+        let (shape, point) = (model.shape(), finite_point(model.as_ref(), &start.theta)?);
         self.rows(point.mean_jacobian()?.as_ref(), tau.unwrap_or_else(|| paper_tau(shape.parameters, shape.units)))
     }
 

@@ -2,11 +2,10 @@
 
 use extendr_api::prelude::{List, list};
 use hdel_core::el::Law;
-use hdel_core::inference::{Inference, Subject};
-use hdel_core::initial::Start;
+use hdel_core::method::overid::{self, Choice, Estimate};
+use hdel_core::method::{Ratios, Start, Subject};
 use hdel_core::model::Model;
 use hdel_core::numeric::linalg::dot;
-use hdel_core::overid::{self, Choice, Estimate};
 use hdel_core::result::interval::{Interval, Intervals};
 use hdel_core::result::{region, simultaneous};
 use hdel_core::{Error, Result};
@@ -34,12 +33,8 @@ fn component(function: Option<&Function>, k: usize) -> impl Fn(&[f64]) -> Result
 }
 
 impl Task<'_> {
-    /// The start of an earlier call, or else a new one.
-    fn start(&self, model: &dyn Model) -> Result<Start> {
-        match self.request.get("start") {
-            Some(_) => self.request.list("start").start(),
-            None => Start::new(model, self.initial(model), &self.settings, &self.run),
-        }
+    fn ratios<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Ratios + 'm>> {
+        self.method()?.ratios(model, self.origin(model)?, &self.settings, &self.run)
     }
 
     /// `fun`: an R function, or linear combinations stored one after another.
@@ -53,14 +48,15 @@ impl Task<'_> {
 
     pub fn start_only(&self) -> Result<List> {
         let model = self.model()?;
-        Ok(start_list(&self.start(model.as_ref())?, model.as_ref()))
+        let start = self.method()?.start(model.as_ref(), self.origin(model.as_ref())?, &self.settings, &self.run)?;
+        Ok(start_list(&start, model.as_ref()))
     }
 
     pub fn intervals(&self) -> Result<List> {
         let (model, targets) = (self.model()?, self.request.indices("targets"));
-        let start = self.start(model.as_ref())?;
-        let inference = Inference::new(model.as_ref(), &start, &self.settings, &self.run)?;
-        let intervals = Intervals::new(&inference, self.request.number("level"), self.request.flag("keep_influence"));
+        let ratios = self.ratios(model.as_ref())?;
+        let intervals =
+            Intervals::new(ratios.as_ref(), self.request.number("level"), self.request.flag("keep_influence"));
         let run = &self.run;
         let found: Vec<Interval> = match self.function() {
             None => intervals.each(&targets, run)?,
@@ -79,7 +75,7 @@ impl Task<'_> {
                 .filter(|i| !i.p_value.is_nan())
                 .flat_map(|i| i.influence.iter().copied())
                 .collect::<Vec<f64>>(),
-            start = start_list(&start, model.as_ref())
+            start = start_list(ratios.start(), model.as_ref())
         ))
     }
 
@@ -97,23 +93,28 @@ impl Task<'_> {
 
     pub fn joint(&self) -> Result<List> {
         let (model, targets, function) = (self.model()?, self.request.indices("targets"), self.function());
-        let start = self.start(model.as_ref())?;
-        let inference = Inference::new(model.as_ref(), &start, &self.settings, &self.run)?;
+        let ratios = self.ratios(model.as_ref())?;
         let laws = [("normal", Law::Normal), ("chisq", Law::ChiSquare)];
         let law = self.request.get("limit").map(|_| self.request.choice("limit", &laws)).transpose()?;
         let values = self.request.maybe_numbers("values").unwrap_or_default();
-        let joint =
-            match region::evaluate(&inference, &targets, function.as_deref().map(|f| f as _), values, law, &self.run) {
-                Err(Error::Failed(status)) => {
-                    return Ok(list!(status = status.name(), start = start_list(&start, model.as_ref())));
-                }
-                other => other?,
-            };
+        let joint = match region::evaluate(
+            ratios.as_ref(),
+            &targets,
+            function.as_deref().map(|f| f as _),
+            values,
+            law,
+            &self.run,
+        ) {
+            Err(Error::Failed(status)) => {
+                return Ok(list!(status = status.name(), start = start_list(ratios.start(), model.as_ref())));
+            }
+            other => other?,
+        };
         let (mut status, mut extent) = (joint.status, Vec::new());
         let critical = joint.limit.critical(1.0 - self.request.number("level"));
         for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
             let (limits, trouble) =
-                region::extent(&inference, &targets, &component(function.as_ref(), k), critical, &self.run)?;
+                region::extent(ratios.as_ref(), &targets, &component(function.as_ref(), k), critical, &self.run)?;
             extent.extend(limits);
             status = status.max(trouble);
         }
@@ -125,7 +126,7 @@ impl Task<'_> {
             critical = critical,
             extent = extent,
             status = status.name(),
-            start = start_list(&start, model.as_ref())
+            start = start_list(ratios.start(), model.as_ref())
         ))
     }
 
@@ -148,10 +149,10 @@ impl Task<'_> {
         let request = overid::Request {
             choice,
             level: self.request.number("level"),
-            initial: self.initial(model.as_ref()),
+            origin: self.origin(model.as_ref())?,
             estimate,
         };
-        let test = overid::test(model.as_ref(), request, &self.settings, &self.run)?;
+        let test = self.method()?.test(model.as_ref(), request, &self.settings, &self.run)?;
         Ok(list!(
             statistic = test.statistic,
             critical = test.critical,
@@ -161,6 +162,7 @@ impl Task<'_> {
             ratio = column(&test.marginals, |m| m.ratio),
             threshold = column(&test.marginals, |m| m.critical),
             coefficients = model.scaling().external(&test.theta),
+            simulated = test.simulated,
             status = test.status.name()
         ))
     }

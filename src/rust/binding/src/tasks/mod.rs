@@ -4,6 +4,7 @@ mod estimation;
 mod inference;
 
 use extendr_api::prelude::{List, Robj};
+use hdel_core::method::{self, Method, Origin};
 use hdel_core::model::Model;
 use hdel_core::{Result, Run, Settings};
 
@@ -39,8 +40,20 @@ pub fn run(request: &Fields) -> Result<List> {
 }
 
 impl Task<'_> {
+    fn method(&self) -> Result<&'static dyn Method> {
+        method::named(self.request.text("method"))
+    }
+
     fn model(&self) -> Result<Box<dyn Model>> {
-        self.request.list("model").model(self.settings.method, &self.run)
+        self.request.list("model").model(self.method()?, &self.run)
+    }
+
+    /// The start of an earlier call, the user's own, or none.
+    fn origin(&self, model: &dyn Model) -> Result<Origin> {
+        Ok(match self.request.get("start") {
+            Some(start) => Origin::Earlier(Fields::new(start).start()?),
+            None => self.initial(model).map_or(Origin::Own, Origin::Given),
+        })
     }
 
     /// The user's θ*, on the model's internal scale.

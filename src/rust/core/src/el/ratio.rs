@@ -37,6 +37,9 @@ pub struct Ratio<'a> {
 impl<'a> Ratio<'a> {
     /// The ratio with a χ² limit, unless the equations do not identify the quantity.
     pub fn new(equations: Box<dyn Equations + 'a>, fit: Arc<Fit>, quantity: Quantity<'a>) -> Result<Self> {
+        if fit.status.is_fatal() {
+            return fail(fit.status);
+        }
         let estimate = quantity.value(&fit.estimate)?;
         let changes = |direction: &Vec<f64>, gradient: &[f64]| {
             dot(gradient, direction).abs()
@@ -74,6 +77,16 @@ impl<'a> Ratio<'a> {
             fit,
             quantity,
         })
+    }
+
+    /// The number of equations beyond those that the free parameters absorb.
+    pub fn spare(&self) -> usize {
+        self.fit.spare()
+    }
+
+    /// Records trouble, unless worse is known.
+    pub fn flag(&mut self, status: Status) {
+        self.status = self.status.max(status);
     }
 
     /// The first-order standard error of one component.

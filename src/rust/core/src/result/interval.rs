@@ -1,7 +1,7 @@
 //! Confidence intervals, by inverting the EL ratio.
 
 use crate::el::{Criticals, Ratio};
-use crate::inference::{Inference, Subject};
+use crate::method::{Ratios, Subject};
 use crate::numeric::search::{self, End};
 use crate::outcome::or_else_status;
 use crate::{Result, Run, Status};
@@ -39,16 +39,16 @@ pub fn limits(ratio: &mut Ratio, critical: f64, run: &Run) -> Result<[f64; 2]> {
 }
 
 /// Intervals at one level.
-pub struct Intervals<'a, 'm> {
-    inference: &'a Inference<'m>,
+pub struct Intervals<'a> {
+    method: &'a dyn Ratios,
     criticals: Criticals,
     keep_influence: bool,
 }
 
-impl<'a, 'm> Intervals<'a, 'm> {
+impl<'a> Intervals<'a> {
     /// `keep_influence` keeps what simultaneous intervals need.
-    pub fn new(inference: &'a Inference<'m>, level: f64, keep_influence: bool) -> Self {
-        Self { inference, criticals: Criticals::new(level), keep_influence }
+    pub fn new(method: &'a dyn Ratios, level: f64, keep_influence: bool) -> Self {
+        Self { method, criticals: Criticals::new(level), keep_influence }
     }
 
     /// The interval for one target, or for a scalar function of several.
@@ -63,7 +63,7 @@ impl<'a, 'm> Intervals<'a, 'm> {
     }
 
     fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
-        let mut ratio = self.inference.ratio(subject, run)?;
+        let mut ratio = self.method.ratio(subject, run)?;
         let critical = self.criticals.of(ratio.limit);
         let limits = limits(&mut ratio, critical, run)?;
         let at_zero = ratio.at(&[0.0], run)?;
@@ -80,9 +80,9 @@ impl<'a, 'm> Intervals<'a, 'm> {
     /// An interval for each target, in parallel.
     pub fn each(&self, targets: &[usize], run: &Run) -> Result<Vec<Interval>> {
         let batches: Vec<&[usize]> =
-            targets.chunks(self.inference.batch_size().min(targets.len().div_ceil(run.threads))).collect();
+            targets.chunks(self.method.batch_size().min(targets.len().div_ceil(run.threads))).collect();
         let found = run.map(batches.len(), |b| {
-            self.inference
+            self.method
                 .prepare(batches[b], run)?
                 .into_iter()
                 .map(|subject| self.one(subject, run))

@@ -1,7 +1,7 @@
 //! Joint tests and confidence regions.
 
 use crate::el::{Function, Law, Limit};
-use crate::inference::{Inference, Subject};
+use crate::method::{Ratios, Subject};
 use crate::outcome::or_else_status;
 use crate::result::interval;
 use crate::{Result, Run, Status};
@@ -22,14 +22,14 @@ pub struct Joint {
 
 /// The ratio at each of `values`, stored one after another. `law` replaces the method's limit.
 pub fn evaluate(
-    inference: &Inference,
+    method: &dyn Ratios,
     targets: &[usize],
     function: Option<Function>,
     values: &[f64],
     law: Option<Law>,
     run: &Run,
 ) -> Result<Joint> {
-    let mut ratio = inference.ratio(Subject::new(targets, function), run)?;
+    let mut ratio = method.ratio(Subject::new(targets, function), run)?;
     let dimension = ratio.estimate.len();
     let limit = law.map_or(ratio.limit, |law| Limit::new(law, dimension));
     let ratios = values
@@ -44,13 +44,13 @@ pub fn evaluate(
 /// The least and greatest value that one component takes in the region where the ratio is at
 /// most `critical`.
 pub fn extent(
-    inference: &Inference,
+    method: &dyn Ratios,
     targets: &[usize],
     component: Function,
     critical: f64,
     run: &Run,
 ) -> Result<([f64; 2], Status)> {
-    let found = inference
+    let found = method
         .ratio(Subject::new(targets, Some(component)), run)
         .and_then(|mut ratio| Ok((interval::limits(&mut ratio, critical, run)?, ratio.status)));
     or_else_status(found, |status| ([f64::NAN; 2], status))

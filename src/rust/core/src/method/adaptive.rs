@@ -11,7 +11,7 @@ use crate::numeric::lasso::{Problem, Solution};
 use crate::numeric::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::outcome::refuse;
 use crate::settings::noise_level;
-use crate::{Method, Result, Run, Status};
+use crate::{Result, Run, Status};
 
 /// The two penalties, as multiples of u = √(2 log p / n).
 const LIBERAL: f64 = 0.5;
@@ -29,11 +29,20 @@ fn knee(curvature: Curvature) -> f64 {
     }
 }
 
+/// How a fit sees the model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum View {
+    /// As the paper does: through g and Γ alone, in the data's units.
+    Raw,
+    /// Through its own working problem, with every parameter and moment standardized.
+    Standardized,
+}
+
 /// The estimate, and the working problem there.
-pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(Start, Working<'m>)> {
-    let search = Search { model, method, run };
+pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Start, Working<'m>)> {
+    let search = Search { model, view, run };
     let parameters = model.shape().parameters;
-    let knee = knee(if method == Method::Paper { Curvature::Linear } else { model.curvature()? });
+    let knee = knee(if view == View::Raw { Curvature::Linear } else { model.curvature()? });
     let first = search.solve(model.start(), vec![LIBERAL; parameters])?;
 
     let noise = noise_level(parameters, first.working.rows);
@@ -73,7 +82,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, method: Method, run: &Run) -> Result<(
 
 struct Search<'m, 'r> {
     model: &'m dyn Model,
-    method: Method,
+    view: View,
     run: &'r Run<'r>,
 }
 
@@ -86,18 +95,14 @@ struct Stage<'m> {
 
 /// The working problem that a method uses. The paper's knows only g and Γ, so that a built-in
 /// model and the same equations written by hand agree; only a built-in one has an intercept.
-pub fn working_problem<'m>(
+fn working_problem<'m>(
     model: &'m dyn Model,
-    method: Method,
+    view: View,
     point: &dyn Moments<'m>,
     theta: &[f64],
     run: &Run,
 ) -> Result<Working<'m>> {
-    if method == Method::Paper && !model.scaling().intercept {
-        from_moments(point, run)
-    } else {
-        model.working(theta, run)
-    }
+    if view == View::Raw && !model.scaling().intercept { from_moments(point, run) } else { model.working(theta, run) }
 }
 
 impl<'m> Search<'m, '_> {
@@ -106,7 +111,7 @@ impl<'m> Search<'m, '_> {
         const ITERATIONS: usize = 100;
         let (model, intercept) = (self.model, self.model.scaling().intercept);
         // In standard errors. Under the paper's method this estimate only starts another search.
-        let tolerance = if self.method == Method::Paper { 1e-2 } else { 1e-6 };
+        let tolerance = if self.view == View::Raw { 1e-2 } else { 1e-6 };
         let mut point = model.at(&theta)?;
         if !point.is_finite() {
             return refuse(
@@ -115,7 +120,7 @@ impl<'m> Search<'m, '_> {
         }
         let (mut mean, mut status) = (point.mean(), Status::Ok);
         for iteration in 1.. {
-            let working = working_problem(model, self.method, point.as_ref(), &theta, self.run)?;
+            let working = working_problem(model, self.view, point.as_ref(), &theta, self.run)?;
             let noise = noise_level(theta.len(), working.rows);
             let loadings: Vec<f64> = working.spreads.iter().zip(&levels).map(|(s, l)| s * l).collect();
             let mut penalties = penalty_weights(noise, &loadings, intercept);

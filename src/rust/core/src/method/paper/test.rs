@@ -1,34 +1,24 @@
 //! The test as the paper gives it: eq:testt at eq:tn, against eq:hatw.
 
-use super::orthogonal::Orthogonal;
-use super::{Choice, Group, Test, decide};
 use crate::el::scalar;
-use crate::initial::pel::{self, Efficient};
+use crate::method::Origin;
+use crate::method::adaptive::View;
+use crate::method::overid::{Choice, Estimate, Group, Orthogonal, Test, decide, restrictions};
+use crate::method::pel::{self, Efficient};
 use crate::model::Model;
 use crate::numeric::linalg::{Sparse, reciprocal, rms};
 use crate::outcome::refuse;
-use crate::{Result, Run, Settings, Status};
+use crate::{Result, Run, Settings};
 
 const SINGULAR: &str = "The selected moments do not identify the selected coefficients, so the paper's critical value does not exist.\n\
     Use the default `method`, or give a sparser fit from hdel_pel() as `initial`.";
 
-/// The estimate at which moments are tested.
-pub struct Estimate {
-    /// eq:tn.
-    pub theta: Vec<f64>,
-    /// R_n.
-    pub moments: Vec<usize>,
-    /// Whether the fit converged.
-    pub status: Status,
-}
-
-impl Estimate {
-    /// From a tuned penalized EL fit.
-    pub(super) fn new(model: &dyn Model, initial: Option<Vec<f64>>, settings: &Settings, run: &Run) -> Result<Self> {
-        let fit = pel::fit(model, &pel::Request { initial, ..pel::Request::default() }, settings, run)?;
-        let Some(theta) = fit.corrected else { return refuse(SINGULAR) };
-        Ok(Self { theta, moments: fit.selection.moments, status: fit.status })
-    }
+/// The estimate from a tuned penalized EL fit.
+pub fn estimate(model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Estimate> {
+    let initial = if let Origin::Given(theta) = origin { Some(theta) } else { None };
+    let fit = pel::fit(model, View::Raw, &pel::Request { initial, ..pel::Request::default() }, settings, run)?;
+    let Some(theta) = fit.corrected else { return refuse(SINGULAR) };
+    Ok(Estimate { theta, moments: fit.selection.moments, status: fit.status })
 }
 
 pub fn test(
@@ -39,6 +29,7 @@ pub fn test(
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
+    let restrictions = restrictions(model, &estimate.theta)?;
     let (shape, point) = (model.shape(), model.at(&estimate.theta)?);
     let support = pel::support(model, &estimate.theta);
     let instruments = Efficient::new(point.as_ref(), &support, &estimate.moments)?.rows(&estimate.moments);
@@ -64,6 +55,7 @@ pub fn test(
     };
     let groups = testable.then_some(Group { ratios, share: 1.0 }).into_iter().collect();
     Ok(Test {
+        restrictions,
         theta: estimate.theta,
         status: estimate.status,
         ..decide(groups, shape.units, &fill, level, settings, run)?

@@ -1,8 +1,8 @@
 //! The default test: every moment orthogonalized and studentized, at a refitted estimate.
 
-use super::orthogonal::Orthogonal;
-use super::{Choice, Estimate, Group, Test, decide};
 use crate::el::{scalar, scalar_bartlett};
+use crate::method::Start;
+use crate::method::overid::{Choice, Group, Orthogonal, Test, decide, restrictions};
 use crate::model::diagnosis;
 use crate::model::working::Working;
 use crate::model::{LOADING, Model};
@@ -131,19 +131,17 @@ fn marginal(values: &[f64], retained: f64) -> f64 {
 
 pub fn test(
     model: &dyn Model,
-    estimate: Estimate,
+    start: Start,
     choice: &Choice,
     level: f64,
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
-    let (shape, working) = (model.shape(), model.working(&estimate.theta, run)?);
-    let support = working.support(&estimate.theta, model.scaling().intercept);
-    let refit = if support.len() + 3 <= working.rows {
-        Refit::new(model, &working, estimate.theta, support, run)?
-    } else {
-        None
-    };
+    let restrictions = restrictions(model, &start.theta)?;
+    let (shape, working) = (model.shape(), model.working(&start.theta, run)?);
+    let support = working.support(&start.theta, model.scaling().intercept);
+    let refit =
+        if support.len() + 3 <= working.rows { Refit::new(model, &working, start.theta, support, run)? } else { None };
     let Some(refit) = refit else {
         return refuse(
             "The equations do not identify the nonzero coefficients of the initial estimate.\nGive a sparser `initial`, or stronger instruments.",
@@ -177,10 +175,10 @@ pub fn test(
         out.iter_mut().for_each(|w| *w *= scale);
     };
     let test = decide(groups.into(), shape.units, &fill, level, settings, run)?;
-    let mut status = estimate.status.max(crowding).max(Status::NotConverged.when(!refit.converged));
+    let mut status = start.status.max(crowding).max(Status::NotConverged.when(!refit.converged));
     for &k in &refit.support {
         let row = working.combination.leading(k);
         status = status.max(diagnosis::selected_strength(model, k, &row, &Sparse::unit(k), run)?);
     }
-    Ok(Test { theta: refit.theta, status, ..test })
+    Ok(Test { theta: refit.theta, status, restrictions, ..test })
 }

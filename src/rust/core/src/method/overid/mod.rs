@@ -1,18 +1,16 @@
 //! The over-identification test: the maximum of marginal EL ratios, eq:testt.
 
-mod calibrated;
-mod classical;
 mod orthogonal;
-mod paper;
 
-pub use paper::Estimate;
+pub(super) use orthogonal::Orthogonal;
 
-use crate::initial::Start;
+use super::{Origin, finite_point};
+use crate::el::Limit;
 use crate::model::Model;
 use crate::numeric::linalg::argmax;
 use crate::numeric::multiplier::{Maxima, Scores};
 use crate::outcome::refuse;
-use crate::{Method, Result, Run, Settings, Status};
+use crate::{Result, Run, Settings, Status};
 
 /// Which moments are tested.
 #[derive(Debug, Clone, PartialEq)]
@@ -33,10 +31,20 @@ pub struct Request {
     pub choice: Choice,
     /// One less the size of the test.
     pub level: f64,
-    /// A θ* to use in place of the method's own.
-    pub initial: Option<Vec<f64>>,
+    /// Where θ* comes from.
+    pub origin: Origin,
     /// A penalized EL fit, for the paper's method.
     pub estimate: Option<Estimate>,
+}
+
+/// A penalized EL fit at which moments are tested.
+pub struct Estimate {
+    /// eq:tn.
+    pub theta: Vec<f64>,
+    /// R_n.
+    pub moments: Vec<usize>,
+    /// Whether the fit converged.
+    pub status: Status,
 }
 
 /// One tested moment.
@@ -52,7 +60,7 @@ pub struct Marginal {
 
 /// The verdict. With two groups of moments, the statistic and critical value are those of the
 /// group with the stronger evidence.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Test {
     /// T_n.
     pub statistic: f64,
@@ -68,54 +76,40 @@ pub struct Test {
     pub theta: Vec<f64>,
     /// Whether it can be trusted.
     pub status: Status,
+    /// Whether the statistic is the largest marginal ratio, with a simulated limit, or a joint one.
+    pub simulated: bool,
 }
 
-const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once redundant equations are set aside, \
+impl Test {
+    /// The verdict of a limit on a joint statistic.
+    pub(super) fn against(self, limit: Limit, level: f64) -> Self {
+        Self { critical: limit.critical(1.0 - level), p_value: limit.p_value(self.statistic), ..self }
+    }
+}
+
+pub(super) const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once redundant equations are set aside, \
     so there is no spare restriction to test.\nAdd instruments or equations; for repeated measurements, try another `basis`.";
 
-/// Tests whether some θ satisfies all the equations.
-pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
-    if settings.method.is_classical() {
-        return classical::test(
-            model,
-            &Start::new(model, request.initial, settings, run)?,
-            request.level,
-            settings,
-            run,
-        );
+/// The number of equations beyond p at θ*; a model with none is refused.
+pub(super) fn restrictions(model: &dyn Model, theta: &[f64]) -> Result<usize> {
+    finite_point(model, theta)?;
+    match usize::try_from(model.spare_restrictions(theta)?) {
+        Ok(count @ 1..) => Ok(count),
+        _ => refuse(NOTHING_TO_TEST),
     }
-    let start = (settings.method == Method::Calibrated)
-        .then(|| Start::new(model, request.initial.clone(), settings, run))
-        .transpose()?;
-    let estimate = match (&start, request.estimate) {
-        (Some(start), _) => Estimate { theta: start.theta.clone(), moments: Vec::new(), status: start.status },
-        (None, Some(estimate)) => estimate,
-        (None, None) => Estimate::new(model, request.initial, settings, run)?,
-    };
-    if !model.at(&estimate.theta)?.is_finite() {
-        return refuse(crate::initial::NOT_FINITE);
-    }
-    let Ok(restrictions @ 1..) = usize::try_from(model.spare_restrictions(&estimate.theta)?) else {
-        return refuse(NOTHING_TO_TEST);
-    };
-    let test = match settings.method {
-        Method::Paper => paper::test(model, estimate, &request.choice, request.level, settings, run)?,
-        _ => calibrated::test(model, estimate, &request.choice, request.level, settings, run)?,
-    };
-    Ok(Test { restrictions, ..test })
 }
 
 /// Moments that share a critical value.
-struct Group {
+pub(super) struct Group {
     /// Pairs of moment and marginal ratio.
-    ratios: Vec<(usize, f64)>,
+    pub ratios: Vec<(usize, f64)>,
     /// The group's share of the size.
-    share: f64,
+    pub share: f64,
 }
 
 /// Compares each group's largest ratio with the simulated maximum of its scores, which `fill`
 /// writes for a moment. The groups' p-values combine by a weighted Bonferroni rule.
-fn decide(
+pub(super) fn decide(
     groups: Vec<Group>,
     units: usize,
     fill: &(dyn Fn(usize, &mut [f64]) + Sync),
@@ -130,15 +124,7 @@ fn decide(
         );
     }
     let total: f64 = groups.iter().map(|group| group.share).sum();
-    let mut test = Test {
-        statistic: 0.0,
-        critical: 0.0,
-        p_value: f64::INFINITY,
-        restrictions: 0,
-        marginals: Vec::new(),
-        theta: Vec::new(),
-        status: Status::Ok,
-    };
+    let mut test = Test { p_value: f64::INFINITY, simulated: true, ..Test::default() };
     for Group { ratios, share } in groups {
         let scores = Scores { units, count: ratios.len(), fill: &|j: usize, out: &mut [f64]| fill(ratios[j].0, out) };
         let maxima = Maxima::simulate(&scores, &[], settings, run)?;

@@ -10,11 +10,11 @@ pub use correction::{Efficient, Selection};
 pub use penalty::Shape;
 pub use tuning::Candidate;
 
-use super::{classical, lasso};
+use super::adaptive::{View, adaptive};
 use crate::model::Model;
 use crate::numeric::linalg::{Sparse, Subset, rms};
-use crate::outcome::{or_else_status, refuse};
-use crate::{Method, Result, Run, Settings, Status};
+use crate::outcome::refuse;
+use crate::{Result, Run, Settings, Status};
 use outer::{Effort, Objective};
 use penalty::Penalty;
 
@@ -59,11 +59,8 @@ pub fn support(model: &dyn Model, theta: &[f64]) -> Vec<usize> {
 }
 
 /// Fits every pair (π, ν) from one start, and finishes the pair of lowest EBIC.
-pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run) -> Result<Fit> {
-    if settings.method.is_classical() {
-        return unpenalized(model, request, run);
-    }
-    let (reference, working) = lasso::adaptive(model, settings.method, run)?;
+pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &Settings, run: &Run) -> Result<Fit> {
+    let (reference, working) = adaptive(model, view, run)?;
     let start = request.initial.as_ref().unwrap_or(&reference.theta);
     let (point, precisions) = (model.at(&reference.theta)?, working.precisions());
     let sizes = point.summarize(rms);
@@ -72,7 +69,7 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
         let each = |&size: &f64| {
             if size == 0.0 {
                 f64::INFINITY
-            } else if settings.method == Method::Paper {
+            } else if view == View::Raw {
                 1.0
             } else {
                 size
@@ -145,36 +142,6 @@ pub fn fit(model: &dyn Model, request: &Request, settings: &Settings, run: &Run)
         selection,
         grid,
         chosen,
-        status,
-    })
-}
-
-/// With π = ν = 0 the estimator is the classical one.
-fn unpenalized(model: &dyn Model, request: &Request, run: &Run) -> Result<Fit> {
-    let start = classical::estimate(model, request.initial.clone(), run)?;
-    let Some(fit) = or_else_status(classical::fit(model, &start.theta, run).map(Some), |_| None)? else {
-        return refuse(
-            "The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.",
-        );
-    };
-    let (moments, units) = (fit.dual.kept.clone(), model.shape().units as f64);
-    let status = start.status.max(Status::NotIdentified.when(!fit.null_space.is_empty()));
-    let candidate = Candidate {
-        pi: 0.0,
-        nu: 0.0,
-        ebic: f64::NAN,
-        support: start.theta.len(),
-        moments: moments.len(),
-        converged: status == Status::Ok,
-    };
-    Ok(Fit {
-        corrected: Some(fit.estimate.clone()),
-        theta: fit.estimate,
-        multiplier: Sparse { index: moments.clone(), value: fit.dual.multiplier },
-        weights: fit.dual.weights.iter().map(|w| w / units).collect(),
-        selection: Selection { moments, added: Vec::new() },
-        grid: vec![candidate],
-        chosen: 0,
         status,
     })
 }

@@ -3,7 +3,7 @@
 use crate::el::{Law, Ratio, bartlett, leverages, tail_allowance};
 use crate::numeric::linalg::{dot, moved};
 use crate::outcome::refuse;
-use crate::{Method, Result, Run, Status};
+use crate::{Result, Run};
 
 /// The powers of two finite-sample factors, set by simulation (docs/method.md).
 const LEVERAGE_POWER: f64 = 0.8;
@@ -11,8 +11,8 @@ const SPARE_POWER: f64 = 1.5;
 
 /// Replaces the χ² limit by Hotelling's, inflated for the scores' kurtosis and for `spare`
 /// equations whose weights were estimated.
-pub fn calibrate(ratio: &mut Ratio, residual_df: f64, spare: usize, run: &Run) -> Result<()> {
-    let dimension = ratio.limit.dimension;
+pub fn calibrate(ratio: &mut Ratio, residual_df: f64, run: &Run) -> Result<()> {
+    let (dimension, spare) = (ratio.limit.dimension, ratio.spare());
     let left = residual_df - spare as f64;
     if left < dimension as f64 + 1.0 {
         return refuse(format!(
@@ -39,12 +39,12 @@ pub fn allow_for_profiling(ratio: &mut Ratio, leverage: &[f64], run: &Run) -> Re
 /// A target that rests on k units, as a rare dummy does, has a variance estimated on k − 1 degrees
 /// of freedom, whatever n is. Flags k below 5. A calibrated limit is also widened, for the part of
 /// 1/k that ordinary regressors do not have.
-pub fn allow_for_few_units(ratio: &mut Ratio, method: Method) -> Result<()> {
+pub fn allow_for_few_units(ratio: &mut Ratio, shrunk: bool) -> Result<()> {
     let (counts, units) = (ratio.effective_units()?, ratio.influence.nrows() as f64);
-    ratio.status = ratio.status.max(Status::HighLeverage.when(counts.iter().any(|&k| k < (units / 8.0).min(5.0))));
+    ratio.flag(crate::method::few_units(&counts, units as usize));
     let Law::Hotelling(residual_df) = ratio.limit.law else { return Ok(()) };
     // The nuisance fit shrinks those units' residuals most; a profiled ratio has allowed for that.
-    let spent = if method == Method::Calibrated { units - residual_df } else { 0.0 };
+    let spent = if shrunk { units - residual_df } else { 0.0 };
     let widening = |&k: &f64| (1.0 / k - 4.0 / units).max(0.0) * (4.0 * k / (k - 1.0).max(0.1) + 0.8 * spent);
     ratio.limit.factor *=
         1.0 + counts.iter().filter(|k| k.is_finite()).map(widening).sum::<f64>() / counts.len() as f64;

@@ -4,8 +4,8 @@ use faer::Mat;
 
 use super::frame::{Standardized, Uncentred, centred};
 use super::regression::Regressions;
-use super::{Projection, collect_rows, sequential_rows};
-use crate::initial::Start;
+use crate::method::Start;
+use crate::method::projection::{Projection, collect_rows, sequential_rows};
 use crate::model::working::Working;
 use crate::model::{Curvature, Model, Moments};
 use crate::numeric::Jacobian;
@@ -19,7 +19,7 @@ use crate::{Result, Run, Settings, Status};
 const TAU: f64 = 0.7;
 
 /// What all targets share.
-pub struct Calibrated<'m> {
+pub struct Rows<'m> {
     model: &'m dyn Model,
     working: Working<'m>,
     extra_df: Sparse,
@@ -41,7 +41,7 @@ struct Programme<'m> {
     tau: f64,
 }
 
-impl<'m> Calibrated<'m> {
+impl<'m> Rows<'m> {
     /// Prepares the projection at θ*.
     pub fn new(
         model: &'m dyn Model,
@@ -95,7 +95,12 @@ impl<'m> Calibrated<'m> {
     }
 
     /// The projection for some targets; a single one may have been `prepared`.
-    pub fn project(&self, targets: &[usize], mut prepared: Option<Sparse>, run: &Run) -> Result<Projection> {
+    pub fn project(
+        &self,
+        targets: &[usize],
+        mut prepared: Option<Sparse>,
+        run: &Run,
+    ) -> Result<(Projection, f64, f64)> {
         let scaling = self.model.scaling();
         let shift = targets.iter().any(|&k| scaling.is_intercept(k)).then_some(&scaling.shift[..]);
         let uncentred =
@@ -159,14 +164,9 @@ impl<'m> Calibrated<'m> {
             // Rows of large weight dominate both the nuisance fit and the scores, which it therefore shrinks.
             inflation = self.working.rows as f64 / spare;
         }
-        Ok(Projection {
-            rows,
-            directions: directions.iter().map(|direction| centred(direction, shift)).collect(),
-            residual_df: left * self.model.shape().units as f64 / self.working.rows as f64,
-            reach: spare / left,
-            inflation,
-            least_squares: self.working.least_squares,
-            status,
-        })
+        let directions = directions.iter().map(|direction| centred(direction, shift)).collect();
+        let least_squares = self.working.least_squares;
+        let residual_df = self.model.sampling().units_left(self.working.rows as f64 - left);
+        Ok((Projection { rows, directions, reach: spare / left, least_squares, status }, residual_df, inflation))
     }
 }

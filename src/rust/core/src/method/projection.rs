@@ -1,0 +1,103 @@
+//! The projection: rows a that make aᵀg insensitive to the nuisance parameters, and the
+//! directions in which θ moves as the targets are tested.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::{Start, Subject, finite_point, trouble};
+use crate::el::{Anchored, Fit, Quantity, Ratio};
+use crate::model::{Model, Moments, diagnosis};
+use crate::numeric::Jacobian;
+use crate::numeric::linalg::Sparse;
+use crate::numeric::simplex::{self, Row};
+use crate::outcome::fail;
+use crate::{Result, Run, Status};
+
+/// Everything that turns g into equations for some targets: A g(θ* + D s).
+pub(super) struct Projection {
+    /// The rows of A, target after target.
+    pub rows: Vec<Sparse>,
+    /// The columns of D, one for each target.
+    pub directions: Vec<Sparse>,
+    /// How far a target moves for a step s of 1, in internal units.
+    pub reach: f64,
+    /// Whether the equations are those of least squares, whose slope is free of noise.
+    pub least_squares: bool,
+    /// Trouble met on the way.
+    pub status: Status,
+}
+
+/// The paper's τ = 0.5 √(log p / n).
+pub fn paper_tau(parameters: usize, units: usize) -> f64 {
+    (0.5 * ((parameters as f64).ln() / units as f64).sqrt()).min(0.9)
+}
+
+/// Rows of eq:estA until there are `count`, each orthogonal to `earlier` and to one another.
+pub fn sequential_rows(
+    gradient: &dyn Jacobian,
+    target: usize,
+    tau: f64,
+    count: usize,
+    mut earlier: Vec<Sparse>,
+    run: &Run,
+) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    while earlier.len() < count {
+        let row = simplex::solve(gradient, target, tau, &earlier, run)?;
+        earlier.push(row.weights.clone());
+        rows.push(row);
+    }
+    Ok(rows)
+}
+
+/// Appends the rows that exist, and returns the trouble among them. A missing later row only
+/// costs precision, and a raised τ is routine.
+pub(super) fn collect_rows(found: Vec<Row>, rows: &mut Vec<Sparse>) -> Status {
+    let status = Status::NotConverged.when(found.iter().any(|row| row.status == Status::NotConverged));
+    rows.extend(found.into_iter().map(|row| row.weights).filter(|weights| !weights.is_empty()));
+    status
+}
+
+/// A model at θ*, whose equations are projected for each subject.
+pub(super) struct Projected<'m> {
+    pub model: &'m dyn Model,
+    pub start: Start,
+    pub point: Box<dyn Moments<'m> + 'm>,
+    aliased: Vec<bool>,
+}
+
+impl<'m> Projected<'m> {
+    pub fn new(model: &'m dyn Model, start: Start, run: &Run) -> Result<Self> {
+        let point = finite_point(model, &start.theta)?;
+        diagnosis::check_fit(model, &start.theta)?;
+        Ok(Self { model, start, point, aliased: diagnosis::aliased(model, run)? })
+    }
+
+    /// The trouble that is known of some targets before their rows are sought.
+    pub fn check(&self, targets: &[usize]) -> Result<Status> {
+        let status = trouble(self.model, &self.start, targets)?;
+        if targets.iter().any(|&k| self.aliased[k]) { fail(Status::NotIdentified) } else { Ok(status) }
+    }
+
+    /// The ratio of the projected equations, with a χ² limit.
+    pub fn ratio<'a>(&'a self, subject: Subject<'a>, projection: &Projection, run: &Run) -> Result<Ratio<'a>> {
+        let Subject { targets, function, .. } = subject;
+        let (scaling, count) = (self.model.scaling(), targets.len());
+        let mut equations = self.point.project(&projection.rows, &projection.directions);
+        let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
+        if projection.least_squares {
+            equations = Box::new(Anchored::new(equations, &fit)?);
+        }
+        let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
+        let map =
+            Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
+        let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
+        ratio.flag(projection.status);
+        let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
+        for ((row, direction), &k) in first_rows.zip(&projection.directions).zip(&targets) {
+            ratio.flag(diagnosis::selected_strength(self.model, k, row, direction, run)?);
+        }
+        Ok(ratio)
+    }
+}

@@ -77,3 +77,10 @@ draw_seed <- function() {
 nan_to_na <- function(x) {
   replace(x, is.nan(x), NA_real_)
 }
+
+# Runs a task on a request, with some of its fields replaced or added.
+ask_core <- function(task, request, ...) {
+  changes <- list(...)
+  request[names(changes)] <- changes
+  do.call(run_core, c(list(task), request))
+}

@@ -1,39 +1,12 @@
-# Checks of single arguments. Each error names the argument, the cause and the remedy.
-
-abort <- function(...) {
-  stop(errorCondition(paste0(...), class = "hdel_error"))
-}
-
-`%||%` <- function(x, default) {
-  if (is.null(x)) default else x
-}
-
-# The layout of every saved model and result. See CONTRIBUTING.md before changing one.
-format_version <- 1L
+# Single arguments: flags, counts, levels, choices and sizes.
 
 # Requests beyond these cannot fit in an ordinary machine's memory; see ?hdel_control.
 limits <- list(data = 1e9, jacobian = 2.5e8, draws = 1e7)
-
-big <- function(x) {
-  format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
-}
 
 check_size <- function(entries, limit, what, remedy) {
   if (entries > limit) {
     abort(what, " would hold ", big(entries), " numbers, beyond the limit of ", big(limit), ".\n", remedy)
   }
-}
-
-describe <- function(x) {
-  if (is.atomic(x) && length(x) == 1L && is.null(dim(x))) {
-    return(if (is.character(x)) dQuote(x, FALSE) else format(x))
-  }
-  size <- if (is.null(dim(x))) paste("of length", length(x)) else paste("of size", paste(dim(x), collapse = " x "))
-  paste("a", if (is.matrix(x)) paste(typeof(x), "matrix") else class(x)[1], size)
-}
-
-listing <- function(x, most = 5L) {
-  paste0(paste0("`", utils::head(x, most), "`", collapse = ", "), if (length(x) > most) ", ...")
 }
 
 check_flag <- function(x, name) {
@@ -120,21 +93,6 @@ check_no_dots <- function(...) {
       if (length(given) > 0L) paste0(" ", listing(given)),
       ".\n",
       "Check its spelling. Settings go in `control = hdel_control()`, and data only with a formula."
-    )
-  }
-}
-
-check_version <- function(object, name) {
-  version <- object$format_version
-  if (!is_number(version) || version > format_version) {
-    abort(
-      "`",
-      name,
-      "` has format version ",
-      describe(version),
-      ", and this release of hdel reads up to ",
-      format_version,
-      ".\nUpdate hdel, or build it again."
     )
   }
 }

@@ -1,4 +1,4 @@
-# Turns the forms that data come in into double matrices and vectors.
+# Design matrices, from matrices and data frames.
 
 # A design as list(x, names, groups), where `groups` names the variable behind each column.
 # A plain double matrix is not copied.
@@ -139,50 +139,4 @@ as_levels <- function(column, name) {
     levels(column) <- c(levels(column), "(other)")
   }
   column
-}
-
-# A vector with one value for each row, from a vector, a one-column matrix or a data frame.
-as_column <- function(x, name, rows) {
-  if (NCOL(x) == 1L && (is.data.frame(x) || inherits(x, "Matrix"))) {
-    x <- if (is.data.frame(x)) x[[1]] else as.matrix(x)
-  }
-  if (inherits(x, "POSIXlt")) {
-    x <- as.POSIXct(x)
-  }
-  if (!is.atomic(x) || is.null(x) || NCOL(x) != 1L) {
-    abort("`", name, "` is ", describe(x), ".\nGive a vector with one value for each row.")
-  }
-  if (length(x) != rows) {
-    abort(
-      "`",
-      name,
-      "` has length ",
-      length(x),
-      ", but there are ",
-      rows,
-      " rows.\nGive one value for each row of `x`."
-    )
-  }
-  if (anyNA(x)) {
-    abort(
-      "`",
-      name,
-      "` has a missing value (NA) in position ",
-      which(is.na(x))[1],
-      ".\n",
-      "Remove that row; a formula drops rows with missing values."
-    )
-  }
-  if (is.null(dim(x))) x else as.vector(x)
-}
-
-as_numbers <- function(x, name, rows) {
-  if (is.null(x) && name != "y") {
-    return(NULL)
-  }
-  x <- as_column(x, name, rows)
-  if (!is.numeric(x) && !is.logical(x)) {
-    abort("`", name, "` is ", describe(x), ", not numeric.\nGive numbers.", text_hint(x))
-  }
-  check_finite(as.double(x), name)
 }

@@ -1,4 +1,4 @@
-# What the constructors share: one path from a formula or from matrices to the same pieces.
+# A constructor's data: one path from a formula or from matrices to the same pieces.
 
 # Gathers `x`, `y`, any `z` and the row-wise arguments `along`, from the constructor's `frame`.
 gather_data <- function(frame, along, instruments = FALSE) {
@@ -67,50 +67,48 @@ find_column <- function(name, frame, data) {
   list(value = eval(expression, data, environment(frame$x)), name = all.vars(expression))
 }
 
-check_family <- function(family) {
-  links <- c(gaussian = "identity", binomial = "logit", poisson = "log")
-  if (is.function(family)) {
-    family <- tryCatch(family(), error = function(e) family)
+# A vector with one value for each row, from a vector, a one-column matrix or a data frame.
+as_column <- function(x, name, rows) {
+  if (NCOL(x) == 1L && (is.data.frame(x) || inherits(x, "Matrix"))) {
+    x <- if (is.data.frame(x)) x[[1]] else as.matrix(x)
   }
-  name <- if (inherits(family, "family")) family$family else family
-  # The intervals never assume the nominal variance, so a quasi family changes nothing.
-  name <- check_choice(if (is.character(name)) sub("^quasi(.)", "\\1", name) else name, "family", names(links))
-  if (inherits(family, "family") && family$link != links[[name]]) {
+  if (inherits(x, "POSIXlt")) {
+    x <- as.POSIXct(x)
+  }
+  if (!is.atomic(x) || is.null(x) || NCOL(x) != 1L) {
+    abort("`", name, "` is ", describe(x), ".\nGive a vector with one value for each row.")
+  }
+  if (length(x) != rows) {
     abort(
-      "`family` has the ",
-      family$link,
-      " link, but only the ",
-      links[[name]],
-      " link is built in.\n",
-      "Write other links with hdel_moments()."
+      "`",
+      name,
+      "` has length ",
+      length(x),
+      ", but there are ",
+      rows,
+      " rows.\nGive one value for each row of `x`."
     )
   }
-  name
+  if (anyNA(x)) {
+    abort(
+      "`",
+      name,
+      "` has a missing value (NA) in position ",
+      which(is.na(x))[1],
+      ".\n",
+      "Remove that row; a formula drops rows with missing values."
+    )
+  }
+  if (is.null(dim(x))) x else as.vector(x)
 }
 
-# The response as numbers, with the weights that a two-column binomial response implies.
-as_response <- function(y, family, weights, rows) {
-  if (family == "binomial" && is.matrix(y) && ncol(y) == 2L) {
-    counts <- lapply(1:2, function(j) as_numbers(y[, j], "y", rows))
-    trials <- counts[[1]] + counts[[2]]
-    return(as_response(counts[[1]] / pmax(trials, 1e-300), family, trials * (weights %||% 1), rows))
+as_numbers <- function(x, name, rows) {
+  if (is.null(x) && name != "y") {
+    return(NULL)
   }
-  y <- as_column(y, "y", rows)
-  if (family == "binomial" && is.factor(y)) {
-    # As in glm(), the first level that occurs is failure, and every other is success.
-    y <- as.integer(droplevels(y)) > 1L
+  x <- as_column(x, name, rows)
+  if (!is.numeric(x) && !is.logical(x)) {
+    abort("`", name, "` is ", describe(x), ", not numeric.\nGive numbers.", text_hint(x))
   }
-  y <- as_numbers(y, "y", rows)
-  outside <- switch(family, binomial = y < 0 | y > 1, poisson = y < 0, FALSE)
-  if (any(outside)) {
-    abort(
-      "`y` has the value ",
-      y[outside][1],
-      ", which the ",
-      family,
-      " family does not allow.\n",
-      if (family == "binomial") "Code it as 0 and 1, or as a factor." else "Give counts, or use another `family`."
-    )
-  }
-  list(y = y, weights = weights)
+  check_finite(as.double(x), name)
 }

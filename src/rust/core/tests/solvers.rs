@@ -78,10 +78,11 @@ fn the_ratio_of_a_two_valued_sample_is_the_binomial_deviance() {
 #[test]
 fn critical_values_match_the_tables() {
     assert_close(Limit::new(Law::ChiSquare, 1).critical(0.05), 3.841_458_821, 1e-8);
-    assert_close(Limit::new(Law::Hotelling(11.0), 1).critical(0.05), 4.964_602_744, 1e-8);
+    assert_close(Limit::new(Law::Hotelling(10.0), 1).critical(0.05), 4.964_602_744, 1e-8);
     assert_close(Limit::new(Law::Normal, 50).critical(0.05), 50.0 + 16.448_536_27, 1e-8);
-    let stretched = Limit { factor: 1.2, stretch: 0.03, ..Limit::new(Law::ChiSquare, 1) };
-    assert_close(stretched.critical(0.01), 1.2 * 6.634_896_6 + 0.03 * 2.634_896_6_f64.powi(2), 1e-7);
+    assert_close(Limit::new(Law::Hotelling(1.0), 1).critical(0.01), 4_052.180_695, 1e-8);
+    let inflated = Limit { factor: 1.2, ..Limit::new(Law::ChiSquare, 1) };
+    assert_close(inflated.critical(0.01), 1.2 * 6.634_896_6, 1e-7);
 }
 
 #[test]

@@ -13,25 +13,21 @@ pub struct Dual {
     pub kept: Vec<usize>,
     /// λ, over `kept`.
     pub multiplier: Vec<f64>,
-    /// 1 / (1 + λᵀf_i).
-    pub weights: Vec<f64>,
     /// The last Hessian. It costs O(n r²), so it serves for as long as it converges fast.
     hessian: Option<Reduced>,
 }
 
 impl Dual {
     /// A solver for the chosen equations.
-    pub fn new(kept: Vec<usize>, units: usize) -> Self {
-        Self { multiplier: vec![0.0; kept.len()], kept, weights: vec![1.0; units], hessian: None }
+    pub fn new(kept: Vec<usize>) -> Self {
+        Self { multiplier: vec![0.0; kept.len()], kept, hessian: None }
     }
 
     /// The ratio: infinite if zero is outside the convex hull, and NaN if a value is not finite.
     pub fn solve(&mut self, values: &Mat<f64>, run: &Run) -> Result<f64> {
         if let [only] = self.kept[..] {
-            let column = values.col_as_slice(only);
-            let (ratio, multiplier) = scalar::ratio(column);
-            self.multiplier[0] = multiplier;
-            self.weights.iter_mut().zip(column).for_each(|(w, f)| *w = 1.0 / (1.0 + multiplier * f));
+            let ratio;
+            (ratio, self.multiplier[0]) = scalar::ratio(values.col_as_slice(only));
             return Ok(ratio);
         }
         if !self.kept.iter().all(|&j| values.col_as_slice(j).iter().all(|f| f.abs() < 1e100)) {
@@ -39,9 +35,14 @@ impl Dual {
         }
         let ratio = self.newton(values, run)?;
         if ratio.is_infinite() {
-            *self = Self::new(std::mem::take(&mut self.kept), values.nrows());
+            *self = Self::new(std::mem::take(&mut self.kept));
         }
         Ok(ratio)
+    }
+
+    /// 1 / (1 + λᵀf_i), for the values that were last solved for.
+    pub fn weights(&self, values: &Mat<f64>) -> Vec<f64> {
+        self.index(values, &self.multiplier).into_iter().map(|v| 1.0 / (1.0 + v)).collect()
     }
 
     fn index(&self, values: &Mat<f64>, multiplier: &[f64]) -> Vec<f64> {
@@ -66,8 +67,8 @@ impl Dual {
             if value > 1e-6 && (index.iter().all(|&v| v >= 0.0) || index.iter().any(|&v| v > 1e12)) {
                 break;
             }
-            self.weights.iter_mut().zip(&index).for_each(|(w, &v)| *w = pseudo_log::derivatives(v, n).0);
-            column_dots(values, Subset::Only(&self.kept), &self.weights, &mut gradient);
+            let weights: Vec<f64> = index.iter().map(|&v| pseudo_log::derivatives(v, n).0).collect();
+            column_dots(values, Subset::Only(&self.kept), &weights, &mut gradient);
             let mut fresh = false;
             let step = match self.hessian.as_ref().map(|hessian| hessian.solve(&gradient)) {
                 Some(step) if self.kept.len() > 8 && dot(&step, &gradient) < 0.1 * previous => step,

@@ -94,10 +94,10 @@ impl Fit {
         if information.kept.is_empty() && iterations == 1 {
             return fail(Status::NotIdentified);
         }
-        let mut dual = Dual::new(local.variance.kept.clone(), units);
+        let mut dual = Dual::new(local.variance.kept.clone());
         let (mut minimum, mut status) = (0.0, Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6));
         if dual.kept.len() > information.kept.len() {
-            let mut descent = Descent { equations, dual: &mut dual, values: &mut values, run };
+            let mut descent = Descent { equations, dual: &mut dual, values: &mut values, tail: None, run };
             let reached = descent
                 .minimize(&mut estimate, &information.inverse(), &Unconstrained, |ratio| 1e-13 * (1.0 + ratio))?;
             (minimum, status) = (

@@ -4,6 +4,7 @@ use faer::Mat;
 
 use super::Equations;
 use super::dual::Dual;
+use super::tail::Tail;
 use crate::numeric::linalg::{Reduced, Sparse, axpy, dot, moved, times, transpose_times};
 use crate::{Result, Run};
 
@@ -40,19 +41,39 @@ pub struct Descent<'a> {
     pub equations: &'a mut dyn Equations,
     pub dual: &'a mut Dual,
     pub values: &'a mut Mat<f64>,
+    /// The continuation far from the estimate, if there is one.
+    pub tail: Option<&'a mut Tail>,
     pub run: &'a Run<'a>,
 }
 
 impl Descent<'_> {
-    /// The ratio at one point.
-    pub fn ratio(&mut self, at: &[f64]) -> Result<f64> {
-        self.equations.values(at, self.values)?;
-        self.dual.solve(self.values, self.run)
+    /// The ratio at one point, with τ if that lies in the tail.
+    pub fn ratio(&mut self, at: &[f64]) -> Result<(f64, Option<f64>)> {
+        let mut plain = |at: &[f64]| {
+            self.equations.values(at, self.values)?;
+            self.dual.solve(self.values, self.run)
+        };
+        match &mut self.tail {
+            Some(tail) => tail.ratio(at, plain),
+            None => Ok((plain(at)?, None)),
+        }
     }
 
-    fn gradient(&mut self, at: &[f64]) -> Result<Vec<f64>> {
+    /// Half the gradient at the point where the ratio was last found, which gave `share`.
+    fn gradient(&mut self, at: &[f64], share: Option<f64>) -> Result<Vec<f64>> {
+        let tail = self.tail.as_deref().zip(share);
+        let edge = tail.map(|(tail, share)| tail.edge(at, share));
+        if let Some(edge) = &edge {
+            self.equations.values(edge, self.values)?;
+            self.dual.solve(self.values, self.run)?;
+        }
         let multiplier = Sparse { index: self.dual.kept.clone(), value: self.dual.multiplier.clone() };
-        self.equations.gradient(at, &self.dual.weights, &multiplier)
+        let plain =
+            self.equations.gradient(edge.as_deref().unwrap_or(at), &self.dual.weights(self.values), &multiplier)?;
+        Ok(match tail {
+            Some((tail, share)) => tail.gradient(at, share, &plain),
+            None => plain,
+        })
     }
 
     /// BFGS from a point on the surface. The estimate's covariance is the first inverse Hessian,
@@ -64,12 +85,12 @@ impl Descent<'_> {
         surface: &dyn Surface,
         tolerance: fn(f64) -> f64,
     ) -> Result<Reached> {
-        let mut ratio = self.ratio(at)?;
+        let (mut ratio, share) = self.ratio(at)?;
         if !ratio.is_finite() {
             return Ok(Reached { ratio, converged: true });
         }
         let mut metric = covariance.clone();
-        let (mut gradient, mut normals) = (self.gradient(at)?, surface.normals(at)?);
+        let (mut gradient, mut normals) = (self.gradient(at, share)?, surface.normals(at)?);
         let mut decrement = f64::INFINITY;
         for _ in 0..200 + 2 * at.len() {
             let spread = &metric * &normals;
@@ -83,17 +104,17 @@ impl Descent<'_> {
             let mut improved = None;
             for length in (0..25).map(|shrinks| 0.4_f64.powi(shrinks)).take_while(|length| length * decrement > 1e-14) {
                 let Some(trial) = surface.restore(moved(at, -length, &step))? else { continue };
-                let lower = self.ratio(&trial)?;
+                let (lower, share) = self.ratio(&trial)?;
                 if lower < ratio - 1e-3 * length * decrement {
-                    improved = Some((trial, lower));
+                    improved = Some((trial, lower, share));
                     break;
                 }
             }
-            let Some((next, lower)) = improved else {
+            let Some((next, lower, share)) = improved else {
                 self.ratio(at)?;
                 break;
             };
-            (gradient, normals) = (self.gradient(&next)?, surface.normals(&next)?);
+            (gradient, normals) = (self.gradient(&next, share)?, surface.normals(&next)?);
             let turn = moved(&moved(&gradient, -1.0, &times(&normals, &pull)), -1.0, &tangent);
             update(&mut metric, &moved(&next, -1.0, at), &turn);
             (*at, ratio) = (next, lower);

@@ -1,6 +1,5 @@
 //! Empirical likelihood for any equations: the ratio, its minimum, its profile and its limit.
 
-mod anchored;
 mod dual;
 mod equations;
 mod fit;
@@ -11,11 +10,11 @@ mod quantity;
 mod ratio;
 pub mod scalar;
 mod shape;
+mod tail;
 
-pub use anchored::Anchored;
 pub use equations::Equations;
 pub use fit::Fit;
-pub use limit::{Criticals, Law, Limit};
+pub use limit::{Law, Limit};
 pub use quantity::{Function, Quantity};
 pub use ratio::Ratio;
-pub use shape::{bartlett, leverages, scalar_bartlett, tail_allowance};
+pub use shape::{bartlett, scalar_bartlett};

@@ -8,6 +8,7 @@ use faer::Mat;
 use super::dual::Dual;
 use super::minimize::{Descent, Surface};
 use super::quantity::Level;
+use super::tail::Tail;
 use super::{Equations, Fit, Law, Limit, Quantity};
 use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times};
 use crate::outcome::fail;
@@ -23,11 +24,14 @@ pub struct Ratio<'a> {
     pub limit: Limit,
     /// The worst trouble met so far.
     pub status: Status,
+    /// Whether it assumes that few nuisance coefficients are large.
+    pub sparse: bool,
     equations: Box<dyn Equations + 'a>,
     fit: Arc<Fit>,
     quantity: Quantity<'a>,
     /// ds/dv, where the hypothesis fixes s and leaves nothing to minimize.
     direct: Option<Mat<f64>>,
+    tail: Option<Tail>,
     dual: Dual,
     values: Mat<f64>,
     /// The last value that had a finite ratio, and the minimizer there.
@@ -68,9 +72,11 @@ impl<'a> Ratio<'a> {
             direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len())
                 .then(|| spread * variance.inverse()),
             latest: (estimate.clone(), fit.estimate.clone()),
+            tail: None,
             dual: fit.dual.clone(),
             values: Mat::zeros(fit.values.nrows(), fit.values.ncols()),
             status: fit.status,
+            sparse: false,
             estimate,
             influence,
             equations,
@@ -82,6 +88,16 @@ impl<'a> Ratio<'a> {
     /// The number of equations beyond those that the free parameters absorb.
     pub fn spare(&self) -> usize {
         self.fit.spare()
+    }
+
+    /// Continues the ratio as a quadratic beyond the contour where it equals `anchor`.
+    pub fn continue_beyond(&mut self, anchor: f64) {
+        self.tail = Some(Tail::new(&self.fit, anchor));
+    }
+
+    /// The gradient of each component in the free parameters at the estimate, as columns.
+    pub fn gradients(&self) -> Result<Mat<f64>> {
+        self.quantity.gradients(&self.fit.estimate, &self.fit.covariance)
     }
 
     /// Records trouble, unless worse is known.
@@ -98,8 +114,7 @@ impl<'a> Ratio<'a> {
     /// change b_i in a unit's score as the component moves. It is the count of ones for a rare
     /// dummy, and about n/3 for a normal regressor.
     pub fn effective_units(&mut self) -> Result<Vec<f64>> {
-        let fit = self.fit.clone();
-        let gradients = self.quantity.gradients(&fit.estimate, &fit.covariance)?;
+        let (fit, gradients) = (self.fit.clone(), self.gradients()?);
         (0..self.estimate.len())
             .map(|k| {
                 let gradient = gradients.col_as_slice(k);
@@ -120,8 +135,15 @@ impl<'a> Ratio<'a> {
         let ratio = match &self.direct {
             Some(slope) => {
                 let step = moved(&self.fit.estimate, 1.0, &times(slope, &moved(value, -1.0, &self.estimate)));
-                Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run }
-                    .ratio(&step)?
+                Descent {
+                    equations: self.equations.as_mut(),
+                    dual: &mut self.dual,
+                    values: &mut self.values,
+                    tail: self.tail.as_mut(),
+                    run,
+                }
+                .ratio(&step)?
+                .0
             }
             None => self.profile(value, run)?,
         };
@@ -146,8 +168,13 @@ impl<'a> Ratio<'a> {
             let goal = moved(&from, share, &moved(value, -1.0, &from));
             let surface = Level { quantity: &self.quantity, value: &goal, covariance };
             if let Some(mut step) = surface.restore(self.latest.1.clone())? {
-                let mut descent =
-                    Descent { equations: self.equations.as_mut(), dual: &mut self.dual, values: &mut self.values, run };
+                let mut descent = Descent {
+                    equations: self.equations.as_mut(),
+                    dual: &mut self.dual,
+                    values: &mut self.values,
+                    tail: self.tail.as_mut(),
+                    run,
+                };
                 let reached = descent.minimize(&mut step, covariance, &surface, accuracy)?;
                 if reached.ratio.is_finite() {
                     self.latest = (goal, step);

@@ -1,4 +1,4 @@
-//! What the shape of the scores says about their ratio: kurtosis, skewness and leverage.
+//! What the shape of the scores says about their ratio: Bartlett factors, from their kurtosis and skewness.
 
 use faer::Mat;
 
@@ -26,11 +26,6 @@ fn whitened_rows(matrix: &Mat<f64>, run: &Run) -> Result<Mat<f64>> {
     Ok(whitened)
 }
 
-/// The diagonal of the hat matrix.
-pub fn leverages(matrix: &Mat<f64>, run: &Run) -> Result<Vec<f64>> {
-    Ok(whitened_rows(matrix, run)?.col_iter().map(|row| row.squared_norm_l2()).collect())
-}
-
 /// The Bartlett factor of DiCiccio, Hall and Romano (1991), for the mean of the rows.
 pub fn bartlett(scores: &Mat<f64>, run: &Run) -> Result<f64> {
     if scores.ncols() == 1 {
@@ -49,15 +44,4 @@ pub fn bartlett(scores: &Mat<f64>, run: &Run) -> Result<f64> {
         (Mat::from_fn(m, n, |b, i| whitened[(a, i)] * whitened[(b, i)]) * whitened.transpose()).squared_norm_l2()
     });
     Ok(1.0 + (fourth / 2.0 - third.sum::<f64>() / 3.0) / m.max(1) as f64)
-}
-
-/// What heavy tails add to the Bartlett factor. EL cannot give a dominant unit a weight of zero,
-/// so it trusts that unit too much, by more than the first-order factor says. The allowance
-/// grows with the square of the kurtosis beyond 9, which is that of a product of two normals.
-pub fn tail_allowance(scores: &Mat<f64>) -> f64 {
-    let excess = |j: usize| {
-        let (second, fourth) = scores.col_as_slice(j).iter().fold((0.0, 0.0), |(s, f), v| (s + v * v, f + v.powi(4)));
-        (fourth / (second * second) - 9.0 / scores.nrows() as f64).max(0.0)
-    };
-    5.0 * (0..scores.ncols()).map(|j| excess(j).powi(2)).sum::<f64>() / scores.ncols() as f64
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::{Start, Subject, finite_point, trouble};
-use crate::el::{Anchored, Fit, Quantity, Ratio};
+use crate::el::{Fit, Quantity, Ratio};
 use crate::model::{Model, Moments, diagnosis};
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::Sparse;
@@ -22,8 +22,6 @@ pub(super) struct Projection {
     pub directions: Vec<Sparse>,
     /// How far a target moves for a step s of 1, in internal units.
     pub reach: f64,
-    /// Whether the equations are those of least squares, whose slope is free of noise.
-    pub least_squares: bool,
     /// Trouble met on the way.
     pub status: Status,
 }
@@ -86,13 +84,11 @@ impl<'m> Projected<'m> {
         let (scaling, count) = (self.model.scaling(), targets.len());
         let mut equations = self.point.project(&projection.rows, &projection.directions);
         let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
-        if projection.least_squares {
-            equations = Box::new(Anchored::new(equations, &fit)?);
-        }
         let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
         let map =
             Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
         let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
+        ratio.sparse = true;
         ratio.flag(projection.status);
         let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
         for ((row, direction), &k) in first_rows.zip(&projection.directions).zip(&targets) {

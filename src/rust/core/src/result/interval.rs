@@ -1,6 +1,6 @@
 //! Confidence intervals, by inverting the EL ratio.
 
-use crate::el::{Criticals, Ratio};
+use crate::el::Ratio;
 use crate::method::{Ratios, Subject};
 use crate::numeric::search::{self, End};
 use crate::outcome::or_else_status;
@@ -17,38 +17,64 @@ pub struct Interval {
     pub p_value: f64,
     /// Whether it can be trusted.
     pub status: Status,
+    /// Whether it assumes sparsity; unknown where there is no interval.
+    pub sparse: Option<bool>,
+    /// The first-order standard error.
+    pub standard_error: f64,
+    /// The degrees of freedom of its square.
+    pub freedom: f64,
     /// Each unit's effect on the estimate, if asked for.
     pub influence: Vec<f64>,
 }
 
 /// The values of a scalar quantity at which the ratio reaches `critical`.
 pub fn limits(ratio: &mut Ratio, critical: f64, run: &Run) -> Result<[f64; 2]> {
-    let (estimate, standard_error) = (ratio.estimate[0], ratio.standard_error(0));
-    let mut limits = [f64::NAN; 2];
-    for (limit, side) in limits.iter_mut().zip([-1.0, 1.0]) {
-        let end = search::find(|distance| ratio.at(&[estimate + side * distance], run), critical, standard_error)?;
-        let status;
-        (*limit, status) = match end {
-            End::Finite(distance) => (estimate + side * distance, Status::Ok),
-            End::Unbounded => (side * f64::INFINITY, Status::Unbounded),
-            End::Undefined => (f64::NAN, Status::NotConverged),
-        };
-        ratio.status = ratio.status.max(status);
+    let standard_error = ratio.standard_error(0);
+    Ok([end(ratio, -1.0, 0.0, standard_error, critical, run)?, end(ratio, 1.0, 0.0, standard_error, critical, run)?])
+}
+
+/// The next crossing on one side, from a distance `from` at which the ratio is below `critical`.
+/// The search first looks √`critical` × `stride` further out.
+fn end(ratio: &mut Ratio, side: f64, from: f64, stride: f64, critical: f64, run: &Run) -> Result<f64> {
+    let origin = ratio.estimate[0] + side * from;
+    let found = if critical.is_finite() {
+        search::find(|distance| ratio.at(&[origin + side * distance], run), critical, stride)?
+    } else {
+        End::Unbounded
+    };
+    let (limit, status) = match found {
+        End::Finite(distance) => (origin + side * distance, Status::Ok),
+        End::Unbounded => (side * f64::INFINITY, Status::Unbounded),
+        End::Undefined => (f64::NAN, Status::NotConverged),
+    };
+    ratio.flag(status);
+    Ok(limit)
+}
+
+/// A ratio that rises and falls again can reject zero inside the limits, or accept it beyond them.
+/// The limit on that side then moves, so that the interval holds zero just when the test accepts it.
+fn reconcile(ratio: &mut Ratio, limits: &mut [f64; 2], at_zero: f64, critical: f64, run: &Run) -> Result<()> {
+    let (distance, side) = (ratio.estimate[0].abs(), -ratio.estimate[0].signum());
+    let limit = &mut limits[usize::from(side > 0.0)];
+    if side * *limit > 0.0 && at_zero > critical {
+        *limit = end(ratio, side, 0.0, distance / critical.sqrt(), critical, run)?;
+    } else if side * *limit < 0.0 && at_zero < critical {
+        *limit = end(ratio, side, distance, ratio.standard_error(0), critical, run)?;
     }
-    Ok(limits)
+    Ok(())
 }
 
 /// Intervals at one level.
 pub struct Intervals<'a> {
     method: &'a dyn Ratios,
-    criticals: Criticals,
+    alpha: f64,
     keep_influence: bool,
 }
 
 impl<'a> Intervals<'a> {
     /// `keep_influence` keeps what simultaneous intervals need.
     pub fn new(method: &'a dyn Ratios, level: f64, keep_influence: bool) -> Self {
-        Self { method, criticals: Criticals::new(level), keep_influence }
+        Self { method, alpha: 1.0 - level, keep_influence }
     }
 
     /// The interval for one target, or for a scalar function of several.
@@ -58,21 +84,28 @@ impl<'a> Intervals<'a> {
             limits: [f64::NAN; 2],
             p_value: f64::NAN,
             status,
+            sparse: None,
+            standard_error: f64::NAN,
+            freedom: f64::NAN,
             influence: Vec::new(),
         })
     }
 
     fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
         let mut ratio = self.method.ratio(subject, run)?;
-        let critical = self.criticals.of(ratio.limit);
-        let limits = limits(&mut ratio, critical, run)?;
+        let critical = ratio.limit.critical(self.alpha);
+        let mut limits = limits(&mut ratio, critical, run)?;
         let at_zero = ratio.at(&[0.0], run)?;
+        reconcile(&mut ratio, &mut limits, at_zero, critical, run)?;
         let influence = if self.keep_influence { ratio.influence.col_as_slice(0).to_vec() } else { Vec::new() };
         Ok(Interval {
             estimate: ratio.estimate[0],
             limits,
             p_value: ratio.limit.p_value(at_zero),
             status: ratio.status,
+            sparse: Some(ratio.sparse),
+            standard_error: ratio.standard_error(0),
+            freedom: ratio.limit.freedom(),
             influence,
         })
     }

@@ -18,6 +18,8 @@ pub struct Joint {
     pub ratios: Vec<f64>,
     /// Whether they can be trusted.
     pub status: Status,
+    /// Whether they assume sparsity.
+    pub sparse: bool,
 }
 
 /// The ratio at each of `values`, stored one after another. `law` replaces the method's limit.
@@ -38,7 +40,7 @@ pub fn evaluate(
         .collect::<Result<Vec<f64>>>()?;
     let standard_errors = (0..dimension).map(|k| ratio.standard_error(k)).collect();
     let status = ratio.status.max(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
-    Ok(Joint { estimate: ratio.estimate, standard_errors, limit, ratios, status })
+    Ok(Joint { estimate: ratio.estimate, standard_errors, limit, ratios, status, sparse: ratio.sparse })
 }
 
 /// The least and greatest value that one component takes in the region where the ratio is at

@@ -1,52 +1,88 @@
-//! The finite-sample corrections of a ratio's limit, and the signs that it should not be trusted.
+//! The limit of every default ratio.
 
-use crate::el::{Law, Ratio, bartlett, leverages, tail_allowance};
-use crate::numeric::linalg::{dot, moved};
+use super::tuning::{ANCHOR, UNITS_PER_ANCHOR};
+use crate::el::{Law, Limit, Ratio, bartlett};
+use crate::method::few_units;
+use crate::model::Model;
 use crate::outcome::refuse;
 use crate::{Result, Run};
 
-/// The powers of two finite-sample factors, set by simulation (docs/method.md).
-const LEVERAGE_POWER: f64 = 0.8;
-const SPARE_POWER: f64 = 1.5;
+/// What a ratio's limit depends on.
+#[derive(Debug, Clone, Copy)]
+pub struct Spread {
+    /// m, the number of restrictions.
+    pub dimension: usize,
+    /// ν, the degrees of freedom of one score's variance; the harmonic mean, for several.
+    pub freedom: f64,
+    /// The most degrees of freedom that any variance could have: the units less what was fitted.
+    pub most_freedom: f64,
+    /// The share of the scores' variance that the nuisance fit leaves in them.
+    pub retained: f64,
+    /// Bartlett's factor.
+    pub bartlett: f64,
+}
 
-/// Replaces the χ² limit by Hotelling's, inflated for the scores' kurtosis and for `spare`
-/// equations whose weights were estimated.
-pub fn calibrate(ratio: &mut Ratio, residual_df: f64, run: &Run) -> Result<()> {
-    let (dimension, spare) = (ratio.limit.dimension, ratio.spare());
-    let left = residual_df - spare as f64;
-    if left < dimension as f64 + 1.0 {
+/// F(1, ν) for one restriction. For m it is Hotelling's law, whose denominator keeps those ν degrees
+/// of freedom as far as the units allow.
+pub fn limit(spread: Spread) -> Result<Limit> {
+    let Spread { dimension, freedom, most_freedom, retained, bartlett } = spread;
+    let others = (dimension - 1) as f64;
+    if most_freedom < others + 1.0 {
         return refuse(format!(
-            "`parm` asks for {dimension} restriction(s) at once, but only {left:.1} degrees of freedom are left after the nuisance fit.\n\
-             Use fewer targets or `equations`, or more observations."
+            "`parm` asks for {dimension} restriction(s) at once, but only {most_freedom:.1} degrees of freedom are left \
+             after the nuisance fit.\nUse fewer targets or `equations`, or more observations."
         ));
     }
-    ratio.limit.law = Law::Hotelling(left);
-    let bartlett = bartlett(&ratio.influence, run)?;
-    ratio.limit.stretch = (bartlett - 1.0) / (5.0 * (dimension as f64).sqrt());
-    ratio.limit.factor = (bartlett + tail_allowance(&ratio.influence)) * (residual_df / left).powf(SPARE_POWER);
+    Ok(Limit { law: Law::Hotelling((freedom + others).min(most_freedom)), dimension, factor: bartlett / retained })
+}
+
+/// The ratio beyond which it is continued as a quadratic. In a regression the slope of the scores is
+/// known. Elsewhere it is estimated, and a ratio that levels off shows weak identification, so it is
+/// left alone until the weights near the convex hull.
+pub fn anchor(model: &dyn Model) -> f64 {
+    let regression = model.built_in().is_some_and(|model| model.data().z.is_none());
+    if regression { ANCHOR } else { ANCHOR.max(model.shape().units as f64 / UNITS_PER_ANCHOR) }
+}
+
+/// Gives a ratio its limit where the units' leverages are not known. The variance then has
+/// k × `left` / n degrees of freedom, for k effective units and `left` of n after the nuisance fit.
+pub fn calibrate(ratio: &mut Ratio, left: f64, retained: f64, run: &Run) -> Result<()> {
+    let (effective, units) = (ratio.effective_units()?, ratio.influence.nrows());
+    ratio.flag(few_units(&effective, units));
+    // Spare equations act as regressors of the score: fitting them shrinks its estimated variance,
+    // and inflates its true one by as much.
+    let retained = retained * (1.0 - ratio.spare() as f64 / left).powi(2);
+    let left = left - ratio.spare() as f64;
+    let effective = effective.len() as f64 / effective.iter().map(|k| 1.0 / k.min(units as f64)).sum::<f64>();
+    ratio.limit = limit(Spread {
+        dimension: ratio.limit.dimension,
+        freedom: effective * left / units as f64,
+        most_freedom: left - 1.0,
+        retained,
+        bartlett: bartlett(&ratio.influence, run)?,
+    })?;
     Ok(())
 }
 
-/// Profiling lets the units that matter most to the target also bend the other equations, by as
-/// much as their `leverage` among those.
-pub fn allow_for_profiling(ratio: &mut Ratio, leverage: &[f64], run: &Run) -> Result<()> {
-    let own = leverages(&ratio.influence, run)?;
-    let shared = dot(&own, &moved(leverage, -1.0, &own)) / ratio.limit.dimension as f64;
-    ratio.limit.factor /= (1.0 - shared).max(0.25).powf(LEVERAGE_POWER);
-    Ok(())
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// A target that rests on k units, as a rare dummy does, has a variance estimated on k − 1 degrees
-/// of freedom, whatever n is. Flags k below 5. A calibrated limit is also widened, for the part of
-/// 1/k that ordinary regressors do not have.
-pub fn allow_for_few_units(ratio: &mut Ratio, shrunk: bool) -> Result<()> {
-    let (counts, units) = (ratio.effective_units()?, ratio.influence.nrows() as f64);
-    ratio.flag(crate::method::few_units(&counts, units as usize));
-    let Law::Hotelling(residual_df) = ratio.limit.law else { return Ok(()) };
-    // The nuisance fit shrinks those units' residuals most; a profiled ratio has allowed for that.
-    let spent = if shrunk { units - residual_df } else { 0.0 };
-    let widening = |&k: &f64| (1.0 / k - 4.0 / units).max(0.0) * (4.0 * k / (k - 1.0).max(0.1) + 0.8 * spent);
-    ratio.limit.factor *=
-        1.0 + counts.iter().filter(|k| k.is_finite()).map(widening).sum::<f64>() / counts.len() as f64;
-    Ok(())
+    const PLAIN: Spread = Spread { dimension: 1, freedom: 10.0, most_freedom: 29.0, retained: 1.0, bartlett: 1.0 };
+
+    #[test]
+    fn one_restriction_gets_the_square_of_students_quantile() {
+        assert!((limit(PLAIN).unwrap().critical(0.05).sqrt() - 2.228_138_852).abs() < 1e-7);
+    }
+
+    #[test]
+    fn the_mean_of_equal_units_gets_hotellings_quantile() {
+        let found = limit(Spread { dimension: 3, freedom: 29.0, ..PLAIN }).unwrap().critical(0.05);
+        assert!((found - 3.0 * 29.0 / 27.0 * 2.960_351_318).abs() < 1e-6);
+    }
+
+    #[test]
+    fn more_restrictions_than_degrees_of_freedom_are_refused() {
+        assert!(limit(Spread { dimension: 30, ..PLAIN }).is_err());
+    }
 }

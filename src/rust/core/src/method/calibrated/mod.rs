@@ -3,6 +3,7 @@
 mod limit;
 mod profile;
 mod sparse;
+mod tuning;
 
 use super::adaptive::View;
 use super::overid::{Choice, Request, Test};

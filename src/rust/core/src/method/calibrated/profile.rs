@@ -1,7 +1,7 @@
 //! The classical ratio and test, with a small-sample correction.
 
-use super::limit::{allow_for_few_units, allow_for_profiling, calibrate};
-use crate::el::{Law, Limit, Ratio, bartlett, leverages};
+use super::limit::{anchor, calibrate};
+use crate::el::{Law, Limit, Ratio, bartlett};
 use crate::method::classical::Profile;
 use crate::method::classical::test::Profiled;
 use crate::method::overid::{Request, Test};
@@ -11,15 +11,11 @@ use crate::numeric::linalg::{Reduced, cross_product, dot, reciprocal, transpose_
 use crate::{Result, Run};
 
 pub fn ratios<'m>(model: &'m dyn Model, origin: Origin, run: &Run) -> Result<Box<dyn Ratios + 'm>> {
-    Profile::with(model, origin, run, |profile| {
-        Ok(Box::new(Corrected { leverages: leverages(&profile.fit.values, run)?, profile }))
-    })
+    Profile::with(model, origin, run, |profile| Ok(Box::new(Corrected { profile })))
 }
 
 struct Corrected<'m> {
     profile: Profile<'m>,
-    /// Each unit's leverage among the equations.
-    leverages: Vec<f64>,
 }
 
 impl Ratios for Corrected<'_> {
@@ -31,9 +27,9 @@ impl Ratios for Corrected<'_> {
         let (model, fit) = (self.profile.model, &self.profile.fit);
         let mut ratio = self.profile.ratio(subject, run)?;
         let nuisance = model.shape().parameters - fit.null_space.len() - ratio.limit.dimension;
-        calibrate(&mut ratio, model.sampling().units_left(nuisance as f64), run)?;
-        allow_for_profiling(&mut ratio, &self.leverages, run)?;
-        allow_for_few_units(&mut ratio, false)?;
+        let left = model.sampling().units_left(nuisance as f64);
+        calibrate(&mut ratio, left, left / model.shape().units as f64, run)?;
+        ratio.continue_beyond(anchor(model));
         Ok(ratio)
     }
 }
@@ -50,6 +46,6 @@ pub fn test(model: &dyn Model, request: Request, run: &Run) -> Result<Test> {
     let score = dot(&sums, &Reduced::new(&cross_product(residuals.as_ref(), residuals.as_ref(), run)?).solve(&sums));
     let hotelling = score * (shape.units as f64 - 1.0) / (shape.units as f64 - score);
     let factor = bartlett(&residuals, run)?.max(test.statistic * reciprocal(hotelling)) / retained;
-    let limit = Limit { factor, ..Limit::new(Law::Hotelling(retained * shape.units as f64), test.restrictions) };
+    let limit = Limit { factor, ..Limit::new(Law::Hotelling(retained * shape.units as f64 - 1.0), test.restrictions) };
     Ok(test.against(limit, request.level))
 }

@@ -53,8 +53,8 @@ pub fn unpenalized(model: &dyn Model, request: &pel::Request, run: &Run) -> Resu
     Ok(pel::Fit {
         corrected: Some(fit.estimate.clone()),
         theta: fit.estimate,
-        multiplier: Sparse { index: moments.clone(), value: fit.dual.multiplier },
-        weights: fit.dual.weights.iter().map(|w| w / units).collect(),
+        multiplier: Sparse { index: moments.clone(), value: fit.dual.multiplier.clone() },
+        weights: fit.dual.weights(&fit.values).iter().map(|w| w / units).collect(),
         selection: Selection { moments, added: Vec::new() },
         grid: vec![candidate],
         chosen: 0,

@@ -7,7 +7,7 @@ mod test;
 
 pub use test::test;
 
-use super::limit::{allow_for_few_units, calibrate};
+use super::limit::{anchor, calibrate};
 use crate::el::Ratio;
 use crate::method::adaptive::{View, adaptive};
 use crate::method::projection::Projected;
@@ -61,9 +61,8 @@ impl Ratios for SparseRatios<'_> {
         let (projection, residual_df, inflation) = self.rows.project(&subject.targets, subject.prepared.take(), run)?;
         let mut ratio = self.projected.ratio(subject, &projection, run)?;
         ratio.flag(trouble);
-        calibrate(&mut ratio, residual_df, run)?;
-        ratio.limit.factor *= inflation;
-        allow_for_few_units(&mut ratio, true)?;
+        calibrate(&mut ratio, residual_df, 1.0 / inflation, run)?;
+        ratio.continue_beyond(anchor(self.projected.model));
         Ok(ratio)
     }
 }

@@ -165,8 +165,7 @@ impl<'m> Rows<'m> {
             inflation = self.working.rows as f64 / spare;
         }
         let directions = directions.iter().map(|direction| centred(direction, shift)).collect();
-        let least_squares = self.working.least_squares;
         let residual_df = self.model.sampling().units_left(self.working.rows as f64 - left);
-        Ok((Projection { rows, directions, reach: spare / left, least_squares, status }, residual_df, inflation))
+        Ok((Projection { rows, directions, reach: spare / left, status }, residual_df, inflation))
     }
 }

@@ -59,6 +59,12 @@ impl Fields {
         required(self.maybe_indices(name), name)
     }
 
+    /// A list of vectors of indices, which may be absent.
+    fn index_lists<T>(&self, name: &str, convert: fn(i32) -> T) -> Vec<Vec<T>> {
+        let one = |vector: Robj| required(vector.as_integer_slice(), name).iter().map(|&i| convert(i - 1)).collect();
+        self.get(name).map_or_else(Vec::new, |list| required(list.as_list(), name).values().map(one).collect())
+    }
+
     pub fn text(&self, name: &str) -> &str {
         self.get(name).and_then(Robj::as_str).unwrap_or_default()
     }
@@ -122,7 +128,13 @@ impl Fields {
             return Ok(Box::new(self.custom()?));
         }
         let (units, visits) = (self.maybe_indices("unit"), self.maybe_indices("visit"));
+        let (keep, factors) =
+            (self.maybe_indices("keep").unwrap_or_default(), self.index_lists("factors", |i| i as usize));
+        let absorb = self.index_lists("absorb", |i| i as u32);
         let input = Input {
+            absorb: &absorb,
+            keep: &keep,
+            factors: &factors,
             x: self.numbers("x"),
             y: self.numbers("y"),
             z: self.maybe_numbers("z"),

@@ -41,7 +41,11 @@ impl Linearization {
     /// `floors` are the sums of squares below which an equation has vanished.
     fn new(equations: &mut dyn Equations, at: &[f64], values: &Mat<f64>, floors: &[f64], run: &Run) -> Result<Self> {
         let mut variance = cross_product(values.as_ref(), values.as_ref(), run)?;
-        (0..floors.len()).for_each(|j| variance[(j, j)] *= f64::from(u8::from(variance[(j, j)] > floors[j])));
+        for (j, &floor) in floors.iter().enumerate() {
+            if variance[(j, j)] <= floor {
+                variance[(j, j)] = 0.0;
+            }
+        }
         let variance = Reduced::new(&variance);
         let jacobian = equations.jacobian(at, &vec![1.0; values.nrows()])?;
         let instruments = variance.solve_columns(&jacobian);

@@ -10,7 +10,6 @@ use crate::model::{Curvature, Model, Moments, from_moments};
 use crate::numeric::lasso::{Problem, Solution};
 use crate::numeric::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::outcome::refuse;
-use crate::settings::noise_level;
 use crate::{Result, Run, Status};
 
 /// The two penalties, as multiples of u = √(2 log p / n).
@@ -45,7 +44,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Star
     let knee = knee(if view == View::Raw { Curvature::Linear } else { model.curvature()? });
     let first = search.solve(model.start(), vec![LIBERAL; parameters])?;
 
-    let noise = noise_level(parameters, first.working.rows);
+    let noise = first.working.noise_level();
     let knees: Vec<f64> =
         first.working.precisions().into_iter().map(|precision| knee * noise * reciprocal(precision)).collect();
     let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| STRICT / (1.0 + t.abs() * reciprocal(knee))).collect();
@@ -54,7 +53,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Star
     // The weights depend on the data too, and each spends D_j (H_SS⁻¹)_jj degrees of freedom,
     // where D_j is the rate at which the penalty falls with the first estimate.
     let intercept = model.scaling().intercept;
-    let support = second.working.support(&second.theta, intercept);
+    let support = second.working.support(&second.theta, model.unpenalized());
     let inverse = Reduced::new(&second.working.gram.block(&support)).inverse();
     let adapted = support
         .iter()
@@ -63,7 +62,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Star
     let extra_df: Sparse =
         adapted.map(|(a, &j)| (j, inverse[(a, a)] * second.penalties[j] / (knees[j] + first.theta[j].abs()))).collect();
 
-    let spent = support.len() as f64 + extra_df.value.iter().sum::<f64>();
+    let spent = support.len().saturating_sub(second.working.kept) as f64 + extra_df.value.iter().sum::<f64>();
     let rows = second.working.rows;
     // Enough columns always separate the classes, so only the few largest coefficients count.
     let mut largest = support;
@@ -75,7 +74,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Star
     let separated = diagnosis::is_separable(model, &largest);
     let status = second
         .status
-        .max(Status::NotSparse.when(spent > CROWDED * rows as f64))
+        .max(Status::NotSparse.when(spent > CROWDED * rows.saturating_sub(second.working.kept) as f64))
         .max(Status::Separation.when(separated));
     Ok((Start { theta: second.theta, extra_df, status }, second.working))
 }
@@ -109,7 +108,7 @@ impl<'m> Search<'m, '_> {
     /// Proximal Newton steps to where each score is at most `levels` × u × its spread.
     fn solve(&self, mut theta: Vec<f64>, mut levels: Vec<f64>) -> Result<Stage<'m>> {
         const ITERATIONS: usize = 100;
-        let (model, intercept) = (self.model, self.model.scaling().intercept);
+        let model = self.model;
         // In standard errors. Under the paper's method this estimate only starts another search.
         let tolerance = if self.view == View::Raw { 1e-2 } else { 1e-6 };
         let mut point = model.at(&theta)?;
@@ -121,9 +120,9 @@ impl<'m> Search<'m, '_> {
         let (mut mean, mut status) = (point.mean(), Status::Ok);
         for iteration in 1.. {
             let working = working_problem(model, self.view, point.as_ref(), &theta, self.run)?;
-            let noise = noise_level(theta.len(), working.rows);
+            let noise = working.noise_level();
             let loadings: Vec<f64> = working.spreads.iter().zip(&levels).map(|(s, l)| s * l).collect();
-            let mut penalties = penalty_weights(noise, &loadings, intercept);
+            let mut penalties = penalty_weights(noise, &loadings, model.unpenalized());
             let score = working.combination.score(&mean);
             let solution = self.minimize(&working, &theta, &score, &penalties)?;
             if solution.boost > 1.0 {
@@ -176,7 +175,7 @@ impl<'m> Search<'m, '_> {
         let total = working.least_squares.then(|| working.scale.powi(2) + current.dot(score) + current.dot(&linear));
         let unit = if working.least_squares { working.scale } else { 1.0 };
         let weights: Vec<f64> = penalties.iter().map(|penalty| penalty / unit).collect();
-        let max_support = (working.rows / 2).max(current.len());
+        let max_support = ((working.rows + working.kept) / 2).max(current.len());
         Problem { gram: working.gram.as_ref(), linear: &linear, weights: &weights, total, max_support }
             .solve(&current, self.run)
     }

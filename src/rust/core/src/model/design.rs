@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::Sampling;
+use super::sampling::{Sampling, Sweep};
 use crate::numeric::linalg::{max_abs, mean, rms};
 use crate::{Result, Run};
 
@@ -30,10 +30,27 @@ impl Design {
             }
             matrix.resize_with(rows, j + 1, |i, _| source[sampling.source(i)]);
             if standardize {
-                (centre[j], spread[j]) = standardized(matrix.col_as_slice_mut(j), intercept);
+                (centre[j], spread[j]) =
+                    standardized(matrix.col_as_slice_mut(j), intercept || sampling.effects().is_some());
             }
         }
         Ok(Self { matrix, centre, spread })
+    }
+
+    /// Replaces each column by its residual on the fixed effects. With `keep_level` only the columns
+    /// that the effects hold change, to zero.
+    pub fn absorb(&mut self, sweep: &Sweep, keep_level: bool, standardize: bool, run: &Run) -> Result<()> {
+        for j in 0..self.matrix.ncols() {
+            let column = self.matrix.col_as_slice_mut(j);
+            let level = keep_level.then(|| column.to_vec());
+            sweep.residualize(column, run)?;
+            let (_, spread) = if standardize { standardized(column, false) } else { (0.0, 1.0) };
+            self.spread[j] *= spread;
+            if let Some(level) = level.filter(|_| max_abs(column) > 0.0) {
+                column.iter_mut().zip(level).for_each(|(x, level)| *x = level / spread);
+            }
+        }
+        Ok(())
     }
 }
 
@@ -50,7 +67,7 @@ pub fn standardized(column: &mut [f64], centred: bool) -> (f64, f64) {
     }
     if spread <= 1e-13 * centre.abs() {
         column.fill(0.0);
-        return (centre, centre.abs().max(f64::from(u8::from(centre == 0.0))));
+        return (centre, if centre == 0.0 { 1.0 } else { centre.abs() });
     }
     let factor = 1.0 / spread;
     column.iter_mut().for_each(|v| *v *= factor);

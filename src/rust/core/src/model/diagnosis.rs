@@ -43,7 +43,8 @@ pub fn check_residuals(data: &Data, residuals: &[f64]) -> Result<()> {
 /// Trouble with one parameter that shows in the data alone.
 pub fn trouble(model: &dyn Model, parameter: usize) -> Status {
     data_of(model).map_or(Status::Ok, |data| {
-        let separated = data.family.separates(data.x.col_as_slice(parameter), &data.response, data.scaling.intercept);
+        let constant = data.scaling.intercept || data.sampling.effects().is_some();
+        let separated = data.family.separates(data.x.col_as_slice(parameter), &data.response, constant);
         Status::Separation.when(separated).max(data.family.rarity(&data.response))
     })
 }

@@ -86,11 +86,20 @@ impl Family {
         }
     }
 
+    /// The rows that carry the information: all for a Gaussian response, those with counts for a
+    /// Poisson one, and the fewer of those with successes and with failures for a binomial one.
+    pub fn informative(self, response: &[f64]) -> usize {
+        let events = || response.iter().filter(|&&y| y > 0.0).count();
+        match self {
+            Self::Gaussian => response.len(),
+            Self::Poisson => events(),
+            Self::Binomial => events().min(response.iter().filter(|&&y| y < 1.0).count()),
+        }
+    }
+
     /// Flags a response with too few events or non-events.
     pub fn rarity(self, response: &[f64]) -> Status {
-        let events = response.iter().filter(|&&y| y > 0.0).count();
-        let others = if self == Self::Binomial { response.iter().filter(|&&y| y < 1.0).count() } else { events };
-        Status::RareClass.when(self != Self::Gaussian && events.min(others) < FEW_EVENTS)
+        Status::RareClass.when(self != Self::Gaussian && self.informative(response) < FEW_EVENTS)
     }
 
     /// Whether a threshold on one column alone predicts part of the response perfectly.

@@ -59,7 +59,7 @@ fn assemble<'m>(
     spreads.iter_mut().zip(&norms).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
     let ratios = spreads.iter().zip(&norms).filter(|pair| *pair.1 > 0.0).map(|(s, n)| s / n).collect();
     let scale = crate::numeric::linalg::median(ratios).unwrap_or(1.0);
-    Working { gram, jacobian: None, combination, norms, spreads, rows, scale, least_squares: false, efficient }
+    Working { gram, jacobian: None, combination, norms, spreads, rows, kept: 0, scale, least_squares: false, efficient }
 }
 
 struct ScoreGram<'m> {

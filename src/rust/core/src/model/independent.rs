@@ -18,12 +18,14 @@ struct Independent {
     first_stage: OnceLock<FirstStage>,
 }
 
-/// The diagonal weighting w v(μ) / n.
-fn weighting<'a>(data: &Data, means: &[f64]) -> Weighting<'a> {
-    let units = data.sampling.units() as f64;
-    let diagonal: Vec<f64> =
-        means.iter().zip(&data.weights).map(|(&m, w)| w * data.family.variance(m) / units).collect();
-    Box::new(move |values| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d))
+/// The weighting w v(μ) / n, of what any moving effects leave.
+fn weighting<'a>(data: &'a Data, means: &[f64]) -> Weighting<'a> {
+    let (units, sweep) = (data.sampling.units() as f64, data.sweep_at(means));
+    let diagonal: Vec<f64> = data.working_weights(means).into_iter().map(|w| w / units).collect();
+    Box::new(move |values| {
+        sweep.iter().for_each(|sweep| sweep.apply(values));
+        values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d);
+    })
 }
 
 impl Residuals for Independent {
@@ -61,15 +63,13 @@ impl Residuals for Independent {
     }
 
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
-        let scale = (data.dispersion(means) * means.len() as f64 / data.sampling.units() as f64).sqrt();
         let gram = |left, right| DesignGram { left, right, weighting: weighting(data, means) };
-        let intercept = data.scaling.intercept;
         let Some(stage) = self.first_stage(data, run)? else {
             let identity = Box::new(Blocks { weights: vec![1.0], parameters: data.x.ncols() });
-            let working = Working::regression(gram(&data.x, &data.x), identity, scale, intercept);
+            let working = Working::regression(gram(&data.x, &data.x), identity, data, means);
             return Ok(Some(Working { least_squares: data.family == Family::Gaussian, ..working }));
         };
-        let working = Working::regression(gram(&stage.fitted, &stage.fitted), Box::new(stage), scale, intercept);
+        let working = Working::regression(gram(&stage.fitted, &stage.fitted), Box::new(stage), data, means);
         Ok(Some(Working { jacobian: Some(Box::new(gram(&stage.fitted, &data.x))), ..working }))
     }
 }

@@ -18,6 +18,62 @@ use crate::{Result, Run};
 /// The penalty that selects instruments, as a multiple of √(2 log r / n).
 const PENALTY: f64 = 1.1;
 
+/// Which regressors are their own instruments.
+pub struct Roles {
+    /// For each regressor, the instrument that is a multiple of it.
+    pub copies: Vec<Option<usize>>,
+    /// For each instrument, whether it is neither zero nor a multiple of a regressor.
+    pub excluded: Vec<bool>,
+}
+
+impl Roles {
+    /// Compares the columns of X and Z.
+    pub fn new(x: &Mat<f64>, z: &Mat<f64>) -> Self {
+        let mut prints = Fingerprints::new(z.nrows());
+        [z, x].iter().for_each(|m| (0..m.ncols()).for_each(|j| prints.push(m.col_as_slice(j))));
+        let originals = prints.originals();
+        let copies: Vec<Option<usize>> = originals[z.ncols()..].iter().map(|j| j.filter(|&j| j < z.ncols())).collect();
+        let mut exogenous = vec![false; z.ncols()];
+        copies.iter().flatten().for_each(|&j| exogenous[j] = true);
+        let excluded = originals[..z.ncols()].iter().map(|j| j.is_some_and(|first| !exogenous[first])).collect();
+        Self { copies, excluded }
+    }
+}
+
+/// The square-root lasso that chooses a regressor's instruments.
+pub struct Selection<'a> {
+    gram: &'a DesignGram<'a>,
+    excluded: &'a [bool],
+    norms: Vec<f64>,
+    weights: Vec<f64>,
+    max_support: usize,
+}
+
+impl<'a> Selection<'a> {
+    /// The `free` instruments are not penalized, and leave `rows` observations.
+    pub fn new(gram: &'a DesignGram<'a>, free: &[usize], excluded: &'a [bool], rows: usize) -> Self {
+        let norms = norms(gram, free);
+        let weights = penalty_weights(PENALTY * noise_level(excluded.len(), rows), &norms, free);
+        Self { gram, excluded, norms, weights, max_support: rows / 4 + free.len().max(1) }
+    }
+
+    /// The instruments of a regressor, given also its `weighted` column. At least one is excluded.
+    pub fn support(&self, weighted: &[f64], regressor: &[f64], run: &Run) -> Result<Vec<usize>> {
+        let Self { gram, excluded, ref weights, max_support, .. } = *self;
+        let (linear, total) = (transpose_times(gram.left, weighted), Some(dot(weighted, regressor)));
+        let fit =
+            Problem { gram, linear: &linear, weights, total, max_support }.solve(&Sparse::default(), run)?.coefficients;
+        let mut support = fit.index.clone();
+        if !support.iter().any(|&j| excluded[j]) {
+            // Nothing stands out. The best instrument still gives an interval, flagged as weak.
+            let explained = gram.times(&fit, Subset::All);
+            let strength = |j: usize| (j, (linear[j] - explained[j]).abs() * reciprocal(self.norms[j]));
+            support.extend(argmax((0..excluded.len()).filter(|&j| excluded[j]).map(strength)).map(|best| best.0));
+        }
+        Ok(support)
+    }
+}
+
 /// The fitted regressors X̂ = Z B.
 pub struct FirstStage {
     /// The columns of B.
@@ -32,17 +88,12 @@ impl FirstStage {
     /// Selects instruments by a square-root lasso and refits them by least squares.
     pub fn new(data: &Data, gram: &DesignGram, run: &Run) -> Result<Self> {
         let (x, z) = (&data.x, gram.left);
-        let mut prints = Fingerprints::new(z.nrows());
-        [z, x].iter().for_each(|m| (0..m.ncols()).for_each(|j| prints.push(m.col_as_slice(j))));
-        let originals = prints.originals();
-        let copies: Vec<Option<usize>> = originals[z.ncols()..].iter().map(|j| j.filter(|&j| j < z.ncols())).collect();
-        let mut exogenous = vec![false; z.ncols()];
-        copies.iter().flatten().for_each(|&j| exogenous[j] = true);
-        let excluded = |j: usize| originals[j].is_some_and(|first| !exogenous[first]);
-
-        let norms = norms(gram, data.scaling.intercept);
-        let level = PENALTY * noise_level(z.ncols(), z.nrows());
-        let weights = penalty_weights(level, &norms, data.scaling.intercept);
+        let Roles { copies, excluded } = Roles::new(x, z);
+        let mut free: Vec<usize> = data.free.iter().filter_map(|&k| copies[k]).collect();
+        free.sort_unstable();
+        free.dedup();
+        let rows = data.sampling.free_rows().saturating_sub(free.len().saturating_sub(1)).max(1);
+        let selection = Selection::new(gram, &free, &excluded, rows);
         let coefficients = run.map(x.ncols(), |k| {
             let mut weighted = x.col_as_slice(k).to_vec();
             (gram.weighting)(&mut weighted);
@@ -53,23 +104,10 @@ impl FirstStage {
             if let Some(j) = copies[k] {
                 return Ok(refit(vec![j]));
             }
-            let linear = transpose_times(z, &weighted);
-            let total = Some(dot(&weighted, x.col_as_slice(k)));
-            let problem = Problem { gram, linear: &linear, weights: &weights, total, max_support: z.nrows() / 4 + 1 };
-            let fit = problem.solve(&Sparse::default(), run)?.coefficients;
-            let mut support = fit.index.clone();
-            if !support.iter().any(|&j| excluded(j)) {
-                // Nothing stands out. The best instrument still gives an interval, flagged as weak.
-                let explained = gram.times(&fit, Subset::All);
-                let strength = |j: usize| (linear[j] - explained[j]).abs() * reciprocal(norms[j]);
-                support.extend(
-                    argmax((0..z.ncols()).filter(|&j| excluded(j)).map(|j| (j, strength(j)))).map(|best| best.0),
-                );
-            }
-            Ok(refit(support))
+            Ok(refit(selection.support(&weighted, x.col_as_slice(k), run)?))
         })?;
         let fitted = from_columns(x.nrows(), x.ncols(), |k, out| add_columns(z, coefficients[k].iter(), out));
-        let chosen = coefficients.iter().map(|column| column.index.iter().filter(|&&j| excluded(j)).count()).collect();
+        let chosen = coefficients.iter().map(|column| column.index.iter().filter(|&&j| excluded[j]).count()).collect();
         Ok(Self { coefficients, chosen, fitted })
     }
 }

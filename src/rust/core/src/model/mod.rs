@@ -9,9 +9,9 @@ mod full;
 mod generic;
 pub mod independent;
 pub mod index;
-mod instruments;
+pub mod instruments;
 pub mod repeated;
-mod sampling;
+pub mod sampling;
 mod scaling;
 pub mod working;
 
@@ -81,6 +81,11 @@ pub trait Model: Sync {
 
     /// The number of equations beyond p, not counting redundant ones.
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize>;
+
+    /// The parameters that are never penalized, in order.
+    fn unpenalized(&self) -> &[usize] {
+        self.built_in().map_or(&[], |model| &model.data().free)
+    }
 
     /// The model with its regressors and response, if it is built in.
     fn built_in(&self) -> Option<&IndexModel> {

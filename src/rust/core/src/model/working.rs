@@ -3,8 +3,10 @@
 //! It combines the r equations into one score for each parameter, ψ = Bᵀg, and supplies
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
+use super::index::Data;
 use crate::numeric::lasso::{DesignGram, Gram};
-use crate::numeric::linalg::{Reduced, Sparse, dot, reciprocal};
+use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal, transpose_times};
+use crate::settings::noise_level;
 
 /// The r × p matrix B.
 pub trait Combination: Sync {
@@ -51,12 +53,14 @@ pub struct Working<'a> {
     pub jacobian: Option<Box<dyn Gram + 'a>>,
     /// B.
     pub combination: Box<dyn Combination + 'a>,
-    /// √H_jj, after the intercept is taken out.
+    /// √H_jj, after the unpenalized columns are taken out of the others.
     pub norms: Vec<f64>,
     /// The standard deviation of each ψ̄_j, times √rows.
     pub spreads: Vec<f64>,
-    /// The number of observations behind each score.
+    /// The number of observations behind each score, less any absorbed effects.
     pub rows: usize,
+    /// The columns beside an intercept that are never penalized.
+    pub kept: usize,
     /// The residual scale: a typical spread over its norm.
     pub scale: f64,
     /// Whether `scale`² is the objective whose Hessian is 2H, so that it moves with θ in closed form.
@@ -70,17 +74,19 @@ pub struct Working<'a> {
 const EXPLICIT: usize = 512;
 
 impl<'a> Working<'a> {
-    /// The working problem of a regression with the given residual scale.
+    /// The working problem of a regression at the given means.
     pub fn regression(
         gram: DesignGram<'a>,
         combination: Box<dyn Combination + 'a>,
-        scale: f64,
-        intercept: bool,
+        data: &Data,
+        means: &[f64],
     ) -> Self {
-        let norms = norms(&gram, intercept);
+        let scale = (data.dispersion(means) * means.len() as f64 / data.sampling.units() as f64).sqrt();
+        let norms = norms(&gram, &data.free);
         let spreads = norms.iter().map(|norm| scale * norm).collect();
         Self {
-            rows: gram.left.nrows(),
+            rows: data.sampling.free_rows(),
+            kept: data.free.len() - usize::from(data.scaling.intercept),
             gram: Box::new(gram),
             jacobian: None,
             combination,
@@ -102,9 +108,15 @@ impl<'a> Working<'a> {
         self.norms.iter().zip(&self.spreads).map(|(norm, &spread)| norm * norm * reciprocal(spread)).collect()
     }
 
-    /// The nonzero coefficients of θ and any intercept, less those that depend on the others.
-    pub fn support(&self, theta: &[f64], intercept: bool) -> Vec<usize> {
-        let support: Vec<usize> = (0..theta.len()).filter(|&j| theta[j] != 0.0 || (intercept && j == 0)).collect();
+    /// u = √(2 log p / n), for the observations that the unpenalized columns leave.
+    pub fn noise_level(&self) -> f64 {
+        noise_level(self.gram.size(), self.rows.saturating_sub(self.kept).max(1))
+    }
+
+    /// The nonzero and the `free` coefficients of θ, less those that depend on the others.
+    pub fn support(&self, theta: &[f64], free: &[usize]) -> Vec<usize> {
+        let penalized = (0..theta.len()).filter(|j| theta[*j] != 0.0 && free.binary_search(j).is_err());
+        let support: Vec<usize> = free.iter().copied().chain(penalized).collect();
         Reduced::new(&self.gram.block(&support)).kept.iter().map(|&j| support[j]).collect()
     }
 
@@ -116,29 +128,30 @@ impl<'a> Working<'a> {
     }
 }
 
-/// The norm of each column under a weighting, after the intercept in column 0 is taken out.
-pub fn norms(gram: &DesignGram, intercept: bool) -> Vec<f64> {
+/// The norm of each column under a weighting, after the `free` ones are taken out of the others.
+pub fn norms(gram: &DesignGram, free: &[usize]) -> Vec<f64> {
+    let weigh = |j: usize, out: &mut [f64]| {
+        out.copy_from_slice(gram.left.col_as_slice(j));
+        (gram.weighting)(out);
+    };
     let mut weighted = vec![0.0; gram.left.nrows()];
-    let mut constant = vec![1.0; weighted.len()];
-    (gram.weighting)(&mut constant);
-    let total: f64 = constant.iter().sum();
+    let fixed = from_columns(weighted.len(), free.len(), |a, out| weigh(free[a], out));
+    let cross = |j: usize| transpose_times(&fixed, gram.left.col_as_slice(j));
+    let factor = Reduced::new(&from_columns(free.len(), free.len(), |a, out| out.copy_from_slice(&cross(free[a]))));
     (0..gram.size())
         .map(|j| {
-            let column = gram.left.col_as_slice(j);
-            weighted.copy_from_slice(column);
-            (gram.weighting)(&mut weighted);
-            let square = dot(column, &weighted);
-            let explained = if intercept && j > 0 { dot(column, &constant).powi(2) / total } else { 0.0 };
-            if square - explained > 1e-13 * square { (square - explained).sqrt() } else { 0.0 }
+            weigh(j, &mut weighted);
+            let square = dot(gram.left.col_as_slice(j), &weighted);
+            let explained = if free.binary_search(&j).is_ok() { Vec::new() } else { factor.whiten(&cross(j)) };
+            let left = square - dot(&explained, &explained);
+            if left > 1e-11 * square { left.sqrt() } else { 0.0 }
         })
         .collect()
 }
 
-/// Lasso weights `level * loadings`; 0 for an intercept, and infinite for a column with no spread.
-pub fn penalty_weights(level: f64, loadings: &[f64], intercept: bool) -> Vec<f64> {
+/// Lasso weights `level * loadings`; infinite for a column with no spread, and else 0 if it is `free`.
+pub fn penalty_weights(level: f64, loadings: &[f64], free: &[usize]) -> Vec<f64> {
     let mut weights: Vec<f64> = loadings.iter().map(|&l| if l > 0.0 { level * l } else { f64::INFINITY }).collect();
-    if intercept {
-        weights[0] = 0.0;
-    }
+    free.iter().filter(|&&j| loadings[j] > 0.0).for_each(|&j| weights[j] = 0.0);
     weights
 }

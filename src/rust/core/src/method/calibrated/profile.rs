@@ -37,7 +37,7 @@ impl Ratios for Corrected<'_> {
 pub fn test(model: &dyn Model, request: Request, run: &Run) -> Result<Test> {
     let (shape, profiled) = (model.shape(), Profiled::new(model, request.origin, run)?);
     if !profiled.test.statistic.is_finite() {
-        return Ok(profiled.chi_square(request.level));
+        return Ok(profiled.chi_square(model, request.level));
     }
     let Profiled { test, residuals, fitted } = profiled;
     let retained = 1.0 - fitted as f64 / shape.rows as f64;

@@ -34,7 +34,7 @@ impl Method for Classical {
     }
 
     fn test(&self, model: &dyn Model, request: Request, _: &Settings, run: &Run) -> Result<Test> {
-        Ok(test::Profiled::new(model, request.origin, run)?.chi_square(request.level))
+        Ok(test::Profiled::new(model, request.origin, run)?.chi_square(model, request.level))
     }
 
     fn penalized(&self, model: &dyn Model, request: &pel::Request, _: &Settings, run: &Run) -> Result<pel::Fit> {
@@ -90,6 +90,7 @@ impl Ratios for Profile<'_> {
             }
             other => other,
         }?;
+        ratio.limit.factor /= model.sampling().retained(0.0);
         let few = few_units(&ratio.effective_units()?, shape.units);
         ratio.flag(trouble.max(few).max(Status::WeakInstruments.when(weak)));
         Ok(ratio)

@@ -63,8 +63,9 @@ impl Profiled {
     }
 
     /// The test against the χ² limit.
-    pub fn chi_square(self, level: f64) -> Test {
-        let limit = Limit::new(Law::ChiSquare, self.test.restrictions);
+    pub fn chi_square(self, model: &dyn Model, level: f64) -> Test {
+        let factor = 1.0 / model.sampling().retained(0.0);
+        let limit = Limit { factor, ..Limit::new(Law::ChiSquare, self.test.restrictions) };
         self.test.against(limit, level)
     }
 }

@@ -46,7 +46,7 @@ pub fn test(
         run.check()?;
         testable = testable || orthogonal.fill(&Sparse::unit(j), &mut column);
         orthogonal.point.combine(&Sparse::unit(j), &mut column);
-        ratios.push((j, scalar::ratio(&column).0));
+        ratios.push((j, scalar::ratio(&column).0 * model.sampling().retained(0.0)));
     }
     let fill = |j: usize, out: &mut [f64]| {
         orthogonal.fill(&Sparse::unit(j), out);

@@ -78,8 +78,8 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
         natural.iter().map(each).collect()
     };
     let (mut parameter_scale, moment_scale) = (scale(&precisions), scale(&sizes));
-    if model.scaling().intercept {
-        parameter_scale[0] = 0.0;
+    for &k in model.unpenalized().iter().filter(|&&k| precisions[k] > 0.0) {
+        parameter_scale[k] = 0.0;
     }
     let start: Vec<f64> =
         start.iter().zip(&parameter_scale).map(|(&t, s)| if s.is_finite() { t } else { 0.0 }).collect();

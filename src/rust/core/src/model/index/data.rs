@@ -1,11 +1,14 @@
 //! The data of a built-in model, on the internal scale.
 
+use std::collections::BTreeSet;
+
 use faer::Mat;
 
-use crate::model::Sampling;
 use crate::model::design::{Design, standardized};
+use crate::model::sampling::{Effects, Sampling, Sweep};
 use crate::model::{Family, Scaling};
-use crate::numeric::linalg::{Sparse, add_columns, mean};
+use crate::numeric::linalg::{Sparse, add_columns, max_abs, mean};
+use crate::outcome::refuse;
 use crate::{Result, Run};
 
 /// Validated data as the caller holds it. Matrices are stored by columns.
@@ -25,6 +28,12 @@ pub struct Input<'a> {
     pub units: Option<&'a [usize]>,
     /// The visit of each row, counted from 0.
     pub visits: Option<&'a [usize]>,
+    /// For each absorbed factor, the level of each row, counted from 0. There is then no intercept.
+    pub absorb: &'a [Vec<u32>],
+    /// The parameters that are never penalized.
+    pub keep: &'a [usize],
+    /// For each factor among the regressors, the parameters of its dummies.
+    pub factors: &'a [Vec<usize>],
     /// The response's family.
     pub family: Family,
     /// Whether to add a constant to `x` and `z`.
@@ -45,6 +54,9 @@ impl<'a> Input<'a> {
             offset: None,
             units: None,
             visits: None,
+            absorb: &[],
+            keep: &[],
+            factors: &[],
             family,
             intercept: true,
             standardize: true,
@@ -63,15 +75,17 @@ pub struct Data {
     pub(crate) sampling: Sampling,
     pub(crate) family: Family,
     pub(crate) scaling: Scaling,
+    /// The parameters that are never penalized, in order.
+    pub(crate) free: Vec<usize>,
 }
 
 impl Data {
     /// Makes the one working copy of the input.
     pub fn new(input: &Input, run: &Run) -> Result<Self> {
         let rows = input.y.len();
-        let sampling = Sampling::new(rows, input.units, input.visits);
+        let sampling = Sampling::new(rows, input.units, input.visits).absorbing(input.absorb);
         let copy = |entries: &[f64]| Design::new(entries, &sampling, input.intercept, input.standardize, run);
-        let (x, z) = (copy(input.x)?, input.z.map(copy).transpose()?);
+        let (mut x, mut z) = (copy(input.x)?, input.z.map(copy).transpose()?);
 
         let mut response = sampling.arrange(input.y);
         let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
@@ -82,7 +96,23 @@ impl Data {
         if input.family == Family::Gaussian {
             response.iter_mut().zip(&mut offset).for_each(|(y, o)| *y -= std::mem::take(o));
             if input.standardize {
-                (centre, spread) = standardized(&mut response, input.intercept);
+                (centre, spread) = standardized(&mut response, input.intercept || sampling.effects().is_some());
+            }
+        }
+        if let Some(effects) = sampling.effects() {
+            // Removing the effects once serves a linear model. For counts the weights move with θ.
+            let (sweep, linear) = (Sweep::new(effects, weights.clone()), input.family == Family::Gaussian);
+            for design in std::iter::once(&mut x).chain(&mut z) {
+                design.absorb(&sweep, !linear, input.standardize, run)?;
+            }
+            if linear {
+                sweep.residualize(&mut response, run)?;
+                if max_abs(&response) == 0.0 {
+                    return refuse(
+                        "The factors in `absorb` fit `y` exactly, so there is no variation left to explain.\n\
+                         Absorb fewer or coarser factors.",
+                    );
+                }
             }
         }
         let scaling = Scaling {
@@ -91,16 +121,59 @@ impl Data {
             shift: x.centre.iter().zip(&x.spread).map(|(c, s)| c / s).collect(),
             centre,
         };
-        Ok(Self {
-            x: x.matrix,
-            z: z.map(|z| z.matrix),
-            response,
-            offset,
-            weights,
-            sampling,
-            family: input.family,
-            scaling,
-        })
+        let (x, z) = (x.matrix, z.map(|z| z.matrix));
+        let mut data =
+            Self { x, z, response, offset, weights, sampling, family: input.family, scaling, free: Vec::new() };
+        data.free = data.unpenalized(input);
+        Ok(data)
+    }
+
+    /// The most coefficients that the data could inform: the rows that the effects leave, counting
+    /// only the rarer outcome of a discrete response.
+    pub(crate) fn capacity(&self) -> usize {
+        self.family.informative(&self.response) * self.sampling.free_rows() / self.sampling.rows()
+    }
+
+    /// The intercept, `keep`, and the dummies of the factors that there is room for, since those are
+    /// not sparse. The largest factors come first. One may fill two thirds of the room, as a panel's
+    /// units do, but several of one size, such as genotypes, only half of it.
+    fn unpenalized(&self, input: &Input) -> Vec<usize> {
+        let mut free: BTreeSet<usize> =
+            input.intercept.then_some(0).into_iter().chain(input.keep.iter().copied()).collect();
+        let mut factors: Vec<&Vec<usize>> =
+            input.factors.iter().filter(|dummies| input.standardize && dummies.len() > 1).collect();
+        factors.sort_by_key(|dummies| std::cmp::Reverse(dummies.len()));
+        let capacity = self.capacity();
+        for alike in factors.chunk_by(|a, b| a.len() == b.len()) {
+            let (needed, room) = (alike.len() * alike[0].len(), capacity.saturating_sub(free.len()));
+            if 2 * needed <= room || (alike.len() == 1 && 3 * needed <= 2 * room) {
+                // Without a penalty, the coefficient of a level that separates the response is infinite.
+                let finite =
+                    |&j: &usize| !self.family.separates(self.x.col_as_slice(j), &self.response, input.intercept);
+                free.extend(alike.iter().flat_map(|dummies| dummies.iter().copied()).filter(finite));
+            }
+        }
+        free.into_iter().collect()
+    }
+
+    /// Whether a regressor is constant within units that have several rows.
+    pub(crate) fn is_unit_level(&self, parameter: usize) -> bool {
+        self.sampling.is_unit_level(self.x.col_as_slice(parameter))
+    }
+
+    /// The effects, if they must be fitted again at each θ.
+    pub(crate) fn moving_effects(&self) -> Option<&Effects> {
+        self.sampling.effects().filter(|_| self.family != Family::Gaussian)
+    }
+
+    /// w v(μ): the weights of the working least-squares problem.
+    pub(crate) fn working_weights(&self, means: &[f64]) -> Vec<f64> {
+        means.iter().zip(&self.weights).map(|(&mean, w)| w * self.family.variance(mean)).collect()
+    }
+
+    /// The projection on moving effects at some means.
+    pub(crate) fn sweep_at(&self, means: &[f64]) -> Option<Sweep<'_>> {
+        self.moving_effects().map(|effects| Sweep::new(effects, self.working_weights(means)))
     }
 
     pub(crate) fn instruments(&self) -> &Mat<f64> {
@@ -114,10 +187,13 @@ impl Data {
         out
     }
 
-    /// η = offset + Xθ.
+    /// η = offset + Xθ, with any moving effects at their best for θ.
     pub(crate) fn index(&self, theta: &[f64]) -> Vec<f64> {
         let mut index = self.offset.clone();
         add_columns(&self.x, theta.iter().copied().enumerate().filter(|entry| entry.1 != 0.0), &mut index);
+        if let Some(effects) = self.moving_effects() {
+            effects.fit_counts(&self.response, &self.weights, &mut index);
+        }
         index
     }
 

@@ -90,7 +90,8 @@ impl Model for IndexModel {
     }
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
-        Ok(Box::new(Point { model: self, state: Arc::new(State::new(self, self.data.index(theta))) }))
+        let state = Arc::new(State::new(self, self.data.index(theta)));
+        Ok(Box::new(Point { model: self, sweep: self.data.sweep_at(&state.means).map(Arc::new), state }))
     }
 
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {

@@ -7,6 +7,7 @@ use faer::Mat;
 use super::{Data, IndexModel};
 use crate::Result;
 use crate::el::Equations;
+use crate::model::sampling::Sweep;
 use crate::model::{Model, Moments, Shape};
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::{Sparse, Subset, add_columns, axpy, column_dots, dot};
@@ -15,7 +16,7 @@ use crate::numeric::linalg::{Sparse, Subset, add_columns, axpy, column_dots, dot
 #[derive(Clone)]
 pub struct State {
     index: Vec<f64>,
-    means: Vec<f64>,
+    pub means: Vec<f64>,
     residuals: Vec<f64>,
 }
 
@@ -91,6 +92,13 @@ impl IndexModel {
 pub struct Point<'m> {
     pub model: &'m IndexModel,
     pub state: Arc<State>,
+    /// Effects that move with θ are taken out of every instrument and direction.
+    pub sweep: Option<Arc<Sweep<'m>>>,
+}
+
+fn swept(sweep: Option<&Sweep>, mut column: Vec<f64>) -> Vec<f64> {
+    sweep.iter().for_each(|sweep| sweep.apply(&mut column));
+    column
 }
 
 impl<'m> Moments<'m> for Point<'m> {
@@ -103,7 +111,7 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn combine(&self, row: &Sparse, out: &mut [f64]) {
-        self.model.unit_sums(&self.model.instrument(row), &self.state.residuals, out);
+        self.model.unit_sums(&swept(self.sweep.as_deref(), self.model.instrument(row)), &self.state.residuals, out);
     }
 
     fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]) {
@@ -111,7 +119,12 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn jacobian(&self, weights: &[f64], _: Subset) -> Result<Box<dyn Jacobian + 'm>> {
-        Ok(Box::new(Products { model: self.model, state: self.state.clone(), weights: weights.to_vec() }))
+        Ok(Box::new(Products {
+            model: self.model,
+            state: self.state.clone(),
+            sweep: self.sweep.clone(),
+            weights: weights.to_vec(),
+        }))
     }
 
     fn score_sign(&self) -> Result<Option<f64>> {
@@ -122,8 +135,11 @@ impl<'m> Moments<'m> for Point<'m> {
         Box::new(Projected {
             model: self.model,
             state: State::clone(&self.state),
-            instruments: rows.iter().map(|row| self.model.instrument(row)).collect(),
-            regressors: directions.iter().map(|direction| Data::product(&self.model.data.x, direction)).collect(),
+            instruments: rows.iter().map(|row| swept(self.sweep.as_deref(), self.model.instrument(row))).collect(),
+            regressors: directions
+                .iter()
+                .map(|direction| swept(self.sweep.as_deref(), Data::product(&self.model.data.x, direction)))
+                .collect(),
         })
     }
 }
@@ -131,6 +147,7 @@ impl<'m> Moments<'m> for Point<'m> {
 struct Products<'m> {
     model: &'m IndexModel,
     state: Arc<State>,
+    sweep: Option<Arc<Sweep<'m>>>,
     weights: Vec<f64>,
 }
 
@@ -140,14 +157,16 @@ impl Jacobian for Products<'_> {
     }
 
     fn times(&self, direction: &Sparse, moments: Subset) -> Vec<f64> {
-        let slope = self.model.residual_slope(&self.state, &Data::product(&self.model.data.x, direction));
+        let slope = self
+            .model
+            .residual_slope(&self.state, &swept(self.sweep.as_deref(), Data::product(&self.model.data.x, direction)));
         let mut out = vec![0.0; moments.len(self.dimensions().0)];
         self.model.contract(slope, &self.weights, moments, &mut out);
         out
     }
 
     fn transpose_times(&self, row: &Sparse, parameters: Subset) -> Vec<f64> {
-        let (model, mut instrument) = (self.model, self.model.instrument(row));
+        let (model, mut instrument) = (self.model, swept(self.sweep.as_deref(), self.model.instrument(row)));
         model.weight_blocks(&self.weights, &mut instrument);
         let mut pulled = vec![0.0; self.state.means.len()];
         model.residuals.adjoint(&model.data, &self.state.means, &instrument, &mut pulled);

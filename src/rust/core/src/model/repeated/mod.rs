@@ -1,5 +1,6 @@
 //! Repeated measurements, by quadratic inference functions (Qu, Lindsay and Li, 2000):
-//! g_l = Xᵀ K^½ M_l K^−½ (y − μ), with K the variances of a subject's visits.
+//! g_l = Xᵀ K^½ M_l K^−½ (y − μ), with K the variances of a subject's visits. Weights multiply
+//! both K and y − μ.
 
 mod basis;
 mod correlation;
@@ -25,11 +26,14 @@ struct Repeated {
     visits: Vec<usize>,
 }
 
-/// K^½ and the Pearson residuals K^−½ (y − μ).
+/// K^½ and the Pearson residuals K^−½ w (y − μ), for K = w v(μ).
 fn pearson(data: &Data, means: &[f64]) -> (Vec<f64>, Vec<f64>) {
-    let roots: Vec<f64> = means.iter().map(|&mean| data.family.variance(mean).max(1e-14).sqrt()).collect();
-    let residuals = means.iter().zip(&data.response).zip(&roots).map(|((mean, y), root)| (y - mean) / root).collect();
-    (roots, residuals)
+    (means.iter().zip(&data.response).zip(&data.weights))
+        .map(|((&mean, y), w)| {
+            let root = (w * data.family.variance(mean).max(1e-14)).sqrt();
+            (root, w * (y - mean) / root)
+        })
+        .unzip()
 }
 
 impl Repeated {
@@ -121,9 +125,8 @@ impl Residuals for Repeated {
             }
             values.iter_mut().zip(&roots).for_each(|(v, root)| *v *= root);
         });
-        let scale = (data.dispersion(means) * means.len() as f64 / units).sqrt();
         let gram = DesignGram { left: &data.x, right: &data.x, weighting };
-        let working = Working::regression(gram, combination, scale, data.scaling.intercept);
+        let working = Working::regression(gram, combination, data, means);
         Ok(Some(Working { least_squares: data.family == Family::Gaussian, ..working }))
     }
 }

@@ -1,11 +1,24 @@
-//! How the rows were sampled: which of them form a unit, and how many degrees of freedom they hold.
+//! How the rows were sampled: which of them form a unit, which effects they share, and how many
+//! degrees of freedom that leaves.
+
+mod effects;
+mod sweep;
+
+pub use effects::Effects;
+pub use sweep::{Scratch, Sweep};
 
 use std::ops::Range;
+
+use effects::Factor;
 
 /// Rows grouped into independent units: subjects, clusters, or the rows themselves.
 pub struct Sampling {
     rows: usize,
     groups: Option<Groups>,
+    effects: Option<Effects>,
+    /// The dimension of the effects, and of those among them that lie within units.
+    absorbed: usize,
+    nested: usize,
 }
 
 /// Units of several rows, which stand next to one another in the internal order.
@@ -25,7 +38,40 @@ impl Sampling {
             let starts = (0..=rows).filter(|&i| i == 0 || i == rows || labels[order[i]] != labels[order[i - 1]]);
             Groups { starts: starts.collect(), order }
         });
-        Self { rows, groups }
+        Self { rows, groups, effects: None, absorbed: 0, nested: 0 }
+    }
+
+    /// Adds fixed effects, given as each row's level of each factor, counted from 0.
+    pub fn absorbing(mut self, factors: &[Vec<u32>]) -> Self {
+        self.effects = Effects::new(factors.iter().map(|codes| Factor::new(self.arrange(codes))).collect());
+        if let Some(effects) = &self.effects {
+            self.absorbed = Sweep::new(effects, vec![1.0; self.rows]).rank;
+            let nested = effects.factors().find(|factor| factor.is_nested(self.ranges()));
+            self.nested = nested.map_or(0, |factor| factor.levels);
+        }
+        self
+    }
+
+    /// The fixed effects, if there are any.
+    pub fn effects(&self) -> Option<&Effects> {
+        self.effects.as_ref()
+    }
+
+    /// The rows' degrees of freedom once the effects are absorbed.
+    pub fn free_rows(&self) -> usize {
+        self.rows - self.absorbed
+    }
+
+    /// The share of the variance of the units' scores that is left after fitting the effects and
+    /// `spent` more coefficients. Effects that lie within units take nothing from a unit's sum.
+    pub fn retained(&self, spent: f64) -> f64 {
+        (self.free_rows() as f64 - spent) / (self.rows - self.nested) as f64
+    }
+
+    /// Whether a column is constant within every unit, though units have several rows.
+    pub fn is_unit_level(&self, column: &[f64]) -> bool {
+        self.is_grouped()
+            && self.ranges().all(|rows| column[rows].windows(2).all(|pair| (pair[0] - pair[1]).abs() < 1e-10))
     }
 
     /// The number of rows.
@@ -45,7 +91,7 @@ impl Sampling {
 
     /// The units' worth of degrees of freedom that are left after fitting `spent` coefficients.
     pub fn units_left(&self, spent: f64) -> f64 {
-        (1.0 - spent / self.rows as f64) * self.units() as f64
+        self.retained(spent) * self.units() as f64
     }
 
     /// The internal rows of one unit.

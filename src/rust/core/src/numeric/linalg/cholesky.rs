@@ -28,9 +28,13 @@ impl Cholesky {
     /// Adds a variable, given its products with the present ones and with itself, unless it
     /// depends on them. Either way `cross` is left holding L⁻¹ `cross`.
     pub fn push(&mut self, cross: &mut [f64], diagonal: f64) -> bool {
+        self.push_within(cross, diagonal, DEPENDENT)
+    }
+
+    fn push_within(&mut self, cross: &mut [f64], diagonal: f64, tolerance: f64) -> bool {
         self.forward(cross);
         let pivot = diagonal - dot(cross, cross);
-        let independent = pivot > DEPENDENT * diagonal.abs();
+        let independent = pivot > tolerance * diagonal.abs();
         if independent {
             self.packed.extend_from_slice(cross);
             self.packed.push(pivot.sqrt());
@@ -104,10 +108,15 @@ pub struct Reduced {
 impl Reduced {
     /// Factors a symmetric matrix.
     pub fn new(matrix: &Mat<f64>) -> Self {
+        Self::with_tolerance(matrix, DEPENDENT)
+    }
+
+    /// Leaves out each variable of whose squared norm the earlier ones leave less than this share.
+    pub fn with_tolerance(matrix: &Mat<f64>, tolerance: f64) -> Self {
         let mut reduced = Self { size: matrix.ncols(), ..Self::default() };
         for j in 0..matrix.ncols() {
             let mut cross = reduced.gather(matrix.col_as_slice(j));
-            if reduced.factor.push(&mut cross, matrix[(j, j)]) {
+            if reduced.factor.push_within(&mut cross, matrix[(j, j)], tolerance) {
                 reduced.kept.push(j);
             }
         }

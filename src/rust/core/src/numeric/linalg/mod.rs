@@ -1,10 +1,12 @@
 //! The linear algebra that faer does not offer in the form that the solvers need.
 
+mod accumulator;
 mod cholesky;
 mod kernels;
 pub mod rank;
 mod sparse;
 
+pub use accumulator::Accumulator;
 pub use cholesky::{Cholesky, Reduced};
 pub use kernels::{Subset, add_columns, add_slices, axpy, column_dots, dot, sum_of_logs};
 pub use sparse::Sparse;

@@ -58,10 +58,10 @@ impl Ratios for SparseRatios<'_> {
 
     fn ratio<'a>(&'a self, mut subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
         let trouble = self.projected.check(&subject.targets)?;
-        let (projection, residual_df, inflation) = self.rows.project(&subject.targets, subject.prepared.take(), run)?;
+        let (projection, left) = self.rows.project(&subject.targets, subject.prepared.take(), run)?;
         let mut ratio = self.projected.ratio(subject, &projection, run)?;
         ratio.flag(trouble);
-        calibrate(&mut ratio, residual_df, 1.0 / inflation, run)?;
+        calibrate(&mut ratio, left.units, left.retained, run)?;
         ratio.continue_beyond(anchor(self.projected.model));
         Ok(ratio)
     }

@@ -4,7 +4,6 @@ use crate::model::Shape;
 use crate::model::working::{Working, penalty_weights};
 use crate::numeric::lasso::{Ending, Gram, Problem, solve_together};
 use crate::numeric::linalg::{Sparse, Subset, dot};
-use crate::settings::noise_level;
 use crate::{Result, Run};
 
 /// The penalty, as a multiple of u = √(2 log p / n).
@@ -17,6 +16,7 @@ const RELEVANCE: f64 = 10.0;
 pub struct Regressions {
     weights: Vec<f64>,
     rows: usize,
+    kept: usize,
     units: usize,
 }
 
@@ -30,14 +30,15 @@ fn inner(gram: &dyn Gram, a: &Sparse, b: &Sparse) -> f64 {
 }
 
 impl Regressions {
-    pub fn new(working: &Working, shape: Shape, intercept: bool) -> Self {
-        let weights = penalty_weights(PENALTY * noise_level(shape.parameters, working.rows), &working.norms, intercept);
-        Self { weights, rows: working.rows, units: shape.units }
+    pub fn new(working: &Working, shape: Shape, free: &[usize]) -> Self {
+        let weights = penalty_weights(PENALTY * working.noise_level(), &working.norms, free);
+        Self { weights, rows: working.rows, kept: working.kept, units: shape.units }
     }
 
     /// With very many columns the usual penalty admits hundreds that fit only noise, which costs
     /// both time and precision.
     fn max_support(&self, unpenalized: usize) -> usize {
+        let unpenalized = unpenalized.max(self.kept);
         ((self.rows + unpenalized) / 2).min(unpenalized + 25 + self.rows / 6)
     }
 

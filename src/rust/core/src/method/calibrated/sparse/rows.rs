@@ -50,8 +50,8 @@ impl<'m> Rows<'m> {
         settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
-        let (shape, intercept) = (model.shape(), model.scaling().intercept);
-        if Sparse::from_dense(&start.theta).len() + 3 > shape.rows {
+        let (shape, free) = (model.shape(), model.unpenalized());
+        if Sparse::from_dense(&start.theta).len() + 3 > model.sampling().free_rows() {
             return refuse(
                 "`initial` has about as many nonzero coefficients as there are observations, which leaves no degrees of freedom.\n\
                  Give a sparse estimate, or leave `initial` out.",
@@ -61,7 +61,7 @@ impl<'m> Rows<'m> {
         if working.efficient {
             working.cache_gram();
         }
-        let support = working.support(&start.theta, intercept);
+        let support = working.support(&start.theta, free);
         let programme = (!working.efficient || settings.equations > 1).then(|| -> Result<Programme> {
             let deviations = point.summarize(deviation);
             Ok(Programme {
@@ -77,7 +77,7 @@ impl<'m> Rows<'m> {
             extra_df: start.extra_df.clone(),
             support_inverse: inverse(&working.slope().block(&support)),
             support,
-            regressions: Regressions::new(&working, shape, intercept),
+            regressions: Regressions::new(&working, shape, free),
             programme: programme.transpose()?,
             working,
             equations: settings.equations,
@@ -95,12 +95,7 @@ impl<'m> Rows<'m> {
     }
 
     /// The projection for some targets; a single one may have been `prepared`.
-    pub fn project(
-        &self,
-        targets: &[usize],
-        mut prepared: Option<Sparse>,
-        run: &Run,
-    ) -> Result<(Projection, f64, f64)> {
+    pub fn project(&self, targets: &[usize], mut prepared: Option<Sparse>, run: &Run) -> Result<(Projection, Left)> {
         let scaling = self.model.scaling();
         let shift = targets.iter().any(|&k| scaling.is_intercept(k)).then_some(&scaling.shift[..]);
         let uncentred =
@@ -123,7 +118,9 @@ impl<'m> Rows<'m> {
         let directions: Vec<Sparse> = targets.iter().map(direction).collect();
 
         let spare = (self.working.rows - nuisance.len()) as f64;
-        let (mut rows, mut status, mut inflation) = (Vec::new(), Status::Ok, 1.0);
+        // Rows of large weight dominate both the fit and the scores of a nonlinear model, so there the
+        // whole nuisance fit shrinks the scores.
+        let (mut rows, mut status, mut shrunk) = (Vec::new(), Status::Ok, self.curved);
         for (&target, direction) in targets.iter().zip(&directions) {
             let before = rows.len();
             if self.working.efficient {
@@ -136,7 +133,7 @@ impl<'m> Rows<'m> {
                     coefficients =
                         self.regressions.collinear(target, gram, &nuisance, direction, run)?.unwrap_or(coefficients);
                     // That row is orthogonal to the nuisance columns, so their fit shrinks its scores.
-                    inflation = self.working.rows as f64 / spare;
+                    shrunk = true;
                 }
                 rows.push(self.working.combination.row(&centred(&coefficients, shift)));
             }
@@ -160,12 +157,36 @@ impl<'m> Rows<'m> {
         // Adaptive weights let the nuisance fit absorb more of a change in the target than d shows.
         let extra: f64 = self.extra_df.iter().filter(|entry| !targets.contains(&entry.0)).map(|entry| entry.1).sum();
         let left = (spare - extra).max(0.5 * spare);
-        if self.curved {
-            // Rows of large weight dominate both the nuisance fit and the scores, which it therefore shrinks.
-            inflation = self.working.rows as f64 / spare;
-        }
         let directions = directions.iter().map(|direction| centred(direction, shift)).collect();
-        let residual_df = self.model.sampling().units_left(self.working.rows as f64 - left);
-        Ok((Projection { rows, directions, reach: spare / left, status }, residual_df, inflation))
+        let fitted = nuisance.iter().filter(|j| shrunk || self.is_kept(**j));
+        let left_over = Left {
+            units: self.model.sampling().units_left(self.working.rows as f64 - left),
+            retained: self.retained(fitted.copied(), targets),
+        };
+        Ok((Projection { rows, directions, reach: spare / left, status }, left_over))
     }
+
+    fn is_kept(&self, j: usize) -> bool {
+        self.model.unpenalized().binary_search(&j).is_ok() && !self.model.scaling().is_intercept(j)
+    }
+
+    /// The share of the scores' variance that is left by the effects, and by fitting some columns to
+    /// which the rows are orthogonal. Those that are constant within units take nothing from the sum
+    /// of a unit's scores, unless a target is such a column too.
+    fn retained(&self, fitted: impl Iterator<Item = usize>, targets: &[usize]) -> f64 {
+        let sampling = self.model.sampling();
+        let is_unit_level = |&j: &usize| self.model.built_in().is_some_and(|model| model.data().is_unit_level(j));
+        let (between, within): (Vec<usize>, Vec<usize>) = fitted.partition(is_unit_level);
+        let among_units =
+            if targets.iter().any(is_unit_level) { 1.0 - between.len() as f64 / sampling.units() as f64 } else { 1.0 };
+        sampling.retained(within.len() as f64) * among_units.max(1.0 / sampling.units() as f64)
+    }
+}
+
+/// What the nuisance fit leaves.
+pub struct Left {
+    /// Degrees of freedom, in units.
+    pub units: f64,
+    /// The share of the scores' variance.
+    pub retained: f64,
 }

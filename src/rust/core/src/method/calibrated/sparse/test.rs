@@ -71,7 +71,7 @@ impl<'m> Refit<'m> {
             let Some((k, _)) = argmax(scores.into_iter()).filter(|best| best.1 > threshold) else {
                 return Ok((self, Status::Ok));
             };
-            if 2 * self.support.len() >= working.rows {
+            if 2 * self.support.len() >= working.rows + working.kept {
                 return Ok((self, Status::NotSparse));
             }
             barred[k] = true;
@@ -85,8 +85,10 @@ impl<'m> Refit<'m> {
     }
 
     /// The share of a moment's variance that is left after fitting the parameters that it involves.
-    fn retained(&self, moment: usize, rows: usize) -> f64 {
-        1.0 - self.orthogonal.slopes.row(moment).iter().filter(|&&slope| slope != 0.0).count() as f64 / rows as f64
+    fn retained(&self, moment: usize, model: &dyn Model) -> f64 {
+        model
+            .sampling()
+            .retained(self.orthogonal.slopes.row(moment).iter().filter(|&&slope| slope != 0.0).count() as f64)
     }
 
     /// Flags the moments that load on the support. They are chosen from Γ, so the choice does
@@ -139,7 +141,7 @@ pub fn test(
 ) -> Result<Test> {
     let restrictions = restrictions(model, &start.theta)?;
     let (shape, working) = (model.shape(), model.working(&start.theta, run)?);
-    let support = working.support(&start.theta, model.scaling().intercept);
+    let support = working.support(&start.theta, model.unpenalized());
     let refit =
         if support.len() + 3 <= working.rows { Refit::new(model, &working, start.theta, support, run)? } else { None };
     let Some(refit) = refit else {
@@ -164,7 +166,7 @@ pub fn test(
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
             groups[usize::from(*choice == Choice::Split && !loading[j])]
                 .ratios
-                .push((j, marginal(&column, refit.retained(j, working.rows))));
+                .push((j, marginal(&column, refit.retained(j, model))));
         }
     }
     let fill = |j: usize, out: &mut [f64]| {

@@ -1,0 +1,130 @@
+//! Fixed effects, held as level codes: no dummy matrix D is ever formed.
+
+use std::ops::Range;
+
+/// One absorbed factor.
+pub struct Factor {
+    /// The level of each internal row.
+    pub codes: Vec<u32>,
+    /// The number of levels.
+    pub levels: usize,
+}
+
+impl Factor {
+    /// A factor whose levels are counted from 0.
+    pub fn new(codes: Vec<u32>) -> Self {
+        Self { levels: codes.iter().max().map_or(0, |&last| last as usize + 1), codes }
+    }
+
+    /// Adds each row's value to its level's total.
+    pub fn add_totals(&self, values: impl Iterator<Item = f64>, totals: &mut [f64]) {
+        self.codes.iter().zip(values).for_each(|(&level, value)| totals[level as usize] += value);
+    }
+
+    /// The total of each level.
+    pub fn totals(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut totals = vec![0.0; self.levels];
+        self.add_totals(values, &mut totals);
+        totals
+    }
+
+    /// Whether every level lies within one unit.
+    pub fn is_nested(&self, units: impl Iterator<Item = Range<usize>>) -> bool {
+        let mut owner = vec![usize::MAX; self.levels];
+        units.enumerate().all(|(unit, rows)| {
+            self.codes[rows].iter().all(|&level| {
+                let previous = std::mem::replace(&mut owner[level as usize], unit);
+                previous == unit || previous == usize::MAX
+            })
+        })
+    }
+}
+
+/// The absorbed factors. The one with most levels is removed in closed form, and the rest through
+/// their normal equations given it.
+pub struct Effects {
+    /// The factor with most levels.
+    pub first: Factor,
+    /// The others, each with the position of its first level among all their levels.
+    pub rest: Vec<(Factor, usize)>,
+    /// The rows of each level of `first`, level after level, if there are other factors.
+    members: Vec<u32>,
+    /// Where each level ends in `members`.
+    ends: Vec<u32>,
+}
+
+impl Effects {
+    /// `None` without factors.
+    pub fn new(mut factors: Vec<Factor>) -> Option<Self> {
+        factors.sort_by_key(|factor| std::cmp::Reverse(factor.levels));
+        let mut factors = factors.into_iter();
+        let (first, mut position) = (factors.next()?, 0);
+        let rest: Vec<(Factor, usize)> = factors
+            .map(|factor| {
+                position += factor.levels;
+                let start = position - factor.levels;
+                (factor, start)
+            })
+            .collect();
+        let (mut members, mut ends) = (Vec::new(), Vec::new());
+        if !rest.is_empty() {
+            // A counting sort: each end begins at its level's start, and moves on as rows are placed.
+            let mut start = 0;
+            for count in first.totals(std::iter::repeat(1.0)) {
+                ends.push(start);
+                start += count as u32;
+            }
+            members = vec![0; first.codes.len()];
+            for (row, &level) in first.codes.iter().enumerate() {
+                members[ends[level as usize] as usize] = row as u32;
+                ends[level as usize] += 1;
+            }
+        }
+        Some(Self { first, rest, members, ends })
+    }
+
+    /// Every factor.
+    pub fn factors(&self) -> impl Iterator<Item = &Factor> {
+        std::iter::once(&self.first).chain(self.rest.iter().map(|entry| &entry.0))
+    }
+
+    /// The number of levels of the other factors together.
+    pub fn rest_levels(&self) -> usize {
+        self.rest.last().map_or(0, |(factor, start)| start + factor.levels)
+    }
+
+    /// The positions among those of one row's levels.
+    #[inline]
+    pub fn rest_of(&self, row: usize) -> impl Iterator<Item = usize> + '_ {
+        self.rest.iter().map(move |(factor, start)| start + factor.codes[row] as usize)
+    }
+
+    /// The rows of one level of the first factor, where there are other factors.
+    pub fn members(&self, level: usize) -> impl Iterator<Item = usize> + '_ {
+        let start = if level == 0 { 0 } else { self.ends[level - 1] };
+        self.members[start as usize..self.ends[level] as usize].iter().map(|&row| row as usize)
+    }
+
+    /// Adds to a log-linear index the effects at which each level's fitted total is its observed
+    /// one, by iterative proportional fitting. A level with no counts goes to −∞.
+    pub fn fit_counts(&self, response: &[f64], weights: &[f64], index: &mut [f64]) {
+        let weighted = || response.iter().zip(weights).map(|(y, w)| y * w);
+        let observed: Vec<Vec<f64>> = self.factors().map(|factor| factor.totals(weighted())).collect();
+        let mut means: Vec<f64> = index.iter().map(|eta| eta.exp()).collect();
+        for _ in 0..if self.rest.is_empty() { 1 } else { 1000 } {
+            let mut largest: f64 = 0.0;
+            for (factor, observed) in self.factors().zip(&observed) {
+                let mut ratios = factor.totals(means.iter().zip(weights).map(|(m, w)| m * w));
+                for (ratio, &total) in ratios.iter_mut().zip(observed) {
+                    *ratio = if total > 0.0 { total / *ratio } else { 0.0 };
+                    largest = largest.max(if total > 0.0 { (*ratio - 1.0).abs() } else { 0.0 });
+                }
+                means.iter_mut().zip(&factor.codes).for_each(|(mean, &level)| *mean *= ratios[level as usize]);
+            }
+            if largest < 1e-11 {
+                break;
+            }
+        }
+        index.iter_mut().zip(means).for_each(|(eta, mean)| *eta = mean.ln());
+    }
+}

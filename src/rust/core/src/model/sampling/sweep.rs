@@ -1,0 +1,254 @@
+//! The weighted least-squares projection on the fixed effects.
+//!
+//! With M the removal of the first factor's level means and D the dummies of the rest, the rest
+//! have the normal matrix S = Dᵀ W M D, and each row the regressor t_i = (M D)_i.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use super::Effects;
+use crate::numeric::linalg::{Accumulator, Reduced, axpy, dot, reciprocal, times};
+use crate::outcome::refuse;
+use crate::{Result, Run};
+
+/// S is inverted up to this size. Beyond it, its diagonal preconditions the solver and stands in
+/// for it in the leverages, which keeps their sum right.
+const DIRECT: usize = 300;
+
+/// The projection under one set of weights.
+pub struct Sweep<'e> {
+    effects: &'e Effects,
+    weights: Vec<f64>,
+    /// 1 / the weight of each level of the first factor.
+    reciprocals: Vec<f64>,
+    inverse: Inverse,
+    /// The dimension of the effects.
+    pub rank: usize,
+}
+
+/// A generalized inverse of S, or of its diagonal.
+enum Inverse {
+    Dense(Mat<f64>),
+    Diagonal(Vec<f64>),
+}
+
+impl Inverse {
+    fn times(&self, vector: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Dense(matrix) => times(matrix, vector),
+            Self::Diagonal(diagonal) => vector.iter().zip(diagonal).map(|(v, d)| v * d).collect(),
+        }
+    }
+
+    fn entry(&self, a: usize, b: usize) -> f64 {
+        match self {
+            Self::Dense(matrix) => matrix[(a, b)],
+            Self::Diagonal(diagonal) if a == b => diagonal[a],
+            Self::Diagonal(_) => 0.0,
+        }
+    }
+
+    /// Adds the product with a sparse vector to `out`, at that vector's own positions.
+    fn add_product(&self, vector: &Accumulator, out: &mut Accumulator) {
+        for (a, value) in vector.iter() {
+            let product = match self {
+                Self::Dense(matrix) => vector.iter().map(|(b, v)| matrix[(b, a)] * v).sum(),
+                Self::Diagonal(diagonal) => diagonal[a] * value,
+            };
+            out.add(a, product);
+        }
+    }
+}
+
+/// Room for [`Sweep::add_block_product`], which is called for unit after unit.
+pub struct Scratch {
+    first: Accumulator,
+    rest: Accumulator,
+    solved: Accumulator,
+}
+
+impl<'e> Sweep<'e> {
+    /// Prepares the projection.
+    pub fn new(effects: &'e Effects, weights: Vec<f64>) -> Self {
+        let reciprocals: Vec<f64> = effects.first.totals(weights.iter().copied()).into_iter().map(reciprocal).collect();
+        let rank = reciprocals.iter().filter(|&&r| r > 0.0).count();
+        let mut sweep = Self { effects, weights, reciprocals, inverse: Inverse::Diagonal(Vec::new()), rank };
+        if !effects.rest.is_empty() {
+            sweep.invert();
+        }
+        sweep
+    }
+
+    /// Adds `scale` times the weighted mean of D over one level of the first factor.
+    fn add_level_mean(&self, level: usize, scale: f64, out: &mut Accumulator) {
+        for row in self.effects.members(level) {
+            self.effects.rest_of(row).for_each(|a| out.add(a, scale * self.reciprocals[level] * self.weights[row]));
+        }
+    }
+
+    fn invert(&mut self) {
+        let (effects, size) = (self.effects, self.effects.rest_levels());
+        let direct = size <= DIRECT;
+        // S, or its diagonal as one row.
+        let mut normal: Mat<f64> = Mat::zeros(if direct { size } else { 1 }, size);
+        let place = |b: usize| if direct { (b, b) } else { (0, b) };
+        for (row, weight) in self.weights.iter().enumerate() {
+            for b in effects.rest_of(row) {
+                if direct {
+                    effects.rest_of(row).for_each(|a| normal[(a, b)] += weight);
+                } else {
+                    normal[place(b)] += weight;
+                }
+            }
+        }
+        let totals: Vec<f64> = (0..size).map(|b| normal[place(b)]).collect();
+        let mut mean = Accumulator::new(size);
+        for level in 0..effects.first.levels {
+            mean.clear();
+            self.add_level_mean(level, 1.0, &mut mean);
+            let weight = reciprocal(self.reciprocals[level]);
+            for (b, share) in mean.iter() {
+                if direct {
+                    mean.iter().for_each(|(a, other)| normal[(a, b)] -= weight * share * other);
+                } else {
+                    normal[place(b)] -= weight * share * share;
+                }
+            }
+        }
+        // Only rounding is left of a level that the first factor already holds.
+        (0..size)
+            .filter(|&b| normal[place(b)] < 1e-9 * totals[b])
+            .collect::<Vec<usize>>()
+            .into_iter()
+            .for_each(|b| normal[place(b)] = 0.0);
+        if direct {
+            let factor = Reduced::with_tolerance(&normal, 1e-8);
+            self.rank += factor.kept.len();
+            self.inverse = Inverse::Dense(factor.inverse());
+        } else {
+            let diagonal: Vec<f64> = normal.row(0).iter().copied().map(reciprocal).collect();
+            for (factor, start) in &effects.rest {
+                self.rank += diagonal[*start..][..factor.levels].iter().filter(|&&d| d > 0.0).count().saturating_sub(1);
+            }
+            self.inverse = Inverse::Diagonal(diagonal);
+        }
+    }
+
+    /// Applies M.
+    fn centre(&self, values: &mut [f64]) {
+        let first = &self.effects.first;
+        let totals = first.totals(values.iter().zip(&self.weights).map(|(v, w)| v * w));
+        for (value, &level) in values.iter_mut().zip(&first.codes) {
+            *value -= totals[level as usize] * self.reciprocals[level as usize];
+        }
+    }
+
+    /// Dᵀ W v.
+    fn rest_totals(&self, values: &[f64]) -> Vec<f64> {
+        let mut totals = vec![0.0; self.effects.rest_levels()];
+        for (factor, start) in &self.effects.rest {
+            factor.add_totals(values.iter().zip(&self.weights).map(|(v, w)| v * w), &mut totals[*start..]);
+        }
+        totals
+    }
+
+    /// Replaces a column by its residual on the effects, through conjugate gradients on S. A column
+    /// that the effects hold becomes exactly zero.
+    pub fn residualize(&self, values: &mut [f64], run: &Run) -> Result<()> {
+        let squares = |values: &[f64]| values.iter().zip(&self.weights).map(|(v, w)| w * v * v).sum::<f64>();
+        let before = squares(values);
+        self.centre(values);
+        if !self.effects.rest.is_empty() {
+            self.remove_rest(values, 1e-22 * squares(values) + 1e-28 * before, run)?;
+        }
+        if squares(values) < 1e-16 * before {
+            values.fill(0.0);
+        }
+        Ok(())
+    }
+
+    /// [`Self::residualize`] for callers that cannot stop. The effects were removed once already
+    /// when the data were read, so the solver is known to manage them.
+    pub fn apply(&self, values: &mut [f64]) {
+        if self.residualize(values, &Run::unwatched(1)).is_err() {
+            values.fill(f64::NAN);
+        }
+    }
+
+    fn remove_rest(&self, values: &mut [f64], tolerance: f64, run: &Run) -> Result<()> {
+        let (mut direction, mut image) = (vec![0.0; self.effects.rest_levels()], vec![0.0; values.len()]);
+        let mut previous = f64::INFINITY;
+        for _ in 0..1000 + 4 * direction.len() {
+            run.check()?;
+            let gradient = self.rest_totals(values);
+            let scaled = self.inverse.times(&gradient);
+            let size = dot(&gradient, &scaled);
+            if size <= tolerance || size.is_nan() {
+                return Ok(());
+            }
+            direction.iter_mut().zip(scaled).for_each(|(d, s)| *d = s + size / previous * *d);
+            previous = size;
+            image.fill(0.0);
+            for (factor, start) in &self.effects.rest {
+                image.iter_mut().zip(&factor.codes).for_each(|(x, &level)| *x += direction[start + level as usize]);
+            }
+            self.centre(&mut image);
+            let curvature: f64 = image.iter().zip(&self.weights).map(|(x, w)| w * x * x).sum();
+            axpy(-dot(&gradient, &direction) * reciprocal(curvature), &image, values);
+        }
+        refuse(
+            "The factors in `absorb` are too weakly linked to be removed accurately.\nAbsorb fewer of them, or merge levels.",
+        )
+    }
+
+    /// Adds each row's leverage, w_i (1 / its level's weight + t_iᵀ S⁻ t_i).
+    pub fn add_leverages(&self, out: &mut [f64]) {
+        let effects = self.effects;
+        for ((out, w), &level) in out.iter_mut().zip(&self.weights).zip(&effects.first.codes) {
+            *out += w * self.reciprocals[level as usize];
+        }
+        let Scratch { rest: mut mean, mut solved, .. } = self.scratch();
+        for level in (0..effects.first.levels).filter(|_| !effects.rest.is_empty()) {
+            mean.clear();
+            solved.clear();
+            self.add_level_mean(level, 1.0, &mut mean);
+            self.inverse.add_product(&mean, &mut solved);
+            let shared: f64 = mean.iter().map(|(a, share)| share * solved.get(a)).sum();
+            for row in effects.members(level) {
+                let own = |a: usize| {
+                    effects.rest_of(row).map(|b| self.inverse.entry(a, b)).sum::<f64>() - 2.0 * solved.get(a)
+                };
+                out[row] += self.weights[row] * (shared + effects.rest_of(row).map(own).sum::<f64>());
+            }
+        }
+    }
+
+    /// Room for products with blocks of the hat matrix.
+    pub fn scratch(&self) -> Scratch {
+        let rest = || Accumulator::new(self.effects.rest_levels());
+        Scratch { first: Accumulator::new(self.effects.first.levels), rest: rest(), solved: rest() }
+    }
+
+    /// Adds H v to `out`, for the block H on some rows of the hat matrix of √W times the dummies.
+    pub fn add_block_product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64], scratch: &mut Scratch) {
+        let (effects, Scratch { first, rest, solved }) = (self.effects, scratch);
+        [&mut *first, rest, solved].into_iter().for_each(Accumulator::clear);
+        let level_of = |row: usize| effects.first.codes[row] as usize;
+        for (row, value) in rows.clone().zip(values) {
+            let weighted = self.weights[row].sqrt() * value;
+            first.add(level_of(row), weighted);
+            effects.rest_of(row).for_each(|a| rest.add(a, weighted));
+        }
+        if !effects.rest.is_empty() {
+            first.iter().for_each(|(level, total)| self.add_level_mean(level, -total, rest));
+            self.inverse.add_product(rest, solved);
+            let fitted = |row: usize| self.weights[row] * effects.rest_of(row).map(|a| solved.get(a)).sum::<f64>();
+            first.update(|level, total| total - effects.members(level).map(fitted).sum::<f64>());
+        }
+        for (row, out) in rows.zip(out) {
+            let others: f64 = effects.rest_of(row).map(|a| solved.get(a)).sum();
+            *out += self.weights[row].sqrt() * (first.get(level_of(row)) * self.reciprocals[level_of(row)] + others);
+        }
+    }
+}

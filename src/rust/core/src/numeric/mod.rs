@@ -1,6 +1,7 @@
 //! Numerical tools that know nothing of statistics.
 
 mod jacobian;
+pub mod lanczos;
 pub mod lasso;
 pub mod linalg;
 pub mod multiplier;

@@ -3,12 +3,14 @@
 mod accumulator;
 mod cholesky;
 mod kernels;
+mod orthonormal;
 pub mod rank;
 mod sparse;
 
 pub use accumulator::Accumulator;
 pub use cholesky::{Cholesky, Reduced};
 pub use kernels::{Subset, add_columns, add_slices, axpy, column_dots, dot, sum_of_logs};
+pub use orthonormal::Orthonormal;
 pub use sparse::Sparse;
 
 use faer::linalg::solvers::DenseSolveCore;

@@ -93,6 +93,8 @@ impl Fields {
     pub fn settings(&self) -> Settings {
         let control = self.list("control");
         Settings {
+            sparse: self.get("sparse").map(|_| self.flag("sparse")),
+            format_one: self.flag("format_one"),
             equations: self.get("equations").map_or(1, |_| self.count("equations")),
             seed: self.get("seed").map_or(0, |_| self.number("seed") as u64),
             tau: control.maybe_numbers("tau").map(|tau| tau[0]),

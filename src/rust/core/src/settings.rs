@@ -3,6 +3,10 @@
 /// Settings, validated by the caller.
 #[derive(Debug, Clone)]
 pub struct Settings {
+    /// Whether the default method assumes sparsity; `None` lets the data's size decide.
+    pub sparse: Option<bool>,
+    /// Whether sparse rows give the ratio that regions of format 1 were saved with.
+    pub format_one: bool,
     /// Projected equations for each target.
     pub equations: usize,
     /// τ of eq:estA, in place of the method's own.
@@ -19,7 +23,16 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { equations: 1, tau: None, draws: 5000, seed: 0, gamma: 1.0, max_iterations: 1000 }
+        Self {
+            sparse: None,
+            format_one: false,
+            equations: 1,
+            tau: None,
+            draws: 5000,
+            seed: 0,
+            gamma: 1.0,
+            max_iterations: 1000,
+        }
     }
 }
 

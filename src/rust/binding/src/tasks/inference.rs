@@ -70,6 +70,9 @@ impl Task<'_> {
             high = column(&found, |i| i.limits[1]),
             p_value = column(&found, |i| i.p_value),
             status = column(&found, |i| i.status.name()),
+            sparse = column(&found, |i| i.sparse.map_or(f64::NAN, f64::from)),
+            standard_error = column(&found, |i| i.standard_error),
+            freedom = column(&found, |i| i.freedom),
             influence = found
                 .iter()
                 .filter(|i| !i.p_value.is_nan())
@@ -124,6 +127,7 @@ impl Task<'_> {
             estimate = joint.estimate,
             standard_errors = joint.standard_errors,
             critical = critical,
+            sparse = joint.sparse,
             extent = extent,
             status = status.name(),
             start = start_list(ratios.start(), model.as_ref())
@@ -162,6 +166,7 @@ impl Task<'_> {
             ratio = column(&test.marginals, |m| m.ratio),
             threshold = column(&test.marginals, |m| m.critical),
             coefficients = model.scaling().external(&test.theta),
+            sparse = test.sparse,
             simulated = test.simulated,
             status = test.status.name()
         ))

@@ -6,6 +6,11 @@ use super::{pseudo_log, scalar};
 use crate::numeric::linalg::{Reduced, Subset, add_columns, column_dots, cross_product, dot, from_columns, moved};
 use crate::{Result, Run};
 
+/// The ratio for a mean of zero, of the rows of a matrix with independent columns.
+pub fn mean_ratio(values: &Mat<f64>, run: &Run) -> Result<f64> {
+    Dual::new((0..values.ncols()).collect()).solve(values, run)
+}
+
 /// The solver, which starts from its last solution.
 #[derive(Clone)]
 pub struct Dual {

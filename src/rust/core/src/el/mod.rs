@@ -12,6 +12,7 @@ pub mod scalar;
 mod shape;
 mod tail;
 
+pub use dual::mean_ratio;
 pub use equations::Equations;
 pub use fit::Fit;
 pub use limit::{Law, Limit};

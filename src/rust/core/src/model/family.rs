@@ -64,6 +64,35 @@ impl Family {
         }
     }
 
+    /// The log-likelihood of one response, up to a constant.
+    pub fn log_likelihood(self, response: f64, index: f64) -> f64 {
+        let cumulant = match self {
+            Self::Gaussian => 0.5 * index * index,
+            Self::Binomial => index.max(0.0) + (-index.abs()).exp().ln_1p(),
+            Self::Poisson => index.exp(),
+        };
+        response * index - cumulant
+    }
+
+    /// μ(η), kept just inside its bounds so that v(μ) is positive.
+    pub fn inner_mean(self, index: f64) -> f64 {
+        match self {
+            Self::Gaussian => index,
+            Self::Binomial => self.mean(index.clamp(-CERTAIN, CERTAIN)),
+            Self::Poisson => self.mean(index.max(-CERTAIN)),
+        }
+    }
+
+    /// Whether the likelihood of a response keeps rising, however far its index moves this way.
+    pub fn is_unbounded(self, response: f64, change: f64) -> bool {
+        match self {
+            Self::Gaussian => false,
+            _ if change < 0.0 => response == 0.0,
+            Self::Binomial => response == 1.0,
+            Self::Poisson => false,
+        }
+    }
+
     /// The intercept of a fit with no regressors; exact except for binomial offsets.
     pub fn null_intercept(self, response: &[f64], offset: &[f64]) -> f64 {
         let (mean, shift) = (crate::numeric::linalg::mean(response), crate::numeric::linalg::mean(offset));

@@ -38,6 +38,19 @@ impl Roles {
         let excluded = originals[..z.ncols()].iter().map(|j| j.is_some_and(|first| !exogenous[first])).collect();
         Self { copies, excluded }
     }
+
+    /// The regressors that are neither zero nor their own instruments.
+    pub fn endogenous(&self, x: &Mat<f64>) -> Vec<usize> {
+        (0..x.ncols()).filter(|&k| self.copies[k].is_none() && x.col_as_slice(k).iter().any(|&v| v != 0.0)).collect()
+    }
+
+    /// The instruments that are multiples of some regressors, in order.
+    pub fn controls(&self, regressors: impl Iterator<Item = usize>) -> Vec<usize> {
+        let mut controls: Vec<usize> = regressors.filter_map(|k| self.copies[k]).collect();
+        controls.sort_unstable();
+        controls.dedup();
+        controls
+    }
 }
 
 /// The square-root lasso that chooses a regressor's instruments.
@@ -88,10 +101,8 @@ impl FirstStage {
     /// Selects instruments by a square-root lasso and refits them by least squares.
     pub fn new(data: &Data, gram: &DesignGram, run: &Run) -> Result<Self> {
         let (x, z) = (&data.x, gram.left);
-        let Roles { copies, excluded } = Roles::new(x, z);
-        let mut free: Vec<usize> = data.free.iter().filter_map(|&k| copies[k]).collect();
-        free.sort_unstable();
-        free.dedup();
+        let roles = Roles::new(x, z);
+        let (free, Roles { copies, excluded }) = (roles.controls(data.free.iter().copied()), roles);
         let rows = data.sampling.free_rows().saturating_sub(free.len().saturating_sub(1)).max(1);
         let selection = Selection::new(gram, &free, &excluded, rows);
         let coefficients = run.map(x.ncols(), |k| {

@@ -1,26 +1,64 @@
-//! The default: the paper's construction, with corrections that hold its level in small samples.
+//! The default: the paper's projected ratio with one equation for each target. Its row is exact
+//! wherever the data have room, and assumes sparsity only where they leave no choice.
 
+mod checked;
+mod exact;
 mod limit;
-mod profile;
+mod own;
+mod restrictions;
+mod room;
 mod sparse;
 mod tuning;
 
 use super::adaptive::View;
-use super::overid::{Choice, Request, Test};
-use super::{Method, Origin, Ratios, Start, classical, pel};
+use super::overid::{Request, Test};
+use super::{Failed, Method, Origin, Ratios, Start, pel};
 use crate::model::Model;
-use crate::{Result, Run, Settings};
+use crate::model::index::IndexModel;
+use crate::{Error, Result, Run, Settings};
+use checked::{Checked, is_dense};
+use exact::Exact;
+use room::{Room, Row};
 
 /// The default method.
 pub struct Calibrated;
 
-fn is_profiled(model: &dyn Model) -> bool {
-    model.shape().units >= 10 * model.shape().moments
+/// The rows of a built-in model.
+struct Plan<'m> {
+    /// The unpenalized fit, unless every row is sparse.
+    exact: Option<Exact<'m>>,
+    /// The row of any target, and of one that is constant within units.
+    row: Row,
+    among_units: Row,
+}
+
+impl<'m> Plan<'m> {
+    fn new(model: &'m IndexModel, settings: &Settings, run: &Run) -> Result<Self> {
+        let sparse = Self { exact: None, row: Row::Sparse, among_units: Row::Sparse };
+        let room = match settings.sparse {
+            Some(true) => return Ok(sparse),
+            Some(false) => {
+                return Ok(Self { exact: Some(Exact::new(model, run)?), row: Row::Exact, among_units: Row::Exact });
+            }
+            None => Room::new(model.data()),
+        };
+        let exact = match room.row(None) {
+            Row::Sparse => return Ok(sparse),
+            Row::Exact => Exact::new(model, run)?,
+            Row::Checked => match Exact::new(model, run) {
+                // So many columns can separate a response by chance.
+                Err(Error::Failed(_)) => return Ok(sparse),
+                other => other?,
+            },
+        };
+        let row = room.row(Some(exact.rank()));
+        Ok(Self { exact: Some(exact), row, among_units: row.max(room.among_units) })
+    }
 }
 
 impl Method for Calibrated {
-    fn start(&self, model: &dyn Model, origin: Origin, _: &Settings, run: &Run) -> Result<Start> {
-        if is_profiled(model) { classical::estimate(model, origin, run) } else { sparse::start(model, origin, run) }
+    fn start(&self, model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start> {
+        Ok(self.ratios(model, origin, settings, run)?.start().clone())
     }
 
     fn ratios<'m>(
@@ -30,19 +68,33 @@ impl Method for Calibrated {
         settings: &'m Settings,
         run: &Run,
     ) -> Result<Box<dyn Ratios + 'm>> {
-        if is_profiled(model) {
-            profile::ratios(model, origin, run)
-        } else {
-            sparse::ratios(model, origin, settings, run)
+        let Some(built_in) = model.built_in() else { return own::ratios(model, origin, settings, run) };
+        let Plan { exact, row, among_units } = match Plan::new(built_in, settings, run) {
+            Err(Error::Failed(status)) => return Ok(Box::new(Failed(Start { status, ..Start::given(model.start()) }))),
+            other => other?,
+        };
+        match exact {
+            None => sparse::ratios(model, origin, settings, run),
+            Some(exact) if among_units == Row::Exact => Ok(Box::new(exact)),
+            Some(exact) => {
+                let sparse = sparse::ratios(model, origin, settings, run)?;
+                Ok(Box::new(Checked::new(built_in, exact, sparse, [row, among_units], run)?))
+            }
         }
     }
 
     fn test(&self, model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
-        if is_profiled(model) && request.choice == Choice::Split {
-            return profile::test(model, request, run);
+        let Some(built_in) = model.built_in() else { return own::test(model, request, settings, run) };
+        let Request { choice, level, origin, .. } = request;
+        let exact = match Plan::new(built_in, settings, run)? {
+            Plan { exact: Some(exact), row: Row::Exact, .. } => return exact.test(&choice, level, settings, run),
+            plan => plan.exact,
+        };
+        let start = sparse::start(model, origin, run)?;
+        match exact {
+            Some(exact) if is_dense(model, &exact, &start, run)? => exact.test(&choice, level, settings, run),
+            _ => sparse::test(model, start, &choice, level, settings, run),
         }
-        let start = sparse::start(model, request.origin, run)?;
-        sparse::test(model, start, &request.choice, request.level, settings, run)
     }
 
     fn penalized(&self, model: &dyn Model, request: &pel::Request, settings: &Settings, run: &Run) -> Result<pel::Fit> {

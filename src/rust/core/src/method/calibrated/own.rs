@@ -1,51 +1,117 @@
-//! The classical ratio and test, with a small-sample correction.
+//! The default for a user's own equations, whose units' leverages are unknown. A few equations get
+//! the classical profile ratio, a just-identified model with room gets exact rows, and any other
+//! gets sparse ones.
 
 use super::limit::{anchor, calibrate};
-use crate::el::{Law, Limit, Ratio, bartlett};
+use super::restrictions::{is_few, joint};
+use super::sparse;
+use crate::el::Ratio;
 use crate::method::classical::Profile;
 use crate::method::classical::test::Profiled;
-use crate::method::overid::{Request, Test};
+use crate::method::overid::{Choice, Request, Test};
+use crate::method::projection::{Projected, Projection};
 use crate::method::{Origin, Ratios, Start, Subject};
-use crate::model::Model;
-use crate::numeric::linalg::{Reduced, cross_product, dot, reciprocal, transpose_times};
-use crate::{Result, Run};
+use crate::model::{Model, Shape};
+use crate::numeric::linalg::{Sparse, inverse};
+use crate::outcome::{fail, refuse};
+use crate::{Result, Run, Settings, Status};
 
-pub fn ratios<'m>(model: &'m dyn Model, origin: Origin, run: &Run) -> Result<Box<dyn Ratios + 'm>> {
-    Profile::with(model, origin, run, |profile| Ok(Box::new(Corrected { profile })))
+/// Whether nothing is shrunk.
+fn is_exact(shape: Shape, settings: &Settings) -> Result<bool> {
+    let Shape { units, parameters, moments, .. } = shape;
+    match settings.sparse {
+        None => Ok(is_few(moments, units) || (moments == parameters && 2 * (parameters - 1) <= units)),
+        Some(false) if moments + 1 >= units => refuse(format!(
+            "`sparse = FALSE` needs fewer equations than observations, but r = {moments} and n = {units}.\nLeave `sparse` out."
+        )),
+        Some(sparse) => Ok(!sparse),
+    }
 }
 
-struct Corrected<'m> {
+pub fn ratios<'m>(
+    model: &'m dyn Model,
+    origin: Origin,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Box<dyn Ratios + 'm>> {
+    let shape = model.shape();
+    if !is_exact(shape, settings)? {
+        return sparse::ratios(model, origin, settings, run);
+    }
+    Profile::with(model, origin, run, |profile| {
+        let profiled = shape.moments > shape.parameters || is_few(shape.moments, shape.units);
+        let projected = if profiled { None } else { Some(Projected::new(model, profile.start().clone(), run)?) };
+        Ok(Box::new(Unpenalized { profile, projected }))
+    })
+}
+
+struct Unpenalized<'m> {
     profile: Profile<'m>,
+    /// The equations at the estimate, where they are too many to profile.
+    projected: Option<Projected<'m>>,
 }
 
-impl Ratios for Corrected<'_> {
+impl Unpenalized<'_> {
+    /// Rows from the inverse Jacobian. The nuisance follows the targets as their estimates covary;
+    /// for score equations the inverse Jacobian says how, with less noise than the sandwich.
+    fn project(&self, projected: &Projected, targets: &[usize]) -> Result<Projection> {
+        let fit = &self.profile.fit;
+        if fit.null_space.iter().any(|direction| targets.iter().any(|&k| direction[k] != 0.0)) {
+            return fail(Status::NotIdentified);
+        }
+        let spread = if projected.point.score_sign()?.is_some() { &fit.sensitivity } else { &fit.covariance };
+        let columns = faer::Mat::from_fn(spread.nrows(), targets.len(), |j, k| spread[(j, targets[k])]);
+        let own = faer::Mat::from_fn(targets.len(), targets.len(), |j, k| columns[(targets[j], k)]);
+        let directions = columns * inverse(&own).map_or_else(|| fail(Status::NotIdentified), Ok)?;
+        Ok(Projection {
+            rows: targets.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect(),
+            directions: (0..targets.len()).map(|k| Sparse::from_dense(directions.col_as_slice(k))).collect(),
+            reach: 1.0,
+            status: projected.check(targets)?,
+        })
+    }
+}
+
+impl Ratios for Unpenalized<'_> {
     fn start(&self) -> &Start {
         self.profile.start()
     }
 
     fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
         let (model, fit) = (self.profile.model, &self.profile.fit);
-        let mut ratio = self.profile.ratio(subject, run)?;
-        let nuisance = model.shape().parameters - fit.null_space.len() - ratio.limit.dimension;
-        let left = model.sampling().units_left(nuisance as f64);
-        calibrate(&mut ratio, left, left / model.shape().units as f64, run)?;
+        let mut ratio = match &self.projected {
+            Some(projected) => {
+                let projection = self.project(projected, &subject.targets)?;
+                projected.ratio(subject, &projection, run)?
+            }
+            None => self.profile.ratio(subject, run)?,
+        };
+        let nuisance = (model.shape().parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
+        calibrate(&mut ratio, model.sampling().units_left(nuisance), model.sampling().retained(nuisance), run)?;
         ratio.continue_beyond(anchor(model));
+        ratio.sparse = false;
         Ok(ratio)
     }
 }
 
-pub fn test(model: &dyn Model, request: Request, run: &Run) -> Result<Test> {
-    let (shape, profiled) = (model.shape(), Profiled::new(model, request.origin, run)?);
-    if !profiled.test.statistic.is_finite() {
-        return Ok(profiled.chi_square(model, request.level));
+pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
+    if !is_exact(model.shape(), settings)? || (request.choice != Choice::Split && settings.sparse.is_none()) {
+        let start = sparse::start(model, request.origin, run)?;
+        return sparse::test(model, start, &request.choice, request.level, settings, run);
     }
-    let Profiled { test, residuals, fitted } = profiled;
-    let retained = 1.0 - fitted as f64 / shape.rows as f64;
-    // As in the marginal test, the ratio counts for no more than Hotelling's T² of the same moments.
-    let sums = transpose_times(&residuals, &vec![1.0; shape.units]);
-    let score = dot(&sums, &Reduced::new(&cross_product(residuals.as_ref(), residuals.as_ref(), run)?).solve(&sums));
-    let hotelling = score * (shape.units as f64 - 1.0) / (shape.units as f64 - score);
-    let factor = bartlett(&residuals, run)?.max(test.statistic * reciprocal(hotelling)) / retained;
-    let limit = Limit { factor, ..Limit::new(Law::Hotelling(retained * shape.units as f64 - 1.0), test.restrictions) };
-    Ok(test.against(limit, request.level))
+    if request.choice != Choice::Split {
+        return refuse(
+            "With `sparse = FALSE`, your own equations are tested jointly, so `moments` cannot choose among them.\nLeave one of the two out.",
+        );
+    }
+    let Profiled { test, residuals, fitted } = Profiled::new(model, request.origin, run)?;
+    let verdict = joint(
+        &residuals,
+        test.statistic,
+        test.restrictions,
+        model.sampling().retained(fitted as f64),
+        request.level,
+        run,
+    )?;
+    Ok(Test { statistic: verdict.statistic, critical: verdict.critical, p_value: verdict.p_value, ..test })
 }

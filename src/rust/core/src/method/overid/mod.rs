@@ -25,6 +25,17 @@ pub enum Choice {
     Given(Vec<usize>),
 }
 
+impl Choice {
+    /// The moments to test, given which of them load on the support.
+    pub(super) fn moments(&self, loading: &[bool]) -> Vec<usize> {
+        match self {
+            Self::Split | Self::All => (0..loading.len()).collect(),
+            Self::Selected => (0..loading.len()).filter(|&j| loading[j]).collect(),
+            Self::Given(moments) => moments.clone(),
+        }
+    }
+}
+
 /// What to test.
 pub struct Request {
     /// The moments.
@@ -78,6 +89,8 @@ pub struct Test {
     pub status: Status,
     /// Whether the statistic is the largest marginal ratio, with a simulated limit, or a joint one.
     pub simulated: bool,
+    /// Whether it assumes that few coefficients are large.
+    pub sparse: bool,
 }
 
 impl Test {
@@ -87,8 +100,8 @@ impl Test {
     }
 }
 
-pub(super) const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once redundant equations are set aside, \
-    so there is no spare restriction to test.\nAdd instruments or equations; for repeated measurements, try another `basis`.";
+pub(super) const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once those are set aside that are redundant, \
+    or differ in only a few subjects, so there is no spare restriction to test.\nAdd instruments or equations; for repeated measurements, try another `basis`.";
 
 /// The number of equations beyond p at θ*; a model with none is refused.
 pub(super) fn restrictions(model: &dyn Model, theta: &[f64]) -> Result<usize> {

@@ -56,6 +56,7 @@ pub fn test(
     let groups = testable.then_some(Group { ratios, share: 1.0 }).into_iter().collect();
     Ok(Test {
         restrictions,
+        sparse: true,
         theta: estimate.theta,
         status: estimate.status,
         ..decide(groups, shape.units, &fill, level, settings, run)?

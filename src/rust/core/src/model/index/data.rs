@@ -209,8 +209,11 @@ impl Data {
             squares += w * (y - mean).powi(2);
             variances += w * self.family.variance(mean);
         }
-        // Proportions out of many trials have no nominal dispersion once the weights are normalized.
-        let proportions = self.family == Family::Binomial && self.response.iter().any(|y| y.fract() != 0.0);
-        if proportions { squares / variances } else { self.family.dispersion(squares / variances) }
+        if self.has_proportions() { squares / variances } else { self.family.dispersion(squares / variances) }
+    }
+
+    /// Proportions out of many trials have no nominal dispersion once the weights are normalized.
+    pub(crate) fn has_proportions(&self) -> bool {
+        self.family == Family::Binomial && self.response.iter().any(|y| y.fract() != 0.0)
     }
 }

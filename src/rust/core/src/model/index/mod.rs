@@ -9,6 +9,7 @@ pub use data::{Data, Input};
 use std::sync::Arc;
 
 use super::instruments::FirstStage;
+use super::repeated::Correlation;
 use super::working::Working;
 use super::{Curvature, Family, Model, Moments, Sampling, Scaling, Shape};
 use crate::numeric::linalg::rank::dimension;
@@ -33,6 +34,14 @@ pub trait Residuals: Send + Sync {
     /// Whether the equations are the gradient of a concave objective.
     fn is_score(&self, data: &Data) -> bool;
 
+    /// The working correlation within units, fitted to Pearson residuals; `None` for independence.
+    fn correlation<'a>(&'a self, _data: &'a Data, _pearson: &[f64], _run: &Run) -> Result<Option<Correlation<'a>>> {
+        Ok(None)
+    }
+
+    /// Multiplies by the symmetric matrix through which one block mixes a unit's Pearson residuals.
+    fn apply_basis(&self, _data: &Data, _block: usize, _values: &mut [f64]) {}
+
     /// The sparse first stage, where there are instruments.
     fn first_stage(&self, _data: &Data, _run: &Run) -> Result<Option<&FirstStage>> {
         Ok(None)
@@ -52,6 +61,11 @@ impl IndexModel {
     /// Joins data to residuals.
     pub fn new(data: Data, residuals: Box<dyn Residuals>) -> Self {
         Self { data, residuals }
+    }
+
+    /// What sets it apart from the other built-in models.
+    pub fn residuals(&self) -> &dyn Residuals {
+        self.residuals.as_ref()
     }
 
     /// Its data.

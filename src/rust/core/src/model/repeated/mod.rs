@@ -4,8 +4,10 @@
 
 mod basis;
 mod correlation;
+mod precision;
 
 pub use basis::Basis;
+pub use correlation::Correlation;
 
 use super::Family;
 use super::index::{Data, IndexModel, Input, Residuals};
@@ -102,6 +104,14 @@ impl Residuals for Repeated {
         }
     }
 
+    fn correlation<'a>(&'a self, data: &'a Data, pearson: &[f64], run: &Run) -> Result<Option<Correlation<'a>>> {
+        Correlation::fit(&self.bases, &self.visits, &data.sampling, pearson, run)
+    }
+
+    fn apply_basis(&self, data: &Data, block: usize, values: &mut [f64]) {
+        values.copy_from_slice(&self.mix(data, &self.bases[block], values));
+    }
+
     fn is_score(&self, data: &Data) -> bool {
         matches!(self.bases[..], [Basis::Identity]) && data.z.is_none()
     }
@@ -109,7 +119,7 @@ impl Residuals for Repeated {
     fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
         let (roots, residuals) = pearson(data, means);
         let Some(mut weights) =
-            correlation::precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)?
+            precision::precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)?
         else {
             return Ok(None);
         };

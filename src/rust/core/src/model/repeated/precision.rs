@@ -18,11 +18,14 @@ struct Pattern {
 impl Pattern {
     /// The factor of Σ c_l M_l, if that is positive definite.
     fn precision(&self, weights: &[f64]) -> Option<Reduced> {
-        let size = self.bases[0].nrows();
-        let sum =
-            Mat::from_fn(size, size, |a, b| self.bases.iter().zip(weights).map(|(m, c)| c * m[(a, b)]).sum::<f64>());
-        Some(Reduced::new(&sum)).filter(Reduced::is_full)
+        Some(Reduced::new(&combined(&self.bases, weights))).filter(Reduced::is_full)
     }
+}
+
+/// Σ c_l M_l.
+pub fn combined(bases: &[Mat<f64>], weights: &[f64]) -> Mat<f64> {
+    let size = bases[0].nrows();
+    Mat::from_fn(size, size, |a, b| bases.iter().zip(weights).map(|(m, c)| c * m[(a, b)]).sum::<f64>())
 }
 
 /// Maximizes the Gaussian pseudo-likelihood Σ log det W_i − e_iᵀ W_i e_i, which is concave in c,

@@ -33,12 +33,13 @@ pub fn ratios<'m>(
     }
     let projected = Projected::new(model, start, run)?;
     let rows = Rows::new(model, projected.point.as_ref(), &projected.start, settings, run)?;
-    Ok(Box::new(SparseRatios { projected, rows }))
+    Ok(Box::new(SparseRatios { projected, rows, anchor: (!settings.format_one).then(|| anchor(model)) }))
 }
 
 struct SparseRatios<'m> {
     projected: Projected<'m>,
     rows: Rows<'m>,
+    anchor: Option<f64>,
 }
 
 impl Ratios for SparseRatios<'_> {
@@ -62,7 +63,7 @@ impl Ratios for SparseRatios<'_> {
         let mut ratio = self.projected.ratio(subject, &projection, run)?;
         ratio.flag(trouble);
         calibrate(&mut ratio, left.units, left.retained, run)?;
-        ratio.continue_beyond(anchor(self.projected.model));
+        self.anchor.into_iter().for_each(|anchor| ratio.continue_beyond(anchor));
         Ok(ratio)
     }
 }

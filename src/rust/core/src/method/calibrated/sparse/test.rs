@@ -1,17 +1,14 @@
 //! The default test: every moment orthogonalized and studentized, at a refitted estimate.
 
-use crate::el::{scalar, scalar_bartlett};
 use crate::method::Start;
-use crate::method::overid::{Choice, Group, Orthogonal, Test, decide, restrictions};
+use crate::method::calibrated::restrictions::{marginal, maximum, squared_t};
+use crate::method::overid::{Choice, Orthogonal, Test, restrictions};
 use crate::model::diagnosis;
 use crate::model::working::Working;
 use crate::model::{LOADING, Model};
-use crate::numeric::linalg::{Sparse, argmax, deviation, dot, max_abs, mean, reciprocal};
+use crate::numeric::linalg::{Sparse, argmax, deviation, max_abs, reciprocal};
 use crate::outcome::refuse;
 use crate::{Result, Run, Settings, Status};
-
-/// The share of the test's size that goes to the moments that load on the support.
-const LOADING_SHARE: f64 = 0.7;
 
 /// An unpenalized estimate on a support.
 struct Refit<'m> {
@@ -118,19 +115,6 @@ fn restricting(working: &Working, moments: usize) -> Vec<usize> {
     (0..moments).filter(|&j| flags[j]).collect()
 }
 
-fn squared_t(values: &[f64]) -> f64 {
-    (values.len() - 1) as f64 * (mean(values) / deviation(values)).powi(2)
-}
-
-/// The marginal ratio on the χ²(1) scale. The far tail of the EL ratio is too heavy for
-/// symmetric data, and that of t² for skewed data, so this takes the smaller.
-fn marginal(values: &[f64], retained: f64) -> f64 {
-    let statistic = retained * squared_t(values).min(scalar::ratio(values).0 / scalar_bartlett(values));
-    // Wallace's (1959) map from F(1, df) to χ²(1).
-    let df = (retained * values.len() as f64 - 1.0).max(1.0);
-    (df - 0.5) * (statistic / df).ln_1p()
-}
-
 pub fn test(
     model: &dyn Model,
     start: Start,
@@ -153,34 +137,22 @@ pub fn test(
     diagnosis::check_fit(model, &refit.theta)?;
 
     let loading = refit.loading();
-    let tested: Vec<usize> = match choice {
-        Choice::Split => restricting(&working, shape.moments),
-        Choice::All => (0..shape.moments).collect(),
-        Choice::Selected => (0..shape.moments).filter(|&j| loading[j]).collect(),
-        Choice::Given(moments) => moments.clone(),
-    };
-    let mut groups = [LOADING_SHARE, 1.0 - LOADING_SHARE].map(|share| Group { ratios: Vec::new(), share });
-    let mut column = vec![0.0; shape.units];
+    let tested = if *choice == Choice::Split { restricting(&working, shape.moments) } else { choice.moments(&loading) };
+    let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
     for j in tested {
         run.check()?;
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
-            groups[usize::from(*choice == Choice::Split && !loading[j])]
-                .ratios
-                .push((j, marginal(&column, refit.retained(j, model))));
+            ratios.push((j, marginal(&column, refit.retained(j, model))));
         }
     }
     let fill = |j: usize, out: &mut [f64]| {
         refit.orthogonal.fill(&Sparse::unit(j), out);
-        let centre = mean(out);
-        out.iter_mut().for_each(|w| *w -= centre);
-        let scale = reciprocal(dot(out, out).sqrt());
-        out.iter_mut().for_each(|w| *w *= scale);
     };
-    let test = decide(groups.into(), shape.units, &fill, level, settings, run)?;
+    let test = maximum(ratios, choice, &loading, shape.units, &fill, level, settings, run)?;
     let mut status = start.status.max(crowding).max(Status::NotConverged.when(!refit.converged));
     for &k in &refit.support {
         let row = working.combination.leading(k);
         status = status.max(diagnosis::selected_strength(model, k, &row, &Sparse::unit(k), run)?);
     }
-    Ok(Test { theta: refit.theta, status, restrictions, ..test })
+    Ok(Test { theta: refit.theta, status, restrictions, sparse: true, ..test })
 }

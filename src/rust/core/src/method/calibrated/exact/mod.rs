@@ -1,0 +1,213 @@
+//! Rows that are orthogonal to every nuisance column, and so assume nothing of their coefficients.
+
+mod fit;
+mod hat;
+mod instruments;
+mod regression;
+mod scores;
+mod test;
+
+use std::sync::Arc;
+
+use faer::{Mat, Side};
+use statrs::function::beta::beta_reg;
+
+use super::limit::{Spread, anchor, limit};
+use super::tuning::UNSEEN;
+use crate::el::{Fit, Quantity, Ratio};
+use crate::method::{Ratios, Start, Subject, few_units, trouble};
+use crate::model::index::IndexModel;
+use crate::model::{Family, Model};
+use crate::numeric::linalg::{Orthonormal, Reduced, Sparse, add_slices, axpy, dot, from_columns, times};
+use crate::outcome::fail;
+use crate::{Result, Run, Status};
+use hat::{Adjusted, Hat};
+use instruments::Instruments;
+
+/// The unpenalized fit of a built-in model.
+pub struct Exact<'m> {
+    model: &'m IndexModel,
+    start: Start,
+    hat: Hat<'m>,
+    instruments: Option<Instruments>,
+    null_space: Vec<Sparse>,
+    dispersion: f64,
+    freedom: usize,
+}
+
+/// What the residuals can tell of one row's variance.
+struct Sight {
+    /// The share of the variance that they show.
+    share: f64,
+    freedom: f64,
+    /// The effective number of units, (Σ v_gᵀ v_g)² / Σ (v_gᵀ v_g)².
+    units: f64,
+}
+
+impl<'m> Exact<'m> {
+    pub fn new(model: &'m IndexModel, run: &Run) -> Result<Self> {
+        let data = model.data();
+        let (fitted, instruments) = match &data.z {
+            Some(z) => instruments::fit(data, z, run).map(|(fitted, instruments)| (fitted, Some(instruments)))?,
+            None => (fit::fit(model, run)?, None),
+        };
+        let crowded = data.family == Family::Binomial && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
+        Ok(Self {
+            model,
+            start: Start { status: Status::RareClass.when(crowded), ..Start::given(fitted.theta.clone()) },
+            null_space: fitted.regressors.basis.null_space(),
+            dispersion: fitted.dispersion(),
+            freedom: fitted.freedom(),
+            hat: Hat::new(fitted),
+            instruments,
+        })
+    }
+
+    /// The dimension of the regressors.
+    pub fn rank(&self) -> usize {
+        self.hat.fitted.regressors.basis.rank()
+    }
+
+    /// The p-value of the F test that no column outside `support` explains the response.
+    pub fn outside_p_value(&self, support: &[usize], run: &Run) -> Result<f64> {
+        let basis = &self.hat.fitted.regressors.basis;
+        self.unexplained(times(&basis.coordinates, &self.start.theta), self.dispersion, support, run)
+    }
+
+    /// The F test that fitted values, given by their coordinates, lie in the span of some columns.
+    fn unexplained(&self, mut fitted: Vec<f64>, variance: f64, support: &[usize], run: &Run) -> Result<f64> {
+        let coordinates = &self.hat.fitted.regressors.basis.coordinates;
+        let fill = |a: usize, out: &mut [f64]| {
+            out.copy_from_slice(coordinates.col_as_slice(support[a]));
+            Ok(())
+        };
+        let span = Orthonormal::new(fitted.len(), support.len(), fill, run)?;
+        span.remove(&mut fitted);
+        let (tested, freedom) = ((self.rank() - span.rank()) as f64, self.freedom.max(1) as f64);
+        let share = freedom / (freedom + dot(&fitted, &fitted) / variance);
+        Ok(if tested > 0.0 && share < 1.0 { beta_reg(0.5 * freedom, 0.5 * tested, share) } else { 1.0 })
+    }
+
+    /// The target as a combination of the internal θ, in its own internal unit.
+    fn contrast(&self, target: usize) -> Result<Sparse> {
+        let scaling = self.model.scaling();
+        let contrast: Sparse = scaling.gradient(target).iter().map(|(j, v)| (j, v / scaling.scale[target])).collect();
+        let dense = contrast.to_dense(scaling.scale.len());
+        let moves = |direction: &Sparse| {
+            direction.dot(&dense).abs() > 1e-6 * direction.iter().map(|(j, v)| (v * dense[j]).abs()).sum::<f64>()
+        };
+        match &self.hat.fitted.aliased {
+            _ if !self.null_space.iter().any(moves) => Ok(contrast),
+            Some(aliased) if !aliased.iter().any(moves) => fail(Status::Separation),
+            _ => fail(Status::NotIdentified),
+        }
+    }
+
+    /// Adjusts a row. A unit that is fitted exactly shows nothing of its errors, and nor does one
+    /// whose residuals are all zero, as when a small group shares one value of the response.
+    fn look(&self, row: &[f64], run: &Run) -> Result<(Adjusted, Sight)> {
+        let (sampling, residuals) = (self.model.sampling(), &self.hat.fitted.residuals);
+        let adjusted = self.hat.adjust(row.to_vec(), run)?;
+        let (mut total, mut squares, mut seen) = (0.0, 0.0, 0.0);
+        for (rows, variance) in sampling.ranges().zip(&adjusted.variances) {
+            let own: f64 = row[rows.clone()].iter().map(|v| v * v).sum();
+            (total, squares) = (total + own, squares + own * own);
+            if residuals[rows].iter().any(|e| e * e > 1e-20 * self.dispersion) {
+                seen += variance;
+            }
+        }
+        if seen <= 1e-8 * total {
+            return fail(Status::NotIdentified);
+        }
+        let sight =
+            Sight { share: seen / total, freedom: self.hat.freedom(&adjusted, run)?, units: total * total / squares };
+        Ok((adjusted, sight))
+    }
+
+    /// The centred scores a_gᵀ e_g of a row, scaled up for the share of their variance that is unseen.
+    fn scores(&self, row: &[f64], run: &Run) -> Result<(Vec<f64>, Sight)> {
+        let (Adjusted { row: adjusted, variances }, sight) = self.look(row, run)?;
+        let mut scores = vec![0.0; variances.len()];
+        self.model.sampling().add_products(&adjusted, &self.hat.fitted.residuals, &mut scores);
+        axpy(-scores.iter().sum::<f64>() / variances.iter().sum::<f64>(), &variances, &mut scores);
+        let scale = 1.0 / sight.share.sqrt();
+        scores.iter_mut().for_each(|u| *u *= scale);
+        Ok((scores, sight))
+    }
+
+    /// For each target, the change in X θ when it moves by 1, the other targets stay, and the
+    /// nuisance follows so as to keep its own scores at zero. Then Vᵀ D = I.
+    fn directions(&self, along: &Mat<f64>, rows: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+        let (regressors, gram) = (&self.hat.fitted.regressors, Reduced::new(&(along.transpose() * along)));
+        if !gram.is_full() {
+            return fail(Status::NotIdentified);
+        }
+        let inverse = gram.inverse();
+        let direction = |weights: &[f64]| {
+            let mut direction = vec![0.0; rows[0].len()];
+            if regressors.has_instruments() {
+                regressors.add_endogenous(1.0, &regressors.change(&times(along, weights)), &mut direction);
+                regressors.basis.remove(&mut direction);
+            }
+            add_slices(rows.iter().map(Vec::as_slice).zip(weights.iter().copied()), &mut direction);
+            direction
+        };
+        Ok((0..rows.len()).map(|k| direction(inverse.col_as_slice(k))).collect())
+    }
+}
+
+/// The orthonormal columns that are nearest to the given ones, whatever their order and scale.
+fn nearest_orthonormal(columns: &Mat<f64>) -> Result<Mat<f64>> {
+    let scaled = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| columns[(i, j)] / columns.col(j).norm_l2());
+    let Ok(eigen) = (scaled.transpose() * &scaled).self_adjoint_eigen(Side::Lower) else {
+        return fail(Status::NotConverged);
+    };
+    let (vectors, values) = (eigen.U(), eigen.S().column_vector());
+    let root = Mat::from_fn(vectors.nrows(), vectors.ncols(), |i, j| vectors[(i, j)] / values[j].max(1e-300).sqrt());
+    Ok(scaled * root * vectors.transpose())
+}
+
+impl Ratios for Exact<'_> {
+    fn start(&self) -> &Start {
+        &self.start
+    }
+
+    fn ratio<'a>(&'a self, Subject { targets, function, .. }: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
+        let (sampling, scaling, fitted) = (self.model.sampling(), self.model.scaling(), &self.hat.fitted);
+        let (trouble, count) = (trouble(self.model, &self.start, &targets)?, targets.len());
+        let contrasts = targets.iter().map(|&k| self.contrast(k)).collect::<Result<Vec<Sparse>>>()?;
+        let mut along =
+            from_columns(self.rank(), count, |k, out| out.copy_from_slice(&fitted.regressors.row(&contrasts[k])));
+        let rows: Vec<Vec<f64>> = (0..count).map(|k| fitted.regressors.vector(along.col_as_slice(k))).collect();
+        let (scores, mut sights): (Vec<Vec<f64>>, Vec<Sight>) =
+            rows.iter().map(|row| self.scores(row, run)).collect::<Result<_>>()?;
+        let directions = self.directions(&along, &rows)?;
+
+        let mut equations = scores::equations(sampling, scores, rows, directions);
+        let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
+        let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
+        let map = Mat::from_fn(count, count, |j, k| if j == k { scaling.scale[targets[k]] } else { 0.0 });
+        let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
+        if count > 1 {
+            // The limit is that of the combinations which the hypothesis is about.
+            along = nearest_orthonormal(&(along * ratio.gradients()?))?;
+            let sight = |k: usize| Ok(self.look(&fitted.regressors.vector(along.col_as_slice(k)), run)?.1);
+            sights = (0..along.ncols()).map(sight).collect::<Result<_>>()?;
+        }
+
+        let weak =
+            |instruments: &Instruments| (0..along.ncols()).any(|k| instruments.are_weak(fitted, along.col_as_slice(k)));
+        ratio.flag(trouble.max(Status::WeakInstruments.when(self.instruments.as_ref().is_some_and(weak))));
+        ratio.flag(few_units(&sights.iter().map(|sight| sight.units).collect::<Vec<f64>>(), sampling.units()));
+        ratio.flag(Status::HighLeverage.when(sights.iter().any(|sight| sight.share < 1.0 - UNSEEN)));
+        ratio.limit = limit(Spread {
+            dimension: sights.len(),
+            freedom: sights.len() as f64 / sights.iter().map(|sight| 1.0 / sight.freedom).sum::<f64>(),
+            most_freedom: self.freedom.min(sampling.units() - 1) as f64,
+            retained: 1.0,
+            bartlett: 1.0,
+        })?;
+        ratio.continue_beyond(anchor(self.model));
+        Ok(ratio)
+    }
+}

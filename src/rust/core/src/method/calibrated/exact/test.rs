@@ -1,0 +1,158 @@
+//! The over-identification test with exact rows: every instrument is made orthogonal to all the
+//! regressors, and its scores are adjusted for leverage.
+
+use faer::Mat;
+
+use super::Exact;
+use super::fit::Fitted;
+use super::hat::Hat;
+use super::regression::{Endogenous, Regressors, Whitening};
+use crate::method::calibrated::restrictions::{is_few, joint, marginal, maximum};
+use crate::method::few_units;
+use crate::method::overid::{Choice, Marginal, NOTHING_TO_TEST, Test, restrictions};
+use crate::model::Model;
+use crate::model::index::IndexModel;
+use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, mean};
+use crate::outcome::refuse;
+use crate::{Result, Run, Settings, Status};
+
+/// Writes the instrument that one moment applies to the whitened residuals.
+fn instrument(model: &IndexModel, whitening: &Whitening, moment: usize, out: &mut [f64]) {
+    let (data, z) = (model.data(), model.data().instruments());
+    let column = z.col_as_slice(moment % z.ncols()).iter().zip(&whitening.roots);
+    out.iter_mut().zip(column).for_each(|(out, (z, root))| *out = z * root);
+    model.residuals().apply_basis(data, moment / z.ncols(), out);
+    whitening.correlation.iter().for_each(|correlation| correlation.carry_over(out));
+}
+
+/// A working correlation need not lie in the span of the bases. Fitting the regressors on the
+/// model's own instruments leaves just the restrictions that the model states.
+fn within_model<'m>(model: &IndexModel, fitted: Fitted<'m>, run: &Run) -> Result<Fitted<'m>> {
+    let (shape, Fitted { whitening, mut residuals, theta, aliased, regressors }) = (model.shape(), fitted);
+    drop(regressors);
+    let fill = |j: usize, out: &mut [f64]| {
+        instrument(model, &whitening, j, out);
+        Ok(())
+    };
+    let span = Orthonormal::new(shape.rows, shape.moments, fill, run)?;
+    let mut unexplained = Mat::zeros(shape.rows, shape.parameters);
+    for k in 0..shape.parameters {
+        whitening.column(&model.data().x, k, unexplained.col_as_slice_mut(k), run)?;
+        span.remove(unexplained.col_as_slice_mut(k));
+    }
+    let regressors = Regressors::new(
+        &whitening,
+        Endogenous { parameters: (0..shape.parameters).collect(), residuals: unexplained },
+        run,
+    )?;
+    regressors.fit(&mut residuals);
+    Ok(Fitted { theta, whitening, regressors, residuals, aliased })
+}
+
+/// The instruments that estimating θ leaves, and their scores.
+struct Spare<'m> {
+    model: &'m IndexModel,
+    hat: Hat<'m>,
+    /// (I − H_gg)^(−1/2) e_g.
+    adjusted: Vec<f64>,
+}
+
+impl Spare<'_> {
+    /// Writes a moment's orthogonalized instrument. False, and zero, if the estimate used it up.
+    fn instrument(&self, moment: usize, out: &mut [f64]) -> bool {
+        instrument(self.model, &self.hat.fitted.whitening, moment, out);
+        let before = dot(out, out);
+        self.hat.fitted.regressors.orthogonalize(out);
+        let left = dot(out, out) > 1e-10 * before;
+        if !left {
+            out.fill(0.0);
+        }
+        left
+    }
+
+    /// Whether enough units inform a restriction. The bases of repeated measurements can differ in
+    /// just the few subjects who missed a visit; an instrument that the user gave always counts.
+    fn is_informed(&self, instrument: &[f64]) -> bool {
+        let sampling = self.model.sampling();
+        let mut squares = vec![0.0; sampling.units()];
+        sampling.add_products(instrument, instrument, &mut squares);
+        let effective = squares.iter().sum::<f64>().powi(2) / dot(&squares, &squares);
+        self.model.data().z.is_some() || few_units(&[effective], squares.len()) == Status::Ok
+    }
+
+    /// Writes scores with the spread of the adjusted residuals and the sum of the plain ones.
+    fn scores(&self, instrument: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        self.model.sampling().add_products(instrument, &self.adjusted, out);
+        let shift = dot(instrument, &self.hat.fitted.residuals) / out.len() as f64 - mean(out);
+        out.iter_mut().for_each(|f| *f += shift);
+    }
+
+    /// The scores of one moment; false if it restricts nothing.
+    fn moment(&self, moment: usize, out: &mut [f64]) -> bool {
+        let mut instrument = vec![0.0; self.adjusted.len()];
+        let restricts = self.instrument(moment, &mut instrument) && self.is_informed(&instrument);
+        self.scores(&instrument, out);
+        restricts
+    }
+
+    /// The scores of a basis of the restrictions, as columns.
+    fn restrictions(&self, run: &Run) -> Result<Mat<f64>> {
+        let shape = self.model.shape();
+        let fill = |j: usize, out: &mut [f64]| {
+            self.instrument(j, out);
+            run.check()
+        };
+        let basis = Orthonormal::with_tolerance(shape.rows, shape.moments, fill, 1e-8, run)?;
+        let informed: Vec<&[f64]> =
+            (0..basis.rank()).map(|j| basis.vectors.col_as_slice(j)).filter(|z| self.is_informed(z)).collect();
+        Ok(from_columns(shape.units, informed.len(), |j, out| self.scores(informed[j], out)))
+    }
+}
+
+impl Exact<'_> {
+    /// Tests the model's spare restrictions.
+    pub fn test(self, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
+        let Self { model, start, mut hat, instruments, .. } = self;
+        let (shape, mut status) = (model.shape(), start.status.max(model.data().family.rarity(&model.data().response)));
+        if let Some(instruments) = &instruments {
+            let weak = |&k: &usize| instruments.are_weak(&hat.fitted, &hat.fitted.regressors.row(&Sparse::unit(k)));
+            status = status.max(Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)));
+        } else {
+            hat = Hat::new(within_model(model, hat.fitted, run)?);
+        }
+        let spare = Spare { model, adjusted: hat.adjust(hat.fitted.residuals.clone(), run)?.row, hat };
+        let many = instruments.is_some() && 2 * (shape.moments - shape.parameters) > shape.units;
+        let basis = if many { None } else { Some(spare.restrictions(run)?) };
+        let count = basis.as_ref().map_or_else(|| restrictions(model, &start.theta), |basis| Ok(basis.ncols()))?;
+        if count == 0 {
+            return refuse(NOTHING_TO_TEST);
+        }
+
+        let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
+        let loading: Vec<bool> = instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
+        for j in choice.moments(&loading) {
+            run.check()?;
+            if spare.moment(j, &mut column) {
+                ratios.push((j, marginal(&column, 1.0)));
+            }
+        }
+        let test = match basis.filter(|_| *choice == Choice::Split && is_few(count, shape.units)) {
+            Some(basis) => {
+                let marginals =
+                    ratios.into_iter().map(|(moment, ratio)| Marginal { moment, ratio, critical: f64::NAN });
+                Test {
+                    marginals: marginals.collect(),
+                    ..joint(&basis, crate::el::mean_ratio(&basis, run)?, count, 1.0, level, run)?
+                }
+            }
+            None => {
+                let fill = |j: usize, out: &mut [f64]| {
+                    spare.moment(j, out);
+                };
+                maximum(ratios, choice, &loading, shape.units, &fill, level, settings, run)?
+            }
+        };
+        Ok(Test { restrictions: count, theta: start.theta, status, ..test })
+    }
+}

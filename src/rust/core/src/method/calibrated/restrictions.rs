@@ -1,0 +1,70 @@
+//! What the default's over-identification tests share: from the scores of the spare restrictions
+//! to a verdict. A few restrictions are tested jointly, and many through the largest.
+
+use faer::Mat;
+
+use super::tuning::{LOADING_SHARE, UNITS_PER_EQUATION};
+use crate::el::{Law, Limit, bartlett, scalar, scalar_bartlett};
+use crate::method::overid::{Choice, Group, Test, decide};
+use crate::numeric::linalg::{Reduced, cross_product, deviation, dot, mean, reciprocal, transpose_times};
+use crate::{Result, Run, Settings};
+
+/// Whether the units are enough to estimate the covariance of so many equations.
+pub fn is_few(equations: usize, units: usize) -> bool {
+    UNITS_PER_EQUATION * equations <= units
+}
+
+/// The squared t statistic for a mean of zero.
+pub fn squared_t(values: &[f64]) -> f64 {
+    (values.len() - 1) as f64 * (mean(values) / deviation(values)).powi(2)
+}
+
+/// The marginal ratio on the χ²(1) scale. The far tail of the EL ratio is too heavy for
+/// symmetric data, and that of t² for skewed data, so this takes the smaller.
+pub fn marginal(values: &[f64], retained: f64) -> f64 {
+    let statistic = retained * squared_t(values).min(scalar::ratio(values).0 / scalar_bartlett(values));
+    // Wallace's (1959) map from F(1, df) to χ²(1).
+    let df = (retained * values.len() as f64 - 1.0).max(1.0);
+    (df - 0.5) * (statistic / df).ln_1p()
+}
+
+/// The test of a joint EL `ratio` of `count` restrictions. As in the marginal test, it counts for no more than
+/// Hotelling's T², which also stands in where zero is outside the convex hull.
+pub fn joint(scores: &Mat<f64>, ratio: f64, count: usize, retained: f64, level: f64, run: &Run) -> Result<Test> {
+    let units = scores.nrows() as f64;
+    let (sums, variance) = (
+        transpose_times(scores, &vec![1.0; scores.nrows()]),
+        Reduced::new(&cross_product(scores.as_ref(), scores.as_ref(), run)?),
+    );
+    let score = dot(&sums, &variance.solve(&sums));
+    let hotelling = score * (units - 1.0) / (units - score).max(f64::EPSILON * units);
+    let statistic = retained * hotelling.min(ratio / bartlett(scores, run)?);
+    let limit = Limit::new(Law::Hotelling(retained * units - 1.0), count);
+    Ok(Test { statistic, ..Test::default() }.against(limit, level))
+}
+
+/// The test of the largest marginal ratio, given as pairs with their moments. By default its size is
+/// split between the moments that are `loading` and the rest. `fill` writes a moment's scores.
+#[expect(clippy::too_many_arguments)]
+pub fn maximum(
+    ratios: Vec<(usize, f64)>,
+    choice: &Choice,
+    loading: &[bool],
+    units: usize,
+    fill: &(dyn Fn(usize, &mut [f64]) + Sync),
+    level: f64,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Test> {
+    let (first, rest) = ratios.into_iter().partition(|entry| *choice != Choice::Split || loading[entry.0]);
+    let groups =
+        vec![Group { ratios: first, share: LOADING_SHARE }, Group { ratios: rest, share: 1.0 - LOADING_SHARE }];
+    let standardized = |j: usize, out: &mut [f64]| {
+        fill(j, out);
+        let centre = mean(out);
+        out.iter_mut().for_each(|w| *w -= centre);
+        let scale = reciprocal(dot(out, out).sqrt());
+        out.iter_mut().for_each(|w| *w *= scale);
+    };
+    decide(groups, units, &standardized, level, settings, run)
+}

@@ -56,6 +56,14 @@ strongest_first <- function(x) {
   order(x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
 }
 
+sparse_rows <- function(x) {
+  details <- attr(x, "details")
+  if (is.null(details)) {
+    return(was_sparse(attr(x, "engine")))
+  }
+  stats::setNames(details$sparse[match(x$term, details$term)], x$term)
+}
+
 interval_heading <- function(x) {
   adjust <- attr(x, "adjust")
   paste0(
@@ -63,7 +71,7 @@ interval_heading <- function(x) {
     "% ",
     if (adjust == "simultaneous") "simultaneous ",
     "empirical likelihood intervals\nMethod: ",
-    describe_method(attr(x, "method"), attr(x, "engine")),
+    describe_method(attr(x, "method"), sparse_rows(x)),
     "\n",
     describe_model(attr(x, "model")),
     "\n",

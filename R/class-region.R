@@ -7,7 +7,7 @@ print.hdel_region <- function(x, ...) {
     "% empirical likelihood region, critical value ",
     format(x$critical, digits = 4),
     "\nMethod: ",
-    describe_method(x$method, x$request$method),
+    describe_method(x$method, current_region(x)$sparse),
     "\n",
     describe_model(x$model),
     "\n\n",

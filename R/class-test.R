@@ -9,6 +9,9 @@ print_status <- function(status) {
 #' @export
 print.hdel_test <- function(x, ...) {
   NextMethod()
+  if (!is.null(x$sparse)) {
+    cat("Method: ", describe_method(sub(".*[(](.*)[)]$", "\\1", x$method), x$sparse), "\n", sep = "")
+  }
   cat(describe_model(x$model), "\n", sep = "")
   print_status(x$status)
   invisible(x)

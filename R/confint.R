@@ -10,10 +10,15 @@
 #' stays below a critical value. It need not be symmetric about the estimate.
 #'
 #' @section Methods:
-#' * `"calibrated"` starts from an adaptive square-root lasso, chooses \eqn{a} for low variance,
-#'   lets the selected nuisance coefficients move with the target, and uses a Bartlett-corrected F
-#'   limit. Where \eqn{n \ge 10 r} it shrinks nothing, uses all equations, and is `"classical"` with
-#'   a small-sample correction. It does not depend on the units of the data.
+#' * `"calibrated"` assumes sparsity only where the data leave no choice, and says when it does. Where
+#'   the other columns take at most half the rows, \eqn{a} is an *exact* row, orthogonal to all of
+#'   them. The estimate is then that of [lm()], [glm()], two-stage least squares or generalized
+#'   estimating equations, with Firth's correction for a logistic model in which it matters. The
+#'   scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
+#'   \eqn{\nu}. With more columns than rows, \eqn{a} is a *sparse* row from a square-root lasso,
+#'   which assumes that few coefficients are large. In between, the sparse row is checked against the
+#'   exact one, which replaces it if they disagree or if the unselected columns matter jointly.
+#'   Results do not depend on the units of the data.
 #' * `"paper"` is the recipe of Chang, Chen, Tang and Wu: [hdel_pel()], [hdel_projection()], fixed
 #'   nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
 #'   small samples.
@@ -23,8 +28,8 @@
 #' * `"ok"`: nothing was found wrong.
 #' * `"unbounded"`: the data do not bound the target on a side, and that limit is infinite.
 #' * `"weak_instruments"`, `"rare_class"`, `"high_leverage"`, `"not_sparse"`: the numbers are given,
-#'   but the instruments are weak, there are fewer than ten events or non-events, fewer than five
-#'   observations decide the target, or the initial fit used most of the degrees of freedom.
+#'   but the instruments are weak, events or non-events are too few (under ten, or under two for
+#'   each coefficient of an exact row), fewer than five observations or clusters decide the target, or the initial fit used most of the degrees of freedom.
 #'   Coverage may be below `level`.
 #' * `"not_converged"`: a solver stopped short. Do not report the numbers.
 #' * `"not_identified"`, `"separation"`, `"empty"`: the target cannot be told from other parameters,
@@ -44,10 +49,11 @@
 #' @param level The confidence level.
 #' @param method `"calibrated"`, `"paper"` or `"classical"`.
 #' @param initial The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
-#'   vector with any intercept first, or a fit from [hdel_pel()]. A classical method only starts its
-#'   search there.
+#'   vector with any intercept first, or a fit from [hdel_pel()]. The classical method only starts
+#'   its search there, and exact rows have no use for it.
 #' @param equations The number of projected equations for each target, in an over-identified model.
-#'   More than one shortens the paper's intervals; the default method's first is already efficient.
+#'   More than one shortens the paper's intervals; the default method's first is already efficient,
+#'   and exact rows use no other.
 #' @param fun A function of `theta[parm]` that returns one or more numbers, or a matrix with a
 #'   linear combination in each row. The ratio is minimized subject to its value.
 #' @param adjust A method of [p.adjust()], which changes the p-values only; or `"simultaneous"`, for
@@ -55,10 +61,13 @@
 #' @param control Settings from [hdel_control()].
 #' @param ... With a formula, the arguments of the model's constructor. A `|` in the formula chooses
 #'   [hdel_iv()], `id` chooses [hdel_repeated()], and `family` alone [hdel_glm()].
+#' @param sparse For the default method: `FALSE` assumes nothing of the other coefficients, `TRUE`
+#'   assumes that few of them are large, and `NA` chooses by the size of the data.
 #'
 #' @return A data frame of class `hdel_confint`, with a row for each target and the columns `term`,
 #'   `estimate`, `conf.low`, `conf.high`, `p.value` (for the value zero) and `status`, in the data's
-#'   units. See [hdel-methods] and [hdel-plots] for what can be done with it.
+#'   units. Its attribute `details` gives each row's `sparse`, its first-order `std.error`, and the
+#'   `df` of its limit. See [hdel-methods] and [hdel-plots] for what can be done with it.
 #' @examples
 #' set.seed(1)
 #' model <- hdel_simulate("linear", n = 50, p = 100)
@@ -76,7 +85,8 @@ hdel_confint <- function(
   fun = NULL,
   adjust = "none",
   control = hdel_control(),
-  ...
+  ...,
+  sparse = NA
 ) {
   if (!missing(parm) && is.data.frame(parm) && inherits(model, "formula")) {
     model <- as_model(model, data = parm, ...)
@@ -86,7 +96,7 @@ hdel_confint <- function(
   }
   level <- check_level(level)
   adjust <- check_choice(adjust, "adjust", c(stats::p.adjust.methods, "simultaneous"))
-  request <- new_request(model, parm, method, initial, equations, fun, control)
+  request <- new_request(model, parm, method, initial, equations, fun, control, sparse)
 
   found <- if (adjust == "simultaneous") {
     simultaneous_intervals(request$core, level)
@@ -107,7 +117,13 @@ hdel_confint <- function(
     class = c("hdel_confint", "data.frame"),
     level = level,
     method = request$method,
-    engine = request$core$method,
+    engine = request$method,
+    details = list2DF(list(
+      term = request$labels,
+      sparse = as.logical(found$sparse),
+      std.error = nan_to_na(found$standard_error),
+      df = nan_to_na(found$freedom)
+    )),
     adjust = adjust,
     model = model_facts(model),
     format_version = format_version

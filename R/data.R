@@ -10,7 +10,8 @@ gather_data <- function(frame, along, instruments = FALSE) {
   if (inherits(frame$x, "formula")) {
     data <- as_data(frame$data %||% if (given("y")) frame$y)
     found <- lapply(stats::setNames(nm = c(along, "subset")), find_column, frame, data)
-    hidden <- unlist(lapply(found[intersect(along, c("id", "cluster"))], `[[`, "name"))
+    found$absorb <- find_effects(frame, data)
+    hidden <- unlist(lapply(found[intersect(names(found), c("id", "cluster", "absorb"))], `[[`, "name"))
     return(read_formula(frame$x, data, lapply(found, `[[`, "value"), intercept, hidden, instruments))
   }
   for (name in Filter(given, c("data", "subset"))) {
@@ -22,7 +23,8 @@ gather_data <- function(frame, along, instruments = FALSE) {
   c(
     list(x = as_design(frame$x, "x", intercept), y = frame$y, intercept = intercept, dropped = 0L),
     if (instruments) list(z = as_design(frame$z, "z", intercept)),
-    mget(along, frame)
+    mget(along, frame),
+    list(absorb = find_effects(frame)$value)
   )
 }
 
@@ -39,9 +41,9 @@ as_data <- function(data) {
   structure(data, class = "data.frame", row.names = seq_len(NROW(data[[1]])))
 }
 
-# An argument such as `id`, given as an expression in the data's columns, a column's name, a
-# one-sided formula or a vector. Returns its value, and the column's name if it is one.
-find_column <- function(name, frame, data) {
+# The value of an argument whose expression may use the data's columns, with that expression and
+# the column's name if it is one. With `as_terms`, `a + b` stands for the formula `~ a + b`.
+argument_value <- function(name, frame, data, as_terms = FALSE) {
   expression <- eval(call("substitute", as.name(name)), frame)
   own <- function(...) {
     tryCatch(get(name, frame), error = function(e) {
@@ -49,17 +51,25 @@ find_column <- function(name, frame, data) {
     })
   }
   value <- if (any(all.vars(expression) %in% names(data))) {
-    tryCatch(eval(expression, data, environment(frame$x)), error = own)
+    terms <- as_terms && any(vapply(c("+", ":", "*"), is_call, NA, expression = expression))
+    tryCatch(eval(if (terms) call("~", expression) else expression, data, environment(frame$x)), error = own)
   } else {
     own()
   }
-  if (inherits(value, "formula")) {
-    expression <- value[[length(value)]]
-  } else if (is.character(value) && length(value) == 1L) {
-    expression <- as.name(value)
+  column <- if (is_call(expression, "$")) expression[[3]] else expression
+  list(value = value, expression = expression, name = if (is.name(column)) as.character(column))
+}
+
+# An argument such as `id`, given as an expression in the data's columns, a column's name, a
+# one-sided formula or a vector. Returns its value, and the column's name if it is one.
+find_column <- function(name, frame, data) {
+  given <- argument_value(name, frame, data)
+  if (inherits(given$value, "formula")) {
+    expression <- given$value[[length(given$value)]]
+  } else if (is.character(given$value) && length(given$value) == 1L) {
+    expression <- as.name(given$value)
   } else {
-    column <- if (is_call(expression, "$")) expression[[3]] else expression
-    return(list(value = value, name = if (is.name(column)) as.character(column)))
+    return(given)
   }
   for (absent in setdiff(all.vars(expression), names(data))) {
     abort("`", name, "` names `", absent, "`, which is not a column of `data`.\nCheck its spelling.")

@@ -1,7 +1,7 @@
 # Design matrices, from matrices and data frames.
 
-# A design as list(x, names, groups), where `groups` names the variable behind each column.
-# A plain double matrix is not copied.
+# A design as list(x, names, groups, dummies), where `groups` names the variable behind each column
+# and `dummies` marks those of factors. A plain double matrix is not copied.
 as_design <- function(x, name, intercept = TRUE) {
   if (is.data.frame(x)) {
     incomplete <- which(vapply(x, anyNA, NA))
@@ -63,7 +63,12 @@ expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
   }
   x <- as.double(unlist(columns, use.names = FALSE))
   dim(x) <- c(nrow(data), sum(lengths(labels)))
-  list(x = x, names = as.character(unlist(labels)), groups = rep(variables, lengths(labels)))
+  list(
+    x = x,
+    names = as.character(unlist(labels)),
+    groups = rep(variables, lengths(labels)),
+    dummies = rep(vapply(data, is_categorical, NA, USE.NAMES = FALSE), lengths(labels))
+  )
 }
 
 expand_column <- function(column, name, full, logical_suffix) {

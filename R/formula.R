@@ -172,7 +172,12 @@ side_design <- function(side, rows) {
       return(expand_columns(columns, logical_suffix = "TRUE"))
     }
     x <- explicit[, attr(explicit, "assign") == term, drop = FALSE]
-    list(x = x, names = gsub("`", "", colnames(x), fixed = TRUE), groups = rep(labels[term], ncol(x)))
+    list(
+      x = x,
+      names = gsub("`", "", colnames(x), fixed = TRUE),
+      groups = rep(labels[term], ncol(x)),
+      dummies = rep(all(vapply(frame[factors[, term] > 0], function(v) is.factor(v) || is.logical(v), NA)), ncol(x))
+    )
   })
   joined <- function(field) unlist(lapply(pieces, `[[`, field), use.names = FALSE)
   x <- as.double(joined("x"))
@@ -181,6 +186,7 @@ side_design <- function(side, rows) {
     x = x,
     names = as.character(joined("names")),
     groups = joined("groups"),
+    dummies = joined("dummies"),
     intercept = attr(terms, "intercept") == 1L
   )
 }
@@ -191,5 +197,11 @@ own_constant <- function(design) {
     return(design)
   }
   label <- "(Intercept)"
-  list(x = cbind(1, design$x), names = c(label, design$names), groups = c(label, design$groups), intercept = FALSE)
+  list(
+    x = cbind(1, design$x),
+    names = c(label, design$names),
+    groups = c(label, design$groups),
+    dummies = c(FALSE, design$dummies),
+    intercept = FALSE
+  )
 }

@@ -8,16 +8,17 @@
 #'
 #' @inheritParams hdel_confint
 #' @param value The value under the null hypothesis: one number, or one for each component.
-#' @param limit `NULL` for the method's own limit, which is a Bartlett-corrected Hotelling
+#' @param limit `NULL` for the method's own limit, which is Hotelling's
 #'   distribution under `"calibrated"` and \eqn{\chi^2_m} otherwise; `"chisq"`; or `"normal"` for the
 #'   paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.
 #' @inheritSection hdel_confint Status
 #'
-#' @return `hdel_test()` returns an `htest` with a `status`. Its statistic is infinite if no weights
-#'   on the observations satisfy the hypothesis.
+#' @return `hdel_test()` returns an `htest` with a `status`, and with `sparse`, which says whether it
+#'   assumed sparsity. Except under the default method, its statistic is infinite if no weights on
+#'   the observations satisfy the hypothesis.
 #'
 #'   `hdel_region()` returns a list of class `hdel_region` that holds the model and the region's
-#'   `estimate`, `critical` value, `status` and `extent`, the range of each component within it.
+#'   `estimate`, `critical` value, `status`, `sparse` and `extent`, the range of each component within it.
 #'   [plot()][hdel-plots] draws it.
 #'
 #'   `hdel_contains()` returns `TRUE` or `FALSE` for each point.
@@ -40,11 +41,12 @@ hdel_test <- function(
   initial = NULL,
   equations = 1,
   limit = NULL,
-  control = hdel_control()
+  control = hdel_control(),
+  sparse = NA
 ) {
   name <- data_name(substitute(model))
   model <- as_model(model, ...)
-  request <- joint_request(new_request(model, parm, method, initial, equations, fun, control), limit, 0.95)
+  request <- joint_request(new_request(model, parm, method, initial, equations, fun, control, sparse), limit, 0.95)
   labels <- request$labels
   if (is_number(value)) {
     value <- rep(unname(value), length(labels))
@@ -62,6 +64,7 @@ hdel_test <- function(
       method = paste0("Empirical likelihood ratio test (", request$method, ")"),
       data.name = name,
       status = found$status,
+      sparse = found$sparse %||% NA,
       model = model_facts(model),
       format_version = format_version
     ),
@@ -81,11 +84,12 @@ hdel_region <- function(
   initial = NULL,
   equations = 1,
   limit = NULL,
-  control = hdel_control()
+  control = hdel_control(),
+  sparse = NA
 ) {
   model <- as_model(model, ...)
   level <- check_level(level)
-  request <- joint_request(new_request(model, parm, method, initial, equations, fun, control), limit, level)
+  request <- joint_request(new_request(model, parm, method, initial, equations, fun, control, sparse), limit, level)
   labels <- request$labels
   found <- ask_core("joint", request$core, extent = TRUE)
   request$core$start <- found$start
@@ -99,6 +103,7 @@ hdel_region <- function(
       level = level,
       method = request$method,
       status = found$status,
+      sparse = found$sparse %||% NA,
       standard_errors = labelled(found$standard_errors, labels),
       request = request$core,
       model = model_facts(model),
@@ -120,7 +125,7 @@ hdel_contains <- function(region, points) {
 }
 
 region_ratios <- function(region, points) {
-  check_version(region, "region")
+  region <- current_region(region)
   values <- check_points(points, names(region$estimate), "points")
   found <- ask_core("joint", region$request, values = values)
   nan_to_na(found$ratios %||% rep(NA_real_, length(values) / length(region$estimate)))

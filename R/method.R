@@ -4,6 +4,9 @@ method_names <- c("calibrated", "paper", "classical")
 
 check_method <- function(method, model) {
   method <- check_choice(method, "method", method_names)
+  if (method != "calibrated") {
+    check_equations_exist(model, paste0("`method = \"", method, "\"`"))
+  }
   if (method == "classical" && model$r >= model$n) {
     abort(
       "`method = \"classical\"` needs fewer equations than observations, but r = ",
@@ -15,6 +18,28 @@ check_method <- function(method, model) {
     )
   }
   method
+}
+
+# Absorbed Poisson effects are fitted anew at each theta, which only the default intervals allow for.
+check_equations_exist <- function(model, user) {
+  if (!is.null(model$absorbed) && model$family != "gaussian") {
+    abort(
+      user,
+      " cannot use a Poisson model with `absorb`.\n",
+      "Use the default method of hdel_confint(), or put the factors among the regressors."
+    )
+  }
+}
+
+# NULL leaves the choice to the core.
+check_sparse <- function(sparse, method) {
+  if (!is.logical(sparse) || length(sparse) != 1L) {
+    abort("`sparse` is ", describe(sparse), ".\nUse NA, TRUE or FALSE.")
+  }
+  if (!is.na(sparse) && method != "calibrated") {
+    abort("`sparse` chooses the rows of the default method, but `method` is \"", method, "\".\nLeave one of them out.")
+  }
+  if (!is.na(sparse)) isTRUE(sparse)
 }
 
 # theta* in the data's units, with the intercept first.
@@ -58,13 +83,14 @@ check_equations <- function(equations, method, r, p) {
 }
 
 # Everything that the core needs for inference on some targets, with the labels of the results.
-new_request <- function(model, parm, method, initial, equations, fun, control) {
+new_request <- function(model, parm, method, initial, equations, fun, control, sparse) {
   method <- check_method(method, model)
   targets <- find_targets(parm, model)
   request <- list(
     control = check_control(control),
     model = model,
     method = method,
+    sparse = check_sparse(sparse, method),
     targets = targets,
     initial = check_initial(initial, model),
     equations = check_equations(equations, method, model$r, model$p)
@@ -100,6 +126,26 @@ check_joint_size <- function(request) {
   }
 }
 
-describe_method <- function(method, core) {
-  if (core == "corrected") "calibrated (classical with a small-sample correction, as n >= 10 r)" else method
+# The method, and in plain words whether it assumed sparsity. `sparse` has a value for each result.
+describe_method <- function(method, sparse) {
+  sparse <- sparse[!is.na(sparse)]
+  if (length(sparse) == 0L) {
+    return(method)
+  }
+  rows <- function(kind) if (method == "calibrated") paste0(", with ", kind, " rows")
+  assumption <- "assumes sparsity: that few of the other coefficients are large"
+  if (!any(sparse)) {
+    return(paste0(method, rows("exact"), " (no sparsity assumed)"))
+  }
+  if (all(sparse)) {
+    return(paste0(method, rows("sparse"), " (", assumption, ")"))
+  }
+  sprintf(
+    "%s, with %d exact row(s) and %d sparse\nFor %s it %s.",
+    method,
+    sum(!sparse),
+    sum(sparse),
+    listing(names(sparse)[sparse]),
+    assumption
+  )
 }

@@ -22,13 +22,18 @@
 #'   observation.
 #' @param offset A known part of the linear predictor. A formula may use [offset()] too.
 #' @param subset The rows to use, with a formula.
+#' @param keep Columns that are never penalized, such as known confounders: names, positions or a
+#'   one-sided formula. A factor's dummies are kept without being named, while there is room for them.
+#' @param absorb Fixed effects, for a linear, IV or Poisson model: a one-sided formula such as
+#'   `~ firm + year`, a factor, or a list of factors. `a:b` has a level for each combination. They
+#'   replace the intercept, get no intervals, and need no dummy matrix.
 #' @param ... Must be empty.
 #'
 #' @section Formulas:
 #' A formula is read as by [lm()], with any number of columns behind `.`. Rows with a missing value
 #' anywhere are dropped, and results say how many; matrices must be complete. `weights`, `cluster`,
 #' `offset`, `id` and `time` may be columns of `data`, with or without quotes. The `.` does not
-#' include a column that is named as `cluster` or `id`. Among instruments, `| . - x + z` edits the
+#' include a column that is named in `cluster`, `id` or `absorb`. Among instruments, `| . - x + z` edits the
 #' regressors, as in `AER::ivreg()`, while a `.` that nothing is added to stands for the columns of
 #' `data`. Columns that share a name get the suffixes of [make.unique()].
 #'
@@ -39,6 +44,7 @@
 #' @examples
 #' hdel_linear(mpg ~ ., mtcars)
 #' hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
+#' hdel_linear(weight ~ Time, ChickWeight, absorb = ~Chick, cluster = Chick)
 #' hdel_iv(mpg ~ hp + wt | disp + cyl + wt, mtcars)
 #' @export
 hdel_linear <- function(
@@ -50,7 +56,9 @@ hdel_linear <- function(
   weights = NULL,
   cluster = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  keep = NULL,
+  absorb = NULL
 ) {
   check_no_dots(...)
   regression_model("linear", environment())
@@ -68,7 +76,9 @@ hdel_iv <- function(
   weights = NULL,
   cluster = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  keep = NULL,
+  absorb = NULL
 ) {
   check_no_dots(...)
   regression_model("iv", environment())
@@ -86,7 +96,9 @@ hdel_glm <- function(
   weights = NULL,
   cluster = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  keep = NULL,
+  absorb = NULL
 ) {
   check_no_dots(...)
   if (missing(family)) {
@@ -101,5 +113,5 @@ hdel_glm <- function(
 regression_model <- function(kind, frame, family = "gaussian") {
   data <- gather_data(frame, c("weights", "cluster", "offset"), instruments = kind == "iv")
   labels <- if (!is.null(data$cluster)) as_column(data$cluster, "cluster", nrow(data$x$x))
-  new_model(kind, data, family, labels)
+  new_model(kind, data, family, frame$keep, labels)
 }

@@ -7,9 +7,14 @@
 #' where \eqn{K_i} holds the family's variance function at the means. The subject is the unit of
 #' observation. Subjects may differ in their visits, and rows may come in any order.
 #'
+#' The default method of [hdel_confint()] combines them into one equation for each target, at a
+#' working correlation. With exact rows that is the estimate of generalized estimating equations:
+#' under independence for `basis = "identity"`, and otherwise with the exchangeable or AR(1)
+#' correlation that the bases name, or the better fitting of the two.
+#'
 #' Any basis but the identity assumes that a visit's error is unrelated to the covariates of the
-#' subject's other visits; [hdel_overid()] tests that. Covariates that are constant within a subject
-#' can make equations redundant. That is harmless, and the test counts only the real restrictions.
+#' subject's other visits; [hdel_overid()] tests that. Equations can be redundant, or differ in only a
+#' few subjects with a missed visit. That is harmless, and the default test does not count them.
 #'
 #' @inheritParams hdel_linear
 #' @param x A matrix or data frame with a row for each measurement, or a formula.
@@ -20,6 +25,8 @@
 #' @param basis Names among `"identity"`, `"exchangeable"` (1 on the diagonal and 0.5 off it) and
 #'   `"ar1"` (0.5 between neighbouring visits only); or a list of such names and of symmetric
 #'   matrices with a row for each visit.
+#' @param weights Weights of the rows, which divide their working variances, as in `geepack::geeglm()`.
+#' @param absorb Not available for this model: use [hdel_linear()] or [hdel_glm()] with `cluster`.
 #' @inheritSection hdel_linear Formulas
 #' @inherit hdel_linear return
 #' @examples
@@ -37,14 +44,17 @@ hdel_repeated <- function(
   ...,
   data = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  weights = NULL,
+  keep = NULL,
+  absorb = NULL
 ) {
   check_no_dots(...)
   if (missing(id)) {
     abort("`id` is missing.\nGive the subject of each row.")
   }
   family <- check_family(family)
-  data <- gather_data(environment(), c("id", "time", "offset"))
+  data <- gather_data(environment(), c("id", "time", "offset", "weights"))
   if (NCOL(data$y) > 1L) {
     abort("`y` has ", NCOL(data$y), " columns.\nGive one measurement in each row, with its subject in `id`.")
   }
@@ -52,7 +62,8 @@ hdel_repeated <- function(
   visit <- visit_numbers(id, data$time)
   basis <- check_basis(basis, id, visit)
   blocks <- vapply(seq_along(basis), function(l) if (is.character(basis[[l]])) basis[[l]] else paste0("basis", l), "")
-  new_model("repeated", data, family, id, blocks, list(id = id, time = data$time, visit = visit, basis = basis))
+  data$along <- list(id = id, time = data$time, visit = visit)
+  new_model("repeated", data, family, keep, id, blocks, list(basis = basis))
 }
 
 visit_numbers <- function(id, time) {

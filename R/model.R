@@ -1,8 +1,8 @@
 # The model object of every built-in constructor, and its methods.
 
 # Validates gathered data. `labels` marks the subject or cluster of each row, and `blocks` names
-# the copies of the equations.
-new_model <- function(kind, data, family = "gaussian", labels = NULL, blocks = NULL, extra = list()) {
+# the copies of the equations. `data$along` holds further fields with a value for each row.
+new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NULL, blocks = NULL, extra = list()) {
   rows <- nrow(data$x$x)
   weights <- as_numbers(data$weights, "weights", rows)
   if (any(weights < 0)) {
@@ -14,13 +14,20 @@ new_model <- function(kind, data, family = "gaussian", labels = NULL, blocks = N
   fields <- c(
     list(x = finite_design(data$x, "x"), z = finite_design(data$z, "z")),
     as_response(data$y, family, weights, rows),
-    list(offset = as_numbers(data$offset, "offset", rows), unit = labels)
+    list(offset = as_numbers(data$offset, "offset", rows), unit = labels),
+    list(absorb = check_effects(data$absorb, kind, family, rows)),
+    data$along
   )
   if (any(fields$weights == 0)) {
     fields <- lapply(fields, take_rows, which(fields$weights > 0))
   }
   if (!is.null(labels)) {
     fields$unit <- match(fields$unit, unique(fields$unit))
+  }
+  if (!is.null(fields$absorb)) {
+    fields$absorb <- lapply(fields$absorb, level_codes)
+    fields$absorbed <- vapply(fields$absorb, max, 0L)
+    data$intercept <- FALSE # the effects hold it
   }
 
   constant <- if (data$intercept) "(Intercept)"
@@ -38,6 +45,7 @@ new_model <- function(kind, data, family = "gaussian", labels = NULL, blocks = N
       moment_names = make.unique(moments),
       ambiguous = unique(terms[duplicated(terms)]),
       groups = if (!is.null(data$x$groups)) c(constant, data$x$groups),
+      factors = factor_columns(c(constant, data$x$groups), c(if (data$intercept) FALSE, data$x$dummies)),
       n = if (is.null(labels)) length(fields$y) else length(unique(fields$unit)),
       p = length(terms),
       r = length(moments),
@@ -47,6 +55,7 @@ new_model <- function(kind, data, family = "gaussian", labels = NULL, blocks = N
     )
   )
   check_estimable(model)
+  model$keep <- find_kept(keep, model)
   structure(model, class = c(paste0("hdel_", kind), "hdel_model"))
 }
 
@@ -118,13 +127,14 @@ as_model <- function(model, ...) {
     abort("`model` is ", describe(model), ".\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
   }
   check_no_dots(...)
-  check_version(model, "model")
-  model
+  current_model(model)
 }
 
 # What a result keeps of its model.
 model_facts <- function(model) {
-  c(unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")], format_version = format_version)
+  facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
+  facts$absorbed <- model$absorbed
+  c(facts, format_version = format_version)
 }
 
 describe_model <- function(facts) {
@@ -148,6 +158,9 @@ describe_model <- function(facts) {
     facts$p,
     ", r = ",
     facts$r,
+    if (!is.null(facts$absorbed)) {
+      paste0("\nFixed effects: ", toString(paste0(names(facts$absorbed), " (", big(facts$absorbed), " levels)")))
+    },
     if (facts$dropped > 0L) paste0("\n", facts$dropped, " row(s) dropped for missing values")
   )
 }

@@ -6,11 +6,13 @@
 #' and its critical value is simulated from the maximum of squared normals whose covariance allows
 #' for the estimation of \eqn{\theta}.
 #'
-#' * `"calibrated"` refits the selected coefficients without a penalty, and lets any other enter
-#'   whose score stands out. It orthogonalizes each moment against that fit and corrects its ratio
-#'   for the sample size. By default it spends 70% of the test's size on the moments that load on
-#'   the support and 30% on the rest, and reports the group with the stronger evidence. Where
-#'   \eqn{n \ge 10 r} and `moments` is `NULL`, it is `"classical"` with a small-sample correction.
+#' * `"calibrated"` treats the controls as [hdel_confint()] does. With exact rows, each moment is made
+#'   orthogonal to all the regressors and adjusted for leverage. With sparse ones, the selected
+#'   coefficients are refitted, any other enters whose score stands out, and each moment is made
+#'   orthogonal to that fit. Where there are ten observations for each restriction, exact rows and
+#'   no choice of `moments`, the restrictions are tested jointly, as in Hansen's J test. Otherwise
+#'   70% of the test's size goes to the moments that load on the support and 30% to the rest, and
+#'   the group with the stronger evidence is reported.
 #' * `"paper"` uses the bias-corrected [hdel_pel()] and the paper's covariance. With the selected
 #'   moments it can reject valid models far too often, as they are selected for looking worst.
 #' * `"classical"` compares the minimum of the joint EL ratio with \eqn{\chi^2_{r-p}}.
@@ -29,7 +31,7 @@
 #' @return An `htest`, whose `parameter` is the number of spare restrictions. It also holds the
 #'   `critical` value; the positions of the tested `moments`; `marginals`, a data frame of each one's
 #'   `name`, `ratio` and `critical` value, the strongest evidence first; the `coefficients` at which
-#'   they were tested; and a `status`.
+#'   they were tested; a `status`; and `sparse`, which says whether it assumed sparsity.
 #' @examples
 #' set.seed(1)
 #' hdel_overid(hdel_simulate("mean", n = 50, p = 100))
@@ -44,7 +46,8 @@ hdel_overid <- function(
   level = 0.95,
   ...,
   initial = NULL,
-  control = hdel_control()
+  control = hdel_control(),
+  sparse = NA
 ) {
   name <- data_name(substitute(model))
   if (is.data.frame(method) && inherits(model, "formula")) {
@@ -70,6 +73,7 @@ hdel_overid <- function(
     control,
     model,
     method = method,
+    sparse = check_sparse(sparse, method),
     level = level,
     moments = check_moments(moments, method, model),
     initial = check_initial(initial, model),
@@ -101,6 +105,7 @@ hdel_overid <- function(
       marginals = marginals,
       coefficients = labelled(found$coefficients, model$terms),
       status = found$status,
+      sparse = found$sparse,
       model = model_facts(model),
       format_version = format_version
     ),

@@ -18,8 +18,8 @@
 #'
 #' @inheritParams hdel_confint
 #' @param penalty,moment_penalty The penalties on \eqn{\theta} and \eqn{\lambda}: `"scad"`
-#'   (\eqn{a = 3.7}), `"mcp"` (\eqn{\gamma = 3}) or `"l1"`, also called `"lasso"`. An intercept is
-#'   not penalized.
+#'   (\eqn{a = 3.7}), `"mcp"` (\eqn{\gamma = 3}) or `"l1"`, also called `"lasso"`. An intercept and
+#'   the model's `keep` are not penalized, and nor by default are a factor's dummies where there is room.
 #' @param pi,nu One or more values of \eqn{\pi} and \eqn{\nu}; `NULL` for a grid of six and of four.
 #'   With both zero the estimate is the classical one.
 #' @param method `"calibrated"` penalizes standardized parameters and moments, so that units do not
@@ -51,6 +51,7 @@ hdel_pel <- function(
   ...
 ) {
   model <- as_model(model, ...)
+  check_equations_exist(model, "hdel_pel()")
   method <- check_choice(method, "method", method_names)
   penalty <- check_penalty(penalty, "penalty")
   moment_penalty <- check_penalty(moment_penalty, "moment_penalty")

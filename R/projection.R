@@ -30,6 +30,7 @@
 #' @export
 hdel_projection <- function(gradient, parm, tau, equations = 1, initial = NULL, control = hdel_control()) {
   model <- if (inherits(gradient, "hdel_model")) as_model(gradient)
+  check_equations_exist(model, "hdel_projection()")
   tau <- if (!missing(tau)) check_nonnegative(tau, "tau") else check_control(control)$tau
   shape <- model
   if (is.null(model)) {

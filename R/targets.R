@@ -1,7 +1,7 @@
 # The targets: `parm`, and functions of it.
 
 # Positions among all parameters. A user's positions leave the intercept out.
-find_targets <- function(parm, model) {
+find_targets <- function(parm, model, name = "parm") {
   first <- as.integer(model$intercept)
   count <- model$p - first
   if (missing(parm) || is.null(parm)) {
@@ -11,12 +11,18 @@ find_targets <- function(parm, model) {
     parm <- which(parm)
   }
   if (length(parm) == 0L || anyNA(parm) || !(is.numeric(parm) || is_categorical(parm))) {
-    abort("`parm` is ", describe(parm), ".\nGive the names or positions of one or more parameters.")
+    abort("`", name, "` is ", describe(parm), ".\nGive the names or positions of one or more parameters.")
   }
-  targets <- if (is.numeric(parm)) targets_at(parm, count) + first else targets_named(as.character(parm), model)
+  targets <- if (is.numeric(parm)) {
+    targets_at(parm, count, name) + first
+  } else {
+    targets_named(as.character(parm), model, name)
+  }
   if (anyDuplicated(targets) > 0L) {
     abort(
-      "`parm` has ",
+      "`",
+      name,
+      "` has ",
       listing(model$terms[targets[duplicated(targets)]]),
       " more than once.\nGive each parameter once."
     )
@@ -24,11 +30,13 @@ find_targets <- function(parm, model) {
   targets
 }
 
-targets_at <- function(parm, count) {
+targets_at <- function(parm, count, name) {
   outside <- parm < 1 | parm > count | parm != round(parm)
   if (any(outside)) {
     abort(
-      "`parm` has the position ",
+      "`",
+      name,
+      "` has the position ",
       parm[outside][1],
       ", but positions run from 1 to ",
       count,
@@ -39,12 +47,14 @@ targets_at <- function(parm, count) {
   as.integer(parm)
 }
 
-targets_named <- function(parm, model) {
+targets_named <- function(parm, model, name) {
   parm <- ifelse(parm %in% model$terms, parm, gsub("`", "", parm, fixed = TRUE))
   ambiguous <- intersect(parm, model$ambiguous)
   if (length(ambiguous) > 0L) {
     abort(
-      "`parm` names ",
+      "`",
+      name,
+      "` names ",
       listing(ambiguous),
       ", which is the duplicated name of several columns.\nUse positions, or rename them."
     )
@@ -55,7 +65,9 @@ targets_named <- function(parm, model) {
   }
   if (any(lengths(found) == 0L)) {
     abort(
-      "`parm` names ",
+      "`",
+      name,
+      "` names ",
       listing(parm[lengths(found) == 0L]),
       ", which the model lacks.\nIts parameters are ",
       listing(model$terms),

@@ -1,0 +1,102 @@
+# The controls that are never penalized: `keep`, a factor's dummies, and the fixed effects of `absorb`.
+
+# `absorb` as a data frame of factors, with the names of the columns of `data` that it uses.
+find_effects <- function(frame, data = NULL) {
+  given <- argument_value("absorb", frame, data, as_terms = TRUE)
+  value <- given$value
+  if (is.character(value) && length(value) > 0L && all(value %in% names(data)) && length(value) < nrow(data)) {
+    return(list(value = data[unique(value)], name = value))
+  }
+  if (inherits(value, "formula")) {
+    return(list(value = formula_effects(value, data), name = all.vars(value)))
+  }
+  if (!is.list(value) || inherits(value, "POSIXlt")) {
+    value <- if (!is.null(value)) stats::setNames(list(value), given$name %||% "effect")
+  }
+  list(value = effects_frame(value), name = intersect(c(names(value), all.vars(given$expression)), names(data)))
+}
+
+# Each term is one factor, and `a:b` has a level for each combination.
+formula_effects <- function(formula, data) {
+  if (length(formula) != 2L || any(c(".", "^", "|", "[") %in% all.names(formula))) {
+    abort(sprintf(
+      "`absorb` is `%s`, which is not a sum of factors.\nWrite it as `~ firm + year`, with `a:b` for each combination.",
+      deparse1(formula)
+    ))
+  }
+  variables <- tryCatch(
+    stats::model.frame(formula, data, na.action = stats::na.pass),
+    error = function(e) abort("`absorb` cannot be evaluated: ", conditionMessage(e), ".\nName columns of `data`.")
+  )
+  members <- attr(attr(variables, "terms"), "factors")
+  effects_frame(lapply(stats::setNames(nm = colnames(members)), function(term) {
+    parts <- effects_frame(as.list(variables)[members[, term] > 0])
+    combine <- function(a, b) level_codes(a) + (level_codes(b) - 1) * as.double(length(a))
+    if (length(parts) == 1L) parts[[1]] else replace(Reduce(combine, parts), !stats::complete.cases(parts), NA)
+  }))
+}
+
+effects_frame <- function(factors) {
+  if (length(factors) == 0L) {
+    return(NULL)
+  }
+  factors <- lapply(factors, function(x) if (inherits(x, "POSIXlt")) as.POSIXct(x) else x)
+  if (!all(vapply(factors, function(x) is.atomic(x) && NCOL(x) == 1L, NA)) || length(unique(lengths(factors))) > 1L) {
+    abort("`absorb` does not hold vectors of one length.\nGive a one-sided formula, a factor or a list of factors.")
+  }
+  list2DF(stats::setNames(factors, fill_names(names(factors), length(factors), "effect")))
+}
+
+# The levels that occur, numbered from 1.
+level_codes <- function(x) {
+  if (is.factor(x)) {
+    return(cumsum(tabulate(x, nlevels(x)) > 0L)[x])
+  }
+  match(x, unique(x))
+}
+
+check_effects <- function(effects, kind, family, rows) {
+  if (is.null(effects)) {
+    return(NULL)
+  }
+  if (kind == "repeated") {
+    abort(
+      "`absorb` is not available for repeated measurements, whose model is marginal.\n",
+      "Use hdel_linear() or hdel_glm() with `absorb` and `cluster`, or put the factor among the regressors."
+    )
+  }
+  if (family == "binomial") {
+    abort(
+      "`absorb` is not available for a binomial response, where many effects bias the other coefficients.\n",
+      "Put the factor among the regressors, or use hdel_linear() with `absorb`."
+    )
+  }
+  list2DF(lapply(effects, as_column, "absorb", rows))
+}
+
+# The positions among all parameters of the columns in `keep`.
+find_kept <- function(keep, model) {
+  if (inherits(keep, "formula")) {
+    if (length(keep) != 2L || "." %in% all.vars(keep)) {
+      abort("`keep` is `", deparse1(keep), "`.\nWrite it as `~ age + sex`, or use `sparse = FALSE` to penalize nothing.")
+    }
+    keep <- attr(stats::terms(keep), "term.labels")
+  }
+  if (length(keep) == 0L) {
+    return(NULL)
+  }
+  kept <- sort(find_targets(if (is.logical(keep)) keep else unique(keep), model, "keep"))
+  if (length(kept) + 2L > model$rows) {
+    abort(sprintf(
+      "`keep` has %d columns, which leaves no degrees of freedom in %d rows.\nKeep fewer.",
+      length(kept),
+      model$rows
+    ))
+  }
+  kept
+}
+
+# For each factor among the regressors, the positions of its dummies among all parameters.
+factor_columns <- function(groups, dummies) {
+  if (any(dummies)) unname(split(which(dummies), groups[dummies]))
+}

@@ -20,6 +20,9 @@ print.hdel_test <- function(x, ...) {
 #' @export
 print.hdel_overid <- function(x, ...) {
   NextMethod()
+  if (nrow(x$marginals) == 0L) {
+    return(invisible(x))
+  }
   top <- utils::head(x$marginals, 3L)
   cat(
     "Critical value at the ",

@@ -52,6 +52,9 @@ level_codes <- function(x) {
   if (is.factor(x)) {
     return(cumsum(tabulate(x, nlevels(x)) > 0L)[x])
   }
+  if (is.integer(x) && !is.object(x) && isTRUE(min(x) > 0L && max(x) <= length(x))) {
+    return(cumsum(tabulate(x) > 0L)[x])
+  }
   match(x, unique(x))
 }
 

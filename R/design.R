@@ -63,6 +63,7 @@ expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
   }
   x <- as.double(unlist(columns, use.names = FALSE))
   dim(x) <- c(nrow(data), sum(lengths(labels)))
+  dimnames(x) <- list(NULL, as.character(unlist(labels)))
   list(
     x = x,
     names = as.character(unlist(labels)),

@@ -29,11 +29,11 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
 
   parts <- c(columns, unlist(lapply(frames, function(side) c(as.list(side$frame), side$bulk)), recursive = FALSE))
   gaps <- lapply(parts[vapply(parts, anyNA, NA)], function(part) which(!stats::complete.cases(part)))
-  kept <- rows[!is.na(rows) & !rows %in% unlist(gaps, use.names = FALSE)]
+  kept <- if (length(gaps) > 0L || anyNA(rows)) rows[!is.na(rows) & !rows %in% unlist(gaps, use.names = FALSE)] else rows
   if (length(kept) == 0L) {
     abort("No row of `data` is left once `subset` and missing values are applied.\nLook for a column that is all NA.")
   }
-  frame <- frames$x$frame[kept, , drop = FALSE]
+  frame <- take_rows(frames$x$frame, kept)
   offsets <- Filter(Negate(is.null), list(stats::model.offset(frame), take_rows(columns$offset, kept)))
   columns <- lapply(columns, take_rows, kept)
   columns$offset <- Reduce(`+`, lapply(offsets, as_numbers, "offset", length(kept)))
@@ -53,6 +53,9 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
 }
 
 take_rows <- function(x, rows) {
+  if (length(rows) == NROW(x) && !is.unsorted(rows, strictly = TRUE)) {
+    return(x)
+  }
   if (length(dim(x)) == 2L) x[rows, , drop = FALSE] else x[rows]
 }
 
@@ -157,7 +160,7 @@ read_side <- function(formula, data, hidden, intercept) {
 
 side_design <- function(side, rows) {
   terms <- attr(side$frame, "terms")
-  frame <- side$frame[rows, , drop = FALSE]
+  frame <- take_rows(side$frame, rows)
   factors <- attr(terms, "factors")
   used <- if (length(factors) > 0L) rowSums(factors) > 0 else logical(length(frame))
   for (j in which(vapply(frame, is_categorical, NA))) {
@@ -180,8 +183,11 @@ side_design <- function(side, rows) {
     )
   })
   joined <- function(field) unlist(lapply(pieces, `[[`, field), use.names = FALSE)
-  x <- as.double(joined("x"))
-  dim(x) <- c(length(rows), length(joined("names")))
+  x <- if (length(pieces) == 1L) pieces[[1]]$x else as.double(joined("x"))
+  shape <- list(dim = c(length(rows), length(joined("names"))), dimnames = list(NULL, joined("names")))
+  if (!identical(attributes(x), shape)) {
+    attributes(x) <- shape
+  }
   list(
     x = x,
     names = as.character(joined("names")),
@@ -198,7 +204,7 @@ own_constant <- function(design) {
   }
   label <- "(Intercept)"
   list(
-    x = cbind(1, design$x),
+    x = cbind(`(Intercept)` = 1, design$x),
     names = c(label, design$names),
     groups = c(label, design$groups),
     dummies = c(FALSE, design$dummies),

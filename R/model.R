@@ -12,7 +12,7 @@ new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NUL
     abort("`z` has ", nrow(data$z$x), " rows, but `x` has ", rows, ".\nGive one row of each for every observation.")
   }
   fields <- c(
-    list(x = finite_design(data$x, "x"), z = finite_design(data$z, "z")),
+    list(x = check_finite(data$x$x, "x"), z = check_finite(data$z$x, "z")),
     as_response(data$y, family, weights, rows),
     list(offset = as_numbers(data$offset, "offset", rows), unit = labels),
     list(absorb = check_effects(data$absorb, kind, family, rows)),
@@ -57,14 +57,6 @@ new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NUL
   check_estimable(model)
   model$keep <- find_kept(keep, model)
   structure(model, class = c(paste0("hdel_", kind), "hdel_model"))
-}
-
-finite_design <- function(design, name) {
-  x <- design$x
-  if (!is.null(design$groups)) {
-    colnames(x) <- design$names
-  }
-  check_finite(x, name)
 }
 
 fewest_observations <- 5L

@@ -17,7 +17,9 @@
 #'   moments it can reject valid models far too often, as they are selected for looking worst.
 #' * `"classical"` compares the minimum of the joint EL ratio with \eqn{\chi^2_{r-p}}.
 #'
-#' Redundant equations are not counted, and a model with no spare restriction is refused.
+#' Redundant equations are not counted, and a model with no spare restriction is refused. Where the
+#' equations of repeated measurements differ too little, or in too few subjects, to test anything,
+#' the default gives a p-value of 1 with the status `"nothing_to_test"`.
 #'
 #' @inheritParams hdel_confint
 #' @param moments `"selected"` (the paper's Method 1), `"all"` (Method 2), or the names or positions
@@ -97,7 +99,7 @@ hdel_overid <- function(
       statistic = stats::setNames(found$statistic, if (simulated) "max EL ratio" else "EL ratio"),
       parameter = c(df = found$restrictions),
       p.value = found$p_value,
-      critical = found$critical,
+      critical = nan_to_na(found$critical),
       level = level,
       method = paste0("Empirical likelihood over-identification test (", method, ")"),
       data.name = name,

@@ -53,6 +53,8 @@ pub enum Status {
     RareClass,
     /// The instruments explain too little of the target's regressor.
     WeakInstruments,
+    /// The spare equations differ too little, or in too few units, to test anything.
+    NothingToTest,
     /// The data do not bound the target on at least one side.
     Unbounded,
     /// A solver stopped short of its tolerance.
@@ -67,13 +69,14 @@ pub enum Status {
 
 impl Status {
     /// Every status.
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Ok,
         Self::TauRaised,
         Self::NotSparse,
         Self::HighLeverage,
         Self::RareClass,
         Self::WeakInstruments,
+        Self::NothingToTest,
         Self::Unbounded,
         Self::NotConverged,
         Self::Empty,
@@ -90,6 +93,7 @@ impl Status {
             Self::HighLeverage => "high_leverage",
             Self::RareClass => "rare_class",
             Self::WeakInstruments => "weak_instruments",
+            Self::NothingToTest => "nothing_to_test",
             Self::Unbounded => "unbounded",
             Self::NotConverged => "not_converged",
             Self::Empty => "empty",

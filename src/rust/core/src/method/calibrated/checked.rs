@@ -1,23 +1,15 @@
 //! Sparse rows where exact ones exist too, but are long. The exact row replaces the sparse one
 //! whenever the data show sparsity to be wrong.
 
-use super::exact::Exact;
+use super::exact::{Density, Exact};
 use super::room::Row;
 use super::tuning::{DENSE_LEVEL, DISAGREEMENT_LEVEL};
-use crate::el::Ratio;
+use crate::el::{Law, Limit, Ratio};
 use crate::method::{Ratios, Start, Subject};
 use crate::model::Model;
 use crate::model::index::IndexModel;
-use crate::numeric::linalg::Sparse;
 use crate::outcome::or_else_status;
 use crate::{Result, Run, Status};
-
-/// Whether the columns that the start left out matter jointly to the response.
-pub fn is_dense(model: &dyn Model, exact: &Exact, start: &Start, run: &Run) -> Result<bool> {
-    let mut support = Sparse::from_dense(&start.theta).index;
-    support.extend(model.unpenalized());
-    Ok(start.status != Status::Ok || exact.outside_p_value(&support, run)? < DENSE_LEVEL)
-}
 
 /// Both kinds of row, with the choice between them.
 pub struct Checked<'m> {
@@ -26,6 +18,9 @@ pub struct Checked<'m> {
     sparse: Box<dyn Ratios + 'm>,
     /// The row of a target that varies within units, and of one that does not.
     rows: [Row; 2],
+    density: Density,
+    /// The p-value of the test that the response is sparse.
+    response: f64,
 }
 
 impl<'m> Checked<'m> {
@@ -36,10 +31,11 @@ impl<'m> Checked<'m> {
         mut rows: [Row; 2],
         run: &Run,
     ) -> Result<Self> {
-        if is_dense(model, &exact, sparse.start(), run)? {
+        if sparse.start().status != Status::Ok {
             rows = rows.map(|row| if row == Row::Checked { Row::Exact } else { row });
         }
-        Ok(Self { model, exact, sparse, rows })
+        let density = Density::new(&exact, None, run)?;
+        Ok(Self { response: density.of_response(&exact, run)?, model, exact, sparse, rows, density })
     }
 
     /// Whether a target's sparse row stands. The verdict is its own, whatever else is asked.
@@ -47,8 +43,22 @@ impl<'m> Checked<'m> {
         match self.rows[usize::from(self.model.data().is_unit_level(target))] {
             Row::Exact => Ok(false),
             Row::Sparse => Ok(true),
+            Row::Checked if self.is_dense(target, run)? => Ok(false),
             Row::Checked => or_else_status(self.agree(target, run), |_| false),
         }
+    }
+
+    /// Whether many columns matter jointly to the response and to the target, by Fisher's
+    /// combination of the two tests.
+    fn is_dense(&self, target: usize, run: &Run) -> Result<bool> {
+        let own = self
+            .model
+            .unpenalized()
+            .contains(&target)
+            .then(|| Density::new(&self.exact, Some(target), run))
+            .transpose()?;
+        let column = own.as_ref().unwrap_or(&self.density).of_column(target, run)?;
+        Ok(Limit::new(Law::ChiSquare, 4).p_value(-2.0 * (column * self.response).ln()) < DENSE_LEVEL)
     }
 
     /// Whether the sparse estimate lies within a wide interval around the exact one.

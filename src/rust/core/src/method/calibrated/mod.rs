@@ -16,7 +16,7 @@ use super::{Failed, Method, Origin, Ratios, Start, pel};
 use crate::model::Model;
 use crate::model::index::IndexModel;
 use crate::{Error, Result, Run, Settings};
-use checked::{Checked, is_dense};
+use checked::Checked;
 use exact::Exact;
 use room::{Room, Row};
 
@@ -86,14 +86,10 @@ impl Method for Calibrated {
     fn test(&self, model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
         let Some(built_in) = model.built_in() else { return own::test(model, request, settings, run) };
         let Request { choice, level, origin, .. } = request;
-        let exact = match Plan::new(built_in, settings, run)? {
-            Plan { exact: Some(exact), row: Row::Exact, .. } => return exact.test(&choice, level, settings, run),
-            plan => plan.exact,
-        };
-        let start = sparse::start(model, origin, run)?;
-        match exact {
-            Some(exact) if is_dense(model, &exact, &start, run)? => exact.test(&choice, level, settings, run),
-            _ => sparse::test(model, start, &choice, level, settings, run),
+        // A test has no length to lose, so it takes exact rows wherever they exist.
+        match Plan::new(built_in, settings, run)?.exact {
+            Some(exact) => exact.test(&choice, level, settings, run),
+            None => sparse::test(model, sparse::start(model, origin, run)?, &choice, level, settings, run),
         }
     }
 

@@ -13,7 +13,7 @@ pub const UNITS_PER_EQUATION: usize = 10;
 pub const ENDOGENOUS_COST: usize = 5;
 
 /// A sparse row gives way to the exact one if the columns that it leaves out matter at this level.
-pub const DENSE_LEVEL: f64 = 0.1;
+pub const DENSE_LEVEL: f64 = 0.2;
 
 /// So it does if the exact row rejects its estimate at this level. A laxer one would switch just
 /// when the exact interval misses.

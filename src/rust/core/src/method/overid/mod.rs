@@ -100,8 +100,8 @@ impl Test {
     }
 }
 
-pub(super) const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once those are set aside that are redundant, \
-    or differ in only a few subjects, so there is no spare restriction to test.\nAdd instruments or equations; for repeated measurements, try another `basis`.";
+pub(super) const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once redundant equations are set aside, \
+    so there is no spare restriction to test.\nAdd instruments or equations; for repeated measurements, try another `basis`.";
 
 /// The number of equations beyond p at θ*; a model with none is refused.
 pub(super) fn restrictions(model: &dyn Model, theta: &[f64]) -> Result<usize> {

@@ -57,6 +57,11 @@ impl Sampling {
         self.effects.as_ref()
     }
 
+    /// Whether the effects include one for each unit.
+    pub fn absorbs_units(&self) -> bool {
+        self.nested > 0
+    }
+
     /// The rows' degrees of freedom once the effects are absorbed.
     pub fn free_rows(&self) -> usize {
         self.rows - self.absorbed

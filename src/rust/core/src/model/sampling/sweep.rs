@@ -160,7 +160,7 @@ impl<'e> Sweep<'e> {
         let before = squares(values);
         self.centre(values);
         if !self.effects.rest.is_empty() {
-            self.remove_rest(values, 1e-22 * squares(values) + 1e-28 * before, run)?;
+            self.remove_rest(values, 1e-20 * squares(values) + 1e-28 * before, run)?;
         }
         if squares(values) < 1e-16 * before {
             values.fill(0.0);
@@ -177,29 +177,47 @@ impl<'e> Sweep<'e> {
     }
 
     fn remove_rest(&self, values: &mut [f64], tolerance: f64, run: &Run) -> Result<()> {
-        let (mut direction, mut image) = (vec![0.0; self.effects.rest_levels()], vec![0.0; values.len()]);
+        let size = self.effects.rest_levels();
+        let (mut solution, mut direction, mut gradient) = (vec![0.0; size], vec![0.0; size], self.rest_totals(values));
         let mut previous = f64::INFINITY;
-        for _ in 0..1000 + 4 * direction.len() {
+        for _ in 0..1000 + 4 * size {
             run.check()?;
-            let gradient = self.rest_totals(values);
             let scaled = self.inverse.times(&gradient);
-            let size = dot(&gradient, &scaled);
-            if size <= tolerance || size.is_nan() {
+            let left = dot(&gradient, &scaled);
+            if left <= tolerance || left.is_nan() {
+                values.iter_mut().enumerate().for_each(|(row, v)| *v -= self.effect(&solution, row));
+                self.centre(values);
                 return Ok(());
             }
-            direction.iter_mut().zip(scaled).for_each(|(d, s)| *d = s + size / previous * *d);
-            previous = size;
-            image.fill(0.0);
-            for (factor, start) in &self.effects.rest {
-                image.iter_mut().zip(&factor.codes).for_each(|(x, &level)| *x += direction[start + level as usize]);
-            }
-            self.centre(&mut image);
-            let curvature: f64 = image.iter().zip(&self.weights).map(|(x, w)| w * x * x).sum();
-            axpy(-dot(&gradient, &direction) * reciprocal(curvature), &image, values);
+            direction.iter_mut().zip(scaled).for_each(|(d, s)| *d = s + left / previous * *d);
+            previous = left;
+            let image = self.normal_product(&direction);
+            let length = dot(&gradient, &direction) * reciprocal(dot(&image, &direction));
+            axpy(length, &direction, &mut solution);
+            axpy(-length, &image, &mut gradient);
         }
         refuse(
             "The factors in `absorb` are too weakly linked to be removed accurately.\nAbsorb fewer of them, or merge levels.",
         )
+    }
+
+    /// (D α)_i.
+    #[inline]
+    fn effect(&self, effects: &[f64], row: usize) -> f64 {
+        self.effects.rest_of(row).map(|a| effects[a]).sum()
+    }
+
+    /// S α, level by level of the first factor, so that nothing is written for each row.
+    fn normal_product(&self, effects: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; effects.len()];
+        for (level, reciprocal) in self.reciprocals.iter().enumerate() {
+            let total: f64 = self.effects.members(level).map(|row| self.weights[row] * self.effect(effects, row)).sum();
+            for row in self.effects.members(level) {
+                let residual = self.weights[row] * (self.effect(effects, row) - total * reciprocal);
+                self.effects.rest_of(row).for_each(|a| product[a] += residual);
+            }
+        }
+        product
     }
 
     /// Adds each row's leverage, w_i (1 / its level's weight + t_iᵀ S⁻ t_i).

@@ -14,6 +14,11 @@ impl Span {
         self.basis.len()
     }
 
+    /// The basis.
+    pub fn vectors(&self) -> impl Iterator<Item = &[f64]> {
+        self.basis.iter().map(Vec::as_slice)
+    }
+
     /// Adds a vector and returns the new direction, unless the span already holds the vector.
     pub fn insert(&mut self, vector: &[f64]) -> Option<&[f64]> {
         let mut residual = vector.to_vec();

@@ -2,6 +2,7 @@
 //! generalized estimating equations, with Firth's (1993) correction for a binomial response.
 
 use super::regression::{Endogenous, Regressors, Whitening};
+use crate::method::calibrated::restrictions::is_few;
 use crate::method::calibrated::tuning::NEGLIGIBLE_BIAS;
 use crate::model::index::{Data, IndexModel};
 use crate::model::{Family, Model, Separation, diagnosis};
@@ -80,7 +81,11 @@ pub fn fit<'m>(model: &'m IndexModel, run: &Run) -> Result<Fitted<'m>> {
     if !correlated && data.family != Family::Binomial {
         return Ok(independent);
     }
-    let state = state.unwrap_or_else(|| State::new(model, independent.theta.clone()));
+    let mut state = state.unwrap_or_else(|| State::new(model, independent.theta.clone()));
+    // With many columns the fit can follow the correlation and feed it, until it reaches 1.
+    if correlated && !is_few(independent.regressors.basis.rank(), data.sampling.rows() - data.sampling.units()) {
+        state.pearson = Some(independent.residuals.clone());
+    }
     let aliased = independent.aliased.clone();
     // Independence is always a valid working model, so it serves where the other does not settle.
     let found = if correlated { or_else_status(state.clone().refine(None, run).map(Some), |_| None)? } else { None };
@@ -97,6 +102,8 @@ struct State<'m> {
     index: Vec<f64>,
     /// The rows' weights, with zero for those that are predicted perfectly.
     weights: Vec<f64>,
+    /// The residuals that give the working correlation, if it is not fitted anew at each step.
+    pearson: Option<Vec<f64>>,
 }
 
 /// A scoring step, with the fit that it leads to if it is short.
@@ -114,7 +121,7 @@ impl<'m> State<'m> {
         for (eta, weight) in index.iter_mut().zip(&mut weights).filter(|row| *row.0 == f64::NEG_INFINITY) {
             (*eta, *weight) = (0.0, 0.0);
         }
-        Self { model, theta, index, weights }
+        Self { model, theta, index, weights, pearson: None }
     }
 
     fn step(&self, correlated: bool, corrected: bool, run: &Run) -> Result<Step<'m>> {
@@ -132,7 +139,11 @@ impl<'m> State<'m> {
             );
         }
         let mut residuals: Vec<f64> = working.iter().zip(&weights).map(|(z, w)| z * w.sqrt()).collect();
-        let correlation = if correlated { self.model.residuals().correlation(data, &residuals, run)? } else { None };
+        let correlation = if correlated {
+            self.model.residuals().correlation(data, self.pearson.as_ref().unwrap_or(&residuals), run)?
+        } else {
+            None
+        };
         let whitening = Whitening::new(data, weights, correlation);
         let regressors = Regressors::new(&whitening, Endogenous::none(), run)?;
         check_room(&whitening, &regressors)?;

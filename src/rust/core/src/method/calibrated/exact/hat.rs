@@ -98,7 +98,7 @@ impl<'m> Hat<'m> {
     }
 
     /// Writes H times a vector that is zero outside some rows.
-    fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
+    pub fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
         let basis = &self.fitted.regressors.basis.vectors;
         out.fill(0.0);
         if out.len() <= DENSE {

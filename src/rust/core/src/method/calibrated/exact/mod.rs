@@ -1,16 +1,19 @@
 //! Rows that are orthogonal to every nuisance column, and so assume nothing of their coefficients.
 
+mod density;
 mod fit;
 mod hat;
 mod instruments;
 mod regression;
 mod scores;
+mod shared;
 mod test;
+
+pub use density::Density;
 
 use std::sync::Arc;
 
 use faer::{Mat, Side};
-use statrs::function::beta::beta_reg;
 
 use super::limit::{Spread, anchor, limit};
 use super::tuning::UNSEEN;
@@ -18,17 +21,19 @@ use crate::el::{Fit, Quantity, Ratio};
 use crate::method::{Ratios, Start, Subject, few_units, trouble};
 use crate::model::index::IndexModel;
 use crate::model::{Family, Model};
-use crate::numeric::linalg::{Orthonormal, Reduced, Sparse, add_slices, axpy, dot, from_columns, times};
+use crate::numeric::linalg::{Reduced, Sparse, add_slices, axpy, dot, from_columns, times};
 use crate::outcome::fail;
 use crate::{Result, Run, Status};
 use hat::{Adjusted, Hat};
 use instruments::Instruments;
+use shared::Shared;
 
 /// The unpenalized fit of a built-in model.
 pub struct Exact<'m> {
     model: &'m IndexModel,
     start: Start,
     hat: Hat<'m>,
+    shared: Option<Shared>,
     instruments: Option<Instruments>,
     null_space: Vec<Sparse>,
     dispersion: f64,
@@ -52,40 +57,16 @@ impl<'m> Exact<'m> {
             None => (fit::fit(model, run)?, None),
         };
         let crowded = data.family == Family::Binomial && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
-        Ok(Self {
-            model,
-            start: Start { status: Status::RareClass.when(crowded), ..Start::given(fitted.theta.clone()) },
-            null_space: fitted.regressors.basis.null_space(),
-            dispersion: fitted.dispersion(),
-            freedom: fitted.freedom(),
-            hat: Hat::new(fitted),
-            instruments,
-        })
+        let start = Start { status: Status::RareClass.when(crowded), ..Start::given(fitted.theta.clone()) };
+        let (null_space, dispersion, freedom) =
+            (fitted.regressors.basis.null_space(), fitted.dispersion(), fitted.freedom());
+        let hat = Hat::new(fitted);
+        Ok(Self { model, start, shared: Shared::new(&hat, run)?, hat, instruments, null_space, dispersion, freedom })
     }
 
     /// The dimension of the regressors.
     pub fn rank(&self) -> usize {
         self.hat.fitted.regressors.basis.rank()
-    }
-
-    /// The p-value of the F test that no column outside `support` explains the response.
-    pub fn outside_p_value(&self, support: &[usize], run: &Run) -> Result<f64> {
-        let basis = &self.hat.fitted.regressors.basis;
-        self.unexplained(times(&basis.coordinates, &self.start.theta), self.dispersion, support, run)
-    }
-
-    /// The F test that fitted values, given by their coordinates, lie in the span of some columns.
-    fn unexplained(&self, mut fitted: Vec<f64>, variance: f64, support: &[usize], run: &Run) -> Result<f64> {
-        let coordinates = &self.hat.fitted.regressors.basis.coordinates;
-        let fill = |a: usize, out: &mut [f64]| {
-            out.copy_from_slice(coordinates.col_as_slice(support[a]));
-            Ok(())
-        };
-        let span = Orthonormal::new(fitted.len(), support.len(), fill, run)?;
-        span.remove(&mut fitted);
-        let (tested, freedom) = ((self.rank() - span.rank()) as f64, self.freedom.max(1) as f64);
-        let share = freedom / (freedom + dot(&fitted, &fitted) / variance);
-        Ok(if tested > 0.0 && share < 1.0 { beta_reg(0.5 * freedom, 0.5 * tested, share) } else { 1.0 })
     }
 
     /// The target as a combination of the internal θ, in its own internal unit.
@@ -124,13 +105,20 @@ impl<'m> Exact<'m> {
         Ok((adjusted, sight))
     }
 
-    /// The centred scores a_gᵀ e_g of a row, scaled up for the share of their variance that is unseen.
+    /// The scores a_gᵀ e_g of a row. They are centred without a loss of variance, and scaled up for
+    /// the share of it that is unseen or that the clusters' shared errors hide.
     fn scores(&self, row: &[f64], run: &Run) -> Result<(Vec<f64>, Sight)> {
-        let (Adjusted { row: adjusted, variances }, sight) = self.look(row, run)?;
-        let mut scores = vec![0.0; variances.len()];
-        self.model.sampling().add_products(&adjusted, &self.hat.fitted.residuals, &mut scores);
-        axpy(-scores.iter().sum::<f64>() / variances.iter().sum::<f64>(), &variances, &mut scores);
-        let scale = 1.0 / sight.share.sqrt();
+        let (adjusted, sight) = self.look(row, run)?;
+        let (expected, wanted) =
+            self.shared.as_ref().map_or((1.0, 1.0), |shared| shared.variances(&self.hat, row, &adjusted));
+        let mut scores = vec![0.0; adjusted.variances.len()];
+        self.model.sampling().add_products(&adjusted.row, &self.hat.fitted.residuals, &mut scores);
+        let variance = dot(&scores, &scores) / sight.share.min(expected / wanted).min(1.0);
+        axpy(-scores.iter().sum::<f64>() / adjusted.variances.iter().sum::<f64>(), &adjusted.variances, &mut scores);
+        let scale = (variance / dot(&scores, &scores)).sqrt();
+        if !scale.is_normal() {
+            return fail(Status::NotIdentified);
+        }
         scores.iter_mut().for_each(|u| *u *= scale);
         Ok((scores, sight))
     }

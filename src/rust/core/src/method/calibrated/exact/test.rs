@@ -7,14 +7,18 @@ use super::Exact;
 use super::fit::Fitted;
 use super::hat::Hat;
 use super::regression::{Endogenous, Regressors, Whitening};
+use super::shared::Shared;
 use crate::method::calibrated::restrictions::{is_few, joint, marginal, maximum};
 use crate::method::few_units;
 use crate::method::overid::{Choice, Marginal, NOTHING_TO_TEST, Test, restrictions};
 use crate::model::Model;
 use crate::model::index::IndexModel;
-use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, mean};
+use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, mean, reciprocal};
 use crate::outcome::refuse;
 use crate::{Result, Run, Settings, Status};
+
+/// An instrument restricts nothing if the estimate leaves less than this share of its squared norm.
+const USED_UP: f64 = 1e-10;
 
 /// Writes the instrument that one moment applies to the whitened residuals.
 fn instrument(model: &IndexModel, whitening: &Whitening, moment: usize, out: &mut [f64]) {
@@ -58,16 +62,36 @@ struct Spare<'m> {
 }
 
 impl Spare<'_> {
-    /// Writes a moment's orthogonalized instrument. False, and zero, if the estimate used it up.
-    fn instrument(&self, moment: usize, out: &mut [f64]) -> bool {
+    /// Writes a moment's orthogonalized instrument, and returns the share of its squared norm that
+    /// the estimate leaves. An instrument with next to nothing left becomes zero.
+    fn instrument(&self, moment: usize, out: &mut [f64]) -> f64 {
         instrument(self.model, &self.hat.fitted.whitening, moment, out);
         let before = dot(out, out);
         self.hat.fitted.regressors.orthogonalize(out);
-        let left = dot(out, out) > 1e-10 * before;
-        if !left {
+        let share = dot(out, out) * reciprocal(before);
+        if share <= USED_UP {
             out.fill(0.0);
         }
-        left
+        share
+    }
+
+    /// Whether the equations differ by more than rounding from those that the estimate solves.
+    fn exist(&self) -> bool {
+        let mut column = vec![0.0; self.adjusted.len()];
+        self.model.data().z.is_none()
+            && (0..self.model.shape().moments).any(|j| self.instrument(j, &mut column) > 1e-22)
+    }
+
+    /// The share of the moments' variance that their scores show, given the clusters' shared errors.
+    fn retained(&self, shared: &Shared, moments: impl Iterator<Item = usize>, run: &Run) -> Result<f64> {
+        let (mut column, mut shares) = (vec![0.0; self.adjusted.len()], Vec::new());
+        for j in moments {
+            if self.instrument(j, &mut column) > USED_UP {
+                let (expected, wanted) = shared.variances(&self.hat, &column, &self.hat.adjust(column.clone(), run)?);
+                shares.push(expected / wanted);
+            }
+        }
+        Ok(mean(&shares).min(1.0))
     }
 
     /// Whether enough units inform a restriction. The bases of repeated measurements can differ in
@@ -91,7 +115,7 @@ impl Spare<'_> {
     /// The scores of one moment; false if it restricts nothing.
     fn moment(&self, moment: usize, out: &mut [f64]) -> bool {
         let mut instrument = vec![0.0; self.adjusted.len()];
-        let restricts = self.instrument(moment, &mut instrument) && self.is_informed(&instrument);
+        let restricts = self.instrument(moment, &mut instrument) > USED_UP && self.is_informed(&instrument);
         self.scores(&instrument, out);
         restricts
     }
@@ -113,7 +137,7 @@ impl Spare<'_> {
 impl Exact<'_> {
     /// Tests the model's spare restrictions.
     pub fn test(self, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
-        let Self { model, start, mut hat, instruments, .. } = self;
+        let Self { model, start, mut hat, instruments, shared, .. } = self;
         let (shape, mut status) = (model.shape(), start.status.max(model.data().family.rarity(&model.data().response)));
         if let Some(instruments) = &instruments {
             let weak = |&k: &usize| instruments.are_weak(&hat.fitted, &hat.fitted.regressors.row(&Sparse::unit(k)));
@@ -125,16 +149,20 @@ impl Exact<'_> {
         let many = instruments.is_some() && 2 * (shape.moments - shape.parameters) > shape.units;
         let basis = if many { None } else { Some(spare.restrictions(run)?) };
         let count = basis.as_ref().map_or_else(|| restrictions(model, &start.theta), |basis| Ok(basis.ncols()))?;
-        if count == 0 {
+        if count == 0 && spare.exist() {
+            let status = status.max(Status::NothingToTest);
+            return Ok(Test { p_value: 1.0, critical: f64::NAN, theta: start.theta, status, ..Test::default() });
+        } else if count == 0 {
             return refuse(NOTHING_TO_TEST);
         }
 
         let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
         let loading: Vec<bool> = instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
+        let retained = shared.map_or(Ok(1.0), |shared| spare.retained(&shared, 0..shape.moments, run))?;
         for j in choice.moments(&loading) {
             run.check()?;
             if spare.moment(j, &mut column) {
-                ratios.push((j, marginal(&column, 1.0)));
+                ratios.push((j, marginal(&column, retained)));
             }
         }
         let test = match basis.filter(|_| *choice == Choice::Split && is_few(count, shape.units)) {
@@ -143,7 +171,7 @@ impl Exact<'_> {
                     ratios.into_iter().map(|(moment, ratio)| Marginal { moment, ratio, critical: f64::NAN });
                 Test {
                     marginals: marginals.collect(),
-                    ..joint(&basis, crate::el::mean_ratio(&basis, run)?, count, 1.0, level, run)?
+                    ..joint(&basis, crate::el::mean_ratio(&basis, run)?, count, retained, level, run)?
                 }
             }
             None => {

@@ -61,7 +61,7 @@ impl Fit {
     /// Iterated GMM from `start` reaches the convex hull, and the EL ratio is minimized from there.
     pub fn new(equations: &mut dyn Equations, start: &[f64], run: &Run) -> Result<Self> {
         let (units, count) = equations.dimensions();
-        let (mut values, mut trial) = (Mat::zeros(units, count), Mat::zeros(units, count));
+        let (mut values, mut trial) = (Mat::zeros(units, count), Mat::new());
         let mut estimate = start.to_vec();
         equations.values(&estimate, &mut values)?;
         let floors: Vec<f64> =
@@ -81,6 +81,7 @@ impl Fit {
             }
             let misfit = |sum: &[f64]| dot(sum, &local.variance.solve(sum));
             let mut improved = None;
+            trial.resize_with(units, count, |_, _| 0.0);
             for halvings in 0..30 {
                 let candidate = moved(&estimate, -(0.5_f64.powi(halvings)), &step);
                 equations.values(&candidate, &mut trial)?;

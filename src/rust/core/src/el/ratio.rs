@@ -10,7 +10,7 @@ use super::minimize::{Descent, Surface};
 use super::quantity::Level;
 use super::tail::Tail;
 use super::{Equations, Fit, Law, Limit, Quantity};
-use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times};
+use crate::numeric::linalg::{Reduced, add_columns, dot, from_columns, moved, times};
 use crate::outcome::fail;
 use crate::{Result, Run, Status};
 
@@ -65,7 +65,7 @@ impl<'a> Ratio<'a> {
             return fail(Status::NotIdentified);
         }
         let influence = from_columns(fit.values.nrows(), estimate.len(), |k, out| {
-            out.copy_from_slice(&times(&fit.values, &times(&fit.sensitivity, gradients.col_as_slice(k))));
+            add_columns(&fit.values, times(&fit.sensitivity, gradients.col_as_slice(k)).into_iter().enumerate(), out);
         });
         Ok(Self {
             limit: Limit::new(Law::ChiSquare, estimate.len()),

@@ -4,6 +4,8 @@ use super::tuning::{ANCHOR, UNITS_PER_ANCHOR};
 use crate::el::{Law, Limit, Ratio, bartlett};
 use crate::method::few_units;
 use crate::model::Model;
+use crate::model::index::Data;
+use crate::model::instruments::Roles;
 use crate::outcome::refuse;
 use crate::{Result, Run};
 
@@ -40,7 +42,9 @@ pub fn limit(spread: Spread) -> Result<Limit> {
 /// known. Elsewhere it is estimated, and a ratio that levels off shows weak identification, so it is
 /// left alone until the weights near the convex hull.
 pub fn anchor(model: &dyn Model) -> f64 {
-    let regression = model.built_in().is_some_and(|model| model.data().z.is_none());
+    let is_exogenous =
+        |data: &Data| data.z.as_ref().is_none_or(|z| Roles::new(&data.x, z).endogenous(&data.x).is_empty());
+    let regression = model.built_in().is_some_and(|model| is_exogenous(model.data()));
     if regression { ANCHOR } else { ANCHOR.max(model.shape().units as f64 / UNITS_PER_ANCHOR) }
 }
 

@@ -15,7 +15,7 @@ use super::overid::{Request, Test};
 use super::{Failed, Method, Origin, Ratios, Start, pel};
 use crate::model::Model;
 use crate::model::index::IndexModel;
-use crate::{Error, Result, Run, Settings};
+use crate::{Error, Result, Run, Settings, Status};
 use checked::Checked;
 use exact::Exact;
 use room::{Room, Row};
@@ -30,15 +30,22 @@ struct Plan<'m> {
     /// The row of any target, and of one that is constant within units.
     row: Row,
     among_units: Row,
+    /// What a failed unpenalized fit says of the sparse rows.
+    doubt: Status,
 }
 
 impl<'m> Plan<'m> {
     fn new(model: &'m IndexModel, settings: &Settings, run: &Run) -> Result<Self> {
-        let sparse = Self { exact: None, row: Row::Sparse, among_units: Row::Sparse };
+        let sparse = Self { exact: None, row: Row::Sparse, among_units: Row::Sparse, doubt: Status::Ok };
         let room = match settings.sparse {
             Some(true) => return Ok(sparse),
             Some(false) => {
-                return Ok(Self { exact: Some(Exact::new(model, run)?), row: Row::Exact, among_units: Row::Exact });
+                return Ok(Self {
+                    exact: Some(Exact::new(model, run)?),
+                    row: Row::Exact,
+                    among_units: Row::Exact,
+                    doubt: Status::Ok,
+                });
             }
             None => Room::new(model.data()),
         };
@@ -47,12 +54,14 @@ impl<'m> Plan<'m> {
             Row::Exact => Exact::new(model, run)?,
             Row::Checked => match Exact::new(model, run) {
                 // So many columns can separate a response by chance.
-                Err(Error::Failed(_)) => return Ok(sparse),
+                Err(Error::Failed(status)) => {
+                    return Ok(Self { doubt: Status::RareClass.when(status == Status::Separation), ..sparse });
+                }
                 other => other?,
             },
         };
         let row = room.row(Some(exact.rank()));
-        Ok(Self { exact: Some(exact), row, among_units: row.max(room.among_units) })
+        Ok(Self { exact: Some(exact), row, among_units: row.max(room.among_units), doubt: Status::Ok })
     }
 }
 
@@ -69,12 +78,20 @@ impl Method for Calibrated {
         run: &Run,
     ) -> Result<Box<dyn Ratios + 'm>> {
         let Some(built_in) = model.built_in() else { return own::ratios(model, origin, settings, run) };
-        let Plan { exact, row, among_units } = match Plan::new(built_in, settings, run) {
+        let Plan { exact, row, among_units, doubt } = match Plan::new(built_in, settings, run) {
             Err(Error::Failed(status)) => return Ok(Box::new(Failed(Start { status, ..Start::given(model.start()) }))),
             other => other?,
         };
         match exact {
-            None => sparse::ratios(model, origin, settings, run),
+            None => {
+                let start = sparse::start(model, origin, run)?;
+                sparse::ratios(
+                    model,
+                    Origin::Earlier(Start { status: start.status.max(doubt), ..start }),
+                    settings,
+                    run,
+                )
+            }
             Some(exact) if among_units == Row::Exact => Ok(Box::new(exact)),
             Some(exact) => {
                 let sparse = sparse::ratios(model, origin, settings, run)?;

@@ -26,7 +26,7 @@ pub const NEGLIGIBLE_BIAS: f64 = 0.1;
 /// Instruments are too many where their bias could exceed this many standard errors.
 pub const MOST_BIAS: f64 = 0.5;
 
-/// A target is flagged where the residuals show nothing of more than this share of its variance.
+/// A target is flagged where residuals of exactly zero hide more than this share of its variance.
 pub const UNSEEN: f64 = 0.2;
 
 /// The share of the test's size that goes to the moments that load on the support.

@@ -36,6 +36,7 @@ pub struct Exact<'m> {
     shared: Option<Shared>,
     instruments: Option<Instruments>,
     null_space: Vec<Sparse>,
+    anchor: f64,
     dispersion: f64,
     freedom: usize,
 }
@@ -44,6 +45,8 @@ pub struct Exact<'m> {
 struct Sight {
     /// The share of the variance that they show.
     share: f64,
+    /// Whether the row rests on a level that one unit alone informs.
+    lone: bool,
     freedom: f64,
     /// The effective number of units, (Σ v_gᵀ v_g)² / Σ (v_gᵀ v_g)².
     units: f64,
@@ -61,7 +64,17 @@ impl<'m> Exact<'m> {
         let (null_space, dispersion, freedom) =
             (fitted.regressors.basis.null_space(), fitted.dispersion(), fitted.freedom());
         let hat = Hat::new(fitted);
-        Ok(Self { model, start, shared: Shared::new(&hat, run)?, hat, instruments, null_space, dispersion, freedom })
+        Ok(Self {
+            model,
+            start,
+            shared: Shared::new(&hat, run)?,
+            hat,
+            instruments,
+            null_space,
+            anchor: anchor(model),
+            dispersion,
+            freedom,
+        })
     }
 
     /// The dimension of the regressors.
@@ -100,8 +113,12 @@ impl<'m> Exact<'m> {
         if seen <= 1e-8 * total {
             return fail(Status::NotIdentified);
         }
-        let sight =
-            Sight { share: seen / total, freedom: self.hat.freedom(&adjusted, run)?, units: total * total / squares };
+        let sight = Sight {
+            share: seen / total,
+            lone: adjusted.variances.iter().sum::<f64>() < (1.0 - 1e-3) * total,
+            freedom: self.hat.freedom(&adjusted, run)?,
+            units: total * total / squares,
+        };
         Ok((adjusted, sight))
     }
 
@@ -187,7 +204,7 @@ impl Ratios for Exact<'_> {
             |instruments: &Instruments| (0..along.ncols()).any(|k| instruments.are_weak(fitted, along.col_as_slice(k)));
         ratio.flag(trouble.max(Status::WeakInstruments.when(self.instruments.as_ref().is_some_and(weak))));
         ratio.flag(few_units(&sights.iter().map(|sight| sight.units).collect::<Vec<f64>>(), sampling.units()));
-        ratio.flag(Status::HighLeverage.when(sights.iter().any(|sight| sight.share < 1.0 - UNSEEN)));
+        ratio.flag(Status::HighLeverage.when(sights.iter().any(|sight| sight.lone || sight.share < 1.0 - UNSEEN)));
         ratio.limit = limit(Spread {
             dimension: sights.len(),
             freedom: sights.len() as f64 / sights.iter().map(|sight| 1.0 / sight.freedom).sum::<f64>(),
@@ -195,7 +212,7 @@ impl Ratios for Exact<'_> {
             retained: 1.0,
             bartlett: 1.0,
         })?;
-        ratio.continue_beyond(anchor(self.model));
+        ratio.continue_beyond(self.anchor);
         Ok(ratio)
     }
 }

@@ -11,8 +11,8 @@ use super::shared::Shared;
 use crate::method::calibrated::restrictions::{is_few, joint, marginal, maximum};
 use crate::method::few_units;
 use crate::method::overid::{Choice, Marginal, NOTHING_TO_TEST, Test, restrictions};
-use crate::model::Model;
 use crate::model::index::IndexModel;
+use crate::model::{Family, Model};
 use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, mean, reciprocal};
 use crate::outcome::refuse;
 use crate::{Result, Run, Settings, Status};
@@ -75,11 +75,14 @@ impl Spare<'_> {
         share
     }
 
-    /// Whether the equations differ by more than rounding from those that the estimate solves.
+    /// Whether repeated measurements have spare equations at all, however little they say. Those of a
+    /// nonlinear model differ through its variances, which may happen to be equal at the estimate.
     fn exist(&self) -> bool {
-        let mut column = vec![0.0; self.adjusted.len()];
-        self.model.data().z.is_none()
-            && (0..self.model.shape().moments).any(|j| self.instrument(j, &mut column) > 1e-22)
+        let (data, shape, mut column) = (self.model.data(), self.model.shape(), vec![0.0; self.adjusted.len()]);
+        let varies = |k: usize| data.sampling.is_grouped() && !data.is_unit_level(k);
+        data.z.is_none()
+            && ((data.family != Family::Gaussian && (0..shape.parameters).any(varies))
+                || (0..shape.moments).any(|j| self.instrument(j, &mut column) > 1e-22))
     }
 
     /// The share of the moments' variance that their scores show, given the clusters' shared errors.

@@ -10,7 +10,7 @@ ifneq ($(shell locale charmap 2>/dev/null),UTF-8)
 export LC_ALL := C.UTF-8
 endif
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-STUDIES := coverage joint overid selection paper-test paper-intervals comparators
+STUDIES := dense random coverage joint overid selection paper-test paper-intervals comparators
 
 .PHONY: demo test lint test-rust test-r check test-install dist bench studies docs install setup clean
 .NOTPARALLEL:
@@ -23,8 +23,8 @@ demo:
 test: setup lint test-rust check test-install test-r
 
 setup:
-	@sh scripts/setup.sh --develop AER broom future geepack generics glmnet gmm knitr lintr lpSolve Matrix pls \
-		remotes rmarkdown roxygen2 sandwich testthat tibble
+	@sh scripts/setup.sh --develop AER broom clubSandwich estimatr future geepack generics glmnet gmm knitr lintr \
+		lpSolve Matrix pls remotes rmarkdown roxygen2 sandwich testthat tibble
 
 install:
 	@mkdir -p "$(BUILD)/library"
@@ -54,7 +54,7 @@ test-install: dist
 	sh scripts/test-install.sh "$(BUILD)"
 
 bench: install
-	@sh scripts/setup.sh --openblas glmnet lpSolve
+	@sh scripts/setup.sh --openblas estimatr glmnet lpSolve sandwich
 	Rscript bench/bench.R $(CASES)
 
 studies: $(addprefix study-,$(STUDIES))

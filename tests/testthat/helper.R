@@ -1,5 +1,5 @@
 # Designs and measures are those of the studies.
-for (file in c("designs.R", "measures.R")) {
+for (file in c("designs.R", "dense.R", "random.R", "measures.R")) {
   source(system.file("studies", file, package = "hdel"), local = TRUE)
 }
 
@@ -50,11 +50,37 @@ relative_gap <- function(result, limits) {
   max(abs(unname(confint(result)) - limits) / (limits[, 2] - limits[, 1]))
 }
 
-working_women <- function() {
-  testthat::skip_if_not_installed("AER")
+data_set <- function(name, package) {
+  testthat::skip_if_not_installed(package)
   found <- new.env()
-  utils::data("PSID1976", package = "AER", envir = found)
-  found$PSID1976[found$PSID1976$participation == "yes", ]
+  utils::data(list = name, package = package, envir = found)
+  found[[name]]
+}
+
+working_women <- function() {
+  women <- data_set("PSID1976", "AER")
+  women[women$participation == "yes", ]
+}
+
+fatalities <- function() {
+  states <- data_set("Fatalities", "AER")
+  states$rate <- 1e4 * states$fatal / states$pop
+  states
+}
+
+is_sparse <- function(result) {
+  attr(result, "details")$sparse
+}
+
+# How often a design's first target is covered.
+first_coverage <- function(design, samples, ...) {
+  mean(replicate_samples(seq_len(samples), function() assess_intervals(design(), 1, ...))$covered)
+}
+
+rejections <- function(design, samples, ...) {
+  control <- hdel::hdel_control(draws = 500)
+  test <- function() data.frame(p = hdel::hdel_overid(design(), control = control, ...)$p.value)
+  mean(replicate_samples(seq_len(samples), test)$p <= 0.05)
 }
 
 wage_formula <- log(wage) ~ education +
@@ -62,7 +88,7 @@ wage_formula <- log(wage) ~ education +
   I(experience^2) |
   feducation + meducation + heducation + experience + I(experience^2)
 
-# One small model of each kind, with more equations than a tenth of the observations.
+# One small model of each kind, among which are exact, checked and sparse rows.
 every_model <- function(seed = 1) {
   set.seed(seed)
   list(

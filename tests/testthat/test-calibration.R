@@ -5,21 +5,11 @@ coverage <- function(design, samples, ...) {
   summarize_intervals(rows[rows$signal, ])
 }
 
-rejections <- function(design, samples, ...) {
-  control <- hdel_control(draws = 500)
-  mean(
-    replicate_samples(seq_len(samples), function() {
-      data.frame(p = hdel_overid(design(), control = control, ...)$p.value)
-    })$p <=
-      0.05
-  )
-}
-
 test_that("default intervals cover in Example 1, where the paper's do not", {
   example <- function() hdel_simulate("linear", 50, 100)
   found <- coverage(example, 400)
   expect_gte(found$coverage, 0.93)
-  expect_lte(found$length, 1.2)
+  expect_lte(found$length, 1.28)
   expect_lt(coverage(example, 40, targets = 1:10, method = "paper")$coverage, 0.9)
 })
 

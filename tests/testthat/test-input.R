@@ -26,7 +26,7 @@ test_that("a binomial response follows glm()'s choice of success", {
   )
   for (y in forms) {
     expect_equal(
-      coef(hdel_confint(hdel_glm(y ~ a, data, binomial))),
+      coef(hdel_confint(hdel_glm(y ~ a, data, binomial), method = "classical")),
       coef(glm(y ~ a, binomial, data))[2],
       tolerance = 1e-6
     )

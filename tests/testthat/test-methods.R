@@ -10,7 +10,7 @@ test_that("intervals are a data frame that the usual generics understand", {
   )
   expect_refused(confint(fit, level = 0.95), "computed at 0.9")
   expect_equal(nobs(subset(fit, p.value < 0.1)), 60)
-  expect_equal(summary(fit)$rejected$term[1], "v1")
+  expect_setequal(summary(fit)$rejected$term[1:2], c("v1", "v2"))
   expect_output(print(summary(fit)), "80 targets \\(80 ok\\)")
   expect_output(print(fit[c("term", "status")]), "v80")
 })

@@ -65,12 +65,15 @@ test_that("separation and rare classes get a status", {
   }
 })
 
-test_that("under quasi-separation the other estimates are those of glm()", {
+test_that("under quasi-separation the other estimates are those of the rows that remain", {
   set.seed(1)
   model <- glm_design("binomial", 300, 3)
-  x <- cbind(model$x, model$y * (runif(300) < 0.2))
-  expected <- suppressWarnings(coef(glm(model$y ~ x, binomial)))[2:4]
-  expect_equal(hdel_confint(hdel_glm(x, model$y, binomial), 1:3)$estimate, unname(expected), tolerance = 1e-5)
+  dummy <- model$y * (runif(300) < 0.2)
+  separated <- hdel_glm(cbind(model$x, dummy), model$y, binomial)
+  expected <- suppressWarnings(coef(glm(model$y ~ separated$x, binomial)))[2:4]
+  expect_equal(hdel_confint(separated, 1:3, method = "classical")$estimate, unname(expected), tolerance = 1e-5)
+  rest <- hdel_glm(model$x[dummy == 0, ], model$y[dummy == 0], binomial)
+  expect_equal(hdel_confint(separated, 1:3)$estimate, hdel_confint(rest)$estimate, tolerance = 1e-5)
 })
 
 test_that("with no endogenous regressor an IV model is the linear one", {

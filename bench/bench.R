@@ -29,6 +29,21 @@ wide_data <- function(n, p) {
   list(x = x, y = drop(x[, 1:10] %*% example1_signals) + rnorm(n))
 }
 
+tall_data <- function(n, p) {
+  data <- wide_data(n, p)
+  data.frame(y = data$y, data$x)
+}
+
+# Ten rows for each unit and five regressors. The second factor has ten periods, or a firm for every 20 units.
+large_panel <- function(units, second) {
+  set.seed(1)
+  unit <- rep(seq_len(units), each = 10)
+  other <- if (second == "periods") rep(1:10, units) else sample(units / 20, 10 * units, replace = TRUE)
+  effects <- rnorm(units)[unit] + rnorm(max(other))[other]
+  x <- ar_matrix(10 * units, 5, 0.5) + effects
+  list(x = x, y = x[, 1] + effects + rnorm(10 * units), unit = unit, absorb = list(unit, other))
+}
+
 # hdel's times include building and checking the model.
 intervals <- function(data, ...) {
   force(data)
@@ -115,6 +130,41 @@ cases <- list(
       function() hdel_overid(model)
     }
     compare("r = 20,000 / 2000 at n = 200, hdel_overid", tested(20000), tested(2000), "none", runs = 3)
+  },
+  estimatr = function() {
+    for (data in list(tall_data(1e4, 100), tall_data(1e5, 20))) {
+      compare(
+        sprintf("hdel / lm_robust, all intervals (%d, %d)", nrow(data), ncol(data) - 1),
+        function() hdel_confint(y ~ ., data = data),
+        function() estimatr::lm_robust(y ~ ., data),
+        "<= 1",
+        needs = "estimatr"
+      )
+    }
+  },
+  glm = function() {
+    data <- transform(tall_data(2e4, 30), y = rbinom(2e4, 1, plogis(y / 2)))
+    compare(
+      "hdel / glm and vcovHC, logistic (20000, 30)",
+      function() hdel_confint(y ~ ., data = data, family = binomial),
+      function() sandwich::vcovHC(glm(y ~ ., binomial, data)),
+      "<= 1",
+      needs = "sandwich"
+    )
+  },
+  absorb = function() {
+    for (second in c("periods", "firms")) {
+      large <- large_panel(1e5, second)
+      for (clustered in c(FALSE, TRUE)) {
+        run <- function(data) {
+          force(data)
+          function() hdel_confint(hdel_linear(data$x, data$y, absorb = data$absorb, cluster = if (clustered) data$unit))
+        }
+        label <- paste0("units and ", second, if (clustered) ", clustered")
+        peak_memory(paste("peak memory / data,", label), run(large), large[c("x", "y", "absorb")], "<= 5")
+        compare(paste("1e6 rows / 1e5,", label), run(large), run(large_panel(1e4, second)), "<= 15", runs = 3)
+      }
+    }
   },
   memory = function() {
     data <- wide_data(500, 1e5)

@@ -53,5 +53,5 @@ peak_memory <- function(case, f, data, goal) {
   before <- resident_bytes("VmRSS")
   elapsed <- system.time(f())[["elapsed"]]
   growth <- resident_bytes("VmHWM") - before
-  report(case, growth / (8 * length(data)), goal, sprintf("%.0f MB, %.3g s", growth / 1e6, elapsed))
+  report(case, growth / as.numeric(object.size(data)), goal, sprintf("%.0f MB, %.3g s", growth / 1e6, elapsed))
 }

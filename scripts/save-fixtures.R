@@ -9,6 +9,7 @@ models <- list(
   iv = iv_design(80, 4, 12),
   glm = glm_design("poisson", 50, 5),
   repeated = unbalanced_design(30, 5),
+  panel = hdel_linear(weight ~ Time + Time:Diet, ChickWeight, keep = ~Time, absorb = ~Chick, cluster = Chick),
   moments = hdel_moments(moments, rpois(40, 4), 3)
 )
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", models$iv$format_version)

@@ -8,6 +8,10 @@ designs <- list(
   iv_200_20_200 = function() iv_design(200, 20, 200),
   iv_small = function() iv_design(200, 20, 200, small = rep(0.08, 10)),
   iv_200_5_19 = function() iv_design(200, 5, 19),
+  iv_dense_250_40_5 = function() dense_design("iv", 250, 40),
+  iv_dense_250_40_60 = function() dense_design("iv", 250, 40, instruments = 60),
+  repeated_dense_100x3_20 = function() dense_design("repeated", 100, 20),
+  shuffled_ohio = shuffled_ohio,
   iv_strength_0.1 = function() iv_design(200, 20, 200, strength = 0.1),
   iv_invalid_0.25 = function() iv_design(200, 20, 200, invalid = 0.25),
   iv_invalid_0.5 = function() iv_design(200, 20, 200, invalid = 0.5)

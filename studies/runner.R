@@ -44,8 +44,8 @@ run_study <- function(name, settings, samples, draw, chunk = 100, build = curren
   do.call(rbind, lapply(files, readRDS))
 }
 
-write_table <- function(table, name) {
+write_table <- function(table, name, show = TRUE) {
   table[] <- lapply(table, function(column) if (is.double(column)) signif(column, 4) else column)
   write.csv(table, file.path("inst", "extdata", paste0(name, ".csv")), row.names = FALSE)
-  print(head(table, 80))
+  if (show) print(head(table, 80))
 }

@@ -1,4 +1,4 @@
-# The two long tables, laid out as in the paper.
+# The long tables, summarized or laid out as in the paper.
 
 # Coverage at each level and the length at 95%, averaged over the coefficients.
 paper_intervals_table <- function(example, table = study_table("paper-intervals")) {
@@ -27,4 +27,24 @@ paper_test_table <- function(table = study_table("paper-test")) {
   summarize_by(table, c("a", "n", "p"), function(part) {
     data.frame(lapply(columns, function(method) part$rate[part$method == method]), check.names = FALSE)
   })
+}
+
+# A design counts as flagged if at least a tenth of its samples are.
+is_flagged <- function(table) {
+  table$flagged >= 0.1
+}
+
+# The distribution of coverage over the random designs of each kind that go unflagged.
+random_summary <- function(table = study_table("random")) {
+  table <- rbind(transform(table, kind = "all"), table[order(table$kind), ])
+  summarize_by(table, "kind", function(part) {
+    quantiles <- quantile(part$coverage[!is_flagged(part)], c(0, 0.1, 0.5, 0.9, 1))
+    names(quantiles) <- c("least", "10%", "median", "90%", "most")
+    data.frame(designs = nrow(part), flagged = sum(is_flagged(part)), t(quantiles), check.names = FALSE)
+  })
+}
+
+# The designs that most often give a wrong interval with the status "ok".
+random_worst <- function(table = study_table("random"), count = 5) {
+  head(table[order(-table$wrong_and_ok), c("name", "coverage", "coverage_se", "flagged", "wrong_and_ok")], count)
 }

@@ -93,7 +93,7 @@ impl Orthonormal {
     }
 
     /// One factorization, without the columns whose squared norm is below its floor. Also gives the
-    /// least share of a kept column's squared norm that the earlier ones left.
+    /// least share of a kept column's squared norm that the others left.
     fn pass(mut block: Mat<f64>, floors: &[f64], tolerance: f64, run: &Run) -> Result<(Self, f64)> {
         let mut gram = cross_product(block.as_ref(), block.as_ref(), run)?;
         for (j, &floor) in floors.iter().enumerate() {
@@ -105,12 +105,13 @@ impl Orthonormal {
         let rank = factor.kept.len();
         let coordinates =
             from_columns(rank, gram.ncols(), |j, out| out.copy_from_slice(&factor.whiten(gram.col_as_slice(j))));
-        let shares = factor.kept.iter().enumerate().map(|(a, &j)| coordinates[(a, j)].powi(2) / gram[(j, j)]);
-        let least = shares.fold(1.0, f64::min);
         let mut basis = Self { vectors: Mat::new(), coordinates, kept: factor.kept };
 
         let mut map = Mat::zeros(block.ncols(), rank);
         let inverse = basis.inverse();
+        let shares =
+            basis.kept.iter().enumerate().map(|(a, &j)| 1.0 / (gram[(j, j)] * inverse.row(a).squared_norm_l2()));
+        let least = shares.fold(1.0, f64::min);
         basis.kept.iter().enumerate().for_each(|(a, &j)| map.row_mut(j).copy_from(inverse.row(a)));
         // A few rows at a time, so that the product can overwrite the block.
         let length = block.nrows();
@@ -174,7 +175,8 @@ mod tests {
         };
         let basis = Orthonormal::new(x.nrows(), x.ncols(), fill, &Run::unwatched(1)).unwrap();
         let identity = Mat::<f64>::identity(basis.rank(), basis.rank());
-        assert!((basis.vectors.transpose() * &basis.vectors - identity).norm_max() < 1e-9);
+        let error = (basis.vectors.transpose() * &basis.vectors - identity).norm_max();
+        assert!(error < 1e-9, "{error} at rank {}", basis.rank());
         assert!((&basis.vectors * &basis.coordinates - x).norm_max() < 1e-7);
         basis
     }
@@ -187,7 +189,7 @@ mod tests {
 
     #[test]
     fn dependence_is_found_across_blocks() {
-        let mut x = Mat::from_fn(700, 600, |i, j| (0.37 * (i * i + 1) as f64 * (j + 1) as f64).sin());
+        let mut x = Mat::from_fn(700, 600, |i, j| (1e6 * ((601 * i + j + 1) as f64).sin()).fract());
         for i in 0..700 {
             x[(i, 400)] = x[(i, 3)] - 2.0 * x[(i, 300)];
         }

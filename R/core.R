@@ -24,6 +24,7 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
       control = control,
       threads = threads,
       poll = poll,
+      tuning = getOption("hdel.ablation"), # only `make study-ablation` sets it
       model = model,
       fun = if (is.function(fun)) guard(caught, fun) else fun,
       ...

@@ -9,6 +9,7 @@ use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::{Family, Model, independent};
 use hdel_core::numeric::linalg::Sparse;
 use hdel_core::outcome::choose;
+use hdel_core::tuning::Tuning;
 use hdel_core::{Result, Run, Settings, Status};
 
 use crate::callback::{Callback, UserEquations};
@@ -90,18 +91,23 @@ impl Fields {
         self.choice(name, &[("scad", pel::Shape::Scad), ("mcp", pel::Shape::Mcp), ("l1", pel::Shape::L1)])
     }
 
-    pub fn settings(&self) -> Settings {
+    pub fn settings(&self) -> Result<Settings> {
         let control = self.list("control");
-        Settings {
+        let mut tuning = if self.flag("format_one") { Tuning::format_one() } else { Tuning::default() };
+        for (name, value) in self.get("tuning").map_or_else(Vec::new, |changes| Self::new(changes).0) {
+            tuning.set(&name, required(value.as_real(), &name))?;
+        }
+        Ok(Settings {
+            tuning,
             sparse: self.get("sparse").map(|_| self.flag("sparse")),
-            format_one: self.flag("format_one"),
+            screening: self.text("task") == "screen",
             equations: self.get("equations").map_or(1, |_| self.count("equations")),
             seed: self.get("seed").map_or(0, |_| self.number("seed") as u64),
             tau: control.maybe_numbers("tau").map(|tau| tau[0]),
             draws: control.count("draws"),
             gamma: control.number("gamma"),
             max_iterations: control.count("max_iterations"),
-        }
+        })
     }
 
     /// These fields as the start of an earlier call.
@@ -125,7 +131,7 @@ impl Fields {
     }
 
     /// These fields as any model.
-    pub fn model(&self, method: &dyn Method, run: &Run) -> Result<Box<dyn Model>> {
+    pub fn model(&self, method: &dyn Method, settings: &Settings, run: &Run) -> Result<Box<dyn Model>> {
         if self.text("kind") == "moments" {
             return Ok(Box::new(self.custom()?));
         }
@@ -150,6 +156,7 @@ impl Fields {
             )?,
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
+            merge: method.standardizes() && settings.tuning.clusters,
         };
         Ok(Box::new(match self.get("basis") {
             Some(bases) => repeated(

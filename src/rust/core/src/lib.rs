@@ -14,6 +14,7 @@ pub mod outcome;
 pub mod result;
 pub mod run;
 pub mod settings;
+pub mod tuning;
 
 pub use outcome::{Error, Result, Status};
 pub use run::{Monitor, Run};

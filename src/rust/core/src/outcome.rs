@@ -45,8 +45,6 @@ pub enum Status {
     Ok,
     /// eq:estA is infeasible at the τ asked for, so a larger one was used.
     TauRaised,
-    /// The initial estimate uses so many coefficients that sparsity is in doubt.
-    NotSparse,
     /// A handful of observations decide the target.
     HighLeverage,
     /// Too few events, or non-events, for the limit to be accurate.
@@ -55,6 +53,10 @@ pub enum Status {
     WeakInstruments,
     /// The spare equations differ too little, or in too few units, to test anything.
     NothingToTest,
+    /// Many small coefficients appear to confound the target.
+    NotSparse,
+    /// Other columns nearly reproduce the target's, so sparsity alone tells them apart.
+    Collinear,
     /// The data do not bound the target on at least one side.
     Unbounded,
     /// A solver stopped short of its tolerance.
@@ -69,14 +71,15 @@ pub enum Status {
 
 impl Status {
     /// Every status.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Ok,
         Self::TauRaised,
-        Self::NotSparse,
         Self::HighLeverage,
         Self::RareClass,
         Self::WeakInstruments,
         Self::NothingToTest,
+        Self::NotSparse,
+        Self::Collinear,
         Self::Unbounded,
         Self::NotConverged,
         Self::Empty,
@@ -94,6 +97,7 @@ impl Status {
             Self::RareClass => "rare_class",
             Self::WeakInstruments => "weak_instruments",
             Self::NothingToTest => "nothing_to_test",
+            Self::Collinear => "collinear",
             Self::Unbounded => "unbounded",
             Self::NotConverged => "not_converged",
             Self::Empty => "empty",

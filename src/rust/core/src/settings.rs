@@ -1,12 +1,16 @@
 //! The choices that a caller makes.
 
+use crate::tuning::Tuning;
+
 /// Settings, validated by the caller.
 #[derive(Debug, Clone)]
 pub struct Settings {
     /// Whether the default method assumes sparsity; `None` lets the data's size decide.
     pub sparse: Option<bool>,
-    /// Whether sparse rows give the ratio that regions of format 1 were saved with.
-    pub format_one: bool,
+    /// Whether sparse rows are those for screening, which are shorter and less robust.
+    pub screening: bool,
+    /// The default method's constants and rules.
+    pub tuning: Tuning,
     /// Projected equations for each target.
     pub equations: usize,
     /// τ of eq:estA, in place of the method's own.
@@ -25,7 +29,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             sparse: None,
-            format_one: false,
+            tuning: Tuning::default(),
+            screening: false,
             equations: 1,
             tau: None,
             draws: 5000,

@@ -7,7 +7,7 @@ use hdel_core::method::{Ratios, Start, Subject};
 use hdel_core::model::Model;
 use hdel_core::numeric::linalg::dot;
 use hdel_core::result::interval::{Interval, Intervals};
-use hdel_core::result::{region, simultaneous};
+use hdel_core::result::{region, screen, simultaneous};
 use hdel_core::{Error, Result};
 
 use super::{Task, column, positions};
@@ -79,6 +79,17 @@ impl Task<'_> {
                 .flat_map(|i| i.influence.iter().copied())
                 .collect::<Vec<f64>>(),
             start = start_list(ratios.start(), model.as_ref())
+        ))
+    }
+
+    pub fn screen(&self) -> Result<List> {
+        let model = self.model()?;
+        let found = screen::screen(self.ratios(model.as_ref())?.as_ref(), &self.request.indices("targets"), &self.run)?;
+        Ok(list!(
+            estimate = column(&found, |s| s.estimate),
+            p_value = column(&found, |s| s.p_value),
+            status = column(&found, |s| s.status.name()),
+            sparse = column(&found, |s| s.sparse.map_or(f64::NAN, f64::from))
         ))
     }
 

@@ -25,13 +25,14 @@ pub fn run(request: &Fields) -> Result<List> {
         0 => std::thread::available_parallelism().map_or(1, usize::from),
         threads => threads,
     };
-    let task = Task { request, settings: request.settings(), run: Run { threads, monitor: &watch } };
+    let task = Task { request, settings: request.settings()?, run: Run { threads, monitor: &watch } };
     match request.text("task") {
         "inspect" => task.inspect(),
         "pel" => task.pel(),
         "projection" => task.projection(),
         "start" => task.start_only(),
         "intervals" => task.intervals(),
+        "screen" => task.screen(),
         "simultaneous" => task.simultaneous(),
         "joint" => task.joint(),
         "overid" => task.overid(),
@@ -45,7 +46,7 @@ impl Task<'_> {
     }
 
     fn model(&self) -> Result<Box<dyn Model>> {
-        self.request.list("model").model(self.method()?, &self.run)
+        self.request.list("model").model(self.method()?, &self.settings, &self.run)
     }
 
     /// The start of an earlier call, the user's own, or none.

@@ -26,6 +26,9 @@ pub struct Ratio<'a> {
     pub status: Status,
     /// Whether it assumes that few nuisance coefficients are large.
     pub sparse: bool,
+    /// The variance of a single target under the working model, up to a factor that all targets
+    /// share, and its degrees of freedom.
+    pub working_variance: Option<(f64, f64)>,
     equations: Box<dyn Equations + 'a>,
     fit: Arc<Fit>,
     quantity: Quantity<'a>,
@@ -77,6 +80,7 @@ impl<'a> Ratio<'a> {
             values: Mat::zeros(fit.values.nrows(), fit.values.ncols()),
             status: fit.status,
             sparse: false,
+            working_variance: None,
             estimate,
             influence,
             equations,

@@ -10,23 +10,8 @@ use crate::model::{Curvature, Model, Moments, from_moments};
 use crate::numeric::lasso::{Problem, Solution};
 use crate::numeric::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
 use crate::outcome::refuse;
+use crate::tuning::{CROWDED, SEPARATING, Tuning};
 use crate::{Result, Run, Status};
-
-/// The two penalties, as multiples of u = √(2 log p / n).
-const LIBERAL: f64 = 0.5;
-const STRICT: f64 = 1.0;
-/// A fit that spends more than this share of the degrees of freedom is not sparse.
-const CROWDED: f64 = 0.8;
-
-/// The size of a first coefficient, in the same unit, that halves its second penalty. Shrinkage
-/// distorts the Jacobian of a nonlinear model, so there large coefficients are freed sooner.
-fn knee(curvature: Curvature) -> f64 {
-    match curvature {
-        Curvature::Linear => 0.6,
-        Curvature::Curved => 0.25,
-        Curvature::Saturating => 0.075,
-    }
-}
 
 /// How a fit sees the model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,22 +23,36 @@ pub enum View {
 }
 
 /// The estimate, and the working problem there.
-pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Start, Working<'m>)> {
-    let search = Search { model, view, run };
+pub fn adaptive<'m>(model: &'m dyn Model, view: View, tuning: &Tuning, run: &Run) -> Result<(Start, Working<'m>)> {
+    let curved = view == View::Standardized && model.curvature()? != Curvature::Linear;
+    let knee = if curved { tuning.curved_knee } else { tuning.knee };
+    fit(Search { model, view, free: model.unpenalized(), tuning, run }, model.start(), knee)
+}
+
+/// The estimate when some more parameters go unpenalized, from a warm start. They are the large ones,
+/// so a nonlinear model has no need of its lower knee, which would let more noise in.
+pub fn sparing(model: &dyn Model, spared: &[usize], from: &[f64], tuning: &Tuning, run: &Run) -> Result<Start> {
+    let mut free = [model.unpenalized(), spared].concat();
+    free.sort_unstable();
+    free.dedup();
+    Ok(fit(Search { model, view: View::Standardized, free: &free, tuning, run }, from.to_vec(), tuning.knee)?.0)
+}
+
+fn fit<'m>(search: Search<'m, '_>, from: Vec<f64>, knee: f64) -> Result<(Start, Working<'m>)> {
+    let Search { model, free, tuning, .. } = search;
     let parameters = model.shape().parameters;
-    let knee = knee(if view == View::Raw { Curvature::Linear } else { model.curvature()? });
-    let first = search.solve(model.start(), vec![LIBERAL; parameters])?;
+    let first = search.solve(from, vec![tuning.liberal; parameters])?;
 
     let noise = first.working.noise_level();
     let knees: Vec<f64> =
         first.working.precisions().into_iter().map(|precision| knee * noise * reciprocal(precision)).collect();
-    let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| STRICT / (1.0 + t.abs() * reciprocal(knee))).collect();
+    let levels = first.theta.iter().zip(&knees).map(|(t, &knee)| 1.0 / (1.0 + t.abs() * reciprocal(knee))).collect();
     let second = search.solve(first.theta.clone(), levels)?;
 
     // The weights depend on the data too, and each spends D_j (H_SS⁻¹)_jj degrees of freedom,
     // where D_j is the rate at which the penalty falls with the first estimate.
     let intercept = model.scaling().intercept;
-    let support = second.working.support(&second.theta, model.unpenalized());
+    let support = second.working.support(&second.theta, free);
     let inverse = Reduced::new(&second.working.gram.block(&support)).inverse();
     let adapted = support
         .iter()
@@ -70,7 +69,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Star
         if model.scaling().is_intercept(j) { f64::INFINITY } else { (second.theta[j] * second.working.norms[j]).abs() }
     };
     largest.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-    largest.truncate(usize::from(intercept) + (rows / 40).min(10));
+    largest.truncate(usize::from(intercept) + (rows / SEPARATING[0]).min(SEPARATING[1]));
     let separated = diagnosis::is_separable(model, &largest);
     let status = second
         .status
@@ -82,6 +81,9 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, run: &Run) -> Result<(Star
 struct Search<'m, 'r> {
     model: &'m dyn Model,
     view: View,
+    /// The unpenalized parameters, in order.
+    free: &'r [usize],
+    tuning: &'r Tuning,
     run: &'r Run<'r>,
 }
 
@@ -119,10 +121,13 @@ impl<'m> Search<'m, '_> {
         }
         let (mut mean, mut status) = (point.mean(), Status::Ok);
         for iteration in 1.. {
-            let working = working_problem(model, self.view, point.as_ref(), &theta, self.run)?;
+            let mut working = working_problem(model, self.view, point.as_ref(), &theta, self.run)?;
+            if self.view == View::Standardized && self.tuning.clusters {
+                working.allow_for_units();
+            }
             let noise = working.noise_level();
             let loadings: Vec<f64> = working.spreads.iter().zip(&levels).map(|(s, l)| s * l).collect();
-            let mut penalties = penalty_weights(noise, &loadings, model.unpenalized());
+            let mut penalties = penalty_weights(noise, &loadings, self.free);
             let score = working.combination.score(&mean);
             let solution = self.minimize(&working, &theta, &score, &penalties)?;
             if solution.boost > 1.0 {

@@ -14,8 +14,8 @@ pub use start::{Origin, Start, finite_point};
 
 use crate::el::{Function, Ratio};
 use crate::model::{Model, diagnosis};
-use crate::numeric::linalg::Sparse;
 use crate::outcome::{choose, fail};
+use crate::tuning::{FEW_UNITS, SMALL_SAMPLE};
 use crate::{Result, Run, Settings, Status};
 
 /// A construction of intervals and tests.
@@ -75,7 +75,7 @@ pub trait Ratios: Sync {
 pub struct Subject<'a> {
     targets: Vec<usize>,
     function: Option<Function<'a>>,
-    prepared: Option<Sparse>,
+    prepared: Option<calibrated::Residual>,
 }
 
 impl<'a> Subject<'a> {
@@ -104,7 +104,7 @@ fn trouble(model: &dyn Model, start: &Start, targets: &[usize]) -> Result<Status
     if worst.is_fatal() { fail(worst) } else { Ok(worst) }
 }
 
-/// Flags a target that rests on fewer than five units, as a rare dummy does, unless all are few.
+/// Flags a target that rests on a handful of units, as a rare dummy does, unless all are few.
 fn few_units(effective: &[f64], units: usize) -> Status {
-    Status::HighLeverage.when(effective.iter().any(|&k| k < (units as f64 / 8.0).min(5.0)))
+    Status::HighLeverage.when(effective.iter().any(|&k| k < FEW_UNITS.min(units as f64 / SMALL_SAMPLE)))
 }

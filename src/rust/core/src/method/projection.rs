@@ -20,6 +20,8 @@ pub(super) struct Projection {
     pub rows: Vec<Sparse>,
     /// The columns of D, one for each target.
     pub directions: Vec<Sparse>,
+    /// A change in the nuisance parameters that is made first.
+    pub refit: Sparse,
     /// How far a target moves for a step s of 1, in internal units.
     pub reach: f64,
     /// Trouble met on the way.
@@ -62,6 +64,8 @@ pub(super) struct Projected<'m> {
     pub model: &'m dyn Model,
     pub start: Start,
     pub point: Box<dyn Moments<'m> + 'm>,
+    /// A known bias of the estimates, which is taken off them.
+    bias: Sparse,
     aliased: Vec<bool>,
 }
 
@@ -69,7 +73,18 @@ impl<'m> Projected<'m> {
     pub fn new(model: &'m dyn Model, start: Start, run: &Run) -> Result<Self> {
         let point = finite_point(model, &start.theta)?;
         diagnosis::check_fit(model, &start.theta)?;
-        Ok(Self { model, start, point, aliased: diagnosis::aliased(model, run)? })
+        Ok(Self { model, start, point, bias: Sparse::default(), aliased: diagnosis::aliased(model, run)? })
+    }
+
+    /// The same model at another θ*, whose estimates have a `bias`.
+    pub fn moved(&self, start: Start, bias: Sparse) -> Result<Self> {
+        Ok(Self {
+            point: finite_point(self.model, &start.theta)?,
+            start,
+            bias,
+            model: self.model,
+            aliased: self.aliased.clone(),
+        })
     }
 
     /// The trouble that is known of some targets before their rows are sought.
@@ -79,12 +94,21 @@ impl<'m> Projected<'m> {
     }
 
     /// The ratio of the projected equations, with a χ² limit.
-    pub fn ratio<'a>(&'a self, subject: Subject<'a>, projection: &Projection, run: &Run) -> Result<Ratio<'a>> {
+    pub fn ratio<'a>(&self, subject: Subject<'a>, projection: &Projection, run: &Run) -> Result<Ratio<'a>>
+    where
+        'm: 'a,
+    {
         let Subject { targets, function, .. } = subject;
         let (scaling, count) = (self.model.scaling(), targets.len());
-        let mut equations = self.point.project(&projection.rows, &projection.directions);
+        let mut theta = self.start.theta.clone();
+        projection.refit.iter().for_each(|(j, change)| theta[j] += change);
+        let refitted = (!projection.refit.is_empty()).then(|| self.model.at(&theta)).transpose()?;
+        let point = refitted.as_ref().filter(|point| point.is_finite()).unwrap_or(&self.point);
+        let mut equations = point.project(&projection.rows, &projection.directions);
         let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
-        let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
+        theta.copy_from_slice(&self.start.theta);
+        self.bias.iter().for_each(|(j, bias)| theta[j] -= bias);
+        let origin = targets.iter().map(|&k| scaling.value(&theta, k)).collect();
         let map =
             Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
         let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;

@@ -3,9 +3,7 @@
 //! With more columns than rows every column depends on the rest, and sparsity is what identifies
 //! it. Only small dependent sets defeat that: constants, duplicates, full sets of dummies.
 
-use faer::Mat;
-
-use super::Scaling;
+use super::index::Data;
 use crate::numeric::linalg::rank::Fingerprints;
 use crate::numeric::linalg::{Reduced, Sparse, cross_product, from_columns};
 use crate::{Result, Run};
@@ -14,7 +12,8 @@ use crate::{Result, Run};
 const POOL: usize = 400;
 
 /// Flags every parameter that takes part in a small exact dependence.
-pub fn aliased(x: &Mat<f64>, scaling: &Scaling, run: &Run) -> Result<Vec<bool>> {
+pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
+    let Data { x, scaling, sampling, .. } = data;
     let (rows, columns) = (x.nrows(), x.ncols());
     let mut flags = vec![false; columns];
     let mut mark = |dependence: Sparse| {
@@ -54,7 +53,12 @@ pub fn aliased(x: &Mat<f64>, scaling: &Scaling, run: &Run) -> Result<Vec<bool>> 
         let block = from_columns(rows, pool.len(), |j, out| out.copy_from_slice(x.col_as_slice(pool[j])));
         let gram = cross_product(block.as_ref(), block.as_ref(), run)?;
         for vector in Reduced::new(&gram).null_space(&gram) {
-            mark(Sparse::from_dense(&vector).iter().map(|(j, v)| (pool[j], v)).collect());
+            let dependence: Sparse = Sparse::from_dense(&vector).iter().map(|(j, v)| (pool[j], v)).collect();
+            // Columns that are constant within units must depend on one another once they outnumber the units.
+            if dependence.len() <= sampling.units() * 3 / 4 || !dependence.index.iter().all(|&j| data.is_unit_level(j))
+            {
+                mark(dependence);
+            }
         }
     }
     Ok(flags)

@@ -5,10 +5,8 @@ use super::index::{Data, IndexModel};
 use super::{Family, Model, Separation};
 use crate::numeric::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
 use crate::outcome::refuse;
+use crate::tuning::WEAK;
 use crate::{Result, Run, Status};
-
-/// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
-pub const WEAK: f64 = 10.0;
 
 fn data_of(model: &dyn Model) -> Option<&Data> {
     model.built_in().map(IndexModel::data)
@@ -17,7 +15,7 @@ fn data_of(model: &dyn Model) -> Option<&Data> {
 /// Flags the parameters that the design alone shows not to be identified.
 pub fn aliased(model: &dyn Model, run: &Run) -> Result<Vec<bool>> {
     match data_of(model) {
-        Some(data) => super::aliasing::aliased(&data.x, &data.scaling, run),
+        Some(data) => super::aliasing::aliased(data, run),
         None => Ok(vec![false; model.shape().parameters]),
     }
 }
@@ -45,7 +43,7 @@ pub fn trouble(model: &dyn Model, parameter: usize) -> Status {
     data_of(model).map_or(Status::Ok, |data| {
         let constant = data.scaling.intercept || data.sampling.effects().is_some();
         let separated = data.family.separates(data.x.col_as_slice(parameter), &data.response, constant);
-        Status::Separation.when(separated).max(data.family.rarity(&data.response))
+        Status::Separation.when(separated).max(data.rarity)
     })
 }
 

@@ -4,6 +4,7 @@ use faer::Mat;
 
 use crate::Status;
 use crate::numeric::linalg::{Reduced, axpy, times, transpose_times};
+use crate::tuning::FEW_EVENTS;
 
 /// The mean and variance of a response, as functions of the linear index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,8 +30,6 @@ pub enum Separation {
 
 /// Beyond this index a mean is at its bound, so that separated rows drop out exactly.
 const CERTAIN: f64 = 30.0;
-/// With fewer events than this, intervals are flagged.
-const FEW_EVENTS: usize = 10;
 
 impl Family {
     /// μ(η).

@@ -3,14 +3,11 @@
 use std::sync::Arc;
 
 use super::Moments;
-use super::working::{Blocks, Combination, Working};
+use super::working::{Combination, Working};
 use crate::numeric::Jacobian;
 use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::{Sparse, Subset, deviation, dot, from_columns, max_abs, reciprocal};
 use crate::{Result, Run};
-
-/// An equation loads on a parameter if its slope is at least this share of the largest.
-pub const LOADING: f64 = 0.4;
 
 /// The working problem of any model. Score equations keep their own objective, with H = −Γ;
 /// others get that of GMM, with H = Γᵀ W Γ and W = 1 / Var(g_j).
@@ -18,18 +15,12 @@ pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<
     let super::Shape { units, parameters, .. } = moments.shape();
     let jacobian = moments.mean_jacobian()?;
     let deviations = moments.summarize(deviation);
-    if let Some(sign) = moments.score_sign()? {
-        let gram = ScoreGram { jacobian, sign };
+    if let Some(scales) = moments.score_scales()? {
+        let gram = ScoreGram { jacobian, scales: scales.clone() };
+        let deviations = deviations.iter().zip(&scales).map(|(d, s)| d * s.abs()).collect();
         let norms =
             (0..parameters).map(|k| gram.times(&Sparse::unit(k), Subset::Only(&[k]))[0].max(0.0).sqrt()).collect();
-        return Ok(assemble(
-            Box::new(gram),
-            Box::new(Blocks { weights: vec![sign], parameters }),
-            norms,
-            deviations,
-            units,
-            true,
-        ));
+        return Ok(assemble(Box::new(gram), Box::new(Scaled(scales)), norms, deviations, units, true));
     }
 
     let gmm = Gmm { jacobian: jacobian.into(), scale: deviations.into_iter().map(reciprocal).collect() };
@@ -59,12 +50,38 @@ fn assemble<'m>(
     spreads.iter_mut().zip(&norms).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
     let ratios = spreads.iter().zip(&norms).filter(|pair| *pair.1 > 0.0).map(|(s, n)| s / n).collect();
     let scale = crate::numeric::linalg::median(ratios).unwrap_or(1.0);
-    Working { gram, jacobian: None, combination, norms, spreads, rows, kept: 0, scale, least_squares: false, efficient }
+    Working {
+        gram,
+        jacobian: None,
+        combination,
+        norms,
+        spreads,
+        rows,
+        kept: 0,
+        split: None,
+        unevenness: 1.0,
+        scale,
+        least_squares: false,
+        efficient,
+    }
+}
+
+/// A diagonal B.
+struct Scaled(Vec<f64>);
+
+impl Combination for Scaled {
+    fn row(&self, coefficients: &Sparse) -> Sparse {
+        coefficients.scaled(&self.0)
+    }
+
+    fn score(&self, mean: &[f64]) -> Vec<f64> {
+        mean.iter().zip(&self.0).map(|(g, scale)| g * scale).collect()
+    }
 }
 
 struct ScoreGram<'m> {
     jacobian: Box<dyn Jacobian + 'm>,
-    sign: f64,
+    scales: Vec<f64>,
 }
 
 impl Gram for ScoreGram<'_> {
@@ -73,7 +90,8 @@ impl Gram for ScoreGram<'_> {
     }
 
     fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
-        out.iter_mut().zip(self.jacobian.times(vector, rows)).for_each(|(out, v)| *out = -self.sign * v);
+        let products = self.jacobian.times(vector, rows).into_iter().enumerate();
+        out.iter_mut().zip(products).for_each(|(out, (j, v))| *out = -self.scales[rows.index(j)] * v);
     }
 }
 
@@ -122,8 +140,8 @@ impl Combination for Gmm<'_> {
     }
 
     /// The many small entries of a sample Jacobian are noise that is correlated with ḡ.
-    fn leading(&self, k: usize) -> Sparse {
+    fn leading(&self, k: usize, loading: f64) -> Sparse {
         let column = self.standardized(&Sparse::unit(k));
-        self.weighted(&column, LOADING * max_abs(&column))
+        self.weighted(&column, loading * max_abs(&column))
     }
 }

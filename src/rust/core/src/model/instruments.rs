@@ -13,10 +13,8 @@ use crate::numeric::linalg::{
     Reduced, Sparse, Subset, add_columns, argmax, dot, from_columns, reciprocal, transpose_times,
 };
 use crate::settings::noise_level;
+use crate::tuning::INSTRUMENT_PENALTY;
 use crate::{Result, Run};
-
-/// The penalty that selects instruments, as a multiple of √(2 log r / n).
-const PENALTY: f64 = 1.1;
 
 /// Which regressors are their own instruments.
 pub struct Roles {
@@ -66,8 +64,8 @@ impl<'a> Selection<'a> {
     /// The `free` instruments are not penalized, and leave `rows` observations.
     pub fn new(gram: &'a DesignGram<'a>, free: &[usize], excluded: &'a [bool], rows: usize) -> Self {
         let norms = norms(gram, free);
-        let weights = penalty_weights(PENALTY * noise_level(excluded.len(), rows), &norms, free);
-        Self { gram, excluded, norms, weights, max_support: rows / 4 + free.len().max(1) }
+        let weights = penalty_weights(INSTRUMENT_PENALTY * noise_level(excluded.len(), rows), &norms, free);
+        Self { gram, excluded, norms, weights, max_support: rows / 2 + free.len().max(1) }
     }
 
     /// The instruments of a regressor, given also its `weighted` column. At least one is excluded.

@@ -17,7 +17,7 @@ pub mod working;
 
 pub use family::{Family, Separation};
 pub use full::Full;
-pub use generic::{LOADING, from_moments};
+pub use generic::from_moments;
 pub use sampling::Sampling;
 pub use scaling::Scaling;
 
@@ -48,10 +48,8 @@ pub struct Shape {
 pub enum Curvature {
     /// Little or not at all.
     Linear,
-    /// Its weights follow the fit, as in Poisson regression.
+    /// Its weights follow the fit, as in logistic or Poisson regression.
     Curved,
-    /// Its weights vanish as the fit improves, as in logistic regression.
-    Saturating,
 }
 
 /// Estimating equations g(X; θ) with their data. θ is on the model's internal scale throughout.
@@ -110,8 +108,8 @@ pub trait Moments<'m>: Send + Sync {
     /// Products with Γ_w, at least for the chosen parameters.
     fn jacobian(&self, weights: &[f64], parameters: Subset) -> Result<Box<dyn Jacobian + 'm>>;
 
-    /// +1 or −1 if that multiple of g is the gradient of a concave objective.
-    fn score_sign(&self) -> Result<Option<f64>>;
+    /// Multiples of the equations that are together the gradient of a concave objective, if there are such.
+    fn score_scales(&self) -> Result<Option<Vec<f64>>>;
 
     /// The equations A g(θ + D s) as a function of s, given the rows of A and the columns of D.
     fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm>;

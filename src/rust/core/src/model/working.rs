@@ -4,8 +4,9 @@
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
 use super::index::Data;
+use super::sampling::Split;
 use crate::numeric::lasso::{DesignGram, Gram};
-use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal, transpose_times};
+use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, mean, reciprocal, rms, transpose_times};
 use crate::settings::noise_level;
 
 /// The r × p matrix B.
@@ -16,8 +17,9 @@ pub trait Combination: Sync {
     /// Bᵀ ḡ.
     fn score(&self, mean: &[f64]) -> Vec<f64>;
 
-    /// A few equations that carry most of the score of parameter k.
-    fn leading(&self, k: usize) -> Sparse {
+    /// A few equations that carry most of the score of parameter k: those whose slope is at least the
+    /// share `loading` of the largest.
+    fn leading(&self, k: usize, _loading: f64) -> Sparse {
         self.row(&Sparse::unit(k))
     }
 }
@@ -61,6 +63,10 @@ pub struct Working<'a> {
     pub rows: usize,
     /// The columns beside an intercept that are never penalized.
     pub kept: usize,
+    /// How the columns vary between and within units of several rows.
+    pub split: Option<Split>,
+    /// Kish's design effect of the working weights, n Σ w² / (Σ w)², on correlations among the columns.
+    pub unevenness: f64,
     /// The residual scale: a typical spread over its norm.
     pub scale: f64,
     /// Whether `scale`² is the objective whose Hessian is 2H, so that it moves with θ in closed form.
@@ -82,10 +88,12 @@ impl<'a> Working<'a> {
         means: &[f64],
     ) -> Self {
         let scale = (data.dispersion(means) * means.len() as f64 / data.sampling.units() as f64).sqrt();
-        let norms = norms(&gram, &data.free);
+        let (norms, weights) = (norms(&gram, &data.free), data.working_weights(means));
         let spreads = norms.iter().map(|norm| scale * norm).collect();
         Self {
             rows: data.sampling.free_rows(),
+            unevenness: (rms(&weights) / mean(&weights)).powi(2),
+            split: split(&gram, data, means),
             kept: data.free.len() - usize::from(data.scaling.intercept),
             gram: Box::new(gram),
             jacobian: None,
@@ -108,6 +116,16 @@ impl<'a> Working<'a> {
         self.norms.iter().zip(&self.spreads).map(|(norm, &spread)| norm * norm * reciprocal(spread)).collect()
     }
 
+    /// Multiplies each spread by the root of its design effect, so that units and not rows set the noise.
+    pub fn allow_for_units(&mut self) {
+        if let Some(split) = &self.split {
+            self.spreads
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, spread)| *spread *= split.design_effect(j, split.errors).sqrt());
+        }
+    }
+
     /// u = √(2 log p / n), for the observations that the unpenalized columns leave.
     pub fn noise_level(&self) -> f64 {
         noise_level(self.gram.size(), self.rows.saturating_sub(self.kept).max(1))
@@ -126,6 +144,37 @@ impl<'a> Working<'a> {
             self.gram = Box::new(self.gram.explicit());
         }
     }
+}
+
+/// The split of the columns and the working residuals, unless nothing can lie between units.
+fn split(gram: &DesignGram, data: &Data, means: &[f64]) -> Option<Split> {
+    let sampling = &data.sampling;
+    if !sampling.is_grouped() || sampling.absorbs_units() {
+        return None;
+    }
+    let mut weighted = data.working_weights(means);
+    if data.moving_effects().is_none() {
+        weighted.fill(1.0);
+        (gram.weighting)(&mut weighted);
+    } else {
+        weighted.iter_mut().for_each(|w| *w /= sampling.units() as f64);
+    }
+    let totals: Vec<f64> = sampling.ranges().map(|rows| weighted[rows].iter().sum()).collect();
+    let mut share = |column: &[f64]| {
+        weighted.copy_from_slice(column);
+        (gram.weighting)(&mut weighted);
+        sampling.between_share(column, &weighted, &totals)
+    };
+    let residuals: Vec<f64> =
+        means.iter().zip(&data.response).map(|(&m, y)| (y - m) * reciprocal(data.family.variance(m))).collect();
+    let (errors, even) = (share(&residuals), sampling.units() as f64 / sampling.rows() as f64);
+    // With a dummy for each unit among the unpenalized columns, the rest vary only within units.
+    let dummies = data.free.len() >= sampling.units() && errors < 0.01 * even;
+    (!dummies).then(|| Split {
+        between: (0..gram.size()).map(|j| share(gram.left.col_as_slice(j))).collect(),
+        errors,
+        even,
+    })
 }
 
 /// The norm of each column under a weighting, after the `free` ones are taken out of the others.

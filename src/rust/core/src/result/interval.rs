@@ -112,15 +112,6 @@ impl<'a> Intervals<'a> {
 
     /// An interval for each target, in parallel.
     pub fn each(&self, targets: &[usize], run: &Run) -> Result<Vec<Interval>> {
-        let batches: Vec<&[usize]> =
-            targets.chunks(self.method.batch_size().min(targets.len().div_ceil(run.threads))).collect();
-        let found = run.map(batches.len(), |b| {
-            self.method
-                .prepare(batches[b], run)?
-                .into_iter()
-                .map(|subject| self.one(subject, run))
-                .collect::<Result<Vec<Interval>>>()
-        })?;
-        Ok(found.into_iter().flatten().collect())
+        super::each_target(self.method, targets, |subject| self.one(subject, run), run)
     }
 }

@@ -1,15 +1,19 @@
 //! Sparse rows where exact ones exist too, but are long. The exact row replaces the sparse one
 //! whenever the data show sparsity to be wrong.
 
+use std::f64::consts::SQRT_2;
+
+use statrs::function::erf::erfc;
+
 use super::exact::{Density, Exact};
 use super::room::Row;
-use super::tuning::{DENSE_LEVEL, DISAGREEMENT_LEVEL};
-use crate::el::{Law, Limit, Ratio};
+use crate::el::Ratio;
 use crate::method::{Ratios, Start, Subject};
 use crate::model::Model;
 use crate::model::index::IndexModel;
 use crate::outcome::or_else_status;
-use crate::{Result, Run, Status};
+use crate::tuning::Tuning;
+use crate::{Result, Run, Settings, Status};
 
 /// Both kinds of row, with the choice between them.
 pub struct Checked<'m> {
@@ -19,8 +23,9 @@ pub struct Checked<'m> {
     /// The row of a target that varies within units, and of one that does not.
     rows: [Row; 2],
     density: Density,
-    /// The p-value of the test that the response is sparse.
+    /// The normal deviate of the test that the response is dense.
     response: f64,
+    tuning: Tuning,
 }
 
 impl<'m> Checked<'m> {
@@ -29,13 +34,21 @@ impl<'m> Checked<'m> {
         exact: Exact<'m>,
         sparse: Box<dyn Ratios + 'm>,
         mut rows: [Row; 2],
+        settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
-        if sparse.start().status != Status::Ok {
-            rows = rows.map(|row| if row == Row::Checked { Row::Exact } else { row });
-        }
         let density = Density::new(&exact, None, run)?;
-        Ok(Self { response: density.of_response(&exact, run)?, model, exact, sparse, rows, density })
+        let response = density.of_response(&exact, run)?;
+        let tuning = settings.tuning;
+        // A screen looks for the few columns that matter to the response, so it asks only whether they are few.
+        let verdict = match settings.screening {
+            _ if sparse.start().status != Status::Ok => Row::Exact,
+            true if 0.5 * erfc(response / SQRT_2) < tuning.strict_level => Row::Exact,
+            true => Row::Sparse,
+            false => Row::Checked,
+        };
+        rows = rows.map(|row| if row == Row::Checked { verdict } else { row });
+        Ok(Self { model, exact, sparse, rows, density, response, tuning })
     }
 
     /// Whether a target's sparse row stands. The verdict is its own, whatever else is asked.
@@ -48,8 +61,7 @@ impl<'m> Checked<'m> {
         }
     }
 
-    /// Whether many columns matter jointly to the response and to the target, by Fisher's
-    /// combination of the two tests.
+    /// Whether many columns matter jointly to a target's own and to the response.
     fn is_dense(&self, target: usize, run: &Run) -> Result<bool> {
         let own = self
             .model
@@ -58,7 +70,8 @@ impl<'m> Checked<'m> {
             .then(|| Density::new(&self.exact, Some(target), run))
             .transpose()?;
         let column = own.as_ref().unwrap_or(&self.density).of_column(target, run)?;
-        Ok(Limit::new(Law::ChiSquare, 4).p_value(-2.0 * (column * self.response).ln()) < DENSE_LEVEL)
+        // Stouffer's sum of the two deviates, since a bias needs both to be dense.
+        Ok(0.5 * erfc(0.5 * (column + self.response)) < self.tuning.dense_level)
     }
 
     /// Whether the sparse estimate lies within a wide interval around the exact one.
@@ -66,7 +79,8 @@ impl<'m> Checked<'m> {
         let exact = self.exact.ratio(Subject::new(&[target], None), run)?;
         let sparse = self.sparse.ratio(Subject::new(&[target], None), run)?;
         let gap = (sparse.estimate[0] - exact.estimate[0]) / exact.standard_error(0);
-        Ok(exact.limit.p_value(gap * gap) >= DISAGREEMENT_LEVEL)
+        let flagged = matches!(sparse.status, Status::NotSparse | Status::Collinear);
+        Ok(!flagged && exact.limit.p_value(gap * gap) >= self.tuning.strict_level)
     }
 }
 

@@ -1,13 +1,13 @@
 //! The limit of every default ratio.
 
-use super::tuning::{ANCHOR, UNITS_PER_ANCHOR};
-use crate::el::{Law, Limit, Ratio, bartlett};
+use crate::Result;
+use crate::el::{Law, Limit, Ratio};
 use crate::method::few_units;
 use crate::model::Model;
 use crate::model::index::Data;
 use crate::model::instruments::Roles;
 use crate::outcome::refuse;
-use crate::{Result, Run};
+use crate::tuning::{ANCHOR, UNITS_PER_EQUATION};
 
 /// What a ratio's limit depends on.
 #[derive(Debug, Clone, Copy)]
@@ -45,12 +45,12 @@ pub fn anchor(model: &dyn Model) -> f64 {
     let is_exogenous =
         |data: &Data| data.z.as_ref().is_none_or(|z| Roles::new(&data.x, z).endogenous(&data.x).is_empty());
     let regression = model.built_in().is_some_and(|model| is_exogenous(model.data()));
-    if regression { ANCHOR } else { ANCHOR.max(model.shape().units as f64 / UNITS_PER_ANCHOR) }
+    if regression { ANCHOR } else { ANCHOR.max(model.shape().units as f64 / UNITS_PER_EQUATION as f64) }
 }
 
 /// Gives a ratio its limit where the units' leverages are not known. The variance then has
 /// k × `left` / n degrees of freedom, for k effective units and `left` of n after the nuisance fit.
-pub fn calibrate(ratio: &mut Ratio, left: f64, retained: f64, run: &Run) -> Result<()> {
+pub fn calibrate(ratio: &mut Ratio, left: f64, retained: f64, bartlett: f64) -> Result<()> {
     let (effective, units) = (ratio.effective_units()?, ratio.influence.nrows());
     ratio.flag(few_units(&effective, units));
     // Spare equations act as regressors of the score: fitting them shrinks its estimated variance,
@@ -63,7 +63,7 @@ pub fn calibrate(ratio: &mut Ratio, left: f64, retained: f64, run: &Run) -> Resu
         freedom: effective * left / units as f64,
         most_freedom: left - 1.0,
         retained,
-        bartlett: bartlett(&ratio.influence, run)?,
+        bartlett,
     })?;
     Ok(())
 }

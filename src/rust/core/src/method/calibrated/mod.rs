@@ -8,7 +8,8 @@ mod own;
 mod restrictions;
 mod room;
 mod sparse;
-mod tuning;
+
+pub(super) use sparse::Residual;
 
 use super::adaptive::View;
 use super::overid::{Request, Test};
@@ -41,7 +42,7 @@ impl<'m> Plan<'m> {
             Some(true) => return Ok(sparse),
             Some(false) => {
                 return Ok(Self {
-                    exact: Some(Exact::new(model, run)?),
+                    exact: Some(Exact::new(model, &settings.tuning, run)?),
                     row: Row::Exact,
                     among_units: Row::Exact,
                     doubt: Status::Ok,
@@ -51,8 +52,8 @@ impl<'m> Plan<'m> {
         };
         let exact = match room.row(None) {
             Row::Sparse => return Ok(sparse),
-            Row::Exact => Exact::new(model, run)?,
-            Row::Checked => match Exact::new(model, run) {
+            Row::Exact => Exact::new(model, &settings.tuning, run)?,
+            Row::Checked => match Exact::new(model, &settings.tuning, run) {
                 // So many columns can separate a response by chance.
                 Err(Error::Failed(status)) => {
                     return Ok(Self { doubt: Status::RareClass.when(status == Status::Separation), ..sparse });
@@ -84,7 +85,7 @@ impl Method for Calibrated {
         };
         match exact {
             None => {
-                let start = sparse::start(model, origin, run)?;
+                let start = sparse::start(model, origin, settings, run)?;
                 sparse::ratios(
                     model,
                     Origin::Earlier(Start { status: start.status.max(doubt), ..start }),
@@ -95,7 +96,7 @@ impl Method for Calibrated {
             Some(exact) if among_units == Row::Exact => Ok(Box::new(exact)),
             Some(exact) => {
                 let sparse = sparse::ratios(model, origin, settings, run)?;
-                Ok(Box::new(Checked::new(built_in, exact, sparse, [row, among_units], run)?))
+                Ok(Box::new(Checked::new(built_in, exact, sparse, [row, among_units], settings, run)?))
             }
         }
     }
@@ -106,7 +107,7 @@ impl Method for Calibrated {
         // A test has no length to lose, so it takes exact rows wherever they exist.
         match Plan::new(built_in, settings, run)?.exact {
             Some(exact) => exact.test(&choice, level, settings, run),
-            None => sparse::test(model, sparse::start(model, origin, run)?, &choice, level, settings, run),
+            None => sparse::test(model, sparse::start(model, origin, settings, run)?, &choice, level, settings, run),
         }
     }
 

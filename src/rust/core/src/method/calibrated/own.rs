@@ -5,7 +5,7 @@
 use super::limit::{anchor, calibrate};
 use super::restrictions::{is_few, joint};
 use super::sparse;
-use crate::el::Ratio;
+use crate::el::{Ratio, bartlett};
 use crate::method::classical::Profile;
 use crate::method::classical::test::Profiled;
 use crate::method::overid::{Choice, Request, Test};
@@ -41,7 +41,8 @@ pub fn ratios<'m>(
     Profile::with(model, origin, run, |profile| {
         let profiled = shape.moments > shape.parameters || is_few(shape.moments, shape.units);
         let projected = if profiled { None } else { Some(Projected::new(model, profile.start().clone(), run)?) };
-        Ok(Box::new(Unpenalized { profile, projected }))
+        let scales = projected.as_ref().map(|projected| projected.point.score_scales()).transpose()?.flatten();
+        Ok(Box::new(Unpenalized { profile, projected, scales }))
     })
 }
 
@@ -49,6 +50,8 @@ struct Unpenalized<'m> {
     profile: Profile<'m>,
     /// The equations at the estimate, where they are too many to profile.
     projected: Option<Projected<'m>>,
+    /// The multiples that make them scores, if there are such.
+    scales: Option<Vec<f64>>,
 }
 
 impl Unpenalized<'_> {
@@ -59,13 +62,16 @@ impl Unpenalized<'_> {
         if fit.null_space.iter().any(|direction| targets.iter().any(|&k| direction[k] != 0.0)) {
             return fail(Status::NotIdentified);
         }
-        let spread = if projected.point.score_sign()?.is_some() { &fit.sensitivity } else { &fit.covariance };
-        let columns = faer::Mat::from_fn(spread.nrows(), targets.len(), |j, k| spread[(j, targets[k])]);
+        let columns = faer::Mat::from_fn(fit.estimate.len(), targets.len(), |j, k| match &self.scales {
+            Some(scales) => fit.sensitivity[(j, targets[k])] / scales[j],
+            None => fit.covariance[(j, targets[k])],
+        });
         let own = faer::Mat::from_fn(targets.len(), targets.len(), |j, k| columns[(targets[j], k)]);
         let directions = columns * inverse(&own).map_or_else(|| fail(Status::NotIdentified), Ok)?;
         Ok(Projection {
             rows: targets.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect(),
             directions: (0..targets.len()).map(|k| Sparse::from_dense(directions.col_as_slice(k))).collect(),
+            refit: Sparse::default(),
             reach: 1.0,
             status: projected.check(targets)?,
         })
@@ -87,7 +93,8 @@ impl Ratios for Unpenalized<'_> {
             None => self.profile.ratio(subject, run)?,
         };
         let nuisance = (model.shape().parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
-        calibrate(&mut ratio, model.sampling().units_left(nuisance), model.sampling().retained(nuisance), run)?;
+        let (sampling, bartlett) = (model.sampling(), bartlett(&ratio.influence, run)?);
+        calibrate(&mut ratio, sampling.units_left(nuisance), sampling.retained(nuisance), bartlett)?;
         ratio.continue_beyond(anchor(model));
         ratio.sparse = false;
         Ok(ratio)
@@ -96,7 +103,7 @@ impl Ratios for Unpenalized<'_> {
 
 pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
     if !is_exact(model.shape(), settings)? || (request.choice != Choice::Split && settings.sparse.is_none()) {
-        let start = sparse::start(model, request.origin, run)?;
+        let start = sparse::start(model, request.origin, settings, run)?;
         return sparse::test(model, start, &request.choice, request.level, settings, run);
     }
     if request.choice != Choice::Split {

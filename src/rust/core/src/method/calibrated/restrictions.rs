@@ -3,10 +3,10 @@
 
 use faer::Mat;
 
-use super::tuning::{LOADING_SHARE, UNITS_PER_EQUATION};
 use crate::el::{Law, Limit, bartlett, scalar, scalar_bartlett};
 use crate::method::overid::{Choice, Group, Test, decide};
 use crate::numeric::linalg::{Reduced, cross_product, deviation, dot, mean, reciprocal, transpose_times};
+use crate::tuning::UNITS_PER_EQUATION;
 use crate::{Result, Run, Settings};
 
 /// Whether the units are enough to estimate the covariance of so many equations.
@@ -15,7 +15,7 @@ pub fn is_few(equations: usize, units: usize) -> bool {
 }
 
 /// The squared t statistic for a mean of zero.
-pub fn squared_t(values: &[f64]) -> f64 {
+fn squared_t(values: &[f64]) -> f64 {
     (values.len() - 1) as f64 * (mean(values) / deviation(values)).powi(2)
 }
 
@@ -57,8 +57,8 @@ pub fn maximum(
     run: &Run,
 ) -> Result<Test> {
     let (first, rest) = ratios.into_iter().partition(|entry| *choice != Choice::Split || loading[entry.0]);
-    let groups =
-        vec![Group { ratios: first, share: LOADING_SHARE }, Group { ratios: rest, share: 1.0 - LOADING_SHARE }];
+    let share = settings.tuning.loading_share;
+    let groups = vec![Group { ratios: first, share }, Group { ratios: rest, share: 1.0 - share }];
     let standardized = |j: usize, out: &mut [f64]| {
         fill(j, out);
         let centre = mean(out);

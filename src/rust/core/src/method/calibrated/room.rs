@@ -1,9 +1,9 @@
 //! Which kind of row a model has room for.
 
-use super::tuning::ENDOGENOUS_COST;
 use crate::model::index::Data;
 use crate::model::instruments::Roles;
 use crate::numeric::linalg::rank::Fingerprints;
+use crate::tuning::UNITS_PER_EQUATION;
 
 /// A kind of row, from the one that assumes least.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,11 +31,11 @@ impl Row {
 
 /// The columns that could be penalized, and the room that the others leave them.
 pub struct Room {
-    /// The most that they can span: zeros and multiples do not count, and columns that are constant
-    /// within units span no more than the units.
+    /// The most that those which vary within units can span; zeros and multiples do not count.
     span: usize,
-    unpenalized: usize,
-    /// What endogenous columns cost beyond their number.
+    /// The dimension of the other columns: those that are unpenalized or constant within units.
+    others: usize,
+    /// What endogenous columns cost beyond their number. An exogenous one needs two rows.
     surcharge: usize,
     rows: usize,
     /// The row for a target that is constant within units, as far as such columns decide it.
@@ -54,19 +54,20 @@ impl Room {
         let endogenous = data.z.as_ref().filter(|_| within < data.sampling.rows()).map_or(0, |z| {
             Roles::new(&data.x, z).endogenous(&data.x).into_iter().filter(|k| !data.free.contains(k)).count()
         });
+        let others = data.free.len() + between.min(free_units);
         Self {
-            span: within + between.min(free_units),
-            unpenalized: data.free.len(),
-            surcharge: (ENDOGENOUS_COST - 1) * endogenous.saturating_sub(1),
-            rows: data.capacity().saturating_sub(data.free.len()),
+            span: within,
+            others,
+            surcharge: (UNITS_PER_EQUATION / 2 - 1) * endogenous.saturating_sub(1),
+            rows: data.capacity().saturating_sub(others),
             among_units: Row::within(between, free_units),
         }
     }
 
     /// The row for any target, given the regressors' rank if that is known.
     pub fn row(&self, rank: Option<usize>) -> Row {
-        let span = rank.map_or(self.span, |rank| self.span.min(rank.saturating_sub(self.unpenalized)));
-        Row::within(span + self.surcharge, self.rows)
+        let span = rank.map_or(self.span, |rank| self.span.min(rank.saturating_sub(self.others).max(1)));
+        if span == 0 { self.among_units } else { Row::within(span + self.surcharge, self.rows) }
     }
 }
 

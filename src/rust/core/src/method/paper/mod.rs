@@ -78,7 +78,7 @@ impl Rows<'_> {
             status = status.max(collect_rows(found, &mut rows));
         }
         let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-        Ok(Projection { rows, directions, reach: 1.0, status })
+        Ok(Projection { rows, directions, refit: Sparse::default(), reach: 1.0, status })
     }
 }
 

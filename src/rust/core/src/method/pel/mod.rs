@@ -60,7 +60,7 @@ pub fn support(model: &dyn Model, theta: &[f64]) -> Vec<usize> {
 
 /// Fits every pair (π, ν) from one start, and finishes the pair of lowest EBIC.
 pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &Settings, run: &Run) -> Result<Fit> {
-    let (reference, working) = adaptive(model, view, run)?;
+    let (reference, working) = adaptive(model, view, &settings.tuning, run)?;
     let start = request.initial.as_ref().unwrap_or(&reference.theta);
     let (point, precisions) = (model.at(&reference.theta)?, working.precisions());
     let sizes = point.summarize(rms);

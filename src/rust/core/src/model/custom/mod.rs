@@ -83,7 +83,7 @@ impl Model for Custom<'_> {
             let bend = (second.col(j) - first.col(j)).norm_l2();
             bend.is_nan() || bend > 1e-7 * near.col(j).norm_l2()
         });
-        Ok(if bends && self.at(&self.start)?.score_sign()?.is_some() { Curvature::Curved } else { Curvature::Linear })
+        Ok(if bends && self.at(&self.start)?.score_scales()?.is_some() { Curvature::Curved } else { Curvature::Linear })
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {

@@ -8,7 +8,7 @@ use super::Custom;
 use crate::Result;
 use crate::el::Equations;
 use crate::model::{Moments, Shape};
-use crate::numeric::linalg::{Sparse, Subset, add_columns, column_dots, uniform};
+use crate::numeric::linalg::{Sparse, Subset, add_columns, argmax, column_dots, uniform};
 use crate::numeric::{Dense, Jacobian};
 
 pub struct Point<'m> {
@@ -75,20 +75,35 @@ impl<'m> Moments<'m> for Point<'m> {
         Ok(Box::new(self.gradient()?))
     }
 
-    /// A symmetric Jacobian with a diagonal of one sign is taken for a Hessian.
-    fn score_sign(&self) -> Result<Option<f64>> {
+    /// A Jacobian whose rows can be scaled to make it symmetric, with a negative diagonal, is taken
+    /// for a Hessian. The scales follow from the strongest links between equations.
+    fn score_scales(&self) -> Result<Option<Vec<f64>>> {
         let p = self.model.shape.parameters;
         if self.model.shape.moments != p {
             return Ok(None);
         }
         let gradient = self.gradient()?;
         let entry = |j: usize, k: usize| gradient.column(k)[j];
+        let link = |j: usize, k: usize| (entry(j, k) * entry(k, j) / (entry(j, j) * entry(k, k))).abs();
+        let (mut scales, mut strongest) = (vec![0.0; p], vec![(0.0, 0); p]);
+        while let Some((k, strength)) = argmax((0..p).filter(|&k| scales[k] == 0.0).map(|k| (k, strongest[k].0))) {
+            let from = strongest[k].1;
+            let size = if strength > 1e-10 { scales[from] * entry(from, k) / entry(k, from) } else { 1.0 };
+            scales[k] = size.abs().copysign(-entry(k, k));
+            if !scales[k].is_normal() {
+                return Ok(None);
+            }
+            for (j, best) in strongest.iter_mut().enumerate().filter(|(j, best)| link(*j, k) > best.0) {
+                *best = (link(j, k), k);
+            }
+        }
+        let scaled = |j: usize, k: usize| scales[j] * entry(j, k);
         let symmetric = |j: usize, k: usize| {
-            let bound = (entry(j, j) * entry(k, k)).sqrt();
-            (entry(j, k) - entry(k, j)).abs() <= 1e-4 * bound && entry(j, k).abs() <= 1.001 * bound
+            let bound = (scaled(j, j) * scaled(k, k)).sqrt();
+            (scaled(j, k) - scaled(k, j)).abs() <= 1e-4 * bound && scaled(j, k).abs() <= 1.001 * bound
         };
-        let trace: f64 = (0..p).map(|k| entry(k, k)).sum();
-        Ok((trace != 0.0 && (0..p).all(|k| (0..k).all(|j| symmetric(j, k)))).then(|| -trace.signum()))
+        let concave = (0..p).any(|k| entry(k, k) != 0.0) && (0..p).all(|k| (0..k).all(|j| symmetric(j, k)));
+        Ok(concave.then_some(scales))
     }
 
     fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {

@@ -4,12 +4,14 @@ use std::collections::BTreeSet;
 
 use faer::Mat;
 
+use super::merged::Merged;
 use crate::model::design::{Design, standardized};
 use crate::model::sampling::{Effects, Sampling, Sweep};
 use crate::model::{Family, Scaling};
 use crate::numeric::linalg::{Sparse, add_columns, max_abs, mean};
 use crate::outcome::refuse;
-use crate::{Result, Run};
+use crate::tuning::UNITS_PER_EQUATION;
+use crate::{Result, Run, Status};
 
 /// Validated data as the caller holds it. Matrices are stored by columns.
 #[derive(Clone, Copy)]
@@ -40,6 +42,8 @@ pub struct Input<'a> {
     pub intercept: bool,
     /// Whether to standardize the columns, and a Gaussian response.
     pub standardize: bool,
+    /// Whether to merge the rows of a cluster that have the same regressors.
+    pub merge: bool,
 }
 
 impl<'a> Input<'a> {
@@ -60,6 +64,7 @@ impl<'a> Input<'a> {
             family,
             intercept: true,
             standardize: true,
+            merge: true,
         }
     }
 }
@@ -77,11 +82,15 @@ pub struct Data {
     pub(crate) scaling: Scaling,
     /// The parameters that are never penalized, in order.
     pub(crate) free: Vec<usize>,
+    /// The flag for too few events.
+    pub(crate) rarity: Status,
 }
 
 impl Data {
     /// Makes the one working copy of the input.
     pub fn new(input: &Input, run: &Run) -> Result<Self> {
+        let (rarity, merged) = (input.family.rarity(input.y), input.merge.then(|| Merged::new(input)).flatten());
+        let input = &merged.as_ref().map_or(*input, |merged| merged.replace(input));
         let rows = input.y.len();
         let sampling = Sampling::new(rows, input.units, input.visits).absorbing(input.absorb);
         let copy = |entries: &[f64]| Design::new(entries, &sampling, input.intercept, input.standardize, run);
@@ -123,7 +132,7 @@ impl Data {
         };
         let (x, z) = (x.matrix, z.map(|z| z.matrix));
         let mut data =
-            Self { x, z, response, offset, weights, sampling, family: input.family, scaling, free: Vec::new() };
+            Self { x, z, response, offset, weights, sampling, family: input.family, scaling, free: Vec::new(), rarity };
         data.free = data.unpenalized(input);
         Ok(data)
     }
@@ -135,8 +144,8 @@ impl Data {
     }
 
     /// The intercept, `keep`, and the dummies of the factors that there is room for, since those are
-    /// not sparse. The largest factors come first. One may fill two thirds of the room, as a panel's
-    /// units do, but several of one size, such as genotypes, only half of it.
+    /// not sparse. The largest factors come first. They may fill half the room, or nearly all if
+    /// one stands alone, as a panel's units do. That many would bias a logistic fit.
     fn unpenalized(&self, input: &Input) -> Vec<usize> {
         let mut free: BTreeSet<usize> =
             input.intercept.then_some(0).into_iter().chain(input.keep.iter().copied()).collect();
@@ -146,7 +155,8 @@ impl Data {
         let capacity = self.capacity();
         for alike in factors.chunk_by(|a, b| a.len() == b.len()) {
             let (needed, room) = (alike.len() * alike[0].len(), capacity.saturating_sub(free.len()));
-            if 2 * needed <= room || (alike.len() == 1 && 3 * needed <= 2 * room) {
+            let alone = alike.len() == 1 && self.family != Family::Binomial;
+            if 2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room) {
                 // Without a penalty, the coefficient of a level that separates the response is infinite.
                 let finite =
                     |&j: &usize| !self.family.separates(self.x.col_as_slice(j), &self.response, input.intercept);
@@ -209,7 +219,31 @@ impl Data {
             squares += w * (y - mean).powi(2);
             variances += w * self.family.variance(mean);
         }
+        if self.family == Family::Poisson {
+            // The largest counts decide the sum above, and a fit follows those most closely.
+            let squared_means: f64 = means.iter().zip(&self.weights).map(|(m, w)| w * m * m).sum();
+            squares = squares.max(variances + self.overdispersion(means, means.len()) * squared_means);
+        }
         if self.has_proportions() { squares / variances } else { self.family.dispersion(squares / variances) }
+    }
+
+    /// α in the variance μ + α μ² of counts, at which Pearson's statistic equals its degrees of
+    /// `freedom` (Breslow, 1984). It is zero for other families.
+    pub(crate) fn overdispersion(&self, means: &[f64], freedom: usize) -> f64 {
+        let mut alpha = 0.0;
+        // The statistic is convex in α, and its reciprocal concave, so Newton's steps rise to the root.
+        for _ in (0..50).filter(|_| self.family == Family::Poisson) {
+            let (mut statistic, mut slope) = (0.0, 0.0);
+            for (&mean, y) in means.iter().zip(&self.response).filter(|row| *row.0 > 0.0) {
+                let term = (y - mean).powi(2) / (mean * (1.0 + alpha * mean));
+                (statistic, slope) = (statistic + term, slope + term * mean / (1.0 + alpha * mean));
+            }
+            if statistic.is_nan() || statistic < (1.0 + 1e-10) * freedom as f64 {
+                break;
+            }
+            alpha += (statistic / freedom as f64 - 1.0) * statistic / slope;
+        }
+        alpha
     }
 
     /// Proportions out of many trials have no nominal dispersion once the weights are normalized.

@@ -2,6 +2,7 @@
 //! each instrument z and each block l of residuals. Memory is O(n(p + r)).
 
 mod data;
+mod merged;
 mod point;
 
 pub use data::{Data, Input};
@@ -116,11 +117,7 @@ impl Model for IndexModel {
     }
 
     fn curvature(&self) -> Result<Curvature> {
-        Ok(match self.data.family {
-            Family::Gaussian => Curvature::Linear,
-            Family::Poisson => Curvature::Curved,
-            Family::Binomial => Curvature::Saturating,
-        })
+        Ok(if self.data.family == Family::Gaussian { Curvature::Linear } else { Curvature::Curved })
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {

@@ -127,8 +127,8 @@ impl<'m> Moments<'m> for Point<'m> {
         }))
     }
 
-    fn score_sign(&self) -> Result<Option<f64>> {
-        Ok(self.model.residuals.is_score(&self.model.data).then_some(1.0))
+    fn score_scales(&self) -> Result<Option<Vec<f64>>> {
+        Ok(self.model.residuals.is_score(&self.model.data).then(|| vec![1.0; self.shape().moments]))
     }
 
     fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {

@@ -2,13 +2,16 @@
 //! degrees of freedom that leaves.
 
 mod effects;
+mod split;
 mod sweep;
 
 pub use effects::Effects;
+pub use split::Split;
 pub use sweep::{Scratch, Sweep};
 
 use std::ops::Range;
 
+use crate::numeric::linalg::{dot, reciprocal};
 use effects::Factor;
 
 /// Rows grouped into independent units: subjects, clusters, or the rows themselves.
@@ -55,6 +58,21 @@ impl Sampling {
     /// The fixed effects, if there are any.
     pub fn effects(&self) -> Option<&Effects> {
         self.effects.as_ref()
+    }
+
+    /// Whether the rows were given in clusters or subjects, even of one row each.
+    pub fn is_labelled(&self) -> bool {
+        self.groups.is_some()
+    }
+
+    /// The share of a variable's weighted sum of squares that lies between units, given its product
+    /// with the weights and each unit's total weight.
+    pub fn between_share(&self, values: &[f64], weighted: &[f64], totals: &[f64]) -> f64 {
+        let sums = self
+            .ranges()
+            .zip(totals)
+            .map(|(rows, &total)| weighted[rows].iter().sum::<f64>().powi(2) * reciprocal(total));
+        (sums.sum::<f64>() * reciprocal(dot(values, weighted))).min(1.0)
     }
 
     /// Whether the effects include one for each unit.

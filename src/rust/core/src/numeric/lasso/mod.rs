@@ -54,14 +54,15 @@ pub struct Solution {
 impl Problem<'_> {
     /// Solves the problem from a warm start.
     pub fn solve(&self, start: &Sparse, run: &Run) -> Result<Solution> {
-        Ok(solve_together(std::slice::from_ref(self), start, run)?.remove(0))
+        Ok(solve_together(std::slice::from_ref(self), std::slice::from_ref(start), run)?.remove(0))
     }
 }
 
-/// Solves problems that have the same H, sharing each pass over it. Each solution is the one that
+/// Solves problems that have the same H, each from its warm start, sharing each pass over it. Each solution is the one that
 /// its problem gives alone.
-pub fn solve_together(problems: &[Problem], start: &Sparse, run: &Run) -> Result<Vec<Solution>> {
-    let mut searches: Vec<Search> = problems.iter().map(|problem| Search::new(problem, start)).collect();
+pub fn solve_together(problems: &[Problem], starts: &[Sparse], run: &Run) -> Result<Vec<Solution>> {
+    let mut searches: Vec<Search> =
+        problems.iter().zip(starts).map(|(problem, start)| Search::new(problem, start)).collect();
     let mut scratch = Vec::new();
     loop {
         let mut products: Vec<_> =

@@ -6,7 +6,6 @@
 //! residuals in that basis rise with k / (1 + k), which has far more power than an F test.
 
 use faer::{Mat, Side};
-use statrs::function::erf::erfc;
 
 use super::Exact;
 use crate::model::Model;
@@ -57,13 +56,13 @@ impl Density {
         Ok(Self { columns: eigen.U().transpose() * columns, weights, rows, beyond: rows - exact.rank() as f64, scale })
     }
 
-    /// The p-value for the response.
+    /// The normal deviate for the response.
     pub fn of_response(&self, exact: &Exact, run: &Run) -> Result<f64> {
         let (fitted, error) = (times(&self.columns, &exact.start.theta), exact.dispersion * exact.freedom as f64);
         self.test(fitted, error, None, run)
     }
 
-    /// The p-value for a target's column.
+    /// The normal deviate for a target's column.
     pub fn of_column(&self, target: usize, run: &Run) -> Result<f64> {
         self.test(self.columns.col_as_slice(target).to_vec(), 0.0, Some(target), run)
     }
@@ -87,7 +86,7 @@ impl Density {
         let variance = 2.0 * (squares / self.rows - (trace / self.rows).powi(2)) / (left + 2.0);
         let deficit = mean - (form(&vector) + outside) / (dot(&vector, &vector) + outside);
         let statistic = deficit / variance.sqrt();
-        Ok(if statistic.is_finite() { 0.5 * erfc(statistic / std::f64::consts::SQRT_2) } else { 0.0 })
+        Ok(if statistic.is_finite() { statistic } else { f64::INFINITY })
     }
 
     /// Takes columns out of a vector one at a time, while the best has a squared t statistic above

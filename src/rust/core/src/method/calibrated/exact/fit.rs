@@ -3,7 +3,6 @@
 
 use super::regression::{Endogenous, Regressors, Whitening};
 use crate::method::calibrated::restrictions::is_few;
-use crate::method::calibrated::tuning::NEGLIGIBLE_BIAS;
 use crate::model::index::{Data, IndexModel};
 use crate::model::{Family, Model, Separation, diagnosis};
 use crate::numeric::linalg::{Sparse, axpy, dot, max_abs, moved};
@@ -66,8 +65,8 @@ fn check_room(whitening: &Whitening, regressors: &Regressors) -> Result<()> {
     Ok(())
 }
 
-/// Fits a model.
-pub fn fit<'m>(model: &'m IndexModel, run: &Run) -> Result<Fitted<'m>> {
+/// Fits a model, with Firth's correction unless that is `negligible`, in standard errors.
+pub fn fit<'m>(model: &'m IndexModel, negligible: f64, run: &Run) -> Result<Fitted<'m>> {
     let data = model.data();
     let (independent, state) = if data.family == Family::Gaussian {
         let whitening = Whitening::new(data, data.weights.clone(), None);
@@ -88,8 +87,12 @@ pub fn fit<'m>(model: &'m IndexModel, run: &Run) -> Result<Fitted<'m>> {
     }
     let aliased = independent.aliased.clone();
     // Independence is always a valid working model, so it serves where the other does not settle.
-    let found = if correlated { or_else_status(state.clone().refine(None, run).map(Some), |_| None)? } else { None };
-    let fitted = found.map_or_else(|| state.clone().refine(Some(independent), run), Ok)?;
+    let found = if correlated {
+        or_else_status(state.clone().refine(None, negligible, run).map(Some), |_| None)?
+    } else {
+        None
+    };
+    let fitted = found.map_or_else(|| state.clone().refine(Some(independent), negligible, run), Ok)?;
     Ok(Fitted { aliased, ..fitted })
 }
 
@@ -263,14 +266,14 @@ impl<'m> State<'m> {
 
     /// From maximum likelihood to the root of the final equations. They have a working correlation
     /// unless the `independent` fit is given, and Firth's correction unless that is negligible.
-    fn refine(mut self, independent: Option<Fitted<'m>>, run: &Run) -> Result<Fitted<'m>> {
+    fn refine(mut self, independent: Option<Fitted<'m>>, negligible: f64, run: &Run) -> Result<Fitted<'m>> {
         let correlated = independent.is_none();
         let fitted = independent.map_or_else(|| self.iterate(true, false, run), Ok)?;
         if self.model.data().family != Family::Binomial {
             return Ok(fitted);
         }
         let correction = self.correction(&fitted, run)?;
-        if dot(&correction, &correction) < NEGLIGIBLE_BIAS.powi(2) * fitted.dispersion() {
+        if dot(&correction, &correction) < negligible.powi(2) * fitted.dispersion() {
             return Ok(fitted);
         }
         drop(fitted);

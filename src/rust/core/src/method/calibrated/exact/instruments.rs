@@ -5,13 +5,12 @@ use faer::Mat;
 
 use super::fit::Fitted;
 use super::regression::{Endogenous, Regressors, Whitening};
-use crate::method::calibrated::tuning::MOST_BIAS;
-use crate::model::diagnosis::WEAK;
 use crate::model::index::Data;
 use crate::model::instruments::{Roles, Selection};
 use crate::numeric::lasso::DesignGram;
 use crate::numeric::linalg::{Orthonormal, Sparse, dot};
 use crate::outcome::or_else_status;
+use crate::tuning::WEAK;
 use crate::{Result, Run};
 
 /// The excluded instruments that a fit uses.
@@ -22,6 +21,8 @@ pub struct Instruments {
     count: usize,
     /// The F statistic that choosing them yields by chance.
     chance: f64,
+    /// The bias that they may have, in standard errors.
+    most_bias: f64,
 }
 
 impl Instruments {
@@ -38,7 +39,7 @@ impl Instruments {
 
     /// Whether the bias could matter. It is at most (K − 2) / μ standard errors (Nagar, 1959).
     fn is_biased(&self, fitted: &Fitted, along: &[f64]) -> bool {
-        self.count as f64 - 2.0 > MOST_BIAS * self.concentration(fitted, along).max(0.0).sqrt()
+        self.count as f64 - 2.0 > self.most_bias * self.concentration(fitted, along).max(0.0).sqrt()
     }
 
     /// Whether the row with these coordinates rests on weak instruments.
@@ -48,10 +49,10 @@ impl Instruments {
 }
 
 /// Fits an IV model.
-pub fn fit<'m>(data: &'m Data, z: &'m Mat<f64>, run: &Run) -> Result<(Fitted<'m>, Instruments)> {
+pub fn fit<'m>(data: &'m Data, z: &'m Mat<f64>, most_bias: f64, run: &Run) -> Result<(Fitted<'m>, Instruments)> {
     let roles = Roles::new(&data.x, z);
     let (endogenous, controls) = (roles.endogenous(&data.x), roles.controls(0..data.x.ncols()));
-    let stage = Stage { data, z, endogenous, controls, excluded: roles.excluded, run };
+    let stage = Stage { data, z, endogenous, controls, excluded: roles.excluded, most_bias, run };
 
     let (count, room) = (stage.excluded.iter().filter(|&&is| is).count(), stage.rows());
     let all = if 2 * count <= room || count <= stage.endogenous.len() { Some(stage.with_all()?) } else { None };
@@ -78,6 +79,7 @@ struct Stage<'m, 'r> {
     /// The instruments that are regressors too.
     controls: Vec<usize>,
     excluded: Vec<bool>,
+    most_bias: f64,
     run: &'r Run<'r>,
 }
 
@@ -119,7 +121,7 @@ impl<'m> Stage<'m, '_> {
             Ok(())
         })?;
         let count = count.saturating_sub(self.endogenous.len()) + 1;
-        Ok((fitted, Instruments { used: self.excluded.clone(), count, chance: 0.0 }))
+        Ok((fitted, Instruments { used: self.excluded.clone(), count, chance: 0.0, most_bias: self.most_bias }))
     }
 
     fn with_selected(&self) -> Result<(Fitted<'m>, Instruments)> {
@@ -141,6 +143,6 @@ impl<'m> Stage<'m, '_> {
             Ok(())
         })?;
         let offered = self.excluded.iter().filter(|&&is| is).count();
-        Ok((fitted, Instruments { used, count: most, chance: 2.0 * (offered as f64).ln() }))
+        Ok((fitted, Instruments { used, count: most, chance: 2.0 * (offered as f64).ln(), most_bias: self.most_bias }))
     }
 }

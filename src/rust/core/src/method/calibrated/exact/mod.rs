@@ -16,13 +16,13 @@ use std::sync::Arc;
 use faer::{Mat, Side};
 
 use super::limit::{Spread, anchor, limit};
-use super::tuning::UNSEEN;
 use crate::el::{Fit, Quantity, Ratio};
 use crate::method::{Ratios, Start, Subject, few_units, trouble};
 use crate::model::index::IndexModel;
 use crate::model::{Family, Model};
 use crate::numeric::linalg::{Reduced, Sparse, add_slices, axpy, dot, from_columns, times};
 use crate::outcome::fail;
+use crate::tuning::{Tuning, UNSEEN};
 use crate::{Result, Run, Status};
 use hat::{Adjusted, Hat};
 use instruments::Instruments;
@@ -36,6 +36,8 @@ pub struct Exact<'m> {
     shared: Option<Shared>,
     instruments: Option<Instruments>,
     null_space: Vec<Sparse>,
+    /// The relative variance 1 + α μ of each whitened error of overdispersed counts; otherwise empty.
+    spreads: Vec<f64>,
     anchor: f64,
     dispersion: f64,
     freedom: usize,
@@ -48,21 +50,29 @@ struct Sight {
     /// Whether the row rests on a level that one unit alone informs.
     lone: bool,
     freedom: f64,
-    /// The effective number of units, (Σ v_gᵀ v_g)² / Σ (v_gᵀ v_g)².
+    /// The effective number of units, (Σ v_gᵀ v_g)² / Σ (v_gᵀ v_g)², or fewer for overdispersed counts.
     units: f64,
 }
 
 impl<'m> Exact<'m> {
-    pub fn new(model: &'m IndexModel, run: &Run) -> Result<Self> {
+    pub fn new(model: &'m IndexModel, tuning: &Tuning, run: &Run) -> Result<Self> {
         let data = model.data();
         let (fitted, instruments) = match &data.z {
-            Some(z) => instruments::fit(data, z, run).map(|(fitted, instruments)| (fitted, Some(instruments)))?,
-            None => (fit::fit(model, run)?, None),
+            Some(z) => instruments::fit(data, z, tuning.most_bias, run)
+                .map(|(fitted, instruments)| (fitted, Some(instruments)))?,
+            None => (fit::fit(model, tuning.negligible_bias, run)?, None),
         };
         let crowded = data.family == Family::Binomial && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
         let start = Start { status: Status::RareClass.when(crowded), ..Start::given(fitted.theta.clone()) };
         let (null_space, dispersion, freedom) =
             (fitted.regressors.basis.null_space(), fitted.dispersion(), fitted.freedom());
+        let mut spreads = Vec::new();
+        if data.family == Family::Poisson {
+            let means: Vec<f64> =
+                fitted.whitening.roots.iter().zip(&data.weights).map(|(root, w)| root * root / w).collect();
+            let alpha = data.overdispersion(&means, freedom.max(1));
+            spreads = means.iter().map(|mean| 1.0 + alpha * mean).collect();
+        }
         let hat = Hat::new(fitted);
         Ok(Self {
             model,
@@ -71,6 +81,7 @@ impl<'m> Exact<'m> {
             hat,
             instruments,
             null_space,
+            spreads,
             anchor: anchor(model),
             dispersion,
             freedom,
@@ -116,10 +127,21 @@ impl<'m> Exact<'m> {
         let sight = Sight {
             share: seen / total,
             lone: adjusted.variances.iter().sum::<f64>() < (1.0 - 1e-3) * total,
-            freedom: self.hat.freedom(&adjusted, run)?,
-            units: total * total / squares,
+            freedom: self.hat.freedom(&adjusted, run)?.max(1.0),
+            units: (total * total / squares).min(self.overdispersed_units(row)),
         };
         Ok((adjusted, sight))
+    }
+
+    /// A row's effective units once large counts have their larger variance.
+    fn overdispersed_units(&self, row: &[f64]) -> f64 {
+        if self.spreads.is_empty() {
+            return f64::INFINITY;
+        }
+        let weighted: Vec<f64> = row.iter().zip(&self.spreads).map(|(v, spread)| v * spread).collect();
+        let mut variances = vec![0.0; self.model.sampling().units()];
+        self.model.sampling().add_products(row, &weighted, &mut variances);
+        variances.iter().sum::<f64>().powi(2) / dot(&variances, &variances)
     }
 
     /// The scores a_gᵀ e_g of a row. They are centred without a loss of variance, and scaled up for

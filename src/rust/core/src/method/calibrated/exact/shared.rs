@@ -30,7 +30,7 @@ impl Shared {
         let (whitening, errors) = (&hat.fitted.whitening, &hat.fitted.residuals);
         let (sampling, roots) = (&whitening.data.sampling, &whitening.roots);
         let handled = whitening.correlation.is_some() || sampling.absorbs_units();
-        if !sampling.is_grouped() || handled || sampling.rows() * sampling.units() > LARGEST {
+        if !sampling.is_labelled() || handled || sampling.rows() * sampling.units() > LARGEST {
             return Ok(None);
         }
         let mut residuals = Mat::zeros(sampling.rows(), sampling.units());

@@ -141,7 +141,7 @@ impl Exact<'_> {
     /// Tests the model's spare restrictions.
     pub fn test(self, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
         let Self { model, start, mut hat, instruments, shared, .. } = self;
-        let (shape, mut status) = (model.shape(), start.status.max(model.data().family.rarity(&model.data().response)));
+        let (shape, mut status) = (model.shape(), start.status.max(model.data().rarity));
         if let Some(instruments) = &instruments {
             let weak = |&k: &usize| instruments.are_weak(&hat.fitted, &hat.fitted.regressors.row(&Sparse::unit(k)));
             status = status.max(Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)));

@@ -1,139 +1,131 @@
-//! Rows of low variance: the residual of a square-root lasso of the target's column on the others.
+//! Rows of low variance: the residual of an adaptive square-root lasso of the target's column on
+//! the others. A plain lasso would stay correlated with the very columns that predict the target.
 
-use crate::model::Shape;
+use statrs::function::erf::erfc_inv;
+
+use crate::model::sampling::Split;
 use crate::model::working::{Working, penalty_weights};
-use crate::numeric::lasso::{Ending, Gram, Problem, solve_together};
-use crate::numeric::linalg::{Sparse, Subset, dot};
+use crate::numeric::lasso::{Ending, Gram, Problem, Solution, solve_together};
+use crate::numeric::linalg::Sparse;
+use crate::tuning::{SCREENING_SUPPORT, Tuning};
 use crate::{Result, Run};
 
-/// The penalty, as a multiple of u = √(2 log p / n).
-const PENALTY: f64 = 0.5;
+/// One target's regression.
+#[derive(Clone)]
+pub struct Residual {
+    /// The residual, as a combination of the columns.
+    pub coefficients: Sparse,
+    /// The columns with large coefficients: the target's possible confounders.
+    pub confounders: Vec<usize>,
+}
 
-/// A row bounds its target if n times its squared correlation with the direction exceeds this.
-const RELEVANCE: f64 = 10.0;
-
-/// The regressions of one model. Each gives the coefficients of its residual.
+/// The regressions of one model.
 pub struct Regressions {
-    weights: Vec<f64>,
-    rows: usize,
-    kept: usize,
-    units: usize,
-}
-
-fn residual(target: usize, coefficients: &Sparse) -> Sparse {
-    coefficients.iter().map(|(j, c)| (j, -c)).chain([(target, 1.0)]).collect()
-}
-
-/// aᵀ H b.
-fn inner(gram: &dyn Gram, a: &Sparse, b: &Sparse) -> f64 {
-    dot(&a.value, &gram.times(b, Subset::Only(&a.index)))
+    /// u times each column's norm; 0 for one that is unpenalized.
+    noise: Vec<f64>,
+    norms: Vec<f64>,
+    split: Option<Split>,
+    /// The penalty, as a multiple of u.
+    level: f64,
+    /// The knee of the second lasso, if there is one.
+    knee: Option<f64>,
+    /// The size beyond which a coefficient marks a confounder.
+    large: f64,
+    max_support: usize,
 }
 
 impl Regressions {
-    pub fn new(working: &Working, shape: Shape, free: &[usize]) -> Self {
-        let weights = penalty_weights(PENALTY * working.noise_level(), &working.norms, free);
-        Self { weights, rows: working.rows, kept: working.kept, units: shape.units }
+    /// The rows of intervals and tests.
+    pub fn new(working: &Working, free: &[usize], tuning: Tuning) -> Self {
+        let (noise, rows) = (working.noise_level(), working.rows.saturating_sub(working.kept).max(1) as f64);
+        // Among very many columns the penalty must rise, or more than n/2 would enter by chance alone.
+        let chance = erfc_inv((0.5 * rows / working.norms.len() as f64).min(1.0)) * (2.0 / rows).sqrt();
+        Self {
+            noise: penalty_weights(noise, &working.norms, free),
+            norms: working.norms.clone(),
+            split: working.split.clone(),
+            level: tuning.liberal.max(chance / noise),
+            knee: tuning.adaptive_row.then_some(tuning.knee),
+            large: 1.0,
+            max_support: (working.rows + working.kept) / 2,
+        }
     }
 
-    /// With very many columns the usual penalty admits hundreds that fit only noise, which costs
-    /// both time and precision.
-    fn max_support(&self, unpenalized: usize) -> usize {
-        let unpenalized = unpenalized.max(self.kept);
-        ((self.rows + unpenalized) / 2).min(unpenalized + 25 + self.rows / 6)
+    /// The rows for screening: one stricter lasso, which leaves a target more of its own column. Its
+    /// bias is the penalty times the start's error, which grows as the root of the number `selected`.
+    pub fn screening(working: &Working, free: &[usize], selected: usize, tuning: Tuning) -> Self {
+        let robust = Self::new(working, free, tuning);
+        let level = (SCREENING_SUPPORT / selected as f64).sqrt().min(1.0).max(robust.level);
+        Self { level, knee: None, large: f64::INFINITY, ..robust }
     }
 
-    fn weights_for(&self, target: usize, unpenalized: &[usize], level: f64) -> Vec<f64> {
-        let mut weights: Vec<f64> = self.weights.iter().map(|w| level * w).collect();
-        unpenalized.iter().for_each(|&j| weights[j] = 0.0);
-        weights[target] = f64::INFINITY;
-        weights
+    /// The noise in each column's correlation with a target's, which keeps out the `barred` ones.
+    fn noise(&self, target: usize, barred: &[usize]) -> Vec<f64> {
+        let mut noise = self.noise.clone();
+        if let Some(split) = &self.split {
+            noise.iter_mut().enumerate().for_each(|(j, u)| *u *= split.design_effect(j, split.between[target]).sqrt());
+        }
+        barred.iter().chain([&target]).for_each(|&k| noise[k] = f64::INFINITY);
+        noise
     }
 
-    /// [`Self::usual`] for several targets in shared passes over the data; `None` for any that
-    /// needs more care.
-    pub fn together(&self, targets: &[usize], gram: &dyn Gram, run: &Run) -> Result<Vec<Option<Sparse>>> {
+    /// Each target's regression on all the columns that are not `barred`, in shared passes over the
+    /// data. It is `None` if a few of them explain the target exactly.
+    pub fn solve(
+        &self,
+        targets: &[usize],
+        barred: &[usize],
+        gram: &dyn Gram,
+        run: &Run,
+    ) -> Result<Vec<Option<Residual>>> {
         let units: Vec<Sparse> = targets.iter().copied().map(Sparse::unit).collect();
         let mut linears = vec![vec![0.0; gram.size()]; targets.len()];
         gram.apply_each(
             &mut units.iter().zip(linears.iter_mut().map(Vec::as_mut_slice)).collect::<Vec<_>>(),
             &mut Vec::new(),
         );
-        let weights: Vec<Vec<f64>> = targets.iter().map(|&k| self.weights_for(k, &[], 1.0)).collect();
-        let problem = |(a, &k): (usize, &usize)| Problem {
-            gram,
-            linear: &linears[a],
-            weights: &weights[a],
-            total: Some(linears[a][k]),
-            max_support: self.max_support(0),
+        let noises: Vec<Vec<f64>> = targets.iter().map(|&k| self.noise(k, barred)).collect();
+        let mut weights: Vec<Vec<f64>> =
+            noises.iter().map(|noise| noise.iter().map(|u| self.level * u).collect()).collect();
+        let solve = |weights: &[Vec<f64>], starts: &[Sparse]| {
+            let problem = |a: usize| Problem {
+                gram,
+                linear: &linears[a],
+                weights: &weights[a],
+                total: Some(linears[a][targets[a]]),
+                max_support: self.max_support,
+            };
+            solve_together(&(0..targets.len()).map(problem).collect::<Vec<Problem>>(), starts, run)
         };
-        let solutions = solve_together(
-            &targets.iter().enumerate().map(problem).collect::<Vec<Problem>>(),
-            &Sparse::default(),
-            run,
-        )?;
-        Ok(targets
-            .iter()
-            .zip(solutions)
-            .map(|(&k, found)| (found.ending == Ending::Optimal).then(|| residual(k, &found.coefficients)))
-            .collect())
-    }
-
-    /// The residual; `None` if a few other columns explain the target exactly.
-    pub fn usual(&self, target: usize, gram: &dyn Gram, run: &Run) -> Result<Option<Sparse>> {
-        self.regress(target, gram, &[], 1.0, run)
-    }
-
-    /// Whether a residual is correlated enough with the direction's to give a finite interval.
-    pub fn bounds_target(&self, gram: &dyn Gram, row: &Sparse, direction: &Sparse) -> bool {
-        let correlation =
-            inner(gram, row, direction) / (inner(gram, row, row) * inner(gram, direction, direction)).sqrt();
-        correlation > (RELEVANCE / self.rows as f64).sqrt().min(0.5)
-    }
-
-    /// A residual for a column that its neighbours nearly reproduce, where the usual one says too
-    /// little about the target. The nuisance columns go unpenalized, and the others get the least
-    /// penalty, and so the least bias, that still bounds the target.
-    pub fn collinear(
-        &self,
-        target: usize,
-        gram: &dyn Gram,
-        nuisance: &[usize],
-        direction: &Sparse,
-        run: &Run,
-    ) -> Result<Option<Sparse>> {
-        let unit = Sparse::unit(target);
-        let mut level = (1.5 * (inner(gram, direction, direction) / inner(gram, &unit, &unit)).sqrt()).max(1e-3);
-        loop {
-            let row = self.regress(target, gram, nuisance, level.min(1.0), run)?;
-            if level >= 1.0 || row.as_ref().is_some_and(|row| self.bounds_target(gram, row, direction)) {
-                return Ok(row);
+        let mut solutions = solve(&weights, &vec![Sparse::default(); targets.len()])?;
+        if let Some(knee) = self.knee {
+            for ((weights, noise), first) in weights.iter_mut().zip(&noises).zip(&solutions) {
+                // Where nothing reaches the knee, a second lasso would only fit more noise.
+                if self.sizes(first, noise).all(|(_, size)| size < knee) {
+                    continue;
+                }
+                // An exact fit has infinite sizes, and must keep some penalty.
+                self.sizes(first, noise).for_each(|(j, size)| weights[j] /= 1.0 + size.min(1e3) / knee);
             }
-            level *= 1.4;
+            solutions =
+                solve(&weights, &solutions.into_iter().map(|first| first.coefficients).collect::<Vec<Sparse>>())?;
         }
+        let finish = |((&target, noise), found): ((&usize, &Vec<f64>), Solution)| {
+            (found.ending != Ending::ExactFit && self.norms[target] > 0.0).then(|| Residual {
+                coefficients: found.coefficients.iter().map(|(j, c)| (j, -c)).chain([(target, 1.0)]).collect(),
+                confounders: self
+                    .sizes(&found, noise)
+                    .filter(|entry| entry.1 > self.large)
+                    .map(|entry| entry.0)
+                    .collect(),
+            })
+        };
+        Ok(targets.iter().zip(&noises).zip(solutions).map(finish).collect())
     }
 
-    fn regress(
-        &self,
-        target: usize,
-        gram: &dyn Gram,
-        unpenalized: &[usize],
-        level: f64,
-        run: &Run,
-    ) -> Result<Option<Sparse>> {
-        if self.weights[target].is_infinite() {
-            return Ok(None);
-        }
-        let (linear, weights) =
-            (gram.times(&Sparse::unit(target), Subset::All), self.weights_for(target, unpenalized, level));
-        let max_support = self.max_support(unpenalized.len());
-        let mut problem =
-            Problem { gram, linear: &linear, weights: &weights, total: Some(linear[target]), max_support };
-        let mut solution = problem.solve(&Sparse::default(), run)?;
-        if solution.ending == Ending::ExactFit && 2 * solution.coefficients.len() > self.units {
-            // Columns that are constant within units are fitted exactly by as many as there are units.
-            problem.max_support = solution.coefficients.len() / 2;
-            solution = problem.solve(&Sparse::default(), run)?;
-        }
-        Ok((solution.ending != Ending::ExactFit).then(|| residual(target, &solution.coefficients)))
+    /// Each penalized coefficient as a multiple of the largest that noise would give.
+    fn sizes<'a>(&'a self, found: &'a Solution, noise: &'a [f64]) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let penalized = found.coefficients.iter().filter(|entry| noise[entry.0] > 0.0);
+        penalized.map(|(j, c)| (j, c.abs() * self.norms[j].powi(2) / (noise[j] * found.scale)))
     }
 }

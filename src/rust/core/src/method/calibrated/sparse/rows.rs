@@ -1,56 +1,67 @@
-//! The default projection: rows of low variance, and nuisance parameters that move with the target.
+//! The sparse projection: rows that remove a target's confounders, and nuisance parameters that
+//! move with it.
 
 use faer::Mat;
 
-use super::frame::{Standardized, Uncentred, centred};
-use super::regression::Regressions;
-use crate::method::Start;
-use crate::method::projection::{Projection, collect_rows, sequential_rows};
+use super::base::Base;
+use super::cost::Cost;
+use super::doubt::Confounding;
+use super::frame::{Uncentred, centred};
+use super::nuisance::{Nuisance, inner};
+use super::programme::Programme;
+use super::regression::{Regressions, Residual};
+use crate::method::projection::{Projected, Projection};
+use crate::model::Model;
 use crate::model::working::Working;
-use crate::model::{Curvature, Model, Moments};
-use crate::numeric::Jacobian;
 use crate::numeric::lasso::Gram;
-use crate::numeric::linalg::{Sparse, Subset, deviation, inverse, reciprocal, times};
+use crate::numeric::linalg::Sparse;
 use crate::outcome::{fail, refuse};
-use crate::settings::noise_level;
+use crate::tuning::{COLLINEAR, Tuning};
 use crate::{Result, Run, Settings, Status};
-
-/// τ of eq:estA on the standardized Jacobian, as a multiple of u = √(2 log p / n).
-const TAU: f64 = 0.7;
 
 /// What all targets share.
 pub struct Rows<'m> {
     model: &'m dyn Model,
-    working: Working<'m>,
-    extra_df: Sparse,
-    /// S, and the inverse of the scores' Jacobian over it.
-    support: Vec<usize>,
-    support_inverse: Option<Mat<f64>>,
+    pub working: Working<'m>,
     regressions: Regressions,
     programme: Option<Programme<'m>>,
+    confounding: Option<Confounding<'m>>,
     equations: usize,
-    curved: bool,
+    screening: bool,
+    tuning: Tuning,
 }
 
-/// What eq:estA needs, for rows that no regression gives.
-struct Programme<'m> {
-    jacobian: Box<dyn Jacobian + 'm>,
-    deviations: Vec<f64>,
-    moment_scale: Vec<f64>,
-    parameter_scale: Vec<f64>,
-    tau: f64,
+/// The projection of some targets, with what its limit and its status need.
+pub struct Found {
+    pub projection: Projection,
+    pub cost: Cost,
+    /// The parameters that could confound the targets.
+    pub confounders: Vec<usize>,
+    /// Dᵀ H D, and the norms of the targets' columns.
+    pub products: Mat<f64>,
+    pub norms: Vec<f64>,
+    /// The most inflation that they may show. H = Γᵀ W Γ squares it.
+    pub collinear: f64,
+    /// Whether a screening row, which adds nothing to N, shows that much inflation by itself.
+    pub reproduced: bool,
+    /// The first target's variance under the working model, up to a factor that all targets share.
+    pub working_variance: Option<f64>,
+}
+
+/// The working problem in the coordinates that some targets need.
+#[derive(Clone, Copy)]
+struct Frame<'a> {
+    gram: &'a dyn Gram,
+    /// The scores' Jacobian, where that is not the Gram matrix.
+    slope: Option<&'a dyn Gram>,
+    /// The columns' means, if the intercept is a target.
+    shift: Option<&'a [f64]>,
 }
 
 impl<'m> Rows<'m> {
-    /// Prepares the projection at θ*.
-    pub fn new(
-        model: &'m dyn Model,
-        point: &dyn Moments<'m>,
-        start: &Start,
-        settings: &Settings,
-        run: &Run,
-    ) -> Result<Self> {
-        let (shape, free) = (model.shape(), model.unpenalized());
+    /// Prepares the projection at θ*, which may be `shared` by many targets.
+    pub fn new(projected: &Projected<'m>, settings: &Settings, shared: bool, run: &Run) -> Result<Self> {
+        let (Projected { model, start, point, .. }, tuning) = (projected, settings.tuning);
         if Sparse::from_dense(&start.theta).len() + 3 > model.sampling().free_rows() {
             return refuse(
                 "`initial` has about as many nonzero coefficients as there are observations, which leaves no degrees of freedom.\n\
@@ -58,135 +69,163 @@ impl<'m> Rows<'m> {
             );
         }
         let mut working = model.working(&start.theta, run)?;
-        if working.efficient {
+        if working.efficient && shared {
             working.cache_gram();
         }
-        let support = working.support(&start.theta, free);
-        let programme = (!working.efficient || settings.equations > 1).then(|| -> Result<Programme> {
-            let deviations = point.summarize(deviation);
-            Ok(Programme {
-                jacobian: point.mean_jacobian()?,
-                moment_scale: deviations.iter().copied().map(reciprocal).collect(),
-                parameter_scale: working.precisions().into_iter().map(reciprocal).collect(),
-                tau: settings.tau.unwrap_or((TAU * noise_level(shape.parameters, working.rows)).min(0.9)),
-                deviations,
-            })
-        });
+        if !tuning.clusters {
+            working.split = None;
+        }
+        working.allow_for_units();
+        let (free, support) = (model.unpenalized(), working.support(&start.theta, model.unpenalized()));
+        let regressions = if settings.screening {
+            Regressions::screening(&working, free, support.len().saturating_sub(free.len()), tuning)
+        } else {
+            Regressions::new(&working, free, tuning)
+        };
+        let tau = settings.tau.unwrap_or((tuning.liberal * working.noise_level()).min(0.9));
+        let programme =
+            (!working.efficient || settings.equations > 1).then(|| Programme::new(point.as_ref(), &working, tau));
+        let confounding =
+            (working.efficient && !settings.screening).then(|| Confounding::new(*model, &working, &tuning, run));
         Ok(Self {
-            model,
-            extra_df: start.extra_df.clone(),
-            support_inverse: inverse(&working.slope().block(&support)),
-            support,
-            regressions: Regressions::new(&working, shape, free),
+            model: *model,
+            regressions,
             programme: programme.transpose()?,
+            confounding: confounding.transpose()?,
             working,
             equations: settings.equations,
-            curved: model.curvature()? != Curvature::Linear,
+            screening: settings.screening,
+            tuning,
         })
     }
 
-    /// The costly part of the projection of each of several single targets, done together.
-    pub fn prepare(&self, targets: &[usize], run: &Run) -> Result<Vec<Option<Sparse>>> {
-        let shared =
-            |&k: &usize| self.working.efficient && self.working.norms[k] > 0.0 && !self.model.scaling().is_intercept(k);
+    /// The regressions of several single targets, done together.
+    pub fn prepare(&self, targets: &[usize], run: &Run) -> Result<Vec<Option<Residual>>> {
+        let shared = |&k: &usize| self.working.efficient && !self.model.scaling().is_intercept(k);
         let batch: Vec<usize> = targets.iter().copied().filter(shared).collect();
-        let mut rows = self.regressions.together(&batch, self.working.gram.as_ref(), run)?.into_iter();
+        let mut rows = self.regressions.solve(&batch, &[], self.working.gram.as_ref(), run)?.into_iter();
         Ok(targets.iter().map(|k| if shared(k) { rows.next().flatten() } else { None }).collect())
     }
 
     /// The projection for some targets; a single one may have been `prepared`.
-    pub fn project(&self, targets: &[usize], mut prepared: Option<Sparse>, run: &Run) -> Result<(Projection, Left)> {
-        let scaling = self.model.scaling();
-        let shift = targets.iter().any(|&k| scaling.is_intercept(k)).then_some(&scaling.shift[..]);
-        let uncentred =
-            shift.map(|shift| [self.working.gram.as_ref(), self.working.slope()].map(|gram| Uncentred { gram, shift }));
-        let (gram, slope): (&dyn Gram, &dyn Gram) = match &uncentred {
-            Some([gram, slope]) => (gram, slope),
-            None => (self.working.gram.as_ref(), self.working.slope()),
-        };
-
-        // d_k = 1, and d_N keeps the scores of the other selected parameters where they are.
-        let nuisance: Vec<usize> = self.support.iter().copied().filter(|j| !targets.contains(j)).collect();
-        let own_inverse = (nuisance.len() < self.support.len()).then(|| inverse(&slope.block(&nuisance)));
-        let Some(inverse) = own_inverse.as_ref().unwrap_or(&self.support_inverse) else {
-            return fail(Status::NotIdentified);
-        };
-        let direction = |&target: &usize| -> Sparse {
-            let following = times(inverse, &slope.times(&Sparse::unit(target), Subset::Only(&nuisance)));
-            nuisance.iter().zip(following).map(|(&j, d)| (j, -d)).chain([(target, 1.0)]).collect()
-        };
-        let directions: Vec<Sparse> = targets.iter().map(direction).collect();
-
-        let spare = (self.working.rows - nuisance.len()) as f64;
-        // Rows of large weight dominate both the fit and the scores of a nonlinear model, so there the
-        // whole nuisance fit shrinks the scores.
-        let (mut rows, mut status, mut shrunk) = (Vec::new(), Status::Ok, self.curved);
-        for (&target, direction) in targets.iter().zip(&directions) {
-            let before = rows.len();
-            if self.working.efficient {
-                let usual =
-                    prepared.take().map_or_else(|| self.regressions.usual(target, gram, run), |row| Ok(Some(row)))?;
-                let Some(mut coefficients) = usual else {
-                    return fail(Status::NotIdentified);
-                };
-                if !self.regressions.bounds_target(gram, &coefficients, direction) {
-                    coefficients =
-                        self.regressions.collinear(target, gram, &nuisance, direction, run)?.unwrap_or(coefficients);
-                    // That row is orthogonal to the nuisance columns, so their fit shrinks its scores.
-                    shrunk = true;
-                }
-                rows.push(self.working.combination.row(&centred(&coefficients, shift)));
-            }
-            if let Some(Programme { jacobian, deviations, moment_scale, parameter_scale, tau }) = &self.programme {
-                let gradient = Standardized {
-                    jacobian: jacobian.as_ref(),
-                    moments: moment_scale,
-                    parameters: parameter_scale,
-                    shift,
-                };
-                let earlier = rows[before..].iter().map(|row: &Sparse| row.scaled(deviations)).collect();
-                let mut found = sequential_rows(&gradient, target, *tau, self.equations, earlier, run)?;
-                found.iter_mut().for_each(|row| row.weights = row.weights.scaled(moment_scale));
-                status = status.max(collect_rows(found, &mut rows));
-            }
-            if rows.len() == before {
-                return fail(Status::NotIdentified);
-            }
+    pub fn project(&self, base: &Base, targets: &[usize], prepared: Option<Residual>, run: &Run) -> Result<Found> {
+        let (scaling, working) = (self.model.scaling(), &self.working);
+        let mut frame = Frame { gram: working.gram.as_ref(), slope: working.jacobian.as_deref(), shift: None };
+        let uncentred = [frame.gram, working.slope()].map(|gram| Uncentred { gram, shift: &scaling.shift });
+        if targets.iter().any(|&k| scaling.is_intercept(k)) {
+            let slope = frame.slope.map(|_| &uncentred[1] as _);
+            frame = Frame { gram: &uncentred[0], slope, shift: Some(&scaling.shift) };
         }
 
-        // Adaptive weights let the nuisance fit absorb more of a change in the target than d shows.
-        let extra: f64 = self.extra_df.iter().filter(|entry| !targets.contains(&entry.0)).map(|entry| entry.1).sum();
-        let left = (spare - extra).max(0.5 * spare);
-        let directions = directions.iter().map(|direction| centred(direction, shift)).collect();
-        let fitted = nuisance.iter().filter(|j| shrunk || self.is_kept(**j));
-        let left_over = Left {
-            units: self.model.sampling().units_left(self.working.rows as f64 - left),
-            retained: self.retained(fitted.copied(), targets),
-        };
-        Ok((Projection { rows, directions, reach: spare / left, status }, left_over))
+        let residuals = self.residuals(targets, prepared, frame, run)?;
+        let (mut rows, confounders, mut status) = self.rows(targets, &residuals, frame, run)?;
+        let added = confounders.iter().filter(|j| !base.support.contains(j));
+        let members = base.support.iter().chain(added).copied().filter(|j| !targets.contains(j)).collect();
+        let nuisance = Nuisance::new(members, frame.gram, frame.slope)?;
+        let directions: Vec<Sparse> = targets.iter().map(|&k| nuisance.direction(k)).collect();
+        self.orthogonalize(&mut rows, &nuisance);
+        let refitted = if self.tuning.refit { &confounders[..] } else { &[] };
+
+        if let Some(test) = self.confounding.as_ref().filter(|_| frame.shift.is_none()) {
+            for direction in &directions {
+                let dense = test.rejects(working, base, &nuisance, targets, direction)?;
+                status = status.max(Status::NotSparse.when(dense));
+            }
+        }
+        let (cost, count) = (base.costs.of(self.model, working, targets, &nuisance.members, refitted), targets.len());
+        Ok(Found {
+            products: Mat::from_fn(count, count, |a, b| inner(frame.gram, &directions[a], &directions[b])),
+            collinear: if working.efficient { COLLINEAR } else { COLLINEAR * COLLINEAR },
+            norms: targets.iter().map(|&k| working.norms[k]).collect(),
+            reproduced: self.screening
+                && residuals.iter().zip(targets).any(|(row, &k)| {
+                    COLLINEAR * inner(frame.gram, &row.coefficients, &row.coefficients) < working.norms[k].powi(2)
+                }),
+            working_variance: residuals
+                .first()
+                .map(|row| self.working_variance(targets[0], row, &directions[0], frame)),
+            projection: Projection {
+                rows,
+                refit: refit(base, &nuisance, refitted, frame),
+                directions: directions.iter().map(|direction| centred(direction, frame.shift)).collect(),
+                reach: cost.reach,
+                status,
+            },
+            cost,
+            confounders,
+        })
     }
 
-    fn is_kept(&self, j: usize) -> bool {
-        self.model.unpenalized().binary_search(&j).is_ok() && !self.model.scaling().is_intercept(j)
+    /// Each target's regression on the other columns; none if the equations are not scores.
+    fn residuals(
+        &self,
+        targets: &[usize],
+        prepared: Option<Residual>,
+        frame: Frame,
+        run: &Run,
+    ) -> Result<Vec<Residual>> {
+        if prepared.is_some() || !self.working.efficient {
+            return Ok(prepared.into_iter().collect());
+        }
+        let barred = if self.tuning.separate_targets { targets } else { &[] };
+        let found: Option<_> = self.regressions.solve(targets, barred, frame.gram, run)?.into_iter().collect();
+        found.map_or_else(|| fail(Status::NotIdentified), Ok)
     }
 
-    /// The share of the scores' variance that is left by the effects, and by fitting some columns to
-    /// which the rows are orthogonal. Those that are constant within units take nothing from the sum
-    /// of a unit's scores, unless a target is such a column too.
-    fn retained(&self, fitted: impl Iterator<Item = usize>, targets: &[usize]) -> f64 {
-        let sampling = self.model.sampling();
-        let is_unit_level = |&j: &usize| self.model.built_in().is_some_and(|model| model.data().is_unit_level(j));
-        let (between, within): (Vec<usize>, Vec<usize>) = fitted.partition(is_unit_level);
-        let among_units =
-            if targets.iter().any(is_unit_level) { 1.0 - between.len() as f64 / sampling.units() as f64 } else { 1.0 };
-        sampling.retained(within.len() as f64) * among_units.max(1.0 / sampling.units() as f64)
+    /// The rows of A, the parameters that could confound the targets, and any trouble.
+    fn rows(
+        &self,
+        targets: &[usize],
+        residuals: &[Residual],
+        frame: Frame,
+        run: &Run,
+    ) -> Result<(Vec<Sparse>, Vec<usize>, Status)> {
+        let (mut rows, mut confounders, mut status) = (Vec::new(), Vec::new(), Status::Ok);
+        for (a, &target) in targets.iter().enumerate() {
+            let mut own = Vec::new();
+            if let Some(residual) = residuals.get(a) {
+                own.push(self.working.combination.row(&centred(&residual.coefficients, frame.shift)));
+                confounders.extend(&residual.confounders);
+            }
+            if let Some(programme) = &self.programme {
+                status = status.max(programme.extend(&mut own, target, self.equations, frame.shift, run)?);
+                if let Some(first) = own.first().filter(|_| residuals.is_empty()) {
+                    confounders.extend(programme.binding(first, frame.shift));
+                }
+            }
+            if own.is_empty() {
+                return fail(Status::NotIdentified);
+            }
+            rows.append(&mut own);
+        }
+        confounders.retain(|j| self.tuning.confounders && !targets.contains(j));
+        confounders.sort_unstable();
+        confounders.dedup();
+        Ok((rows, confounders, status))
+    }
+
+    /// Frees rows that no regression gave of the nuisance set.
+    fn orthogonalize(&self, rows: &mut [Sparse], nuisance: &Nuisance) {
+        if let Some(programme) = self.programme.as_ref().filter(|_| !self.working.efficient && self.tuning.orthogonal) {
+            let leading = |&j: &usize| self.working.combination.leading(j, self.tuning.loading);
+            programme.orthogonalize(rows, &nuisance.members, &nuisance.members.iter().map(leading).collect::<Vec<_>>());
+        }
+    }
+
+    /// aᵀ H a / (aᵀ H d)², times the target's design effect.
+    fn working_variance(&self, target: usize, residual: &Residual, direction: &Sparse, frame: Frame) -> f64 {
+        let (row, split) = (&residual.coefficients, self.working.split.as_ref());
+        let effect = split.map_or(1.0, |split| split.design_effect(target, split.errors));
+        effect * inner(frame.gram, row, row) / inner(frame.slope.unwrap_or(frame.gram), row, direction).powi(2)
     }
 }
 
-/// What the nuisance fit leaves.
-pub struct Left {
-    /// Degrees of freedom, in units.
-    pub units: f64,
-    /// The share of the scores' variance.
-    pub retained: f64,
+/// The Newton step in θ_N that takes the scores of the `refitted` parameters to zero, and keeps the others'.
+fn refit(base: &Base, nuisance: &Nuisance, refitted: &[usize], frame: Frame) -> Sparse {
+    if refitted.is_empty() {
+        return Sparse::default();
+    }
+    let score = |j: usize| base.scores[j] + frame.shift.map_or(0.0, |shift| shift[j] * base.scores[0]);
+    let scores = nuisance.members.iter().map(|&j| if refitted.contains(&j) { score(j) } else { 0.0 });
+    centred(&nuisance.step(&scores.collect::<Vec<f64>>()), frame.shift)
 }

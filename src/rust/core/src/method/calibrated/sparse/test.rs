@@ -1,13 +1,14 @@
 //! The default test: every moment orthogonalized and studentized, at a refitted estimate.
 
 use crate::method::Start;
-use crate::method::calibrated::restrictions::{marginal, maximum, squared_t};
+use crate::method::calibrated::restrictions::{marginal, maximum};
 use crate::method::overid::{Choice, Orthogonal, Test, restrictions};
+use crate::model::Model;
 use crate::model::diagnosis;
 use crate::model::working::Working;
-use crate::model::{LOADING, Model};
-use crate::numeric::linalg::{Sparse, argmax, deviation, max_abs, reciprocal};
+use crate::numeric::linalg::{Sparse, deviation, max_abs, reciprocal};
 use crate::outcome::refuse;
+use crate::tuning::Tuning;
 use crate::{Result, Run, Settings, Status};
 
 /// An unpenalized estimate on a support.
@@ -25,9 +26,11 @@ impl<'m> Refit<'m> {
         working: &Working,
         mut theta: Vec<f64>,
         support: Vec<usize>,
+        tuning: &Tuning,
         run: &Run,
     ) -> Result<Option<Self>> {
-        let instruments: Vec<Sparse> = support.iter().map(|&k| working.combination.leading(k)).collect();
+        let instruments: Vec<Sparse> =
+            support.iter().map(|&k| working.combination.leading(k, tuning.loading)).collect();
         let Some(mut orthogonal) = Orthogonal::new(model.at(&theta)?, &support, &instruments)? else { return Ok(None) };
         'newton: for _ in 0..30 {
             run.check()?;
@@ -50,37 +53,6 @@ impl<'m> Refit<'m> {
         Ok(Some(Self { converged: orthogonal.step().1 < 1e-2, theta, support, orthogonal }))
     }
 
-    /// A small coefficient that selection missed looks like a violated moment, so every
-    /// parameter whose score stands out enters before the model is blamed.
-    fn complete(mut self, model: &'m dyn Model, working: &Working, run: &Run) -> Result<(Self, Status)> {
-        let shape = model.shape();
-        let threshold = f64::max(4.0, (shape.parameters as f64).ln());
-        let (mut column, mut barred) = (vec![0.0; shape.units], vec![false; shape.parameters]);
-        self.support.iter().for_each(|&k| barred[k] = true);
-        loop {
-            let mut scores = Vec::new();
-            for k in (0..shape.parameters).filter(|&k| !barred[k]) {
-                run.check()?;
-                if self.orthogonal.fill(&working.combination.leading(k), &mut column) {
-                    scores.push((k, (1.0 - self.support.len() as f64 / working.rows as f64) * squared_t(&column)));
-                }
-            }
-            let Some((k, _)) = argmax(scores.into_iter()).filter(|best| best.1 > threshold) else {
-                return Ok((self, Status::Ok));
-            };
-            if 2 * self.support.len() >= working.rows + working.kept {
-                return Ok((self, Status::NotSparse));
-            }
-            barred[k] = true;
-            let support = self.support.iter().copied().chain([k]).collect();
-            if let Some(wider) =
-                Self::new(model, working, self.theta.clone(), support, run)?.filter(|wider| wider.converged)
-            {
-                self = wider;
-            }
-        }
-    }
-
     /// The share of a moment's variance that is left after fitting the parameters that it involves.
     fn retained(&self, moment: usize, model: &dyn Model) -> f64 {
         model
@@ -90,13 +62,13 @@ impl<'m> Refit<'m> {
 
     /// Flags the moments that load on the support. They are chosen from Γ, so the choice does
     /// not favour those that look worst.
-    fn loading(&self) -> Vec<bool> {
+    fn loading(&self, share: f64) -> Vec<bool> {
         let scale: Vec<f64> = self.orthogonal.point.summarize(deviation).into_iter().map(reciprocal).collect();
         let mut flags = vec![false; scale.len()];
         for k in 0..self.support.len() {
             let loadings: Vec<f64> =
                 self.orthogonal.slopes.col_as_slice(k).iter().zip(&scale).map(|(g, s)| g * s).collect();
-            let floor = LOADING * max_abs(&loadings);
+            let floor = share * max_abs(&loadings);
             flags.iter_mut().zip(loadings).for_each(|(flag, loading)| *flag |= loading.abs() >= floor);
         }
         flags
@@ -123,20 +95,22 @@ pub fn test(
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
-    let restrictions = restrictions(model, &start.theta)?;
+    let (restrictions, tuning) = (restrictions(model, &start.theta)?, &settings.tuning);
     let (shape, working) = (model.shape(), model.working(&start.theta, run)?);
     let support = working.support(&start.theta, model.unpenalized());
-    let refit =
-        if support.len() + 3 <= working.rows { Refit::new(model, &working, start.theta, support, run)? } else { None };
+    let refit = if support.len() + 3 <= working.rows {
+        Refit::new(model, &working, start.theta, support, tuning, run)?
+    } else {
+        None
+    };
     let Some(refit) = refit else {
         return refuse(
             "The equations do not identify the nonzero coefficients of the initial estimate.\nGive a sparser `initial`, or stronger instruments.",
         );
     };
-    let (refit, crowding) = refit.complete(model, &working, run)?;
     diagnosis::check_fit(model, &refit.theta)?;
 
-    let loading = refit.loading();
+    let loading = refit.loading(tuning.loading);
     let tested = if *choice == Choice::Split { restricting(&working, shape.moments) } else { choice.moments(&loading) };
     let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
     for j in tested {
@@ -149,9 +123,9 @@ pub fn test(
         refit.orthogonal.fill(&Sparse::unit(j), out);
     };
     let test = maximum(ratios, choice, &loading, shape.units, &fill, level, settings, run)?;
-    let mut status = start.status.max(crowding).max(Status::NotConverged.when(!refit.converged));
+    let mut status = start.status.max(Status::NotConverged.when(!refit.converged));
     for &k in &refit.support {
-        let row = working.combination.leading(k);
+        let row = working.combination.leading(k, tuning.loading);
         status = status.max(diagnosis::selected_strength(model, k, &row, &Sparse::unit(k), run)?);
     }
     Ok(Test { theta: refit.theta, status, restrictions, sparse: true, ..test })

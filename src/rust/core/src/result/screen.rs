@@ -1,0 +1,80 @@
+//! The p-values of a screen of many columns, which must be accurate far out in the tail.
+//!
+//! There a variance from one target's own scores costs much power, since it has about n/3 degrees of
+//! freedom. The working model's variance has n, and all the targets together give its scale, but it
+//! fails for a column that the errors' spread follows. So a target must pass a t test with each.
+
+use crate::el::{Law, Limit};
+use crate::method::{Ratios, Subject};
+use crate::numeric::linalg::median;
+use crate::outcome::or_else_status;
+use crate::{Result, Run, Status};
+
+/// One column's test of zero. A missing number is NaN.
+#[derive(Debug, Clone)]
+pub struct Screened {
+    /// Where its ratio is zero.
+    pub estimate: f64,
+    /// For the value zero.
+    pub p_value: f64,
+    /// Whether it can be trusted.
+    pub status: Status,
+    /// Whether it assumes sparsity; unknown where there is no estimate.
+    pub sparse: Option<bool>,
+    variances: Option<Variances>,
+}
+
+/// The two variances of a sparse row's estimate.
+#[derive(Debug, Clone, Copy)]
+struct Variances {
+    /// From its own scores, with its degrees of freedom.
+    own: f64,
+    freedom: f64,
+    /// Under the working model, up to a shared factor, with its degrees of freedom.
+    working: f64,
+    units: f64,
+}
+
+impl Variances {
+    /// The shared factor as this target shows it, over the median of χ²(ν) / ν (Wilson and Hilferty, 1931).
+    fn factor(self) -> f64 {
+        self.own / self.working / (1.0 - 2.0 / (9.0 * self.freedom)).powi(3)
+    }
+
+    /// The larger of the two p-values. The own variance is only a guard, and gets the degrees of
+    /// freedom of the working one unless its row is more uneven than a normal one, with a kurtosis of 3.
+    fn p_value(self, estimate: f64, factor: f64) -> f64 {
+        let test =
+            |variance: f64, freedom: f64| Limit::new(Law::Hotelling(freedom), 1).p_value(estimate.powi(2) / variance);
+        test(factor * self.working, self.units).max(test(self.own, self.units.min(3.0 * self.freedom)))
+    }
+}
+
+fn one(method: &dyn Ratios, subject: Subject, run: &Run) -> Result<Screened> {
+    let mut ratio = method.ratio(subject, run)?;
+    let variances = ratio.working_variance.map(|(working, units)| Variances {
+        own: ratio.standard_error(0).powi(2) * ratio.limit.factor,
+        freedom: ratio.limit.freedom(),
+        working,
+        units,
+    });
+    let at_zero = if variances.is_some() { f64::NAN } else { ratio.at(&[0.0], run)? };
+    let p_value = ratio.limit.p_value(at_zero);
+    Ok(Screened { estimate: ratio.estimate[0], p_value, status: ratio.status, sparse: Some(ratio.sparse), variances })
+}
+
+/// Tests each target. Rows without a working variance keep the p-value of their ratio.
+pub fn screen(method: &dyn Ratios, targets: &[usize], run: &Run) -> Result<Vec<Screened>> {
+    let missing = |status| Screened { estimate: f64::NAN, p_value: f64::NAN, status, sparse: None, variances: None };
+    let mut found =
+        super::each_target(method, targets, |subject| or_else_status(one(method, subject, run), missing), run)?;
+    let factors = found.iter().filter_map(|screened| screened.variances.map(Variances::factor));
+    if let Some(factor) = median(factors.filter(|factor| factor.is_finite()).collect()) {
+        for screened in &mut found {
+            if let Some(variances) = screened.variances {
+                screened.p_value = variances.p_value(screened.estimate, factor);
+            }
+        }
+    }
+    Ok(found)
+}

@@ -1,0 +1,170 @@
+//! The constants and rules of the default method. docs/method.md gives each its place in the
+//! algorithm, and `make study-ablation` takes each out in turn.
+
+use crate::Result;
+use crate::outcome::refuse;
+
+/// The ten tuned constants are this one and the numbers of [`Tuning`]. An equation that is estimated
+/// freely needs this many units: in a joint test, in a profile, or for an endogenous regressor.
+pub const UNITS_PER_EQUATION: usize = 10;
+
+/// The tuned constants, and the rules that can be left out. u is √(2 log p / n).
+#[derive(Debug, Clone, Copy)]
+pub struct Tuning {
+    /// The penalty of the start's first lasso, of a row's lassos, and τ, as multiples of u.
+    pub liberal: f64,
+    /// The size, in multiples of u, at which a second lasso halves a coefficient's penalty.
+    pub knee: f64,
+    /// The same for the start of a nonlinear model, where shrinkage also distorts the weights.
+    pub curved_knee: f64,
+    /// An equation loads on a parameter if its slope is at least this share of the largest.
+    pub loading: f64,
+    /// The share of the test's size that goes to the moments that load on the support.
+    pub loading_share: f64,
+    /// The level of the tests for many small coefficients that confound a target.
+    pub dense_level: f64,
+    /// The level of the checks that must rarely fire by chance.
+    pub strict_level: f64,
+    /// Firth's correction is left out where it would move no combination of the coefficients by this
+    /// many standard errors, so that large samples give the estimates of maximum likelihood.
+    pub negligible_bias: f64,
+    /// Instruments are too many where their bias could exceed this many standard errors.
+    pub most_bias: f64,
+
+    /// Whether a row's lasso is followed by an adaptive one.
+    pub adaptive_row: bool,
+    /// Whether a target's confounders join the nuisance set.
+    pub confounders: bool,
+    /// Whether they are refitted first.
+    pub refit: bool,
+    /// Whether the start is found again where it left out confounders that matter.
+    pub restart: bool,
+    /// Whether joint targets are kept out of one another's rows.
+    pub separate_targets: bool,
+    /// Whether a row of the L1 programme is made orthogonal to the nuisance set.
+    pub orthogonal: bool,
+    /// Whether the interval is stretched for the degrees of freedom of the start's weights.
+    pub stretch: bool,
+    /// Whether the limit allows for what the nuisance fit takes from the scores.
+    pub leverage: bool,
+    /// Whether units, not rows, set the noise.
+    pub clusters: bool,
+    /// Whether a sparse ratio is continued beyond its anchor.
+    pub tail: bool,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            liberal: 0.5,
+            knee: 0.6,
+            curved_knee: 0.2,
+            loading: 0.4,
+            loading_share: 0.7,
+            dense_level: 0.1,
+            strict_level: 0.01,
+            negligible_bias: 0.1,
+            most_bias: 0.5,
+            adaptive_row: true,
+            confounders: true,
+            refit: true,
+            restart: true,
+            separate_targets: true,
+            orthogonal: true,
+            stretch: true,
+            leverage: true,
+            clusters: true,
+            tail: true,
+        }
+    }
+}
+
+impl Tuning {
+    /// The rules under which regions of format 1 were saved.
+    pub fn format_one() -> Self {
+        Self {
+            adaptive_row: false,
+            confounders: false,
+            restart: false,
+            separate_targets: false,
+            orthogonal: false,
+            clusters: false,
+            tail: false,
+            ..Self::default()
+        }
+    }
+
+    /// Changes a constant, or turns a rule off with 0.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<()> {
+        match name {
+            "liberal" => self.liberal = value,
+            "knee" => self.knee = value,
+            "curved_knee" => self.curved_knee = value,
+            "loading" => self.loading = value,
+            "loading_share" => self.loading_share = value,
+            "dense_level" => self.dense_level = value,
+            "strict_level" => self.strict_level = value,
+            "negligible_bias" => self.negligible_bias = value,
+            "most_bias" => self.most_bias = value,
+            "adaptive_row" => self.adaptive_row = value != 0.0,
+            "confounders" => self.confounders = value != 0.0,
+            "restart" => self.restart = value != 0.0,
+            "refit" => self.refit = value != 0.0,
+            "separate_targets" => self.separate_targets = value != 0.0,
+            "orthogonal" => self.orthogonal = value != 0.0,
+            "stretch" => self.stretch = value != 0.0,
+            "leverage" => self.leverage = value != 0.0,
+            "clusters" => self.clusters = value != 0.0,
+            "tail" => self.tail = value != 0.0,
+            _ => {
+                return refuse(format!(
+                    "The option `hdel.ablation` names the unknown rule `{name}`.\nUnset the option."
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+// Screening.
+
+/// Its row's penalty is u up to this many selected columns, and then falls as their square root.
+pub const SCREENING_SUPPORT: f64 = 5.0;
+
+// Constants of the literature.
+
+/// The ratio up to which EL is used as it is: the 95% point of χ²(1).
+pub const ANCHOR: f64 = 3.841_458_820_694_124;
+
+/// The penalty that selects instruments, as a multiple of √(2 log r / n) (Belloni, Chen,
+/// Chernozhukov and Hansen, 2012).
+pub const INSTRUMENT_PENALTY: f64 = 1.1;
+
+/// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
+pub const WEAK: f64 = 10.0;
+
+// Thresholds of statuses.
+
+/// A target is collinear if the nuisance set inflates its variance by more than this.
+pub const COLLINEAR: f64 = 100.0;
+
+/// A start that spends more than this share of the degrees of freedom is not sparse.
+pub const CROWDED: f64 = 0.8;
+
+/// A common factor has an eigenvalue above this multiple of the largest that noise gives.
+pub const FACTOR: f64 = 2.0;
+
+/// A response needs this many events, and as many non-events.
+pub const FEW_EVENTS: usize = 10;
+
+/// A target needs this many effective units, or one in `SMALL_SAMPLE` of all where that is fewer.
+pub const FEW_UNITS: f64 = 5.0;
+/// See [`FEW_UNITS`].
+pub const SMALL_SAMPLE: f64 = 8.0;
+
+/// A sparse start is separated if its largest coefficients alone separate the classes: one for so
+/// many rows, up to so many.
+pub const SEPARATING: [usize; 2] = [40, 10];
+
+/// A target is flagged where residuals of exactly zero hide more than this share of its variance.
+pub const UNSEEN: f64 = 0.2;

@@ -2,9 +2,10 @@
 #'
 #' Results work with the usual generics, and with `tidy()` and `glance()` of the broom package.
 #'
-#' * `print()` of many intervals shows those with the smallest p-values.
-#' * `summary()` of intervals counts statuses and rejections. For a fit it lists the selected
-#'   coefficients, and for the over-identification test the moments with the strongest evidence.
+#' * `print()` of many intervals shows those with the smallest p-values. Rows without a usable answer
+#'   come last.
+#' * `summary()` of intervals counts statuses, and rejections among the usable rows. For a fit it lists
+#'   the selected coefficients, and for the over-identification test the moments with the strongest evidence.
 #' * `coef()` gives estimates, and `confint()` a matrix of limits. On a model, `confint()` computes
 #'   them; on a region it gives the range of each component.
 #' * `nobs()` counts independent observations: subjects or clusters, where there are such.
@@ -31,29 +32,36 @@ NULL
 
 interval_columns <- c("term", "estimate", "conf.low", "conf.high", "p.value", "status")
 
-# A choice of columns is no longer a table of intervals.
-#' @export
-`[.hdel_confint` <- function(x, ...) {
-  part <- NextMethod()
+# A part of a result keeps its attributes, unless it has lost some of the `columns` that make it one.
+table_part <- function(x, part, columns) {
   if (!is.data.frame(part)) {
     return(part)
   }
-  if (!all(interval_columns %in% names(part))) {
-    return(as.data.frame.hdel_confint(part))
+  if (!all(columns %in% names(part))) {
+    return(plain_table(part))
   }
   kept <- setdiff(names(attributes(x)), c("names", "row.names"))
   attributes(part)[kept] <- attributes(x)[kept]
   part
 }
 
-#' @export
-as.data.frame.hdel_confint <- function(x, ...) {
+plain_table <- function(x) {
   attributes(x) <- list(names = names(x), row.names = .row_names_info(x, 0L), class = "data.frame")
   x
 }
 
+#' @export
+`[.hdel_confint` <- function(x, ...) {
+  table_part(x, NextMethod(), interval_columns)
+}
+
+#' @export
+as.data.frame.hdel_confint <- function(x, ...) {
+  plain_table(x)
+}
+
 strongest_first <- function(x) {
-  order(x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
+  order(!is_usable(x$status), x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
 }
 
 sparse_rows <- function(x) {
@@ -91,7 +99,7 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
   if (nrow(x) > n) {
     table <- table[strongest_first(x)[seq_len(n)], ]
   }
-  table$p.value <- ifelse(table$p.value < 1e-10, "<1e-10", formatC(table$p.value, digits = 2, format = "g"))
+  table$p.value <- format_p_values(table$p.value)
   print(table, digits = digits, row.names = FALSE)
   if (nrow(x) > n) {
     cat(
@@ -103,16 +111,13 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
       sep = ""
     )
   }
-  doubtful <- table(x$status[x$status != "ok"])
-  if (length(doubtful) > 0L) {
-    cat("\nStatus: ", paste(doubtful, names(doubtful), collapse = ", "), ". See ?hdel_confint.\n", sep = "")
-  }
+  print_statuses(x$status)
   invisible(x)
 }
 
 #' @export
 summary.hdel_confint <- function(object, ...) {
-  rejected <- which(object$p.value <= 1 - attr(object, "level"))
+  rejected <- which(is_usable(object$status) & object$p.value <= 1 - attr(object, "level"))
   structure(
     list(
       heading = interval_heading(object),
@@ -138,7 +143,7 @@ print.summary.hdel_confint <- function(x, ...) {
     format(x$length, digits = 3),
     ".\n",
     nrow(x$rejected),
-    " with a p-value of at most ",
+    " with a usable answer and a p-value of at most ",
     format(x$size),
     if (nrow(x$rejected) > 10L) ", of which the first 10",
     if (nrow(x$rejected) > 0L) ":\n" else ".\n",
@@ -147,6 +152,7 @@ print.summary.hdel_confint <- function(x, ...) {
   if (nrow(x$rejected) > 0L) {
     print(utils::head(x$rejected, 10L), digits = 4, row.names = FALSE)
   }
+  print_advice(names(x$status))
   invisible(x)
 }
 

@@ -3,6 +3,7 @@
 print_status <- function(status) {
   if (status != "ok") {
     cat("Status: ", status, ". See ?hdel_confint.\n", sep = "")
+    print_advice(status)
   }
 }
 

@@ -7,7 +7,8 @@
 #' \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
 #' \eqn{t} where
 #' \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
-#' stays below a critical value. It need not be symmetric about the estimate.
+#' stays below a critical value. It need not be symmetric about the estimate. To find which of many
+#' columns matter, use [hdel_screen()].
 #'
 #' @section Methods:
 #' * `"calibrated"` assumes sparsity only where the data leave no choice, and says when it does. Where
@@ -15,8 +16,9 @@
 #'   them. The estimate is then that of [lm()], [glm()], two-stage least squares or generalized
 #'   estimating equations, with Firth's correction for a logistic model in which it matters. The
 #'   scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
-#'   \eqn{\nu}. With more columns than rows, \eqn{a} is a *sparse* row from a square-root lasso,
-#'   which assumes that few coefficients are large. In between, the sparse row is checked against the
+#'   \eqn{\nu}. With more columns than rows, \eqn{a} is a *sparse* row from an adaptive
+#'   square-root lasso, and the columns that predict the target's are refitted. That assumes that few
+#'   coefficients are large. In between, the sparse row is checked against the
 #'   exact one, which replaces it if they disagree or if the unselected columns matter jointly.
 #'   Results do not depend on the units of the data.
 #' * `"paper"` is the recipe of Chang, Chen, Tang and Wu: [hdel_pel()], [hdel_projection()], fixed
@@ -27,11 +29,18 @@
 #' @section Status:
 #' * `"ok"`: nothing was found wrong.
 #' * `"unbounded"`: the data do not bound the target on a side, and that limit is infinite.
-#' * `"weak_instruments"`, `"rare_class"`, `"high_leverage"`, `"not_sparse"`: the numbers are given,
-#'   but the instruments are weak, events or non-events are too few (under ten, or under two for
-#'   each coefficient of an exact row), fewer than five observations or clusters decide the target, or the initial fit used most of the degrees of freedom.
+#' * `"rare_class"`, `"high_leverage"`: events or non-events are too few (under ten, or under two for
+#'   each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 #'   Coverage may be below `level`.
-#' * `"not_converged"`: a solver stopped short. Do not report the numbers.
+#'
+#' Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
+#' and never count as discoveries.
+#' * `"weak_instruments"`: the instruments explain too little of the target's regressor.
+#' * `"not_sparse"`: many small coefficients appear to confound the target, or the initial fit used most
+#'   of the degrees of freedom. Name the controls that are known to matter in `keep`.
+#' * `"collinear"`: other columns reproduce over 99% of the target's, so only sparsity tells them apart.
+#'   Ask for a sum of such columns, through `fun`.
+#' * `"not_converged"`: a solver stopped short.
 #' * `"not_identified"`, `"separation"`, `"empty"`: the target cannot be told from other parameters,
 #'   the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 #'   are `NA`.

@@ -1,7 +1,9 @@
 #' Plots of results
 #'
 #' * Intervals: a forest plot. Of many targets it shows the `n` with the smallest p-values, beside a
-#'   panel of all of them. An open limit is an arrow, and a doubtful status is dashed and named.
+#'   panel of all of them. An open limit is an arrow, and a doubtful status is dashed and named. Red
+#'   marks a usable interval that excludes zero.
+#' * A screen: each column's p-value, with a line at that which one more discovery would need.
 #' * A region of one parameter: its EL ratio, with the critical value and the interval.
 #' * A region of two: its outline, traced from the ratio on a grid. Of three: slices across the
 #'   third.
@@ -37,6 +39,13 @@ finite_range <- function(...) {
   range(values[is.finite(values)])
 }
 
+# The range of the usable intervals, if there are any, less the share `trim` of the limits at each end.
+axis_range <- function(rows, trim) {
+  rows <- if (any(is_usable(rows$status))) rows[is_usable(rows$status), ] else rows
+  limits <- c(rows$conf.low, rows$conf.high)
+  finite_range(0, rows$estimate, stats::quantile(limits[is.finite(limits)], c(trim, 1 - trim)))
+}
+
 #' @rdname hdel-plots
 #' @export
 plot.hdel_confint <- function(x, n = 25, ...) {
@@ -45,11 +54,11 @@ plot.hdel_confint <- function(x, n = 25, ...) {
   labels <- ifelse(shown$status == "ok", shown$term, paste0(shown$term, " [", shown$status, "]"))
   previous <- graphics::par(no.readonly = TRUE)[c(if (many) "mfrow", "mar")]
   on.exit(graphics::par(previous))
-  excludes_zero <- function(rows) (rows$conf.low > 0 | rows$conf.high < 0) %in% TRUE
+  excludes_zero <- function(rows) is_usable(rows$status) & (rows$conf.low > 0 | rows$conf.high < 0) %in% TRUE
   if (many) {
     graphics::par(mfrow = c(1, 2), mar = c(4.5, 4.5, 3, 0.5))
     new_panel(list(
-      xlim = finite_range(0, x$estimate, stats::quantile(c(x$conf.low, x$conf.high), c(0.002, 0.998), na.rm = TRUE)),
+      xlim = axis_range(x, 0.002),
       ylim = c(1, nrow(x)),
       xlab = "Estimate",
       yaxt = "n",
@@ -66,7 +75,7 @@ plot.hdel_confint <- function(x, n = 25, ...) {
   position <- rev(seq_len(nrow(shown)))
   new_panel(
     list(
-      xlim = finite_range(0, shown$estimate, shown$conf.low, shown$conf.high),
+      xlim = axis_range(shown, 0),
       ylim = c(0.5, nrow(shown) + 0.5),
       yaxt = "n",
       xlab = paste0("Estimate and ", format(100 * attr(x, "level")), "% interval"),

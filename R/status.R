@@ -1,0 +1,42 @@
+# What the statuses mean for summaries, and what a printed result advises.
+
+# Rows with these statuses may have numbers, but never lead a summary or count as discoveries.
+unusable_statuses <- c(
+  "weak_instruments",
+  "not_sparse",
+  "collinear",
+  "not_converged",
+  "empty",
+  "not_identified",
+  "separation"
+)
+
+is_usable <- function(status) {
+  !status %in% unusable_statuses
+}
+
+status_advice <- c(
+  not_sparse = "many coefficients seem to matter, so the result may be biased. Name the controls that matter in `keep`.",
+  collinear = "other columns nearly reproduce the target. Ask for a sum of such columns, through `fun`.",
+  weak_instruments = "the instruments say too little, so the level may not hold. Choose a few strong ones.",
+  not_converged = "a solver stopped short. Do not report the numbers."
+)
+
+print_advice <- function(status) {
+  for (name in intersect(names(status_advice), status)) {
+    cat(strwrap(paste0(name, ": ", status_advice[[name]]), exdent = 2), sep = "\n")
+  }
+}
+
+# Counts the doubtful rows of a table, and says what to do about them.
+print_statuses <- function(status) {
+  doubtful <- table(status[status != "ok"])
+  if (length(doubtful) > 0L) {
+    cat("\nStatus: ", paste(doubtful, names(doubtful), collapse = ", "), ". See ?hdel_confint.\n", sep = "")
+    print_advice(status)
+  }
+}
+
+format_p_values <- function(p) {
+  ifelse(p < 1e-10, "<1e-10", formatC(p, digits = 2, format = "g"))
+}

@@ -8,7 +8,7 @@ reference:
   - title: Models
     contents: [hdel_linear, hdel_repeated, hdel_moments]
   - title: Inference
-    contents: [hdel_confint, hdel_test, hdel_overid]
+    contents: [hdel_confint, hdel_screen, hdel_test, hdel_overid]
   - title: The paper's building blocks
     contents: [hdel_pel, hdel_projection, hdel_simulate]
   - title: Results and settings

@@ -1,12 +1,12 @@
 #' hdel: high-dimensional empirical likelihood inference
 #'
 #' Intervals, regions and specification tests for estimating equations with more parameters or
-#' equations than observations, provided that few parameters are large.
+#' equations than observations. Sparsity is assumed only where the data leave no choice.
 #'
 #' 1. Describe a model: [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()], or your own
 #'    equations with [hdel_moments()].
-#' 2. Ask of it: [hdel_confint()], [hdel_test()], [hdel_region()] and [hdel_overid()]. Read the
-#'    `status` of each result.
+#' 2. Ask of it: [hdel_confint()], [hdel_screen()], [hdel_test()], [hdel_region()] and
+#'    [hdel_overid()]. Read the `status` of each result.
 #'
 #' The paper's building blocks are [hdel_pel()] and [hdel_projection()], and its simulation designs
 #' [hdel_simulate()]. Start with `vignette("hdel")`.

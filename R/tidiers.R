@@ -5,6 +5,7 @@ glance_row <- function(facts, ...) {
 }
 
 #' @rawNamespace S3method(generics::tidy, hdel_confint, tidy_result)
+#' @rawNamespace S3method(generics::tidy, hdel_screen, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_test, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_region, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_pel, tidy_result)
@@ -21,6 +22,17 @@ glance_confint <- function(x, ...) {
     level = attr(x, "level"),
     adjust = attr(x, "adjust"),
     targets = nrow(x),
+    flagged = sum(x$status != "ok")
+  )
+}
+
+#' @rawNamespace S3method(generics::glance, hdel_screen, glance_screen)
+glance_screen <- function(x, ...) {
+  glance_row(
+    attr(x, "model"),
+    attributes(x)[c("error", "level")],
+    targets = nrow(x),
+    selected = sum(x$selected),
     flagged = sum(x$status != "ok")
   )
 }

@@ -14,7 +14,8 @@ hdel_confint(
   fun = NULL,
   adjust = "none",
   control = hdel_control(),
-  ...
+  ...,
+  sparse = NA
 )
 }
 \arguments{
@@ -30,11 +31,12 @@ every coefficient but the intercept.}
 \item{method}{\code{"calibrated"}, \code{"paper"} or \code{"classical"}.}
 
 \item{initial}{The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
-vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. A classical method only starts its
-search there.}
+vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. The classical method only starts
+its search there, and exact rows have no use for it.}
 
 \item{equations}{The number of projected equations for each target, in an over-identified model.
-More than one shortens the paper's intervals; the default method's first is already efficient.}
+More than one shortens the paper's intervals; the default method's first is already efficient,
+and exact rows use no other.}
 
 \item{fun}{A function of \code{theta[parm]} that returns one or more numbers, or a matrix with a
 linear combination in each row. The ratio is minimized subject to its value.}
@@ -46,11 +48,15 @@ intervals that hold together and step-down p-values, from a multiplier bootstrap
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
 \code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
+
+\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
+assumes that few of them are large, and \code{NA} chooses by the size of the data.}
 }
 \value{
 A data frame of class \code{hdel_confint}, with a row for each target and the columns \code{term},
 \code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} (for the value zero) and \code{status}, in the data's
-units. See \link{hdel-methods} and \link{hdel-plots} for what can be done with it.
+units. Its attribute \code{details} gives each row's \code{sparse}, its first-order \code{std.error}, and the
+\code{df} of its limit. See \link{hdel-methods} and \link{hdel-plots} for what can be done with it.
 }
 \description{
 Empirical likelihood (EL) intervals for single parameters, or for functions of a few, when there
@@ -61,15 +67,22 @@ For a target \eqn{\theta_k}, the equations \eqn{g} are projected to \eqn{f = a^T
 \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
 \eqn{t} where
 \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
-stays below a critical value. It need not be symmetric about the estimate.
+stays below a critical value. It need not be symmetric about the estimate. To find which of many
+columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
 }
 \section{Methods}{
 
 \itemize{
-\item \code{"calibrated"} starts from an adaptive square-root lasso, chooses \eqn{a} for low variance,
-lets the selected nuisance coefficients move with the target, and uses a Bartlett-corrected F
-limit. Where \eqn{n \ge 10 r} it shrinks nothing, uses all equations, and is \code{"classical"} with
-a small-sample correction. It does not depend on the units of the data.
+\item \code{"calibrated"} assumes sparsity only where the data leave no choice, and says when it does. Where
+the other columns take at most half the rows, \eqn{a} is an \emph{exact} row, orthogonal to all of
+them. The estimate is then that of \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, two-stage least squares or generalized
+estimating equations, with Firth's correction for a logistic model in which it matters. The
+scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
+\eqn{\nu}. With more columns than rows, \eqn{a} is a \emph{sparse} row from an adaptive
+square-root lasso, and the columns that predict the target's are refitted. That assumes that few
+coefficients are large. In between, the sparse row is checked against the
+exact one, which replaces it if they disagree or if the unselected columns matter jointly.
+Results do not depend on the units of the data.
 \item \code{"paper"} is the recipe of Chang, Chen, Tang and Wu: \code{\link[=hdel_pel]{hdel_pel()}}, \code{\link[=hdel_projection]{hdel_projection()}}, fixed
 nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
 small samples.
@@ -82,11 +95,20 @@ small samples.
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
-\item \code{"weak_instruments"}, \code{"rare_class"}, \code{"high_leverage"}, \code{"not_sparse"}: the numbers are given,
-but the instruments are weak, there are fewer than ten events or non-events, fewer than five
-observations decide the target, or the initial fit used most of the degrees of freedom.
+\item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
+each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 Coverage may be below \code{level}.
-\item \code{"not_converged"}: a solver stopped short. Do not report the numbers.
+}
+
+Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
+and never count as discoveries.
+\itemize{
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor.
+\item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
+of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
+\item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
+Ask for a sum of such columns, through \code{fun}.
+\item \code{"not_converged"}: a solver stopped short.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 are \code{NA}.

@@ -15,7 +15,9 @@ hdel_linear(
   weights = NULL,
   cluster = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  keep = NULL,
+  absorb = NULL
 )
 
 hdel_iv(
@@ -28,7 +30,9 @@ hdel_iv(
   weights = NULL,
   cluster = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  keep = NULL,
+  absorb = NULL
 )
 
 hdel_glm(
@@ -41,7 +45,9 @@ hdel_glm(
   weights = NULL,
   cluster = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  keep = NULL,
+  absorb = NULL
 )
 }
 \arguments{
@@ -67,6 +73,13 @@ observation.}
 
 \item{subset}{The rows to use, with a formula.}
 
+\item{keep}{Columns that are never penalized, such as known confounders: names, positions or a
+one-sided formula. A factor's dummies are kept without being named, while there is room for them.}
+
+\item{absorb}{Fixed effects, for a linear, IV or Poisson model: a one-sided formula such as
+\code{~ firm + year}, a factor, or a list of factors. \code{a:b} has a level for each combination. They
+replace the intercept, get no intervals, and need no dummy matrix.}
+
 \item{z}{The instruments, with the exogenous columns of \code{x} among them.}
 
 \item{family}{\code{binomial}, \code{poisson} or \code{gaussian} with its canonical link: a family, its function
@@ -90,7 +103,7 @@ variance.
 A formula is read as by \code{\link[=lm]{lm()}}, with any number of columns behind \code{.}. Rows with a missing value
 anywhere are dropped, and results say how many; matrices must be complete. \code{weights}, \code{cluster},
 \code{offset}, \code{id} and \code{time} may be columns of \code{data}, with or without quotes. The \code{.} does not
-include a column that is named as \code{cluster} or \code{id}. Among instruments, \verb{| . - x + z} edits the
+include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Among instruments, \verb{| . - x + z} edits the
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 }
@@ -98,6 +111,7 @@ regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to
 \examples{
 hdel_linear(mpg ~ ., mtcars)
 hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
+hdel_linear(weight ~ Time, ChickWeight, absorb = ~Chick, cluster = Chick)
 hdel_iv(mpg ~ hp + wt | disp + cyl + wt, mtcars)
 }
 \seealso{

@@ -11,7 +11,8 @@ hdel_overid(
   level = 0.95,
   ...,
   initial = NULL,
-  control = hdel_control()
+  control = hdel_control(),
+  sparse = NA
 )
 }
 \arguments{
@@ -33,12 +34,15 @@ on the support, and \code{NULL} the split above. Under \code{"paper"}, \code{NUL
 \code{\link[=hdel_pel]{hdel_pel()}} is used as it is, and a vector starts a new one.}
 
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
+
+\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
+assumes that few of them are large, and \code{NA} chooses by the size of the data.}
 }
 \value{
 An \code{htest}, whose \code{parameter} is the number of spare restrictions. It also holds the
 \code{critical} value; the positions of the tested \code{moments}; \code{marginals}, a data frame of each one's
 \code{name}, \code{ratio} and \code{critical} value, the strongest evidence first; the \code{coefficients} at which
-they were tested; and a \code{status}.
+they were tested; a \code{status}; and \code{sparse}, which says whether it assumed sparsity.
 }
 \description{
 Tests whether some \eqn{\theta} satisfies all the equations of a model that has more equations
@@ -49,28 +53,41 @@ for the estimation of \eqn{\theta}.
 }
 \details{
 \itemize{
-\item \code{"calibrated"} refits the selected coefficients without a penalty, and lets any other enter
-whose score stands out. It orthogonalizes each moment against that fit and corrects its ratio
-for the sample size. By default it spends 70\% of the test's size on the moments that load on
-the support and 30\% on the rest, and reports the group with the stronger evidence. Where
-\eqn{n \ge 10 r} and \code{moments} is \code{NULL}, it is \code{"classical"} with a small-sample correction.
+\item \code{"calibrated"} treats the controls as \code{\link[=hdel_confint]{hdel_confint()}} does. With exact rows, each moment is made
+orthogonal to all the regressors and adjusted for leverage. With sparse ones, the selected
+coefficients are refitted, any other enters whose score stands out, and each moment is made
+orthogonal to that fit. Where there are ten observations for each restriction, exact rows and
+no choice of \code{moments}, the restrictions are tested jointly, as in Hansen's J test. Otherwise
+70\% of the test's size goes to the moments that load on the support and 30\% to the rest, and
+the group with the stronger evidence is reported.
 \item \code{"paper"} uses the bias-corrected \code{\link[=hdel_pel]{hdel_pel()}} and the paper's covariance. With the selected
 moments it can reject valid models far too often, as they are selected for looking worst.
 \item \code{"classical"} compares the minimum of the joint EL ratio with \eqn{\chi^2_{r-p}}.
 }
 
-Redundant equations are not counted, and a model with no spare restriction is refused.
+Redundant equations are not counted, and a model with no spare restriction is refused. Where the
+equations of repeated measurements differ too little, or in too few subjects, to test anything,
+the default gives a p-value of 1 with the status \code{"nothing_to_test"}.
 }
 \section{Status}{
 
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
-\item \code{"weak_instruments"}, \code{"rare_class"}, \code{"high_leverage"}, \code{"not_sparse"}: the numbers are given,
-but the instruments are weak, there are fewer than ten events or non-events, fewer than five
-observations decide the target, or the initial fit used most of the degrees of freedom.
+\item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
+each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 Coverage may be below \code{level}.
-\item \code{"not_converged"}: a solver stopped short. Do not report the numbers.
+}
+
+Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
+and never count as discoveries.
+\itemize{
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor.
+\item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
+of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
+\item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
+Ask for a sum of such columns, through \code{fun}.
+\item \code{"not_converged"}: a solver stopped short.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 are \code{NA}.

@@ -21,8 +21,8 @@ hdel_pel(
 \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} in \code{...}.}
 
 \item{penalty, moment_penalty}{The penalties on \eqn{\theta} and \eqn{\lambda}: \code{"scad"}
-(\eqn{a = 3.7}), \code{"mcp"} (\eqn{\gamma = 3}) or \code{"l1"}, also called \code{"lasso"}. An intercept is
-not penalized.}
+(\eqn{a = 3.7}), \code{"mcp"} (\eqn{\gamma = 3}) or \code{"l1"}, also called \code{"lasso"}. An intercept and
+the model's \code{keep} are not penalized, and nor by default are a factor's dummies where there is room.}
 
 \item{pi, nu}{One or more values of \eqn{\pi} and \eqn{\nu}; \code{NULL} for a grid of six and of four.
 With both zero the estimate is the classical one.}

@@ -15,7 +15,10 @@ hdel_repeated(
   ...,
   data = NULL,
   offset = NULL,
-  subset = NULL
+  subset = NULL,
+  weights = NULL,
+  keep = NULL,
+  absorb = NULL
 )
 }
 \arguments{
@@ -46,6 +49,13 @@ or its name.}
 \item{offset}{A known part of the linear predictor. A formula may use \code{\link[=offset]{offset()}} too.}
 
 \item{subset}{The rows to use, with a formula.}
+
+\item{weights}{Weights of the rows, which divide their working variances, as in \code{geepack::geeglm()}.}
+
+\item{keep}{Columns that are never penalized, such as known confounders: names, positions or a
+one-sided formula. A factor's dummies are kept without being named, while there is room for them.}
+
+\item{absorb}{Not available for this model: use \code{\link[=hdel_linear]{hdel_linear()}} or \code{\link[=hdel_glm]{hdel_glm()}} with \code{cluster}.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -61,16 +71,21 @@ where \eqn{K_i} holds the family's variance function at the means. The subject i
 observation. Subjects may differ in their visits, and rows may come in any order.
 }
 \details{
+The default method of \code{\link[=hdel_confint]{hdel_confint()}} combines them into one equation for each target, at a
+working correlation. With exact rows that is the estimate of generalized estimating equations:
+under independence for \code{basis = "identity"}, and otherwise with the exchangeable or AR(1)
+correlation that the bases name, or the better fitting of the two.
+
 Any basis but the identity assumes that a visit's error is unrelated to the covariates of the
-subject's other visits; \code{\link[=hdel_overid]{hdel_overid()}} tests that. Covariates that are constant within a subject
-can make equations redundant. That is harmless, and the test counts only the real restrictions.
+subject's other visits; \code{\link[=hdel_overid]{hdel_overid()}} tests that. Equations can be redundant, or differ in only a
+few subjects with a missed visit. That is harmless, and the default test does not count them.
 }
 \section{Formulas}{
 
 A formula is read as by \code{\link[=lm]{lm()}}, with any number of columns behind \code{.}. Rows with a missing value
 anywhere are dropped, and results say how many; matrices must be complete. \code{weights}, \code{cluster},
 \code{offset}, \code{id} and \code{time} may be columns of \code{data}, with or without quotes. The \code{.} does not
-include a column that is named as \code{cluster} or \code{id}. Among instruments, \verb{| . - x + z} edits the
+include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Among instruments, \verb{| . - x + z} edits the
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 }

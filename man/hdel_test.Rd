@@ -16,7 +16,8 @@ hdel_test(
   initial = NULL,
   equations = 1,
   limit = NULL,
-  control = hdel_control()
+  control = hdel_control(),
+  sparse = NA
 )
 
 hdel_region(
@@ -29,7 +30,8 @@ hdel_region(
   initial = NULL,
   equations = 1,
   limit = NULL,
-  control = hdel_control()
+  control = hdel_control(),
+  sparse = NA
 )
 
 hdel_contains(region, points)
@@ -53,17 +55,21 @@ linear combination in each row. The ratio is minimized subject to its value.}
 \code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{initial}{The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
-vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. A classical method only starts its
-search there.}
+vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. The classical method only starts
+its search there, and exact rows have no use for it.}
 
 \item{equations}{The number of projected equations for each target, in an over-identified model.
-More than one shortens the paper's intervals; the default method's first is already efficient.}
+More than one shortens the paper's intervals; the default method's first is already efficient,
+and exact rows use no other.}
 
-\item{limit}{\code{NULL} for the method's own limit, which is a Bartlett-corrected Hotelling
+\item{limit}{\code{NULL} for the method's own limit, which is Hotelling's
 distribution under \code{"calibrated"} and \eqn{\chi^2_m} otherwise; \code{"chisq"}; or \code{"normal"} for the
 paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.}
 
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
+
+\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
+assumes that few of them are large, and \code{NA} chooses by the size of the data.}
 
 \item{level}{The confidence level.}
 
@@ -72,11 +78,12 @@ paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.}
 \item{points}{One point, or a matrix or data frame with a point in each row.}
 }
 \value{
-\code{hdel_test()} returns an \code{htest} with a \code{status}. Its statistic is infinite if no weights
-on the observations satisfy the hypothesis.
+\code{hdel_test()} returns an \code{htest} with a \code{status}, and with \code{sparse}, which says whether it
+assumed sparsity. Except under the default method, its statistic is infinite if no weights on
+the observations satisfy the hypothesis.
 
 \code{hdel_region()} returns a list of class \code{hdel_region} that holds the model and the region's
-\code{estimate}, \code{critical} value, \code{status} and \code{extent}, the range of each component within it.
+\code{estimate}, \code{critical} value, \code{status}, \code{sparse} and \code{extent}, the range of each component within it.
 \link[=hdel-plots]{plot()} draws it.
 
 \code{hdel_contains()} returns \code{TRUE} or \code{FALSE} for each point.
@@ -93,11 +100,20 @@ each of the \eqn{m} targets, minimized over \eqn{\{\theta_M : S(\theta_M) = v\}}
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
-\item \code{"weak_instruments"}, \code{"rare_class"}, \code{"high_leverage"}, \code{"not_sparse"}: the numbers are given,
-but the instruments are weak, there are fewer than ten events or non-events, fewer than five
-observations decide the target, or the initial fit used most of the degrees of freedom.
+\item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
+each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 Coverage may be below \code{level}.
-\item \code{"not_converged"}: a solver stopped short. Do not report the numbers.
+}
+
+Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
+and never count as discoveries.
+\itemize{
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor.
+\item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
+of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
+\item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
+Ask for a sum of such columns, through \code{fun}.
+\item \code{"not_converged"}: a solver stopped short.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 are \code{NA}.

@@ -22,7 +22,8 @@ results <- list(
   region = hdel_region(models$iv, 1:2),
   overid = hdel_overid(models$iv),
   pel = hdel_pel(models$iv),
-  projection = hdel_projection(models$iv, 1)
+  projection = hdel_projection(models$iv, 1),
+  screen = hdel_screen(models$iv)
 )
 classical <- lapply(models, function(model) unname(as.matrix(hdel_confint(model, 1, method = "classical")[2:5])))
 saveRDS(list(models = models, classical = classical, results = results, tables = lapply(results, as.data.frame)), file)

@@ -20,9 +20,20 @@ test_that("saved models and results of every format version still open and work"
     }
     expect_equal(hdel_contains(saved$results$region, rbind(coef(saved$results$region), 50)), c(TRUE, FALSE))
     expect_equal(hdel_confint(saved$models$iv, 1, initial = saved$results$pel)$status, "ok")
-    for (result in saved$results[c("confint", "region", "overid", "pel")]) {
+    for (result in saved$results[setdiff(names(saved$results), c("test", "projection"))]) {
       expect_silent(plot(result))
     }
+  }
+})
+
+test_that("a saved region is still traced from the ratio that gave its stored ranges", {
+  pdf(NULL)
+  on.exit(dev.off())
+  regions <- readRDS(test_path("fixtures", "format-1-regions.rds"))
+  for (region in c(regions, list(readRDS(test_path("fixtures", "format-2.rds"))$results$region))) {
+    outline <- plot(region, resolution = 41)[[1]][[1]]
+    traced <- rbind(range(outline$x), range(outline$y))
+    expect_lt(max(abs(traced - region$extent) / (region$extent[, 2] - region$extent[, 1])), 0.002)
   }
 })
 

@@ -51,6 +51,8 @@ pub struct Tuning {
     pub clusters: bool,
     /// Whether a sparse ratio is continued beyond its anchor.
     pub tail: bool,
+    /// Whether rows have the penalties of format 1.
+    pub first_rows: bool,
 }
 
 impl Default for Tuning {
@@ -75,6 +77,7 @@ impl Default for Tuning {
             leverage: true,
             clusters: true,
             tail: true,
+            first_rows: false,
         }
     }
 }
@@ -90,6 +93,7 @@ impl Tuning {
             orthogonal: false,
             clusters: false,
             tail: false,
+            first_rows: true,
             ..Self::default()
         }
     }
@@ -125,6 +129,9 @@ impl Tuning {
         Ok(())
     }
 }
+
+/// τ in regions of format 1, as a multiple of u.
+pub const FIRST_TAU: f64 = 0.7;
 
 // Screening.
 

@@ -78,3 +78,17 @@ pub fn screen(method: &dyn Ratios, targets: &[usize], run: &Run) -> Result<Vec<S
     }
     Ok(found)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_larger_variance_decides_a_t_test() {
+        // 2.228 is the 97.5% point of t(10), and 2.571 that of t(5).
+        let even = Variances { own: 1.0, freedom: 10.0, working: 1.0, units: 10.0 };
+        assert!((even.p_value(2.0 * 2.228_138_852, 4.0) - 0.05).abs() < 1e-8);
+        assert!((even.p_value(2.228_138_852, 0.25) - 0.05).abs() < 1e-8);
+        assert!((Variances { freedom: 5.0 / 3.0, ..even }.p_value(2.570_581_836, 1.0) - 0.05).abs() < 1e-8);
+    }
+}

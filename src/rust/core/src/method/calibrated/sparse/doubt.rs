@@ -6,11 +6,13 @@ use faer::Mat;
 use statrs::function::erf::erfc_inv;
 
 use super::base::Base;
-use super::nuisance::Nuisance;
+use super::nuisance::{Nuisance, inner};
+use super::regression::Residual;
 use crate::model::working::Working;
 use crate::model::{Curvature, Model};
+use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::{Reduced, Sparse, Subset, axpy, deviation, dot, mean, reciprocal};
-use crate::tuning::{FACTOR, Tuning};
+use crate::tuning::{COLLINEAR, FACTOR, Tuning};
 use crate::{Result, Run};
 
 /// The search for common factors stops at this many.
@@ -18,15 +20,46 @@ const MOST_FACTORS: usize = 10;
 /// The power iterations for each. One that is not large after the third is given up.
 const ITERATIONS: usize = 8;
 
-/// Whether the nuisance columns and the other targets inflate the variance of some combination of
-/// the targets by over `most`. `gradients` holds the combinations, and `products` is Dᵀ H D.
-pub fn is_collinear(products: &Mat<f64>, norms: &[f64], gradients: &Mat<f64>, most: f64) -> bool {
-    let factor = Reduced::new(products);
-    !factor.is_full()
-        || (0..gradients.ncols()).map(|k| gradients.col_as_slice(k)).any(|weights| {
-            let alone: f64 = weights.iter().zip(norms).map(|(w, norm)| (w / norm).powi(2)).sum();
-            dot(weights, &factor.solve(weights)) > most * alone
-        })
+/// How much the other columns inflate the variance of some targets.
+pub struct Inflation {
+    /// Dᵀ H D, and the norms of the targets' columns.
+    products: Mat<f64>,
+    norms: Vec<f64>,
+    most: f64,
+    /// Whether a row's own regression inflates it by more.
+    reproduced: bool,
+}
+
+impl Inflation {
+    /// From the targets' directions, and from any `rows` whose columns are not in the nuisance set.
+    pub fn new(
+        working: &Working,
+        gram: &dyn Gram,
+        targets: &[usize],
+        directions: &[Sparse],
+        rows: &[Residual],
+    ) -> Self {
+        let norms: Vec<f64> = targets.iter().map(|&k| working.norms[k]).collect();
+        // H = Γᵀ W Γ squares the inflation.
+        let most = if working.efficient { COLLINEAR } else { COLLINEAR * COLLINEAR };
+        let left = rows.iter().map(|row| inner(gram, &row.coefficients, &row.coefficients));
+        Self {
+            products: Mat::from_fn(norms.len(), norms.len(), |a, b| inner(gram, &directions[a], &directions[b])),
+            reproduced: left.zip(&norms).any(|(left, norm)| most * left < norm * norm),
+            norms,
+            most,
+        }
+    }
+
+    /// Whether it is too much for some combination of the targets, each a column of `gradients`.
+    pub fn is_collinear(&self, gradients: &Mat<f64>) -> bool {
+        let factor = Reduced::new(&self.products);
+        let inflated = |weights: &[f64]| {
+            let alone: f64 = weights.iter().zip(&self.norms).map(|(w, norm)| (w / norm).powi(2)).sum();
+            dot(weights, &factor.solve(weights)) > self.most * alone
+        };
+        self.reproduced || !factor.is_full() || (0..gradients.ncols()).any(|k| inflated(gradients.col_as_slice(k)))
+    }
 }
 
 /// The test that many small coefficients confound a target.

@@ -104,10 +104,9 @@ impl Ratios for SparseRatios<'_> {
         let trouble = self.base.projected.check(&subject.targets)?;
         let first = subject.targets[0];
         let (found, second) = self.project(&subject.targets, subject.prepared.take(), run)?;
-        let Found { projection, cost, products, norms, collinear, reproduced, working_variance, .. } = found;
+        let Found { projection, cost, inflation, working_variance, .. } = found;
         let mut ratio = second.as_ref().unwrap_or(&self.base.projected).ratio(subject, &projection, run)?;
-        let collinear = reproduced || doubt::is_collinear(&products, &norms, &ratio.gradients()?, collinear);
-        ratio.flag(trouble.max(Status::Collinear.when(collinear)));
+        ratio.flag(trouble.max(Status::Collinear.when(inflation.is_collinear(&ratio.gradients()?))));
         calibrate(&mut ratio, cost.units, cost.retained, 1.0)?;
         let unit = cost.reach * self.base.projected.model.scaling().scale[first];
         ratio.working_variance =

@@ -40,14 +40,18 @@ impl Regressions {
         let (noise, rows) = (working.noise_level(), working.rows.saturating_sub(working.kept).max(1) as f64);
         // Among very many columns the penalty must rise, or more than n/2 would enter by chance alone.
         let chance = erfc_inv((0.5 * rows / working.norms.len() as f64).min(1.0)) * (2.0 / rows).sqrt();
+        let (level, half) = (tuning.liberal.max(chance / noise), (working.rows + working.kept) / 2);
+        // Format 1 capped the support instead.
+        let (level, max_support) =
+            if tuning.first_rows { (tuning.liberal, half.min(25 + working.rows / 6)) } else { (level, half) };
         Self {
             noise: penalty_weights(noise, &working.norms, free),
             norms: working.norms.clone(),
             split: working.split.clone(),
-            level: tuning.liberal.max(chance / noise),
+            level,
             knee: tuning.adaptive_row.then_some(tuning.knee),
             large: 1.0,
-            max_support: (working.rows + working.kept) / 2,
+            max_support,
         }
     }
 

@@ -1,11 +1,9 @@
 //! The sparse projection: rows that remove a target's confounders, and nuisance parameters that
 //! move with it.
 
-use faer::Mat;
-
 use super::base::Base;
 use super::cost::Cost;
-use super::doubt::Confounding;
+use super::doubt::{Confounding, Inflation};
 use super::frame::{Uncentred, centred};
 use super::nuisance::{Nuisance, inner};
 use super::programme::Programme;
@@ -16,7 +14,7 @@ use crate::model::working::Working;
 use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::Sparse;
 use crate::outcome::{fail, refuse};
-use crate::tuning::{COLLINEAR, Tuning};
+use crate::tuning::{FIRST_TAU, Tuning};
 use crate::{Result, Run, Settings, Status};
 
 /// What all targets share.
@@ -37,13 +35,7 @@ pub struct Found {
     pub cost: Cost,
     /// The parameters that could confound the targets.
     pub confounders: Vec<usize>,
-    /// Dᵀ H D, and the norms of the targets' columns.
-    pub products: Mat<f64>,
-    pub norms: Vec<f64>,
-    /// The most inflation that they may show. H = Γᵀ W Γ squares it.
-    pub collinear: f64,
-    /// Whether a screening row, which adds nothing to N, shows that much inflation by itself.
-    pub reproduced: bool,
+    pub inflation: Inflation,
     /// The first target's variance under the working model, up to a factor that all targets share.
     pub working_variance: Option<f64>,
 }
@@ -82,7 +74,8 @@ impl<'m> Rows<'m> {
         } else {
             Regressions::new(&working, free, tuning)
         };
-        let tau = settings.tau.unwrap_or((tuning.liberal * working.noise_level()).min(0.9));
+        let level = if tuning.first_rows { FIRST_TAU } else { tuning.liberal };
+        let tau = settings.tau.unwrap_or((level * working.noise_level()).min(0.9));
         let programme =
             (!working.efficient || settings.equations > 1).then(|| Programme::new(point.as_ref(), &working, tau));
         let confounding =
@@ -132,15 +125,11 @@ impl<'m> Rows<'m> {
                 status = status.max(Status::NotSparse.when(dense));
             }
         }
-        let (cost, count) = (base.costs.of(self.model, working, targets, &nuisance.members, refitted), targets.len());
+        let cost = base.costs.of(self.model, working, targets, &nuisance.members, refitted);
+        // A screening row adds nothing to the nuisance set.
+        let outside = if self.screening { &residuals[..] } else { &[] };
         Ok(Found {
-            products: Mat::from_fn(count, count, |a, b| inner(frame.gram, &directions[a], &directions[b])),
-            collinear: if working.efficient { COLLINEAR } else { COLLINEAR * COLLINEAR },
-            norms: targets.iter().map(|&k| working.norms[k]).collect(),
-            reproduced: self.screening
-                && residuals.iter().zip(targets).any(|(row, &k)| {
-                    COLLINEAR * inner(frame.gram, &row.coefficients, &row.coefficients) < working.norms[k].powi(2)
-                }),
+            inflation: Inflation::new(working, frame.gram, targets, &directions, outside),
             working_variance: residuals
                 .first()
                 .map(|row| self.working_variance(targets[0], row, &directions[0], frame)),

@@ -81,7 +81,7 @@ check_effects <- function(effects, kind, family, rows) {
 find_kept <- function(keep, model) {
   if (inherits(keep, "formula")) {
     if (length(keep) != 2L || "." %in% all.vars(keep)) {
-      abort("`keep` is `", deparse1(keep), "`.\nWrite it as `~ age + sex`, or use `sparse = FALSE` to penalize nothing.")
+      abort("`keep` is `", deparse1(keep), "`.\nWrite it as `~ age + sex`, or keep all with `sparse = FALSE`.")
     }
     keep <- attr(stats::terms(keep), "term.labels")
   }

@@ -29,7 +29,8 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
 
   parts <- c(columns, unlist(lapply(frames, function(side) c(as.list(side$frame), side$bulk)), recursive = FALSE))
   gaps <- lapply(parts[vapply(parts, anyNA, NA)], function(part) which(!stats::complete.cases(part)))
-  kept <- if (length(gaps) > 0L || anyNA(rows)) rows[!is.na(rows) & !rows %in% unlist(gaps, use.names = FALSE)] else rows
+  incomplete <- unlist(gaps, use.names = FALSE)
+  kept <- if (length(gaps) > 0L || anyNA(rows)) rows[!is.na(rows) & !rows %in% incomplete] else rows
   if (length(kept) == 0L) {
     abort("No row of `data` is left once `subset` and missing values are applied.\nLook for a column that is all NA.")
   }

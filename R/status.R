@@ -16,7 +16,7 @@ is_usable <- function(status) {
 }
 
 status_advice <- c(
-  not_sparse = "many coefficients seem to matter, so the result may be biased. Name the controls that matter in `keep`.",
+  not_sparse = "many coefficients seem to matter, so the result may be biased. Name known confounders in `keep`.",
   collinear = "other columns nearly reproduce the target. Ask for a sum of such columns, through `fun`.",
   weak_instruments = "the instruments say too little, so the level may not hold. Choose a few strong ones.",
   not_converged = "a solver stopped short. Do not report the numbers."

@@ -1,5 +1,5 @@
 # Designs and measures are those of the studies.
-for (file in c("designs.R", "dense.R", "random.R", "measures.R")) {
+for (file in c("designs.R", "dense.R", "confounded.R", "random.R", "measures.R")) {
   source(system.file("studies", file, package = "hdel"), local = TRUE)
 }
 
@@ -48,6 +48,19 @@ wald_limits <- function(estimate, covariance) {
 # The largest gap between two sets of limits, as a share of the interval's length.
 relative_gap <- function(result, limits) {
   max(abs(unname(confint(result)) - limits) / (limits[, 2] - limits[, 1]))
+}
+
+# The estimate, the adjusted scores' standard error and the degrees of freedom are those of CR2. The
+# standard error may be larger by `shared`, for errors that the rows of a cluster share.
+expect_cr2 <- function(fit, reference, cluster, shared = 0, accuracy = 1e-4) {
+  testthat::skip_if_not_installed("clubSandwich")
+  expected <- clubSandwich::conf_int(reference, "CR2", cluster = cluster, coefs = fit$term)
+  details <- attr(fit, "details")
+  testthat::expect_equal(fit$estimate, expected$beta, tolerance = 1e-6)
+  testthat::expect_lt(max(abs(1 / details$df - 1 / expected$df)), accuracy)
+  testthat::expect_gt(min(details$std.error / expected$SE), 1 - 1e-6)
+  testthat::expect_lt(max(details$std.error / expected$SE), 1 + shared + 1e-6)
+  testthat::expect_lt(relative_gap(fit, cbind(expected$CI_L, expected$CI_U)), 0.25)
 }
 
 data_set <- function(name, package) {

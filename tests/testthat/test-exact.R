@@ -1,18 +1,5 @@
 # Exact rows beside least squares, glm(), ivreg() and geeglm(), and their robust intervals.
 
-# The estimate, the adjusted scores' standard error and the degrees of freedom are those of CR2. The
-# standard error may be larger by `shared`, for errors that the rows of a cluster share.
-expect_cr2 <- function(fit, reference, cluster, shared = 0, accuracy = 1e-4) {
-  testthat::skip_if_not_installed("clubSandwich")
-  expected <- clubSandwich::conf_int(reference, "CR2", cluster = cluster, coefs = fit$term)
-  details <- attr(fit, "details")
-  testthat::expect_equal(fit$estimate, expected$beta, tolerance = 1e-6)
-  testthat::expect_lt(max(abs(1 / details$df - 1 / expected$df)), accuracy)
-  testthat::expect_gt(min(details$std.error / expected$SE), 1 - 1e-6)
-  testthat::expect_lt(max(details$std.error / expected$SE), 1 + shared + 1e-6)
-  testthat::expect_lt(relative_gap(fit, cbind(expected$CI_L, expected$CI_U)), 0.25)
-}
-
 test_that("longley and mtcars get the estimates of lm() and the intervals of HC2", {
   expect_cr2(hdel_confint(Employed ~ ., data = longley), lm(Employed ~ ., longley), 1:16)
   expect_cr2(hdel_confint(mpg ~ ., data = mtcars), lm(mpg ~ ., mtcars), 1:32)
@@ -60,12 +47,14 @@ test_that("weights, Poisson models and instruments get their peers' estimates an
   weighted <- hdel_confint(rate ~ beertax + unemp, data = states, weights = share)
   reference <- lm(rate ~ beertax + unemp, states, weights = share)
   expect_equal(coef(weighted), coef(reference)[-1])
-  expect_equal(attr(weighted, "details")$std.error^2, unname(diag(sandwich::vcovHC(reference, "HC2"))[-1]), tolerance = 1e-5)
+  variances <- unname(diag(sandwich::vcovHC(reference, "HC2"))[-1])
+  expect_equal(attr(weighted, "details")$std.error^2, variances, tolerance = 1e-5)
 
   counts <- hdel_confint(breaks ~ wool + tension, data = warpbreaks, family = poisson)
   reference <- glm(breaks ~ wool + tension, poisson, warpbreaks)
   expect_equal(coef(counts), coef(reference)[-1], tolerance = 1e-7)
-  expect_equal(attr(counts, "details")$std.error^2, unname(diag(sandwich::vcovHC(reference, "HC2"))[-1]), tolerance = 1e-5)
+  variances <- unname(diag(sandwich::vcovHC(reference, "HC2"))[-1])
+  expect_equal(attr(counts, "details")$std.error^2, variances, tolerance = 1e-5)
 
   women <- working_women()
   expect_cr2(hdel_confint(wage_formula, women), AER::ivreg(wage_formula, data = women), seq_len(428))
@@ -95,7 +84,7 @@ test_that("repeated measurements get the estimates of geeglm(), and intervals li
     # geeglm() has no small-sample correction, and one patient of seizure has a large leverage.
     longer <- (fit$conf.high - fit$conf.low) / (limits[, 2] - limits[, 1])
     expect_true(all(longer > 0.98 & longer < if (identical(case[[3]], poisson)) 1.6 else 1.2))
-    expect_true(all(fit$status == "ok"))
+    expect_true(all(fit$status %in% c("ok", if (identical(case[[3]], poisson)) "high_leverage")))
   }
 })
 

@@ -50,7 +50,8 @@ test_that("a level seen once, or in one cluster, costs only its own row", {
     data$y <- responses[[family]]
     fit <- hdel_confint(y ~ x + g, data = data, family = family)
     expect_equal(fit$status, c("ok", "ok", if (family == "gaussian") "high_leverage" else "separation"))
-    expect_equal(numbers(fit)[1:2, ], numbers(hdel_confint(y ~ x + g, data = data[-1, ], family = family)), tolerance = 1e-3)
+    without <- hdel_confint(y ~ x + g, data = data[-1, ], family = family)
+    expect_equal(numbers(fit)[1:2, ], numbers(without), tolerance = 1e-3)
   }
   data$y <- responses$gaussian
   data$g[1:4] <- "rare"

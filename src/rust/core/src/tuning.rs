@@ -53,6 +53,8 @@ pub struct Tuning {
     pub tail: bool,
     /// Whether rows have the penalties of format 1.
     pub first_rows: bool,
+    /// Whether the rows will be checked against exact ones.
+    pub checked_row: bool,
 }
 
 impl Default for Tuning {
@@ -78,6 +80,7 @@ impl Default for Tuning {
             clusters: true,
             tail: true,
             first_rows: false,
+            checked_row: false,
         }
     }
 }

@@ -16,6 +16,7 @@ use super::overid::{Request, Test};
 use super::{Failed, Method, Origin, Ratios, Start, pel};
 use crate::model::Model;
 use crate::model::index::IndexModel;
+use crate::tuning::Tuning;
 use crate::{Error, Result, Run, Settings, Status};
 use checked::Checked;
 use exact::Exact;
@@ -95,7 +96,8 @@ impl Method for Calibrated {
             }
             Some(exact) if among_units == Row::Exact => Ok(Box::new(exact)),
             Some(exact) => {
-                let sparse = sparse::ratios(model, origin, settings, run)?;
+                let tuning = Tuning { checked_row: row == Row::Checked, ..settings.tuning };
+                let sparse = sparse::ratios(model, origin, &Settings { tuning, ..settings.clone() }, run)?;
                 Ok(Box::new(Checked::new(built_in, exact, sparse, [row, among_units], settings, run)?))
             }
         }

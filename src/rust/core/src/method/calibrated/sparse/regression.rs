@@ -31,6 +31,8 @@ pub struct Regressions {
     knee: Option<f64>,
     /// The size beyond which a coefficient marks a confounder.
     large: f64,
+    /// Whether coefficients below half the knee keep their penalty, as a check guards against many such.
+    checked: bool,
     max_support: usize,
 }
 
@@ -51,6 +53,7 @@ impl Regressions {
             level,
             knee: tuning.adaptive_row.then_some(tuning.knee),
             large: 1.0,
+            checked: tuning.checked_row,
             max_support,
         }
     }
@@ -109,7 +112,8 @@ impl Regressions {
                     continue;
                 }
                 // An exact fit has infinite sizes, and must keep some penalty.
-                self.sizes(first, noise).for_each(|(j, size)| weights[j] /= 1.0 + size.min(1e3) / knee);
+                let relaxed = self.sizes(first, noise).filter(|&(_, size)| 2.0 * size >= knee || !self.checked);
+                relaxed.for_each(|(j, size)| weights[j] /= 1.0 + size.min(1e3) / knee);
             }
             solutions =
                 solve(&weights, &solutions.into_iter().map(|first| first.coefficients).collect::<Vec<Sparse>>())?;

@@ -10,13 +10,13 @@ ifneq ($(shell locale charmap 2>/dev/null),UTF-8)
 export LC_ALL := C.UTF-8
 endif
 CARGO := --locked --manifest-path src/rust/Cargo.toml
-STUDIES := dense random coverage joint overid selection paper-test paper-intervals comparators
+STUDIES := dense confounded random screen ablation coverage joint overid selection paper-test paper-intervals comparators
 
 .PHONY: demo test lint test-rust test-r check test-install dist bench studies docs install setup clean
 .NOTPARALLEL:
 
 demo:
-	@sh scripts/setup.sh pls AER
+	@sh scripts/setup.sh qtl AER
 	@$(MAKE) --no-print-directory install
 	@Rscript scripts/demo.R
 
@@ -24,7 +24,7 @@ test: setup lint test-rust check test-install test-r
 
 setup:
 	@sh scripts/setup.sh --develop AER broom clubSandwich estimatr future geepack generics glmnet gmm knitr lintr \
-		lpSolve Matrix pls remotes rmarkdown roxygen2 sandwich testthat tibble
+		lpSolve Matrix pls qtl remotes rmarkdown roxygen2 sandwich testthat tibble
 
 install:
 	@mkdir -p "$(BUILD)/library"

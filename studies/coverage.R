@@ -20,6 +20,7 @@ designs <- list(
     example2_50_100 = function() hdel_simulate("repeated", 50, 100),
     logistic_200_300 = function() glm_design("binomial", 200, 300),
     poisson_150_300 = function() glm_design("poisson", 150, 300),
+    overdispersed_150_300 = function() overdispersed_design(),
     iv_200_100_300 = function() iv_design(),
     user_poisson_100_120 = function() as_user_moments(glm_design("poisson", 100, 120)),
     user_iv_200_50_150 = function() as_user_moments(iv_design(200, 50, 150)),

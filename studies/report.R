@@ -7,7 +7,16 @@ options(knitr.kable.NA = "")
 shipped <- function(name) read.csv(file.path("inst", "extdata", paste0(name, ".csv")))
 coverage <- shipped("coverage")
 common <- c("design", "coverage", "coverage_se", "coverage_zero", "length")
+random <- shipped("random")
 tables <- list(
+  dense = shipped("dense"),
+  random_exact = random_summary("exact", random),
+  worst_exact = random_worst("exact", random),
+  random_wide = random_summary("wide", random),
+  worst_wide = random_worst("wide", random),
+  confounded = shipped("confounded")[-2],
+  screen = shipped("screen"),
+  ablation = transform(shipped("ablation"), without = ifelse(without > 1e6, "infinite", without)),
   models = coverage[coverage$group == "model", c(common, "oracle_length")],
   stress = coverage[coverage$group == "stress", c(common, "flagged", "coverage_unflagged")],
   joint = shipped("joint"),

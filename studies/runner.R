@@ -49,3 +49,13 @@ write_table <- function(table, name, show = TRUE) {
   write.csv(table, file.path("inst", "extdata", paste0(name, ".csv")), row.names = FALSE)
   if (show) print(head(table, 80))
 }
+
+# The nodewise residuals of hdi::lasso.proj(), which depend on the columns alone and are kept.
+nodewise_residuals <- function(x) {
+  file <- file.path("_build", "studies", sprintf("nodewise-%d-%d-%.6f.rds", nrow(x), ncol(x), sum(x)))
+  if (!file.exists(file)) {
+    fit <- suppressMessages(hdi::lasso.proj(x, rnorm(nrow(x)), return.Z = TRUE, suppress.grouptesting = TRUE))
+    saveRDS(fit$Z, file)
+  }
+  readRDS(file)
+}

@@ -19,7 +19,8 @@ usual_targets <- function(model) {
 assess_intervals <- function(model, targets = usual_targets(model), level = 0.95, ...) {
   fit <- hdel::hdel_confint(model, targets, level = level, ...)
   scores <- score_intervals(fit$conf.low, fit$conf.high, unname(model$truth[targets]), level)
-  cbind(coefficient = unname(targets), scores, flagged = fit$status != "ok", sparse = attr(fit, "details")$sparse %in% TRUE)
+  sparse <- attr(fit, "details")$sparse %in% TRUE
+  cbind(coefficient = unname(targets), scores, flagged = fit$status != "ok", sparse)
 }
 
 # Runs `draw()` for each seed, and stacks the data frames that it returns.

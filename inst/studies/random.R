@@ -1,4 +1,4 @@
-# Designs drawn at random, all with room for exact rows. The target is a treatment's effect.
+# Designs drawn at random. The target is a treatment's effect.
 
 one_of <- function(...) {
   choices <- c(...)
@@ -9,7 +9,7 @@ log_uniform <- function(least, most) {
   exp(runif(1, log(least), log(most)))
 }
 
-# The recipe of one design, as a row of a data frame.
+# The recipe of one design with room for exact rows, as a row of a data frame.
 random_recipe <- function() {
   kind <- one_of("linear", "linear", "linear", "absorbed", "logistic", "poisson", "iv", "repeated")
   family <- switch(
@@ -43,6 +43,16 @@ random_recipe <- function() {
     instruments = one_of(1, 2, 5, 20),
     strength = round(log_uniform(0.3, 1.5), 2)
   )
+}
+
+# The same with more columns than rows, of which at most sqrt(n) / 2 matter.
+random_wide_recipe <- function() {
+  recipe <- random_recipe()
+  recipe$n <- round(log_uniform(if (recipe$kind == "linear") 60 else 150, 400))
+  recipe$p <- round(recipe$n * log_uniform(1.05, 3))
+  recipe$groups <- if (recipe$groups > 0) round(recipe$n / runif(1, 2, 8)) else 0
+  recipe$nonzero <- (sample(floor(sqrt(recipe$n) / 2), 1) - 0.5) / recipe$p
+  recipe
 }
 
 recipe_name <- function(recipe) {

@@ -35,7 +35,8 @@ is_flagged <- function(table) {
 }
 
 # The distribution of coverage over the random designs of each kind that go unflagged.
-random_summary <- function(table = study_table("random")) {
+random_summary <- function(regime, table = study_table("random")) {
+  table <- table[table$regime == regime, ]
   table <- rbind(transform(table, kind = "all"), table[order(table$kind), ])
   summarize_by(table, "kind", function(part) {
     quantiles <- quantile(part$coverage[!is_flagged(part)], c(0, 0.1, 0.5, 0.9, 1))
@@ -45,6 +46,7 @@ random_summary <- function(table = study_table("random")) {
 }
 
 # The designs that most often give a wrong interval with the status "ok".
-random_worst <- function(table = study_table("random"), count = 5) {
+random_worst <- function(regime, table = study_table("random"), count = 5) {
+  table <- table[table$regime == regime, ]
   head(table[order(-table$wrong_and_ok), c("name", "coverage", "coverage_se", "flagged", "wrong_and_ok")], count)
 }

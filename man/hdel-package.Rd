@@ -7,14 +7,14 @@
 \title{hdel: high-dimensional empirical likelihood inference}
 \description{
 Intervals, regions and specification tests for estimating equations with more parameters or
-equations than observations, provided that few parameters are large.
+equations than observations. Sparsity is assumed only where the data leave no choice.
 }
 \details{
 \enumerate{
 \item Describe a model: \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, or your own
 equations with \code{\link[=hdel_moments]{hdel_moments()}}.
-\item Ask of it: \code{\link[=hdel_confint]{hdel_confint()}}, \code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}} and \code{\link[=hdel_overid]{hdel_overid()}}. Read the
-\code{status} of each result.
+\item Ask of it: \code{\link[=hdel_confint]{hdel_confint()}}, \code{\link[=hdel_screen]{hdel_screen()}}, \code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}} and
+\code{\link[=hdel_overid]{hdel_overid()}}. Read the \code{status} of each result.
 }
 
 The paper's building blocks are \code{\link[=hdel_pel]{hdel_pel()}} and \code{\link[=hdel_projection]{hdel_projection()}}, and its simulation designs

@@ -55,7 +55,7 @@ for the estimation of \eqn{\theta}.
 \itemize{
 \item \code{"calibrated"} treats the controls as \code{\link[=hdel_confint]{hdel_confint()}} does. With exact rows, each moment is made
 orthogonal to all the regressors and adjusted for leverage. With sparse ones, the selected
-coefficients are refitted, any other enters whose score stands out, and each moment is made
+coefficients are refitted, and each moment is made
 orthogonal to that fit. Where there are ten observations for each restriction, exact rows and
 no choice of \code{moments}, the restrictions are tested jointly, as in Hansen's J test. Otherwise
 70\% of the test's size goes to the moments that load on the support and 30\% to the rest, and

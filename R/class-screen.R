@@ -60,7 +60,7 @@ plot.hdel_screen <- function(x, n = 10, ...) {
       xlim = c(0.5, nrow(x) + 0.5),
       ylim = c(0, 1.25 * max(height, -log10(needed))),
       xlab = "Column",
-      ylab = expression(-log[10] ~ "p-value"),
+      ylab = "-log10 p-value",
       main = screen_rate(x),
       cex.main = 1
     ),

@@ -112,6 +112,9 @@ draw_intervals <- function(rows, position, colour, size) {
 #' @export
 plot.hdel_overid <- function(x, ...) {
   marginals <- x$marginals
+  if (nrow(marginals) == 0L) {
+    abort("`x` tested no moment, so there is nothing to plot.\nSee its `status`.")
+  }
   top <- 1.15 * finite_range(0, 1, marginals$ratio, marginals$critical)[2]
   height <- pmin(marginals$ratio, top)
   beyond <- (marginals$ratio > marginals$critical) %in% TRUE

@@ -152,6 +152,7 @@ test_that("restrictions that only a few missed visits create are not counted", {
   test <- hdel_overid(logsize ~ time + ozone, early[-c(3, 10, 11), ], id = id, time = wave)
   expect_equal(test[c("p.value", "status")], list(p.value = 1, status = "nothing_to_test"))
   expect_output(print(test), "df = 0")
+  expect_refused(plot(test), "nothing to plot")
   set.seed(1)
   early$noise <- rnorm(316)
   test <- hdel_overid(logsize ~ time + ozone + noise, early[-c(3, 10, 11), ], id = id, time = wave)

@@ -32,7 +32,8 @@ every coefficient but the intercept.}
 
 \item{initial}{The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
 vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. The classical method only starts
-its search there, and exact rows have no use for it.}
+its search there, and exact rows have no use for it. Sparse rows search on from it for a target
+whose confounders it leaves out.}
 
 \item{equations}{The number of projected equations for each target, in an over-identified model.
 More than one shortens the paper's intervals; the default method's first is already efficient,

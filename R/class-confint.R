@@ -73,7 +73,7 @@ as.data.frame.hdel_confint <- function(x, ...) {
 }
 
 strongest_first <- function(x) {
-  order(!is_usable(x$status), x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
+  order(!usable_rows(x), x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
 }
 
 sparse_rows <- function(x) {
@@ -128,13 +128,14 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
       sep = ""
     )
   }
-  print_statuses(x$status)
+  print_robust_sets(x, digits)
+  print_statuses(x$status, x$status[!usable_rows(x) | !is_robust(x)])
   invisible(x)
 }
 
 #' @export
 summary.hdel_confint <- function(object, ...) {
-  rejected <- which(is_usable(object$status) & object$p.value <= 1 - (object[["level"]] %||% attr(object, "level")))
+  rejected <- which(usable_rows(object) & object$p.value <= 1 - (object[["level"]] %||% attr(object, "level")))
   structure(
     list(
       heading = interval_heading(object),
@@ -144,6 +145,8 @@ summary.hdel_confint <- function(object, ...) {
       size = 1 - attr(object, "level"),
       first_stage = first_stage_table(object),
       controls = stats::median(lengths(detail(object, "controls"))[sparse_rows(object) %in% TRUE]),
+      robust = object[is_robust(object), ],
+      advised = object$status[!usable_rows(object) | !is_robust(object)],
       named = !is.null(attr(object, "columns")),
       rejected = as.data.frame(object)[intersect(strongest_first(object), rejected), ]
     ),
@@ -176,7 +179,10 @@ print.summary.hdel_confint <- function(x, ...) {
     cat(sprintf("\nA sparse row adjusts for a median of %g other columns, which hdel_used() names.\n", x$controls))
   }
   print_first_stage(x$first_stage)
-  print_advice(names(x$status))
+  if (!is.null(x$robust)) {
+    print_robust_sets(x$robust)
+  }
+  print_advice(x$advised %||% names(x$status))
   invisible(x)
 }
 

@@ -15,7 +15,7 @@ print.hdel_region <- function(x, ...) {
   )
   print(cbind(estimate = x$estimate, x$extent), digits = 4)
   cat("\nThese ranges bound the region; hdel_contains() tests a point.\n")
-  print_status(x$status)
+  print_status(x$status, x$robust)
   invisible(x)
 }
 

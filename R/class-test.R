@@ -7,7 +7,7 @@ print.hdel_test <- function(x, ...) {
     cat("Method: ", describe_method(sub(".*[(](.*)[)]$", "\\1", x$method), x$sparse), "\n", sep = "")
   }
   cat(describe_model(x$model), "\n", sep = "")
-  print_status(x$status)
+  print_status(x$status, x$robust)
   invisible(x)
 }
 

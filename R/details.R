@@ -34,7 +34,10 @@ interval_details <- function(labels, found, request) {
     position = replace(cumsum(answered), !answered, NA),
     targets = if (is.null(request$fun)) as.list(request$targets) else rep(list(request$targets), length(labels)),
     controls = found$controls,
-    instruments = found$instruments
+    instruments = found$instruments,
+    robust = found$robust,
+    gap.low = nan_to_na(found$gap_low),
+    gap.high = nan_to_na(found$gap_high)
   ))
 }
 

@@ -67,6 +67,7 @@ hdel_test <- function(
       data.name = name,
       status = found$status,
       sparse = found$sparse %||% NA,
+      robust = isTRUE(found$robust),
       model = model_facts(model),
       format_version = format_version
     ),
@@ -109,6 +110,7 @@ hdel_region <- function(
       method = request$method,
       status = found$status,
       sparse = found$sparse %||% NA,
+      robust = isTRUE(found$robust),
       standard_errors = labelled(found$standard_errors, labels),
       request = request$core,
       model = model_facts(model),

@@ -1,8 +1,8 @@
 #' Plots of results
 #'
 #' * Intervals: a forest plot. Of many targets it shows the `n` with the smallest p-values, beside a
-#'   panel of all of them. An open limit is an arrow, and a doubtful status is dashed and named. Red
-#'   marks a usable interval that excludes zero.
+#'   panel of all of them. An open limit is an arrow, a set in two pieces is drawn with its gap, and a
+#'   doubtful status is dashed and named. Red marks a usable interval that excludes zero.
 #' * A screen: each column's p-value, with a line at that which one more discovery would need.
 #' * A region of one parameter: its EL ratio, with the critical value and the interval.
 #' * A region of two: its outline, traced from the ratio on a grid. Of three: slices across the
@@ -62,8 +62,10 @@ finite_range <- function(...) {
 
 # The range of the usable intervals, if there are any, less the share `trim` of the limits at each end.
 axis_range <- function(rows, trim) {
-  rows <- if (any(is_usable(rows$status))) rows[is_usable(rows$status), ] else rows
-  limits <- c(rows$conf.low, rows$conf.high)
+  rows <- if (any(usable_rows(rows))) rows[usable_rows(rows), ] else rows
+  gaps <- cbind(detail(rows, "gap.low"), detail(rows, "gap.high"))
+  # Some of each ray must show beside a gap.
+  limits <- c(rows$conf.low, rows$conf.high, gaps + outer(gaps[, 2] - gaps[, 1], c(-0.5, 0.5)))
   finite_range(0, rows$estimate, stats::quantile(limits[is.finite(limits)], c(trim, 1 - trim)))
 }
 
@@ -78,7 +80,6 @@ plot.hdel_confint <- function(x, n = 25, ...) {
   }
   previous <- graphics::par(no.readonly = TRUE)[c(if (many) "mfrow", "mar")]
   on.exit(graphics::par(previous))
-  excludes_zero <- function(rows) is_usable(rows$status) & (rows$conf.low > 0 | rows$conf.high < 0) %in% TRUE
   if (many) {
     graphics::par(mfrow = c(1, 2), mar = c(4.5, 4.5, 3, 0.5))
     new_panel(list(
@@ -123,12 +124,13 @@ plot.hdel_confint <- function(x, n = 25, ...) {
 draw_intervals <- function(rows, position, colour, size) {
   edges <- graphics::par("usr")[1:2]
   inset <- edges + c(0.01, -0.01) * diff(edges)
+  pieces <- set_pieces(rows)
   graphics::segments(
-    pmax(rows$conf.low, edges[1]),
-    position,
-    pmin(rows$conf.high, edges[2]),
-    col = colour,
-    lty = ifelse(rows$status == "ok", 1, 2),
+    pmax(pieces$conf.low, edges[1]),
+    position[pieces$row],
+    pmin(pieces$conf.high, edges[2]),
+    col = colour[pieces$row],
+    lty = ifelse(rows$status == "ok", 1, 2)[pieces$row],
     lwd = 0.6 + size
   )
   for (side in 1:2) {

@@ -8,7 +8,7 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
   settings <- names(arguments) %in% names(formals(rbind.data.frame))
   parts <- Filter(Negate(is.null), if (any(settings)) arguments[!settings] else arguments)
   stack <- function(tables) do.call(rbind.data.frame, c(tables, arguments[settings], deparse.level = deparse.level))
-  tables <- lapply(parts, function(part) if (is.data.frame(part)) plain_table(part) else part)
+  tables <- plain_tables(parts)
   if (!all(vapply(parts, inherits, NA, "hdel_confint"))) {
     return(stack(tables))
   }
@@ -21,7 +21,7 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
     levels <- lapply(parts, function(part) rep_len(part[["level"]] %||% attr(part, "level"), nrow(part)))
     tables <- Map(function(table, level) replace(table, "level", list(level)), tables, levels)
   }
-  fields <- stats::setNames(nm = c("sparse", "std.error", "df", "first_stage"))
+  fields <- stats::setNames(nm = c("sparse", "std.error", "df", "first_stage", "robust", "gap.low", "gap.high"))
   stacked <- stack(tables)
   details <- lapply(fields, function(field) unlist(lapply(parts, detail, field), use.names = FALSE))
   structure(
@@ -40,5 +40,9 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
 # An error rate holds for one screen, so a stack of them is a plain table.
 #' @export
 rbind.hdel_screen <- function(...) {
-  do.call(rbind.data.frame, lapply(list(...), function(part) if (is.data.frame(part)) plain_table(part) else part))
+  do.call(rbind.data.frame, plain_tables(list(...)))
+}
+
+plain_tables <- function(parts) {
+  lapply(parts, function(part) if (is.data.frame(part)) plain_table(part) else part)
 }

@@ -29,19 +29,22 @@ print_advice <- function(status) {
   }
 }
 
-print_status <- function(status) {
+print_status <- function(status, robust = FALSE) {
+  if (isTRUE(robust)) {
+    cat("This result ", robust_note, "\n", sep = "")
+  }
   if (status != "ok") {
     cat("Status: ", status, ". See ?hdel_confint.\n", sep = "")
-    print_advice(status)
+    print_advice(setdiff(status, if (isTRUE(robust)) "weak_instruments"))
   }
 }
 
 # Counts the doubtful rows of a table, and says what to do about them.
-print_statuses <- function(status) {
+print_statuses <- function(status, advised = status) {
   doubtful <- table(status[status != "ok"])
   if (length(doubtful) > 0L) {
     cat("\nStatus: ", paste(doubtful, names(doubtful), collapse = ", "), ". See ?hdel_confint.\n", sep = "")
-    print_advice(status)
+    print_advice(advised)
   }
 }
 

@@ -88,14 +88,15 @@ update_formula <- function(old, new) {
 }
 
 # The result at another level. It holds no data, so its call is run again in the first of `frames`
-# in which that gives the same estimates.
+# in which that gives the same estimates and standard errors.
 at_level <- function(result, level, frames) {
   call <- getCall(result)
+  fitted <- function(x) cbind(coef(x), if (is.data.frame(x)) detail(x, "std.error") else x$standard_errors)
   for (frame in if (!is.null(call)) unique(frames)) {
     call$level <- level
     again <- tryCatch(suppressMessages(eval(call, frame)), error = function(e) NULL)
     rows <- if (identical(class(again), class(result))) match(names(coef(result)), names(coef(again)))
-    if (!is.null(rows) && isTRUE(all.equal(coef(again)[rows], coef(result), tolerance = 1e-10))) {
+    if (!is.null(rows) && isTRUE(all.equal(fitted(again)[rows, ], fitted(result)[,], tolerance = 1e-10))) {
       return(if (is.data.frame(again)) again[rows, ] else again)
     }
   }

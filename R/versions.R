@@ -1,7 +1,7 @@
 # The format of saved models and results.
 
 # The layout of every saved model and result. See CONTRIBUTING.md before changing one.
-format_version <- 3L
+format_version <- 4L
 
 check_version <- function(object, name) {
   version <- object$format_version
@@ -33,7 +33,7 @@ current_model <- function(model) {
 
 # A region of any format as one of the present format. One of format 1 keeps the ratio from which
 # its critical value and extent came: the classical one if it was "corrected", and otherwise that
-# of the first sparse rows.
+# of the first sparse rows. One from before format 4 keeps the EL ratio where instruments are weak.
 current_region <- function(region) {
   check_version(region, "region")
   if (region$format_version == 1L) {
@@ -42,8 +42,11 @@ current_region <- function(region) {
       region$request[c("sparse", "format_one")] <- TRUE
     }
     region$request$method <- sub("corrected", "classical", region$request$method)
-    region$format_version <- format_version
   }
+  if (region$format_version < 4L) {
+    region$request$format_three <- TRUE
+  }
+  region$format_version <- format_version
   region
 }
 

@@ -94,6 +94,7 @@ impl Fields {
     pub fn settings(&self) -> Result<Settings> {
         let control = self.list("control");
         let mut tuning = if self.flag("format_one") { Tuning::format_one() } else { Tuning::default() };
+        tuning.jackknife &= !self.flag("format_three");
         for (name, value) in self.get("tuning").map_or_else(Vec::new, |changes| Self::new(changes).0) {
             tuning.set(&name, required(value.as_real(), &name))?;
         }

@@ -53,6 +53,8 @@ pub struct Tuning {
     pub clusters: bool,
     /// Whether a sparse ratio is continued beyond its anchor.
     pub tail: bool,
+    /// Whether a lone endogenous regressor gets the jackknife test where its instruments are weak or overfit.
+    pub jackknife: bool,
     /// Whether rows have the penalties of format 1.
     pub first_rows: bool,
     /// Whether the rows will be checked against exact ones.
@@ -82,6 +84,7 @@ impl Default for Tuning {
             leverage: true,
             clusters: true,
             tail: true,
+            jackknife: true,
             first_rows: false,
             checked_row: false,
         }
@@ -100,6 +103,7 @@ impl Tuning {
             orthogonal: false,
             clusters: false,
             tail: false,
+            jackknife: false,
             first_rows: true,
             ..Self::default()
         }
@@ -127,6 +131,7 @@ impl Tuning {
             "stretch" => self.stretch = value != 0.0,
             "leverage" => self.leverage = value != 0.0,
             "clusters" => self.clusters = value != 0.0,
+            "jackknife" => self.jackknife = value != 0.0,
             "tail" => self.tail = value != 0.0,
             _ => {
                 return refuse(format!(

@@ -74,6 +74,9 @@ impl Task<'_> {
             estimate = column(&found, |i| i.estimate),
             low = column(&found, |i| i.limits[0]),
             high = column(&found, |i| i.limits[1]),
+            gap_low = column(&found, |i| i.gap.map_or(f64::NAN, |gap| gap[0])),
+            gap_high = column(&found, |i| i.gap.map_or(f64::NAN, |gap| gap[1])),
+            robust = column(&found, |i| i.robust),
             p_value = column(&found, |i| i.p_value),
             status = column(&found, |i| i.status.name()),
             sparse = column(&found, |i| i.sparse.map_or(f64::NAN, f64::from)),
@@ -141,8 +144,9 @@ impl Task<'_> {
         let (mut status, mut extent) = (joint.status, Vec::new());
         let critical = joint.limit.critical(1.0 - self.request.number("level"));
         for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
-            let (limits, trouble) =
-                region::extent(ratios.as_ref(), &targets, &component(function.as_ref(), k), critical, &self.run)?;
+            let own = component(function.as_ref(), k);
+            let own = (function.is_some() || targets.len() > 1).then_some(&own as _);
+            let (limits, trouble) = region::extent(ratios.as_ref(), &targets, own, critical, &self.run)?;
             extent.extend(limits);
             status = status.max(trouble);
         }
@@ -153,6 +157,7 @@ impl Task<'_> {
             standard_errors = joint.standard_errors,
             critical = critical,
             sparse = joint.sparse,
+            robust = joint.robust,
             programme = joint.sources.programme,
             extent = extent,
             status = status.name(),

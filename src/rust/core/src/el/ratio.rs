@@ -9,7 +9,7 @@ use super::dual::Dual;
 use super::minimize::{Descent, Surface};
 use super::quantity::Level;
 use super::tail::Tail;
-use super::{Equations, Fit, Law, Limit, Quantity};
+use super::{Equations, Fit, Law, Limit, Quantity, Quotient};
 use crate::numeric::linalg::{Reduced, add_columns, dot, from_columns, moved, times};
 use crate::outcome::fail;
 use crate::{Result, Run, Status};
@@ -23,6 +23,8 @@ pub struct Sources {
     pub instruments: Option<Vec<usize>>,
     /// The first-stage F statistic of the first target, in a model with instruments.
     pub strength: Option<f64>,
+    /// Whether that is too little.
+    pub weak: bool,
     /// Whether the L1 programme gave a row. Nothing else uses τ or further equations.
     pub programme: bool,
 }
@@ -44,6 +46,8 @@ pub struct Ratio<'a> {
     pub working_variance: Option<(f64, f64)>,
     /// What it rests on.
     pub sources: Sources,
+    /// A test that holds with weak instruments, where it takes the place of the EL ratio.
+    pub robust: Option<Quotient>,
     equations: Box<dyn Equations + 'a>,
     fit: Arc<Fit>,
     quantity: Quantity<'a>,
@@ -97,6 +101,7 @@ impl<'a> Ratio<'a> {
             sparse: false,
             working_variance: None,
             sources: Sources::default(),
+            robust: None,
             estimate,
             influence,
             equations,
@@ -152,6 +157,9 @@ impl<'a> Ratio<'a> {
 
     /// The ratio at a value: infinite where no weights allow it, NaN where the equations are not finite.
     pub fn at(&mut self, value: &[f64], run: &Run) -> Result<f64> {
+        if let Some(robust) = &self.robust {
+            return Ok(robust.at(value[0]));
+        }
         let ratio = match &self.direct {
             Some(slope) => {
                 let step = moved(&self.fit.estimate, 1.0, &times(slope, &moved(value, -1.0, &self.estimate)));

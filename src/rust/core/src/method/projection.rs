@@ -115,11 +115,8 @@ impl<'m> Projected<'m> {
         let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
         ratio.sparse = true;
         ratio.flag(projection.status);
-        let first_rows = projection.rows.iter().step_by(projection.rows.len() / count);
-        for ((row, direction), &k) in first_rows.zip(&projection.directions).zip(&targets) {
-            ratio.flag(diagnosis::selected_strength(self.model, k, row, direction, run)?);
-        }
         ratio.sources = self.sources(&targets, projection, run)?;
+        ratio.flag(Status::WeakInstruments.when(ratio.sources.weak));
         Ok(ratio)
     }
 
@@ -130,6 +127,10 @@ impl<'m> Projected<'m> {
         targets.iter().for_each(|&k| fitted[k] = false);
         let controls = Some((0..fitted.len()).filter(|&j| fitted[j]).collect());
         let (instruments, strength) = diagnosis::first_stage(self.model, rows, &directions[0], run)?.unzip();
-        Ok(Sources { controls, instruments, strength, programme: false })
+        let mut weak = false;
+        for ((row, direction), &k) in rows.iter().step_by(rows.len() / targets.len()).zip(directions).zip(targets) {
+            weak |= diagnosis::selected_strength(self.model, k, row, direction, run)? != Status::Ok;
+        }
+        Ok(Sources { controls, instruments, strength, weak, programme: false })
     }
 }

@@ -51,6 +51,13 @@ impl Roles {
     }
 }
 
+/// Zᵀ W Z / N, for the rows' weights W.
+pub fn instrument_gram<'a>(data: &'a Data, z: &'a Mat<f64>) -> DesignGram<'a> {
+    let rows = z.nrows() as f64;
+    let weighting = move |values: &mut [f64]| values.iter_mut().zip(&data.weights).for_each(|(v, w)| *v *= w / rows);
+    DesignGram { left: z, right: z, weighting: Box::new(weighting) }
+}
+
 /// The square-root lasso that chooses a regressor's instruments.
 pub struct Selection<'a> {
     gram: &'a DesignGram<'a>,
@@ -68,16 +75,28 @@ impl<'a> Selection<'a> {
         Self { gram, excluded, norms, weights, max_support: rows / 2 + free.len().max(1) }
     }
 
-    /// The instruments of a regressor, given also its `weighted` column. At least one is excluded.
-    pub fn support(&self, weighted: &[f64], regressor: &[f64], run: &Run) -> Result<Vec<usize>> {
-        let Self { gram, excluded, ref weights, max_support, .. } = *self;
+    /// The lasso's coefficients for a regressor, given also its `weighted` column.
+    pub fn fit(&self, weighted: &[f64], regressor: &[f64], run: &Run) -> Result<Sparse> {
+        let Self { gram, ref weights, max_support, .. } = *self;
         let (linear, total) = (transpose_times(gram.left, weighted), Some(dot(weighted, regressor)));
-        let fit =
-            Problem { gram, linear: &linear, weights, total, max_support }.solve(&Sparse::default(), run)?.coefficients;
+        Ok(Problem { gram, linear: &linear, weights, total, max_support }.solve(&Sparse::default(), run)?.coefficients)
+    }
+
+    /// The same lasso with its penalty times `share`, and without the instruments that are `barred`.
+    pub fn restricted(mut self, share: f64, barred: impl Fn(usize) -> bool) -> Self {
+        for (j, weight) in self.weights.iter_mut().enumerate().filter(|entry| *entry.1 > 0.0) {
+            *weight = if barred(j) { f64::INFINITY } else { share * *weight };
+        }
+        self
+    }
+
+    /// The instruments of that fit. At least one is excluded.
+    pub fn support(&self, weighted: &[f64], regressor: &[f64], run: &Run) -> Result<Vec<usize>> {
+        let (gram, excluded, fit) = (self.gram, self.excluded, self.fit(weighted, regressor, run)?);
         let mut support = fit.index.clone();
         if !support.iter().any(|&j| excluded[j]) {
             // Nothing stands out. The best instrument still gives an interval, flagged as weak.
-            let explained = gram.times(&fit, Subset::All);
+            let (linear, explained) = (transpose_times(gram.left, weighted), gram.times(&fit, Subset::All));
             let strength = |j: usize| (j, (linear[j] - explained[j]).abs() * reciprocal(self.norms[j]));
             support.extend(argmax((0..excluded.len()).filter(|&j| excluded[j]).map(strength)).map(|best| best.0));
         }

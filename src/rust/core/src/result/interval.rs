@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::el::{Ratio, Sources};
+use crate::el::{Ratio, Set, Sources};
 use crate::method::{Ratios, Subject};
 use crate::numeric::linalg::from_columns;
 use crate::numeric::search::{self, End};
@@ -19,6 +19,10 @@ pub struct Interval {
     pub estimate: f64,
     /// The lower and the upper limit.
     pub limits: [f64; 2],
+    /// The values between the limits that are rejected, where the set is in two pieces.
+    pub gap: Option<[f64; 2]>,
+    /// Whether it holds however weak the instruments are.
+    pub robust: bool,
     /// For the value zero.
     pub p_value: f64,
     /// Whether it can be trusted.
@@ -35,10 +39,16 @@ pub struct Interval {
     pub sources: Sources,
 }
 
-/// The values of a scalar quantity at which the ratio reaches `critical`.
-pub fn limits(ratio: &mut Ratio, critical: f64, run: &Run) -> Result<[f64; 2]> {
+/// The values of a scalar quantity at which the ratio stays below `critical`.
+pub fn accepted(ratio: &mut Ratio, critical: f64, run: &Run) -> Result<Set> {
+    if let Some(robust) = ratio.robust {
+        let set = robust.accepted(critical);
+        ratio.flag(Status::Unbounded.when(set.limits.iter().any(|limit| limit.is_infinite())));
+        return Ok(set);
+    }
     let standard_error = ratio.standard_error(0);
-    Ok([end(ratio, -1.0, 0.0, standard_error, critical, run)?, end(ratio, 1.0, 0.0, standard_error, critical, run)?])
+    let [low, high] = [-1.0, 1.0].map(|side| end(ratio, side, 0.0, standard_error, critical, run));
+    Ok(Set { limits: [low?, high?], gap: None })
 }
 
 /// The next crossing on one side, from a distance `from` at which the ratio is below `critical`.
@@ -90,6 +100,8 @@ impl<'a> Intervals<'a> {
         or_else_status(self.find(subject, run), |status| Interval {
             estimate: f64::NAN,
             limits: [f64::NAN; 2],
+            gap: None,
+            robust: false,
             p_value: f64::NAN,
             status,
             sparse: None,
@@ -103,14 +115,18 @@ impl<'a> Intervals<'a> {
     fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
         let mut ratio = self.method.ratio(subject, run)?;
         let critical = ratio.limit.critical(self.alpha);
-        let mut limits = limits(&mut ratio, critical, run)?;
+        let Set { mut limits, gap } = accepted(&mut ratio, critical, run)?;
         let at_zero = ratio.at(&[0.0], run)?;
-        reconcile(&mut ratio, &mut limits, at_zero, critical, run)?;
+        if ratio.robust.is_none() {
+            reconcile(&mut ratio, &mut limits, at_zero, critical, run)?;
+        }
         let inflation = ratio.limit.factor.sqrt();
         let kept = if self.keep_influence { ratio.influence.col_as_slice(0) } else { &[] };
         Ok(Interval {
             estimate: ratio.estimate[0],
             limits,
+            gap,
+            robust: ratio.robust.is_some(),
             p_value: ratio.limit.p_value(at_zero),
             status: ratio.status,
             sparse: Some(ratio.sparse),

@@ -20,6 +20,8 @@ pub struct Joint {
     pub status: Status,
     /// Whether they assume sparsity.
     pub sparse: bool,
+    /// Whether they hold however weak the instruments are.
+    pub robust: bool,
     /// What they rest on.
     pub sources: Sources,
 }
@@ -49,21 +51,22 @@ pub fn evaluate(
         ratios,
         status,
         sparse: ratio.sparse,
+        robust: ratio.robust.is_some(),
         sources: ratio.sources,
     })
 }
 
 /// The least and greatest value that one component takes in the region where the ratio is at
-/// most `critical`.
+/// most `critical`. A single target needs no `component`.
 pub fn extent(
     method: &dyn Ratios,
     targets: &[usize],
-    component: Function,
+    component: Option<Function>,
     critical: f64,
     run: &Run,
 ) -> Result<([f64; 2], Status)> {
     let found = method
-        .ratio(Subject::new(targets, Some(component)), run)
-        .and_then(|mut ratio| Ok((interval::limits(&mut ratio, critical, run)?, ratio.status)));
+        .ratio(Subject::new(targets, component), run)
+        .and_then(|mut ratio| Ok((interval::accepted(&mut ratio, critical, run)?.limits, ratio.status)));
     or_else_status(found, |status| ([f64::NAN; 2], status))
 }

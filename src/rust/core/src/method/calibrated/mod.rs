@@ -8,6 +8,7 @@ mod own;
 mod restrictions;
 mod room;
 mod sparse;
+mod weak;
 
 pub(super) use sparse::Residual;
 
@@ -21,6 +22,7 @@ use crate::{Error, Result, Run, Settings, Status};
 use checked::Checked;
 use exact::Exact;
 use room::{Room, Row};
+use weak::Guarded;
 
 /// The default method.
 pub struct Calibrated;
@@ -84,7 +86,7 @@ impl Method for Calibrated {
             Err(Error::Failed(status)) => return Ok(Box::new(Failed(Start { status, ..Start::given(model.start()) }))),
             other => other?,
         };
-        match exact {
+        let ratios: Box<dyn Ratios> = match exact {
             None => {
                 let start = sparse::start(model, origin, settings, run)?;
                 sparse::ratios(
@@ -92,15 +94,16 @@ impl Method for Calibrated {
                     Origin::Earlier(Start { status: start.status.max(doubt), ..start }),
                     settings,
                     run,
-                )
+                )?
             }
-            Some(exact) if among_units == Row::Exact => Ok(Box::new(exact)),
+            Some(exact) if among_units == Row::Exact => Box::new(exact),
             Some(exact) => {
                 let tuning = Tuning { checked_row: row == Row::Checked, ..settings.tuning };
                 let sparse = sparse::ratios(model, origin, &Settings { tuning, ..settings.clone() }, run)?;
-                Ok(Box::new(Checked::new(built_in, exact, sparse, [row, among_units], settings, run)?))
+                Box::new(Checked::new(built_in, exact, sparse, [row, among_units], settings, run)?)
             }
-        }
+        };
+        Ok(Guarded::wrap(built_in, ratios, settings.tuning))
     }
 
     fn test(&self, model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {

@@ -147,6 +147,18 @@ impl Sampling {
         }
     }
 
+    /// Σ a b over the rows of each unit.
+    pub fn products(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.units()];
+        self.add_products(a, b, &mut sums);
+        sums
+    }
+
+    /// For each unit, Σ a b over the rows that may depend on it.
+    pub fn neighbourhood(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        self.products(a, b)
+    }
+
     /// Multiplies each row by its unit's weight.
     pub fn weight(&self, weights: &[f64], values: &mut [f64]) {
         if self.is_grouped() {

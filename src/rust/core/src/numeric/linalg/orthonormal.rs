@@ -55,6 +55,13 @@ impl Orthonormal {
         Ok(basis)
     }
 
+    /// Adds the squared norm of each row of Q.
+    pub fn add_leverages(&self, out: &mut [f64]) {
+        for j in 0..self.rank() {
+            out.iter_mut().zip(self.vectors.col_as_slice(j)).for_each(|(h, q)| *h += q * q);
+        }
+    }
+
     /// The dimension.
     pub fn rank(&self) -> usize {
         self.kept.len()

@@ -186,7 +186,7 @@ impl<'m> State<'m> {
                 variances.iter_mut().zip(Data::product(&data.x, &change)).for_each(|(v, x)| *v += x * x);
             }
         } else {
-            super::hat::add_leverages(&regressors.basis, &mut variances);
+            regressors.basis.add_leverages(&mut variances);
             variances
                 .iter_mut()
                 .zip(&whitening.roots)

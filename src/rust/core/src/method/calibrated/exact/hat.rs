@@ -13,7 +13,7 @@ use faer::Mat;
 use super::fit::Fitted;
 use crate::model::sampling::{Scratch, Sweep};
 use crate::numeric::lanczos::{Lanczos, SINGULAR};
-use crate::numeric::linalg::{Orthonormal, add_columns, axpy, dot};
+use crate::numeric::linalg::{add_columns, axpy, dot};
 use crate::{Result, Run};
 
 /// H is formed, once and only if it is needed, up to this many rows (32 MB).
@@ -21,13 +21,6 @@ const DENSE: usize = 2000;
 /// The error allowed in 1/ν with and without that H, which is about that of the interval's length.
 /// It is always on the safe side.
 const ACCURACY: [f64; 2] = [1e-4, 1e-3];
-
-/// Adds the squared norm of each row of a basis.
-pub fn add_leverages(basis: &Orthonormal, out: &mut [f64]) {
-    for j in 0..basis.rank() {
-        out.iter_mut().zip(basis.vectors.col_as_slice(j)).for_each(|(h, q)| *h += q * q);
-    }
-}
 
 /// A fit with its hat matrix H: the projection on the regressors and the fixed effects.
 pub struct Hat<'m> {
@@ -51,7 +44,7 @@ impl<'m> Hat<'m> {
         let mut factors = Vec::new();
         if !sampling.is_grouped() {
             factors = vec![0.0; sampling.rows()];
-            add_leverages(&fitted.regressors.basis, &mut factors);
+            fitted.regressors.basis.add_leverages(&mut factors);
             fitted.whitening.sweep.iter().for_each(|sweep| sweep.add_leverages(&mut factors));
             factors.iter_mut().for_each(|h| *h = if 1.0 - *h > SINGULAR { 1.0 / (1.0 - *h).sqrt() } else { 0.0 });
         }

@@ -7,8 +7,7 @@ use super::fit::Fitted;
 use super::regression::{Endogenous, Regressors, Whitening};
 use crate::el::Sources;
 use crate::model::index::Data;
-use crate::model::instruments::{Roles, Selection};
-use crate::numeric::lasso::DesignGram;
+use crate::model::instruments::{Roles, Selection, instrument_gram};
 use crate::numeric::linalg::{Orthonormal, Sparse, dot};
 use crate::outcome::or_else_status;
 use crate::tuning::WEAK;
@@ -43,6 +42,7 @@ impl Instruments {
         Sources {
             instruments: Some((0..self.used.len()).filter(|&j| self.used[j]).collect()),
             strength: Some(self.concentration(fitted, along) / self.count as f64),
+            weak: self.are_weak(fitted, along),
             ..Sources::default()
         }
     }
@@ -135,10 +135,7 @@ impl<'m> Stage<'m, '_> {
     }
 
     fn with_selected(&self) -> Result<(Fitted<'m>, Instruments)> {
-        let (data, whitening, rows) = (self.data, self.whitening(), self.z.nrows() as f64);
-        let weighting =
-            Box::new(|values: &mut [f64]| values.iter_mut().zip(&data.weights).for_each(|(v, w)| *v *= w / rows));
-        let gram = DesignGram { left: self.z, right: self.z, weighting };
+        let (data, whitening, gram) = (self.data, self.whitening(), instrument_gram(self.data, self.z));
         let selection = Selection::new(&gram, &self.controls, &self.excluded, self.rows());
         let (mut used, mut most) = (vec![false; self.z.ncols()], 1);
         let fitted = self.finish(|k, column| {

@@ -1,0 +1,206 @@
+//! The IV model with its controls taken out, and the first stages that the jackknife can choose from.
+
+use faer::{Mat, Side};
+
+use super::jackknife::{Jackknife, Smoother};
+use crate::model::index::Data;
+use crate::model::instruments::{Roles, Selection, instrument_gram};
+use crate::model::sampling::Sweep;
+use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, reciprocal};
+use crate::outcome::fail;
+use crate::tuning::{INSTRUMENT_PENALTY, Tuning};
+use crate::{Result, Run, Status};
+
+/// A ridge fit needs a matrix of rows by rows, and is tried up to this many (8 MB).
+const RIDGE_ROWS: usize = 1000;
+
+/// The regression of y on d, in rows that are whitened by their weights.
+pub struct Stage<'m> {
+    pub data: &'m Data,
+    roles: &'m Roles,
+    pub target: usize,
+    pub roots: Vec<f64>,
+    pub sweep: Option<Sweep<'m>>,
+    /// The instruments that are controls, in order, and their span.
+    controls: Vec<usize>,
+    pub span: Orthonormal,
+    /// y and d, less the controls.
+    pub response: Vec<f64>,
+    pub regressor: Vec<f64>,
+}
+
+impl<'m> Stage<'m> {
+    /// With every control, or with the `selected` regressors and those that predict d or its instrument.
+    pub fn new(
+        data: &'m Data,
+        roles: &'m Roles,
+        target: usize,
+        selected: Option<&[usize]>,
+        tuning: &Tuning,
+        run: &Run,
+    ) -> Result<Self> {
+        let Some(selected) = selected else {
+            return Self::with(data, roles, target, roles.controls(0..data.x.ncols()), run);
+        };
+        let first = Self::with(data, roles, target, roles.controls(selected.iter().chain(&data.free).copied()), run)?;
+        let regressor = data.x.col_as_slice(target);
+        let second = first.widened(&first.lasso(regressor, 1.0, |_| false, run)?, run)?;
+        let mut instrument = second.best_test(&[], |_| false, run)?.map_or_else(Vec::new, |test| test.instrument);
+        instrument.iter_mut().zip(&second.roots).for_each(|(w, root)| *w /= root);
+        second
+            .widened(&second.lasso(&instrument, tuning.liberal / INSTRUMENT_PENALTY, |j| roles.excluded[j], run)?, run)
+    }
+
+    fn with(data: &'m Data, roles: &'m Roles, target: usize, controls: Vec<usize>, run: &Run) -> Result<Self> {
+        let roots: Vec<f64> = data.weights.iter().map(|w| w.sqrt()).collect();
+        let fill = |a: usize, out: &mut [f64]| {
+            out.copy_from_slice(&whitened(data.instruments().col_as_slice(controls[a]), &roots));
+            Ok(())
+        };
+        let span = Orthonormal::new(roots.len(), controls.len(), fill, run)?;
+        let [response, regressor] = [&data.response, data.x.col_as_slice(target)].map(|column| {
+            let mut column = whitened(column, &roots);
+            span.remove(&mut column);
+            column
+        });
+        let sweep = data.sampling.effects().map(|effects| Sweep::new(effects, data.weights.clone()));
+        Ok(Self { data, roles, target, roots, sweep, controls, span, response, regressor })
+    }
+
+    /// The same with the controls of a fit added.
+    fn widened(&self, fit: &Sparse, run: &Run) -> Result<Self> {
+        let added = fit.index.iter().filter(|&&j| !self.roles.excluded[j]);
+        let mut controls: Vec<usize> = self.controls.iter().chain(added).copied().collect();
+        controls.sort_unstable();
+        controls.dedup();
+        Self::with(self.data, self.roles, self.target, controls, run)
+    }
+
+    /// The controls, as regressors.
+    pub fn controls(&self) -> Vec<usize> {
+        let is_control = |k: &usize| self.roles.copies[*k].is_some_and(|j| self.controls.binary_search(&j).is_ok());
+        (0..self.roles.copies.len()).filter(is_control).collect()
+    }
+
+    /// The degrees of freedom that the effects and the controls leave.
+    fn rows(&self) -> usize {
+        self.data.sampling.free_rows().saturating_sub(self.span.rank()).max(1)
+    }
+
+    /// The share of the units' degrees of freedom that they leave.
+    pub fn share_left(&self) -> f64 {
+        self.data.sampling.retained(self.span.rank() as f64)
+    }
+
+    /// The first stage's lasso of a column of the data, with its penalty times `share`.
+    fn lasso(&self, column: &[f64], share: f64, barred: impl Fn(usize) -> bool, run: &Run) -> Result<Sparse> {
+        let (gram, mut weighted) = (instrument_gram(self.data, self.data.instruments()), column.to_vec());
+        (gram.weighting)(&mut weighted);
+        let selection = Selection::new(&gram, &self.controls, &self.roles.excluded, self.rows());
+        selection.restricted(share, barred).fit(&weighted, column, run)
+    }
+
+    /// A column of the data, whitened and less the controls. It is zero if they reproduce it.
+    fn residual(&self, column: &[f64]) -> Vec<f64> {
+        let mut column = whitened(column, &self.roots);
+        let before = dot(&column, &column);
+        self.span.remove(&mut column);
+        if dot(&column, &column) < 1e-16 * before {
+            column.fill(0.0);
+        }
+        column
+    }
+
+    /// Least squares on some instruments.
+    fn projection(&self, instruments: &[usize], run: &Run) -> Result<Smoother> {
+        let fill = |a: usize, out: &mut [f64]| {
+            out.copy_from_slice(&self.residual(self.data.instruments().col_as_slice(instruments[a])));
+            Ok(())
+        };
+        Ok(Smoother::linear(Orthonormal::new(self.roots.len(), instruments.len(), fill, run)?.vectors, &self.regressor))
+    }
+
+    /// Two-stage least squares on some instruments, in the data's units.
+    pub fn estimate(&self, instruments: &[usize], run: &Run) -> Result<f64> {
+        let fitted = self.projection(instruments, run)?.fitted;
+        Ok(self.data.scaling.scale[self.target] * dot(&fitted, &self.response) / dot(&fitted, &self.regressor))
+    }
+
+    /// The lasso's own shrunken fit. Unlike a refit it is continuous in d, with the projection on its
+    /// support as the derivative, so that leaving a unit out undoes its part in the selection too.
+    fn shrunken(&self, run: &Run) -> Result<Option<Smoother>> {
+        let excluded = &self.roles.excluded;
+        let fit = self.lasso(self.data.x.col_as_slice(self.target), 1.0, |j| !excluded[j], run)?;
+        let fit: Sparse = fit.iter().filter(|entry| excluded[entry.0]).collect();
+        if fit.is_empty() {
+            return Ok(None);
+        }
+        let fitted = self.residual(&Data::product(self.data.instruments(), &fit));
+        Ok(Some(Smoother { fitted, ..self.projection(&fit.index, run)? }))
+    }
+
+    /// Ridge regression on standardized instruments, whose penalty is the mean eigenvalue of Z Zᵀ.
+    fn ridge(&self, instruments: &[usize], run: &Run) -> Result<Smoother> {
+        let mut outer = Mat::<f64>::zeros(self.roots.len(), self.roots.len());
+        for block in instruments.chunks(256) {
+            run.check()?;
+            let columns = from_columns(self.roots.len(), block.len(), |a, out| {
+                let column = self.residual(self.data.instruments().col_as_slice(block[a]));
+                let scale = reciprocal(dot(&column, &column).sqrt());
+                out.iter_mut().zip(column).for_each(|(out, z)| *out = scale * z);
+            });
+            outer += &columns * columns.transpose();
+        }
+        let Ok(eigen) = outer.self_adjoint_eigen(Side::Lower) else { return fail(Status::NotConverged) };
+        let (values, penalty) = (eigen.S().column_vector(), instruments.len() as f64 / self.rows() as f64);
+        let root = |a: usize| (values[a].max(0.0) / (values[a] + penalty)).sqrt();
+        Ok(Smoother::linear(
+            Mat::from_fn(outer.nrows(), outer.ncols(), |i, a| eigen.U()[(i, a)] * root(a)),
+            &self.regressor,
+        ))
+    }
+
+    /// The test whose first stage predicts d best out of sample: the lasso's, or that of all the
+    /// instruments. `None` if the one that resembles a fit on those `used` `agrees` with it.
+    pub fn best_test(
+        &self,
+        used: &[usize],
+        agrees: impl Fn(&Jackknife) -> bool,
+        run: &Run,
+    ) -> Result<Option<Jackknife>> {
+        let offered: Vec<usize> = (0..self.roles.excluded.len()).filter(|&j| self.roles.excluded[j]).collect();
+        let test =
+            |smoother: Option<Smoother>| smoother.map(|smoother| Jackknife::new(self, &smoother, run)).transpose();
+        let (chosen, sparse) =
+            (used.len() < offered.len(), test(if offered.len() > 1 { self.shrunken(run)? } else { None })?);
+        if chosen && sparse.as_ref().is_some_and(&agrees) {
+            return Ok(None);
+        }
+        let dense = test(if 2 * offered.len() <= self.rows().max(2) {
+            Some(self.projection(&offered, run)?)
+        } else if self.roots.len() <= RIDGE_ROWS {
+            Some(self.ridge(&offered, run)?)
+        } else if sparse.is_none() {
+            Some(self.summed(&offered))
+        } else {
+            None
+        })?;
+        if !chosen && dense.as_ref().is_some_and(&agrees) {
+            return Ok(None);
+        }
+        let best = sparse.into_iter().chain(dense).filter(|test| test.strength.is_finite());
+        best.max_by(|a, b| a.strength.total_cmp(&b.strength))
+            .map_or_else(|| fail(Status::NotIdentified), |test| Ok(Some(test)))
+    }
+
+    /// The sum of the instruments as one: a first stage that needs no fit, where no other is at hand.
+    fn summed(&self, instruments: &[usize]) -> Smoother {
+        let sum =
+            self.residual(&Data::product(self.data.instruments(), &instruments.iter().map(|&j| (j, 1.0)).collect()));
+        Smoother { fitted: sum, root: Mat::zeros(self.roots.len(), 0) }
+    }
+}
+
+fn whitened(column: &[f64], roots: &[f64]) -> Vec<f64> {
+    column.iter().zip(roots).map(|(v, root)| v * root).collect()
+}

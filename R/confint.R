@@ -127,7 +127,7 @@ hdel_confint <- function(
     method = request$method,
     engine = request$method,
     details = interval_details(request$labels, found, request$core),
-    covariance = stored_covariance(found, model$n),
+    covariance = stored_covariance(found),
     columns = list(terms = model$terms, instruments = model$moment_names[found$roles$excluded], roles = found$roles),
     adjust = adjust,
     model = model_facts(model),

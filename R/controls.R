@@ -17,16 +17,17 @@ find_effects <- function(frame, data = NULL) {
 }
 
 # Each term is one factor, and `a:b` has a level for each combination.
-formula_effects <- function(formula, data) {
+formula_effects <- function(formula, data, name = "absorb") {
   if (length(formula) != 2L || any(c(".", "^", "|", "[") %in% all.names(formula))) {
     abort(sprintf(
-      "`absorb` is `%s`, which is not a sum of factors.\nWrite it as `~ firm + year`, with `a:b` for each combination.",
+      "`%s` is `%s`, which is not a sum of factors.\nWrite it as `~ firm + year`, with `a:b` for each combination.",
+      name,
       deparse1(formula)
     ))
   }
   variables <- tryCatch(
     stats::model.frame(formula, data, na.action = stats::na.pass),
-    error = function(e) abort("`absorb` cannot be evaluated: ", conditionMessage(e), ".\nName columns of `data`.")
+    error = function(e) abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".\nName columns of `data`.")
   )
   members <- attr(attr(variables, "terms"), "factors")
   effects_frame(lapply(stats::setNames(nm = colnames(members)), function(term) {
@@ -42,13 +43,13 @@ combine_labels <- function(...) {
   replace(Reduce(combine, parts), !stats::complete.cases(list2DF(parts)), NA)
 }
 
-effects_frame <- function(factors) {
+effects_frame <- function(factors, name = "absorb") {
   if (length(factors) == 0L) {
     return(NULL)
   }
   factors <- lapply(factors, function(x) if (inherits(x, "POSIXlt")) as.POSIXct(x) else plain_labels(x))
   if (!all(vapply(factors, function(x) is.atomic(x) && NCOL(x) == 1L, NA)) || length(unique(lengths(factors))) > 1L) {
-    abort("`absorb` does not hold vectors of one length.\nGive a one-sided formula, a factor or a list of factors.")
+    abort("`", name, "` does not hold vectors of one length.\nGive a one-sided formula, a factor or a list of factors.")
   }
   list2DF(stats::setNames(factors, fill_names(names(factors), length(factors), "effect")))
 }

@@ -57,7 +57,7 @@ as_data <- function(data) {
 
 # The value of an argument whose expression may use the data's columns, with that expression and
 # the column's name if it is one. With `as_terms`, `a + b` stands for the formula `~ a + b`.
-argument_value <- function(name, frame, data, as_terms = FALSE) {
+argument_value <- function(name, frame, data, as_terms = FALSE, scope = environment(frame$x)) {
   expression <- eval(call("substitute", as.name(name)), frame)
   own <- function(...) {
     tryCatch(get(name, frame), error = function(e) {
@@ -68,7 +68,7 @@ argument_value <- function(name, frame, data, as_terms = FALSE) {
     joined <- as_terms && is_call(expression, c("+", ":", "*", "/", "^", "|"))
     terms <- joined && !any(vapply(operands(expression), is.numeric, NA))
     read <- if (terms) call("~", expression) else row_expression(expression, name, names(data))
-    tryCatch(eval(read, data, environment(frame$x)), error = own)
+    tryCatch(eval(read, data, scope), error = own)
   } else {
     own()
   }
@@ -78,21 +78,26 @@ argument_value <- function(name, frame, data, as_terms = FALSE) {
 
 # An argument such as `id`, given as an expression in the data's columns, a column's name, a
 # one-sided formula or a vector. Returns its value, and the column's name if it is one.
-find_column <- function(name, frame, data) {
-  given <- argument_value(name, frame, data)
+find_column <- function(name, frame, data, scope = environment(frame$x)) {
+  given <- argument_value(name, frame, data, scope = scope)
   if (inherits(given$value, "formula")) {
     expression <- given$value[[length(given$value)]]
   } else if (is.character(given$value) && length(given$value) == 1L) {
     expression <- as.name(given$value)
-  } else if (name %in% c("id", "cluster") && length(given$value) == 2L && all(given$value %in% names(data))) {
-    refuse_grouping(name, deparse1(given$value))
+  } else if (name %in% c("id", "cluster") && length(given$value) %in% 2:3 && all(given$value %in% names(data))) {
+    if (name == "id") {
+      refuse_grouping(name, deparse1(given$value))
+    }
+    expression <- Reduce(function(a, b) call("+", a, b), lapply(given$value, as.name))
+  } else if (name == "cluster" && is.list(given$value) && !inherits(given$value, "POSIXlt")) {
+    return(list(value = effects_frame(as.list(given$value), name), name = intersect(names(given$value), names(data))))
   } else {
     return(replace(given, "value", list(plain_column(given$value, name))))
   }
   for (absent in setdiff(all.vars(expression), names(data))) {
     abort("`", name, "` names `", absent, "`, which is not a column of `data`.\nCheck its spelling.")
   }
-  value <- eval(row_expression(expression, name, names(data)), data, environment(frame$x))
+  value <- eval(row_expression(expression, name, names(data)), data, scope)
   list(value = plain_column(value, name), name = all.vars(expression))
 }
 

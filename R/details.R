@@ -11,11 +11,16 @@ keeps_covariance <- function(count, units) {
   }
 }
 
-stored_covariance <- function(found, units) {
+# The units are blocks or clusters where the core has pooled the rows.
+influence_units <- function(found) {
+  length(found$influence) / sum(!is.na(found$p_value))
+}
+
+stored_covariance <- function(found) {
   if (length(found$covariance) > 0L) {
     return(list(sum = matrix(found$covariance, sqrt(length(found$covariance)))))
   }
-  if (length(found$influence) > 0L) list(effects = matrix(found$influence, units))
+  if (length(found$influence) > 0L) list(effects = matrix(found$influence, influence_units(found)))
 }
 
 # The estimate and the lower limit tell which row of a table these belong to. `position` is the row's

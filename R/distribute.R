@@ -31,7 +31,7 @@ find_intervals <- function(request) {
   fields <- stats::setNames(nm = setdiff(names(parts[[1]]), c("start", "roles")))
   found <- lapply(fields, function(field) do.call(c, lapply(parts, `[[`, field)))
   if (kept == "sum" && length(found$influence) > 0L) {
-    summed <- run_core("covariance", request$control, influence = found$influence, units = request$model$n)
+    summed <- run_core("covariance", request$control, influence = found$influence, units = influence_units(found))
     found$covariance <- summed$covariance
   }
   c(found, request["start"], parts[[1]]["roles"])

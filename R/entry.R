@@ -17,13 +17,13 @@ as_model <- function(model, ...) {
     } else {
       hdel_linear
     }
-    return(constructor(model, ...))
+    return(with_bandwidths(constructor(model, ...)))
   }
   if (!inherits(model, "hdel_model")) {
     abort("`model` is ", describe(model), ".\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
   }
   check_no_dots(...)
-  current_model(model)
+  with_bandwidths(current_model(model))
 }
 
 # The model and the call of the function that calls this one. Data that follow a formula by position

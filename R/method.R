@@ -7,6 +7,12 @@ check_method <- function(method, model) {
   if (method != "calibrated") {
     check_equations_exist(model, paste0("`method = \"", method, "\"`"))
   }
+  if (method != "calibrated" && is_linked(model)) {
+    abort(
+      sprintf("`method = \"%s\"` takes rows for independent, but the model has `hac` or pooled clusters.\n", method),
+      "Use the default method."
+    )
+  }
   if (method == "classical" && model$r >= model$n) {
     abort(
       "`method = \"classical\"` needs fewer equations than observations, but r = ",

@@ -10,12 +10,15 @@
 #' that to shorten the intervals.
 #'
 #' @param g A function `g(theta, data)` that returns the \eqn{n \times r} matrix of equations, with
-#'   a row for each independent observation, as in the gmm package.
+#'   a row for each observation, as in the gmm package.
 #' @param data Anything; it is passed on to `g` and `jacobian`.
 #' @param start The \eqn{p} starting values. Their names label the parameters.
 #' @param jacobian A function `jacobian(theta, data, weights)` that returns the \eqn{r \times p}
 #'   matrix \eqn{\sum_i w_i \, \partial g_i / \partial \theta}. It is checked once against finite
 #'   differences. Without it, each Jacobian costs \eqn{p} calls of `g`.
+#' @param cluster Labels of groups of `g`'s rows that may be dependent, in one way or two. They may be columns
+#'   of `data`, as in `~ firm + year`. See [hdel-dependence].
+#' @inheritParams hdel_linear
 #' @inherit hdel_linear return
 #' @examples
 #' # A Poisson count has equal mean and variance.
@@ -25,7 +28,8 @@
 #' hdel_confint(model)
 #' hdel_overid(model)
 #' @export
-hdel_moments <- function(g, data, start, jacobian = NULL) {
+hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, hac = FALSE) {
+  check_no_dots(...)
   if (missing(g) || !is.function(g)) {
     abort("`g` is not a function.\nGive a function(theta, data) that returns the n x r matrix of equations.")
   }
@@ -98,6 +102,14 @@ hdel_moments <- function(g, data, start, jacobian = NULL) {
       "It must return sum_i weights[i] * dg_i/dtheta. Check its sign and its use of `weights`, or leave it out."
     )
   }
+  columns <- if (!missing(cluster) && (is.data.frame(data) || is.matrix(data))) as_data(data)
+  given <- if (is.null(columns)) {
+    list(value = cluster)
+  } else {
+    find_column("cluster", environment(), columns, parent.frame())
+  }
+  ways <- crossed_ways(as_clusters(given$value, model$n, given$name))
+  model <- c(model, dependence_fields(ways, hac, model$n, length(ways) > 0L))
   structure(c(model, found["step_units"]), class = c("hdel_moments", "hdel_model"))
 }
 

@@ -18,8 +18,10 @@
 #' @param data A data frame, for a formula.
 #' @param weights Weights of the rows' equations, as in [lm()] with sandwich errors. They are not
 #'   counts of repeated rows. Rows of weight zero are left out.
-#' @param cluster Labels of groups of rows that may be dependent. The cluster is then the unit of
-#'   observation.
+#' @param cluster Labels of groups of rows that may be dependent. For two-way clusters give two, as
+#'   `~ firm + year`, a data frame or a list. See [hdel-dependence].
+#' @param hac Whether the rows are a time series, in order. `TRUE` chooses the bandwidth from the data,
+#'   and a number gives it, as the rows in a block. See [hdel-dependence].
 #' @param offset A known part of the linear predictor. A formula may use [offset()] too.
 #' @param subset The rows to use, with a formula.
 #' @param keep Columns that are never penalized, such as known confounders: names, positions or a
@@ -37,7 +39,7 @@
 #' regressors, as in `AER::ivreg()`, while a `.` that nothing is added to stands for the columns of
 #' `data`. Columns that share a name get the suffixes of [make.unique()].
 #'
-#' `cluster` and `id` take one variable, or `~ a:b` for each combination of two. The spellings of lme4 and
+#' In `cluster` and `id`, `~ a:b` stands for each combination of two variables. The spellings of lme4 and
 #' fixest, such as `(1 | firm)`, get an error that gives hdel's.
 #'
 #' @section Data from files:
@@ -67,7 +69,8 @@ hdel_linear <- function(
   offset = NULL,
   subset = NULL,
   keep = NULL,
-  absorb = NULL
+  absorb = NULL,
+  hac = FALSE
 ) {
   check_no_dots(...)
   regression_model("linear", environment())
@@ -87,7 +90,8 @@ hdel_iv <- function(
   offset = NULL,
   subset = NULL,
   keep = NULL,
-  absorb = NULL
+  absorb = NULL,
+  hac = FALSE
 ) {
   check_no_dots(...)
   regression_model("iv", environment())
@@ -107,7 +111,8 @@ hdel_glm <- function(
   offset = NULL,
   subset = NULL,
   keep = NULL,
-  absorb = NULL
+  absorb = NULL,
+  hac = FALSE
 ) {
   check_no_dots(...)
   if (missing(family)) {
@@ -124,6 +129,7 @@ hdel_glm <- function(
 
 regression_model <- function(kind, frame, family = "gaussian") {
   data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset"), instruments = kind == "iv"))
-  labels <- if (!is.null(data$cluster)) as_labels(data$cluster, "cluster", nrow(data$x$x), data$named$cluster)
+  labels <- as_clusters(data$cluster, nrow(data$x$x), data$named$cluster)
+  data$hac <- frame$hac
   new_model(kind, data, family, frame$keep, labels)
 }

@@ -70,7 +70,7 @@ hdel_repeated <- function(
   basis <- check_basis(basis, id, visit)
   blocks <- vapply(seq_along(basis), function(l) if (is.character(basis[[l]])) basis[[l]] else paste0("basis", l), "")
   data$along <- list(id = id, time = plain_values(data$time), visit = visit)
-  new_model("repeated", data, family, keep, id, blocks, list(basis = basis))
+  new_model("repeated", data, family, keep, list2DF(list(id = id)), blocks, list(basis = basis))
 }
 
 variance_weights <- function(data, family, rows) {

@@ -1,6 +1,6 @@
 # The model object of every built-in constructor, and its methods.
 
-# Validates gathered data. `labels` marks the subject or cluster of each row, and `blocks` names
+# Validates gathered data. `labels` marks the subject or clusters of each row, and `blocks` names
 # the copies of the equations. `data$along` holds further fields with a value for each row.
 new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NULL, blocks = NULL, extra = list()) {
   rows <- nrow(data$x$x)
@@ -21,9 +21,9 @@ new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NUL
   if (any(fields$weights == 0)) {
     fields <- lapply(fields, take_rows, which(fields$weights > 0))
   }
-  if (!is.null(labels)) {
-    fields$unit <- match(fields$unit, unique(fields$unit))
-  }
+  ways <- crossed_ways(fields$unit)
+  fields["unit"] <- list(if (length(ways) == 1L) ways[[1]])
+  fields <- c(fields, dependence_fields(if (length(ways) > 1L) ways, data$hac, length(fields$y), !is.null(labels)))
   if (!is.null(fields$absorb)) {
     fields$absorb <- lapply(fields$absorb, level_codes)
     fields$absorbed <- vapply(fields$absorb, max, 0L)
@@ -46,7 +46,7 @@ new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NUL
       ambiguous = unique(terms[duplicated(terms)]),
       groups = if (!is.null(data$x$groups)) c(constant, data$x$groups),
       factors = factor_columns(c(constant, data$x$groups), c(if (data$intercept) FALSE, data$x$dummies)),
-      n = if (is.null(labels)) length(fields$y) else length(unique(fields$unit)),
+      n = if (is.null(fields$unit)) length(fields$y) else max(fields$unit),
       p = length(terms),
       r = length(moments),
       rows = length(fields$y),
@@ -120,9 +120,8 @@ check_estimable <- function(model) {
 # What a result keeps of its model.
 model_facts <- function(model) {
   facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
-  facts$absorbed <- model$absorbed
-  facts$spanned <- model$spanned
-  c(facts, format_version = format_version)
+  optional <- intersect(c("absorbed", "spanned", "clusters", "bandwidth"), names(model))
+  c(facts, unclass(model)[optional], format_version = format_version)
 }
 
 describe_model <- function(facts) {
@@ -149,6 +148,7 @@ describe_model <- function(facts) {
     if (!is.null(facts$absorbed)) {
       paste0("\nFixed effects: ", toString(paste0(names(facts$absorbed), " (", big(facts$absorbed), " levels)")))
     },
+    describe_dependence(facts),
     if (isTRUE(facts$spanned)) paste0("\n", spanned_note),
     if (facts$dropped > 0L) paste0("\n", facts$dropped, " row(s) dropped for missing values")
   )

@@ -175,6 +175,11 @@ row_expression <- function(expression, name, columns) {
   if (!name %in% c("id", "cluster") || length(parts) < 2L || !all(vapply(parts, is_column, NA))) {
     return(expression)
   }
+  ways <- rev(operands(inner, c("+", "(")))
+  if (name == "cluster" && length(ways) > 1L) {
+    ways <- stats::setNames(lapply(ways, row_expression, name, columns), vapply(ways, deparse1, ""))
+    return(as.call(c(function(...) effects_frame(list(...), name), ways)))
+  }
   if (identical(operands(inner, c(":", "^", "(")), parts)) {
     return(as.call(c(combine_labels, parts)))
   }
@@ -187,9 +192,14 @@ row_expression <- function(expression, name, columns) {
 
 refuse_grouping <- function(name, given) {
   abort(
-    sprintf("`%s` is `%s`, but it takes one variable.\n", name, given),
+    sprintf(
+      "`%s` is `%s`, but it takes one variable%s.\n",
+      name,
+      given,
+      if (name == "cluster") ", or a sum of two" else ""
+    ),
     if (name == "cluster") {
-      "Two-way clusters are not available. Name the coarser grouping, or write `~ a:b` for each combination."
+      "Write `~ a + b` for two-way clusters, or `~ a:b` for each combination."
     } else {
       "Write `id = subject` and `time = visit`, or `id = ~ a:b` for each combination."
     },

@@ -101,8 +101,9 @@ misspelt <- "Check its spelling. Settings go in `control = hdel_control()`, and 
 
 # Arguments that exist, but for another model or in another package.
 misplaced <- c(
-  cluster = "It belongs to hdel_linear(), hdel_iv() and hdel_glm(). With `id`, the subject is the cluster.",
+  cluster = "It belongs to the model's constructor, such as hdel_linear(). With `id`, the subject is the cluster.",
   id = "It belongs to hdel_repeated(). In an IV model, use `cluster`.",
+  hac = "It belongs to hdel_linear(), hdel_iv(), hdel_glm(), hdel_quantile() and hdel_moments().",
   time = "It belongs to hdel_repeated(), and goes with `id`.",
   basis = "It belongs to hdel_repeated(), and goes with `id`.",
   variances = "It belongs to hdel_repeated(), and goes with `id`. Elsewhere use `weights = 1 / variances`.",
@@ -111,5 +112,5 @@ misplaced <- c(
   na.action = "A formula always drops rows with missing values.",
   contrasts = "Set them on the factor, or in options(contrasts).",
   conf.level = "It is called `level`.",
-  vcov = "The errors are always robust, and clusters go in `cluster`."
+  vcov = "The errors are always robust, clusters go in `cluster`, and a time series takes `hac = TRUE`."
 )

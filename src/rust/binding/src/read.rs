@@ -6,6 +6,7 @@ use hdel_core::method::{Method, Start, pel};
 use hdel_core::model::custom::Custom;
 use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
+use hdel_core::model::sampling::Links;
 use hdel_core::model::{Family, Model, independent};
 use hdel_core::numeric::linalg::Sparse;
 use hdel_core::outcome::choose;
@@ -133,8 +134,14 @@ impl Fields {
 
     /// These fields as any model.
     pub fn model(&self, method: &dyn Method, settings: &Settings, run: &Run) -> Result<Box<dyn Model>> {
+        let ways = self.index_lists("ways", |i| i as u32);
+        let links = match &ways[..] {
+            _ if self.flag("hac") => Links::Series(self.maybe_numbers("bandwidth").map(|bandwidth| bandwidth[0])),
+            [] => Links::None,
+            ways => Links::Ways(ways),
+        };
         if self.text("kind") == "moments" {
-            return Ok(Box::new(self.custom()?));
+            return Ok(Box::new(self.custom()?.linking(links)));
         }
         let (units, visits) = (self.maybe_indices("unit"), self.maybe_indices("visit"));
         let (keep, factors) =
@@ -142,6 +149,7 @@ impl Fields {
         let absorb = self.index_lists("absorb", |i| i as u32);
         let input = Input {
             absorb: &absorb,
+            links,
             keep: &keep,
             factors: &factors,
             x: self.numbers("x"),

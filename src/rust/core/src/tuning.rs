@@ -163,6 +163,10 @@ pub const INSTRUMENT_PENALTY: f64 = 1.1;
 /// A first-stage F statistic below this is weak (Staiger and Stock, 1997).
 pub const WEAK: f64 = 10.0;
 
+/// A series of n rows keeps the first times n^(2/3) cosines, if its autocorrelation is the second (Lazarus,
+/// Lewis, Stock and Watson, 2018).
+pub const PERSISTENT_RULE: [f64; 2] = [0.41, 0.7];
+
 // Thresholds of statuses.
 
 /// A target is collinear if the nuisance set inflates its variance by more than this.

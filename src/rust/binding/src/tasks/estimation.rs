@@ -1,9 +1,9 @@
-//! The paper's building blocks, and the check of a user's equations.
+//! The paper's building blocks, the pilot fits, and the check of a user's equations.
 
 use extendr_api::prelude::{List, list};
 use hdel_core::Result;
 use hdel_core::method::projection::{paper_tau, sequential_rows};
-use hdel_core::method::{finite_point, pel};
+use hdel_core::method::{finite_point, pel, pilot};
 use hdel_core::numeric::simplex::Row;
 use hdel_core::numeric::{Dense, Jacobian};
 
@@ -16,6 +16,10 @@ impl Task<'_> {
             .check_jacobian()?
             .map_or_else(Vec::new, |(j, k, given, found)| vec![j as f64 + 1.0, k as f64 + 1.0, given, found]);
         Ok(list!(step_units = model.steps(), mismatch = mismatch))
+    }
+
+    pub fn block_length(&self) -> Result<List> {
+        Ok(list!(bandwidth = pilot::block_length(self.model()?.as_ref(), &self.settings, &self.run)?))
     }
 
     pub fn pel(&self) -> Result<List> {

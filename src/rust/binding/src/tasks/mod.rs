@@ -28,6 +28,7 @@ pub fn run(request: &Fields) -> Result<List> {
     let task = Task { request, settings: request.settings()?, run: Run { threads, monitor: &watch } };
     match request.text("task") {
         "inspect" => task.inspect(),
+        "block_length" => task.block_length(),
         "pel" => task.pel(),
         "projection" => task.projection(),
         "start" => task.start_only(),

@@ -110,6 +110,19 @@ impl<'a> Ratio<'a> {
         })
     }
 
+    /// The ratio of other equations in the same parameters, which `change` makes of these and their fit.
+    pub fn rebuilt(
+        self,
+        change: impl FnOnce(Box<dyn Equations + 'a>, &Fit) -> Box<dyn Equations + 'a>,
+        run: &Run,
+    ) -> Result<Self> {
+        let Self { equations, fit, quantity, status, sparse, sources, .. } = self;
+        let mut equations = change(equations, &fit);
+        let fit = Arc::new(Fit::new(equations.as_mut(), &fit.estimate, run)?);
+        let ratio = Self::new(equations, fit, quantity)?;
+        Ok(Self { status: status.max(ratio.status), sparse, sources, ..ratio })
+    }
+
     /// The number of equations beyond those that the free parameters absorb.
     pub fn spare(&self) -> usize {
         self.fit.spare()

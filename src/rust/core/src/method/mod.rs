@@ -7,6 +7,7 @@ mod classical;
 pub mod overid;
 mod paper;
 pub mod pel;
+pub mod pilot;
 pub mod projection;
 mod start;
 

@@ -4,7 +4,7 @@
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
 use super::index::Data;
-use super::sampling::Split;
+use super::sampling::{Split, Way};
 use crate::numeric::lasso::{DesignGram, Gram};
 use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, mean, reciprocal, rms, transpose_times};
 use crate::settings::noise_level;
@@ -129,10 +129,7 @@ impl<'a> Working<'a> {
     /// Multiplies each spread by the root of its design effect, so that units and not rows set the noise.
     pub fn allow_for_units(&mut self) {
         if let Some(split) = &self.split {
-            self.spreads
-                .iter_mut()
-                .enumerate()
-                .for_each(|(j, spread)| *spread *= split.design_effect(j, split.errors).sqrt());
+            self.spreads.iter_mut().enumerate().for_each(|(j, spread)| *spread *= split.design_effect(j, None).sqrt());
         }
     }
 
@@ -156,35 +153,45 @@ impl<'a> Working<'a> {
     }
 }
 
-/// The split of the columns and the working residuals, unless nothing can lie between units.
+/// The split of the columns and the working residuals, unless rows are as good as independent.
 fn split(gram: &DesignGram, data: &Data, means: &[f64]) -> Option<Split> {
     let sampling = &data.sampling;
-    if !sampling.is_grouped() || sampling.absorbs_units() {
+    if sampling.dependence().is_none() && (!sampling.is_grouped() || sampling.absorbs_units()) {
         return None;
     }
-    let mut weighted = data.working_weights(means);
-    if data.moving_effects().is_none() {
-        weighted.fill(1.0);
-        (gram.weighting)(&mut weighted);
-    } else {
-        weighted.iter_mut().for_each(|w| *w /= sampling.units() as f64);
-    }
-    let totals: Vec<f64> = sampling.ranges().map(|rows| weighted[rows].iter().sum()).collect();
-    let mut share = |column: &[f64]| {
-        weighted.copy_from_slice(column);
-        (gram.weighting)(&mut weighted);
-        sampling.between_share(column, &weighted, &totals)
-    };
     let residuals: Vec<f64> =
         means.iter().zip(&data.response).map(|(&m, y)| (y - m) * reciprocal(data.family.variance(m))).collect();
-    let (errors, even) = (share(&residuals), sampling.units() as f64 / sampling.rows() as f64);
-    // With a dummy for each unit among the unpenalized columns, the rest vary only within units.
-    let dummies = data.free.len() >= sampling.units() && errors < 0.01 * even;
-    (!dummies).then(|| Split {
-        between: (0..gram.size()).map(|j| share(gram.left.col_as_slice(j))).collect(),
-        errors,
-        even,
-    })
+    let columns = || (0..gram.size()).map(|j| gram.left.col_as_slice(j));
+    let weigh = |column: &[f64]| {
+        let mut weighted = column.to_vec();
+        (gram.weighting)(&mut weighted);
+        weighted
+    };
+    let (ones, mut weights) = (vec![1.0; means.len()], data.working_weights(means));
+    if sampling.dependence().is_some_and(|dependence| dependence.is_series()) {
+        let pearson: Vec<f64> = residuals.iter().zip(&weights).map(|(e, w)| e * w.sqrt()).collect();
+        return Some(Split::serial(columns(), &pearson));
+    } else if data.moving_effects().is_none() {
+        weights = weigh(&ones);
+    } else {
+        weights.iter_mut().for_each(|w| *w /= sampling.units() as f64);
+    }
+    let way = |sums: &dyn Fn(&[f64]) -> Vec<f64>| {
+        let totals = sums(&weights);
+        let share = |column: &[f64]| {
+            let weighted = weigh(column);
+            Way::share(column, &weighted, &sums(&weighted), &totals)
+        };
+        let (errors, even) = (share(&residuals), totals.len() as f64 / sampling.rows() as f64);
+        // With a dummy for each group among the unpenalized columns, the rest vary only within groups.
+        let dummies = data.free.len() >= totals.len() && errors < 0.01 * even;
+        (!dummies && even < 1.0).then(|| Way { between: columns().map(share).collect(), errors, even })
+    };
+    let ways: Vec<Way> = match sampling.dependence() {
+        Some(dependence) => dependence.parts.iter().filter_map(|part| way(&|values| part.sums(values))).collect(),
+        None => way(&|values| sampling.products(values, &ones)).into_iter().collect(),
+    };
+    (!ways.is_empty()).then_some(Split::Ways(ways))
 }
 
 /// The norm of each column under a weighting, after the `free` ones are taken out of the others.

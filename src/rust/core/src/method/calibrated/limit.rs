@@ -1,13 +1,14 @@
 //! The limit of every default ratio.
 
-use crate::Result;
+use super::pooled::pool;
 use crate::el::{Law, Limit, Ratio};
 use crate::method::few_units;
-use crate::model::Model;
 use crate::model::index::Data;
 use crate::model::instruments::Roles;
+use crate::model::{Model, Sampling};
 use crate::outcome::refuse;
 use crate::tuning::{ANCHOR, UNITS_PER_EQUATION};
+use crate::{Result, Run};
 
 /// What a ratio's limit depends on.
 #[derive(Debug, Clone, Copy)]
@@ -50,9 +51,20 @@ pub fn anchor(model: &dyn Model) -> f64 {
 
 /// Gives a ratio its limit where the units' leverages are not known. The variance then has
 /// k × `left` / n degrees of freedom, for k effective units and `left` of n after the nuisance fit.
-pub fn calibrate(ratio: &mut Ratio, left: f64, retained: f64, bartlett: f64) -> Result<()> {
+pub fn calibrate<'a>(
+    mut ratio: Ratio<'a>,
+    sampling: &'a Sampling,
+    mut left: f64,
+    retained: f64,
+    bartlett: f64,
+    run: &Run,
+) -> Result<Ratio<'a>> {
+    if let Some(dependence) = sampling.dependence() {
+        ratio = pool(ratio, dependence, &dependence.centring(), run)?;
+        left = (left * ratio.influence.nrows() as f64 / sampling.units() as f64).max(2.0);
+    }
     let (effective, units) = (ratio.effective_units()?, ratio.influence.nrows());
-    ratio.flag(few_units(&effective, units));
+    ratio.flag(few_units(&effective, sampling.units()));
     // Spare equations act as regressors of the score: fitting them shrinks its estimated variance,
     // and inflates its true one by as much.
     let retained = retained * (1.0 - ratio.spare() as f64 / left).powi(2);
@@ -65,7 +77,7 @@ pub fn calibrate(ratio: &mut Ratio, left: f64, retained: f64, bartlett: f64) -> 
         retained,
         bartlett,
     })?;
-    Ok(())
+    Ok(ratio)
 }
 
 #[cfg(test)]

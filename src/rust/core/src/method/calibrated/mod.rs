@@ -5,6 +5,7 @@ mod checked;
 mod exact;
 mod limit;
 mod own;
+mod pooled;
 mod restrictions;
 mod room;
 mod sparse;

@@ -3,12 +3,12 @@
 //! gets sparse ones.
 
 use super::limit::{anchor, calibrate};
-use super::restrictions::{is_few, joint};
+use super::restrictions::{is_few, is_joint, joint, marginal, maximum};
 use super::sparse;
 use crate::el::{Ratio, Sources, bartlett};
 use crate::method::classical::Profile;
 use crate::method::classical::test::Profiled;
-use crate::method::overid::{Choice, Request, Test};
+use crate::method::overid::{Choice, Marginal, Request, Test};
 use crate::method::projection::{Projected, Projection};
 use crate::method::{Origin, Ratios, Start, Subject};
 use crate::model::{Model, Shape};
@@ -39,7 +39,9 @@ pub fn ratios<'m>(
         return sparse::ratios(model, origin, settings, run);
     }
     Profile::with(model, origin, run, |profile| {
-        let profiled = shape.moments > shape.parameters || is_few(shape.moments, shape.units);
+        // Pooled scores are too few to profile over, so dependent rows always get a projection.
+        let independent = model.sampling().dependence().is_none();
+        let profiled = independent && (shape.moments > shape.parameters || is_few(shape.moments, shape.units));
         let projected = if profiled { None } else { Some(Projected::new(model, profile.start().clone(), run)?) };
         let scales = projected.as_ref().map(|projected| projected.point.score_scales()).transpose()?.flatten();
         Ok(Box::new(Unpenalized { profile, projected, scales }))
@@ -85,7 +87,7 @@ impl Ratios for Unpenalized<'_> {
 
     fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
         let (model, fit) = (self.profile.model, &self.profile.fit);
-        let mut ratio = match &self.projected {
+        let ratio = match &self.projected {
             Some(projected) => {
                 let projection = self.project(projected, &subject.targets)?;
                 projected.ratio(subject, &projection, run)?
@@ -94,7 +96,8 @@ impl Ratios for Unpenalized<'_> {
         };
         let nuisance = (model.shape().parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
         let (sampling, bartlett) = (model.sampling(), bartlett(&ratio.influence, run)?);
-        calibrate(&mut ratio, sampling.units_left(nuisance), sampling.retained(nuisance), bartlett)?;
+        let retained = sampling.retained_by(nuisance, ratio.influence.col_as_slice(0));
+        let mut ratio = calibrate(ratio, sampling, retained * sampling.units() as f64, retained, bartlett, run)?;
         ratio.continue_beyond(anchor(model));
         (ratio.sparse, ratio.sources) = (false, Sources::default());
         Ok(ratio)
@@ -112,13 +115,20 @@ pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run)
         );
     }
     let Profiled { test, residuals, fitted } = Profiled::new(model, request.origin, run)?;
-    let verdict = joint(
-        &residuals,
-        test.statistic,
-        test.restrictions,
-        model.sampling().retained(fitted as f64),
-        request.level,
-        run,
-    )?;
-    Ok(Test { statistic: verdict.statistic, critical: verdict.critical, p_value: verdict.p_value, ..test })
+    let sampling = model.sampling();
+    let retained = sampling.retained(fitted as f64);
+    if sampling.dependence().is_none() {
+        let verdict =
+            joint(sampling, &residuals, Some(test.statistic), test.restrictions, retained, request.level, run)?;
+        return Ok(Test { marginals: test.marginals.clone(), ..test.with_verdict(verdict) });
+    }
+    let ratio = |m: &Marginal| (m.moment, marginal(sampling, residuals.col_as_slice(m.moment), retained));
+    let ratios: Vec<(usize, f64)> = test.marginals.iter().map(ratio).collect();
+    let verdict = if is_joint(test.restrictions, sampling) {
+        joint(sampling, &residuals, None, test.restrictions, retained, request.level, run)?.beside(ratios)
+    } else {
+        let fill = |j: usize, out: &mut [f64]| out.copy_from_slice(residuals.col_as_slice(j));
+        maximum(ratios, &Choice::All, &[], sampling, &fill, request.level, settings, run)?
+    };
+    Ok(test.with_verdict(verdict))
 }

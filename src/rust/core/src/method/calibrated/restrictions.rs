@@ -3,15 +3,32 @@
 
 use faer::Mat;
 
-use crate::el::{Law, Limit, bartlett, scalar, scalar_bartlett};
+use crate::el::{Law, Limit, bartlett, mean_ratio, scalar, scalar_bartlett};
 use crate::method::overid::{Choice, Group, Test, decide};
-use crate::numeric::linalg::{Reduced, cross_product, deviation, dot, mean, reciprocal, transpose_times};
+use crate::model::sampling::{Part, Sampling};
+use crate::numeric::linalg::{Reduced, cross_product, deviation, dot, from_columns, mean, reciprocal, transpose_times};
 use crate::tuning::UNITS_PER_EQUATION;
 use crate::{Result, Run, Settings};
 
 /// Whether the units are enough to estimate the covariance of so many equations.
 pub fn is_few(equations: usize, units: usize) -> bool {
     UNITS_PER_EQUATION * equations <= units
+}
+
+/// Whether so many restrictions are tested jointly. Pooled scores must leave half their groups spare.
+pub fn is_joint(count: usize, sampling: &Sampling) -> bool {
+    is_few(count, sampling.units()) && sampling.dependence().is_none_or(|dependence| 2 * count <= dependence.fewest())
+}
+
+/// Some columns of scores over independent units or groups, and the effective number of those.
+fn independent(sampling: &Sampling, columns: &[&[f64]]) -> (Mat<f64>, f64) {
+    let Some(dependence) = sampling.dependence() else {
+        let copy = from_columns(sampling.units(), columns.len(), |j, out| out.copy_from_slice(columns[j]));
+        return (copy, sampling.units() as f64);
+    };
+    let pooling = dependence.pooling(columns.iter().copied(), &vec![1.0; dependence.parts.len()]);
+    let pooled = from_columns(pooling.count(), columns.len(), |j, out| out.copy_from_slice(&pooling.apply(columns[j])));
+    (pooled, pooling.effective())
 }
 
 /// The squared t statistic for a mean of zero.
@@ -21,17 +38,31 @@ fn squared_t(values: &[f64]) -> f64 {
 
 /// The marginal ratio on the χ²(1) scale. The far tail of the EL ratio is too heavy for
 /// symmetric data, and that of t² for skewed data, so this takes the smaller.
-pub fn marginal(values: &[f64], retained: f64) -> f64 {
+pub fn marginal(sampling: &Sampling, values: &[f64], retained: f64) -> f64 {
+    let (values, units) = independent(sampling, &[values]);
+    let values = values.col_as_slice(0);
     let statistic = retained * squared_t(values).min(scalar::ratio(values).0 / scalar_bartlett(values));
     // Wallace's (1959) map from F(1, df) to χ²(1).
-    let df = (retained * values.len() as f64 - 1.0).max(1.0);
+    let df = (retained * units - 1.0).max(1.0);
     (df - 0.5) * (statistic / df).ln_1p()
 }
 
 /// The test of a joint EL `ratio` of `count` restrictions. As in the marginal test, it counts for no more than
 /// Hotelling's T², which also stands in where zero is outside the convex hull.
-pub fn joint(scores: &Mat<f64>, ratio: f64, count: usize, retained: f64, level: f64, run: &Run) -> Result<Test> {
-    let units = scores.nrows() as f64;
+/// The ratio is that of the scores' mean, unless it is given.
+pub fn joint(
+    sampling: &Sampling,
+    scores: &Mat<f64>,
+    ratio: Option<f64>,
+    count: usize,
+    retained: f64,
+    level: f64,
+    run: &Run,
+) -> Result<Test> {
+    let (scores, effective) =
+        independent(sampling, &(0..scores.ncols()).map(|j| scores.col_as_slice(j)).collect::<Vec<_>>());
+    let (scores, units) = (&scores, scores.nrows() as f64);
+    let ratio = ratio.map_or_else(|| mean_ratio(scores, run), Ok)?;
     let (sums, variance) = (
         transpose_times(scores, &vec![1.0; scores.nrows()]),
         Reduced::new(&cross_product(scores.as_ref(), scores.as_ref(), run)?),
@@ -39,7 +70,7 @@ pub fn joint(scores: &Mat<f64>, ratio: f64, count: usize, retained: f64, level: 
     let score = dot(&sums, &variance.solve(&sums));
     let hotelling = score * (units - 1.0) / (units - score).max(f64::EPSILON * units);
     let statistic = retained * hotelling.min(ratio / bartlett(scores, run)?);
-    let limit = Limit::new(Law::Hotelling(retained * units - 1.0), count);
+    let limit = Limit::new(Law::Hotelling((retained * effective - 1.0).max(count as f64)), count);
     Ok(Test { statistic, ..Test::default() }.against(limit, level))
 }
 
@@ -50,7 +81,7 @@ pub fn maximum(
     ratios: Vec<(usize, f64)>,
     choice: &Choice,
     loading: &[bool],
-    units: usize,
+    sampling: &Sampling,
     fill: &(dyn Fn(usize, &mut [f64]) + Sync),
     level: f64,
     settings: &Settings,
@@ -60,11 +91,15 @@ pub fn maximum(
     let share = settings.tuning.loading_share;
     let groups = vec![Group { ratios: first, share }, Group { ratios: rest, share: 1.0 - share }];
     let standardized = |j: usize, out: &mut [f64]| {
-        fill(j, out);
+        let mut scores = vec![0.0; sampling.units()];
+        fill(j, &mut scores);
+        out.copy_from_slice(independent(sampling, &[&scores]).0.col_as_slice(0));
         let centre = mean(out);
         out.iter_mut().for_each(|w| *w -= centre);
         let scale = reciprocal(dot(out, out).sqrt());
         out.iter_mut().for_each(|w| *w *= scale);
     };
+    let units =
+        sampling.dependence().map_or(sampling.units(), |dependence| dependence.parts.iter().map(Part::count).sum());
     decide(groups, units, &standardized, level, settings, run)
 }

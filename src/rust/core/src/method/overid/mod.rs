@@ -102,6 +102,17 @@ impl Test {
         Self { p_value: 1.0, critical: f64::NAN, status: self.status.max(Status::NothingToTest), ..self }
     }
 
+    /// This test's estimate and restrictions, with the verdict of another.
+    pub(super) fn with_verdict(self, verdict: Self) -> Self {
+        Self { restrictions: self.restrictions, theta: self.theta, status: self.status, ..verdict }
+    }
+
+    /// A joint test, with pairs of moment and marginal ratio that only show what drives it.
+    pub(super) fn beside(self, ratios: Vec<(usize, f64)>) -> Self {
+        let marginals = ratios.into_iter().map(|(moment, ratio)| Marginal { moment, ratio, critical: f64::NAN });
+        Self { marginals: marginals.collect(), ..self }
+    }
+
     /// The verdict of a limit on a joint statistic.
     pub(super) fn against(self, limit: Limit, level: f64) -> Self {
         Self { critical: limit.critical(1.0 - level), p_value: limit.p_value(self.statistic), ..self }

@@ -5,9 +5,12 @@ mod point;
 
 use faer::Mat;
 
-use super::{Curvature, Model, Moments, Sampling, Scaling, Shape};
-use crate::Result;
+use super::sampling::Links;
+use super::working::Working;
+use super::{Curvature, Model, Moments, Sampling, Scaling, Shape, from_moments};
 use crate::numeric::linalg::rank::dimension;
+use crate::numeric::linalg::{Subset, median};
+use crate::{Result, Run};
 use point::Point;
 
 /// The caller's functions. They are called from the thread that started the computation, so a
@@ -48,6 +51,11 @@ impl<'a> Custom<'a> {
         })
     }
 
+    /// The same model, with links between its rows.
+    pub fn linking(self, links: Links) -> Self {
+        Self { sampling: self.sampling.linking(links), ..self }
+    }
+
     /// The natural unit of each parameter, which sets the steps of finite differences.
     pub fn steps(&self) -> &[f64] {
         &self.steps
@@ -73,6 +81,19 @@ impl Model for Custom<'_> {
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
         Ok(Box::new(Point::new(self, theta)?))
+    }
+
+    /// Dependence raises the noise of all the scores by the equations' median design effect.
+    fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {
+        let point = self.at(theta)?;
+        let mut working = from_moments(point.as_ref(), run)?;
+        if let Some(dependence) = self.sampling.dependence() {
+            let values = point.columns(Subset::All);
+            let effects = (0..values.ncols()).map(|j| dependence.design_effect(values.col_as_slice(j)));
+            let factor = median(effects.collect()).map_or(1.0, f64::sqrt);
+            working.spreads.iter_mut().chain([&mut working.scale]).for_each(|spread| *spread *= factor);
+        }
+        Ok(working)
     }
 
     fn curvature(&self) -> Result<Curvature> {

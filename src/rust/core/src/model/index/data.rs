@@ -6,7 +6,7 @@ use faer::Mat;
 
 use super::merged::Merged;
 use crate::model::design::{Design, standardized};
-use crate::model::sampling::{Effects, Sampling, Sweep};
+use crate::model::sampling::{Effects, Links, Sampling, Sweep};
 use crate::model::{Family, Scaling};
 use crate::numeric::linalg::{Sparse, add_columns, max_abs, mean};
 use crate::outcome::refuse;
@@ -32,6 +32,8 @@ pub struct Input<'a> {
     pub visits: Option<&'a [usize]>,
     /// For each absorbed factor, the level of each row, counted from 0. There is then no intercept.
     pub absorb: &'a [Vec<u32>],
+    /// Dependence between rows, where there are no `units`.
+    pub links: Links<'a>,
     /// The parameters that are never penalized.
     pub keep: &'a [usize],
     /// For each factor among the regressors, the parameters of its dummies.
@@ -59,6 +61,7 @@ impl<'a> Input<'a> {
             units: None,
             visits: None,
             absorb: &[],
+            links: Links::None,
             keep: &[],
             factors: &[],
             family,
@@ -92,7 +95,7 @@ impl Data {
         let (rarity, merged) = (input.family.rarity(input.y), input.merge.then(|| Merged::new(input)).flatten());
         let input = &merged.as_ref().map_or(*input, |merged| merged.replace(input));
         let rows = input.y.len();
-        let sampling = Sampling::new(rows, input.units, input.visits).absorbing(input.absorb);
+        let sampling = Sampling::new(rows, input.units, input.visits).absorbing(input.absorb).linking(input.links);
         let copy = |entries: &[f64]| Design::new(entries, &sampling, input.intercept, input.standardize, run);
         let (mut x, mut z) = (copy(input.x)?, input.z.map(copy).transpose()?);
 

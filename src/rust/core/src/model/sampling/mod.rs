@@ -1,17 +1,20 @@
 //! How the rows were sampled: which of them form a unit, which effects they share, and how many
 //! degrees of freedom that leaves.
 
+mod dependence;
 mod effects;
+pub mod series;
 mod split;
 mod sweep;
 
+pub use dependence::{Dependence, Links, Part, Pooling};
 pub use effects::Effects;
-pub use split::Split;
+pub use split::{Split, Way};
 pub use sweep::{Scratch, Sweep};
 
 use std::ops::Range;
 
-use crate::numeric::linalg::{dot, reciprocal};
+use crate::numeric::linalg::dot;
 use effects::Factor;
 
 /// Rows grouped into independent units: subjects, clusters, or the rows themselves.
@@ -19,6 +22,7 @@ pub struct Sampling {
     rows: usize,
     groups: Option<Groups>,
     effects: Option<Effects>,
+    dependence: Option<Dependence>,
     /// The dimension of the effects, and of those among them that lie within units.
     absorbed: usize,
     nested: usize,
@@ -41,7 +45,7 @@ impl Sampling {
             let starts = (0..=rows).filter(|&i| i == 0 || i == rows || labels[order[i]] != labels[order[i - 1]]);
             Groups { starts: starts.collect(), order }
         });
-        Self { rows, groups, effects: None, absorbed: 0, nested: 0 }
+        Self { rows, groups, effects: None, dependence: None, absorbed: 0, nested: 0 }
     }
 
     /// Adds fixed effects, given as each row's level of each factor, counted from 0.
@@ -55,6 +59,21 @@ impl Sampling {
         self
     }
 
+    /// Adds links between rows that are each a unit.
+    pub fn linking(self, links: Links) -> Self {
+        Self { dependence: Dependence::new(links, self.rows), ..self }
+    }
+
+    /// The dependence between units, if there is any.
+    pub fn dependence(&self) -> Option<&Dependence> {
+        self.dependence.as_ref()
+    }
+
+    /// The variance of the sum of some centred scores of the units.
+    pub fn variance(&self, scores: &[f64]) -> f64 {
+        self.dependence().map_or_else(|| dot(scores, scores), |dependence| dependence.variance(scores))
+    }
+
     /// The fixed effects, if there are any.
     pub fn effects(&self) -> Option<&Effects> {
         self.effects.as_ref()
@@ -65,14 +84,11 @@ impl Sampling {
         self.groups.is_some()
     }
 
-    /// The share of a variable's weighted sum of squares that lies between units, given its product
-    /// with the weights and each unit's total weight.
-    pub fn between_share(&self, values: &[f64], weighted: &[f64], totals: &[f64]) -> f64 {
-        let sums = self
-            .ranges()
-            .zip(totals)
-            .map(|(rows, &total)| weighted[rows].iter().sum::<f64>().powi(2) * reciprocal(total));
-        (sums.sum::<f64>() * reciprocal(dot(values, weighted))).min(1.0)
+    /// [`Self::retained`] where each coefficient costs as many rows as the design effect of some scores.
+    pub fn retained_by(&self, spent: f64, scores: &[f64]) -> f64 {
+        let Some(dependence) = self.dependence() else { return self.retained(spent) };
+        let least = self.retained(spent).min(2.0 / dependence.fewest() as f64);
+        self.retained(spent * dependence.design_effect(scores)).max(least)
     }
 
     /// Whether the effects include one for each unit.
@@ -156,7 +172,8 @@ impl Sampling {
 
     /// For each unit, Σ a b over the rows that may depend on it.
     pub fn neighbourhood(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        self.products(a, b)
+        let sums = self.products(a, b);
+        self.dependence().map(|dependence| dependence.neighbourhood(&sums)).unwrap_or(sums)
     }
 
     /// Multiplies each row by its unit's weight.

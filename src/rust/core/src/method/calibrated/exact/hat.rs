@@ -90,6 +90,15 @@ impl<'m> Hat<'m> {
         }
     }
 
+    /// (I − H) times a vector.
+    pub fn residual(&self, mut values: Vec<f64>) -> Vec<f64> {
+        let mut effects = vec![0.0; values.len()];
+        self.add_effects_product(0..values.len(), &values, &mut effects);
+        self.fitted.regressors.basis.remove(&mut values);
+        axpy(-1.0, &effects, &mut values);
+        values
+    }
+
     /// Writes H times a vector that is zero outside some rows.
     pub fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
         let basis = &self.fitted.regressors.basis.vectors;

@@ -34,7 +34,7 @@ impl Instruments {
         regressors.add_endogenous(1.0, &regressors.change(along), &mut unexplained);
         sampling.add_products(&regressors.vector(along), &unexplained, &mut scores);
         let retained = sampling.retained((regressors.basis.rank() + self.count - 1) as f64);
-        retained * dot(along, along).powi(2) / dot(&scores, &scores)
+        retained * dot(along, along).powi(2) / sampling.variance(&scores)
     }
 
     /// What the row with these coordinates rests on.

@@ -1,5 +1,6 @@
 //! Rows that are orthogonal to every nuisance column, and so assume nothing of their coefficients.
 
+mod components;
 mod density;
 mod fit;
 mod hat;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 use faer::{Mat, Side};
 
 use super::limit::{Spread, anchor, limit};
+use super::pooled::pool;
 use crate::el::{Fit, Quantity, Ratio};
 use crate::method::{Ratios, Start, Subject, few_units, trouble};
 use crate::model::index::IndexModel;
@@ -24,6 +26,7 @@ use crate::numeric::linalg::{Reduced, Sparse, add_slices, axpy, dot, from_column
 use crate::outcome::fail;
 use crate::tuning::{Tuning, UNSEEN};
 use crate::{Result, Run, Status};
+use components::Components;
 use hat::{Adjusted, Hat};
 use instruments::Instruments;
 use shared::Shared;
@@ -34,6 +37,7 @@ pub struct Exact<'m> {
     start: Start,
     hat: Hat<'m>,
     shared: Option<Shared>,
+    components: Option<Components<'m>>,
     instruments: Option<Instruments>,
     null_space: Vec<Sparse>,
     /// The relative variance 1 + α μ of each whitened error of overdispersed counts; otherwise empty.
@@ -78,6 +82,7 @@ impl<'m> Exact<'m> {
             model,
             start,
             shared: Shared::new(&hat, run)?,
+            components: Components::new(&hat, run)?,
             hat,
             instruments,
             null_space,
@@ -162,6 +167,33 @@ impl<'m> Exact<'m> {
         Ok((scores, sight))
     }
 
+    /// Pools the ratio of some rows, and returns it with its components' degrees of freedom.
+    fn pooled<'a>(
+        &'a self,
+        ratio: Ratio<'a>,
+        components: &'a Components,
+        rows: &[Vec<f64>],
+        run: &Run,
+    ) -> Result<(Ratio<'a>, Vec<f64>)> {
+        let parts = &components.dependence.parts;
+        let (mut corrections, mut retained) = (vec![0.0; parts.len()], 0.0);
+        for row in rows {
+            let variances = components.variances(&self.hat, row, &self.hat.adjust(row.clone(), run)?);
+            for ((correction, &(expected, wanted)), part) in corrections.iter_mut().zip(&variances).zip(parts) {
+                *correction += (wanted / expected).min(part.count() as f64) / rows.len() as f64;
+            }
+            let [expected, wanted] =
+                [|v: &(f64, f64)| v.0, |v: &(f64, f64)| v.1].map(|f| variances.iter().map(f).sum::<f64>());
+            retained += (expected / wanted).min(1.0) / rows.len() as f64;
+        }
+        let mut ratio = pool(ratio, components.dependence, &corrections, run)?;
+        let effective: Vec<f64> = ratio.effective_units()?.into_iter().map(|units| units * retained).collect();
+        // A part that shows under two groups' worth of its variance is all but fitted away.
+        let hidden = corrections.iter().zip(parts).any(|(correction, part)| 2.0 * correction > part.count() as f64);
+        ratio.flag(few_units(&effective, self.model.sampling().units()).max(Status::HighLeverage.when(hidden)));
+        Ok((ratio, effective))
+    }
+
     /// For each target, the change in X θ when it moves by 1, the other targets stay, and the
     /// nuisance follows so as to keep its own scores at zero. Then Vᵀ D = I.
     fn directions(&self, along: &Mat<f64>, rows: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
@@ -210,6 +242,7 @@ impl Ratios for Exact<'_> {
             rows.iter().map(|row| self.scores(row, run)).collect::<Result<_>>()?;
         let directions = self.directions(&along, &rows)?;
 
+        let kept = if self.components.is_some() { rows.clone() } else { Vec::new() };
         let mut equations = scores::equations(sampling, scores, rows, directions);
         let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
         let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
@@ -230,10 +263,18 @@ impl Ratios for Exact<'_> {
         ratio.flag(trouble.max(Status::WeakInstruments.when(self.instruments.as_ref().is_some_and(weak))));
         ratio.flag(few_units(&sights.iter().map(|sight| sight.units).collect::<Vec<f64>>(), sampling.units()));
         ratio.flag(Status::HighLeverage.when(sights.iter().any(|sight| sight.lone || sight.share < 1.0 - UNSEEN)));
+        if let Some(components) = &self.components {
+            let freedoms;
+            (ratio, freedoms) = self.pooled(ratio, components, &kept, run)?;
+            sights
+                .iter_mut()
+                .zip(freedoms)
+                .for_each(|(sight, freedom)| sight.freedom = sight.freedom.min(freedom.max(1.0)));
+        }
         ratio.limit = limit(Spread {
             dimension: sights.len(),
             freedom: sights.len() as f64 / sights.iter().map(|sight| 1.0 / sight.freedom).sum::<f64>(),
-            most_freedom: self.freedom.min(sampling.units() - 1) as f64,
+            most_freedom: self.freedom.min(ratio.influence.nrows() - 1) as f64,
             retained: 1.0,
             bartlett: 1.0,
         })?;

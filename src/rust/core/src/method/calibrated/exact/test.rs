@@ -5,12 +5,11 @@ use faer::Mat;
 
 use super::Exact;
 use super::fit::Fitted;
-use super::hat::Hat;
+use super::hat::{Adjusted, Hat};
 use super::regression::{Endogenous, Regressors, Whitening};
-use super::shared::Shared;
-use crate::method::calibrated::restrictions::{is_few, joint, marginal, maximum};
+use crate::method::calibrated::restrictions::{is_joint, joint, marginal, maximum};
 use crate::method::few_units;
-use crate::method::overid::{Choice, Marginal, NOTHING_TO_TEST, Test, restrictions};
+use crate::method::overid::{Choice, NOTHING_TO_TEST, Test, restrictions};
 use crate::model::index::IndexModel;
 use crate::model::{Family, Model};
 use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, mean, reciprocal};
@@ -19,6 +18,8 @@ use crate::{Result, Run, Settings, Status};
 
 /// An instrument restricts nothing if the estimate leaves less than this share of its squared norm.
 const USED_UP: f64 = 1e-10;
+/// What the fit takes from pooled scores is costly to find, and is averaged over about this many moments.
+const SAMPLED: usize = 32;
 
 /// Writes the instrument that one moment applies to the whitened residuals.
 fn instrument(model: &IndexModel, whitening: &Whitening, moment: usize, out: &mut [f64]) {
@@ -85,13 +86,17 @@ impl Spare<'_> {
                 || (0..shape.moments).any(|j| self.instrument(j, &mut column) > 1e-22))
     }
 
-    /// The share of the moments' variance that their scores show, given the clusters' shared errors.
-    fn retained(&self, shared: &Shared, moments: impl Iterator<Item = usize>, run: &Run) -> Result<f64> {
-        let (mut column, mut shares) = (vec![0.0; self.adjusted.len()], Vec::new());
-        for j in moments {
+    /// The share of the variance that the scores of every `stride`th restricting moment show, given a
+    /// row's expected and wanted `variances` under dependent errors.
+    fn retained(&self, stride: usize, variances: impl Fn(&[f64], &Adjusted) -> (f64, f64), run: &Run) -> Result<f64> {
+        let (mut column, mut shares, mut seen) = (vec![0.0; self.adjusted.len()], Vec::new(), 0);
+        for j in 0..self.model.shape().moments {
             if self.instrument(j, &mut column) > USED_UP {
-                let (expected, wanted) = shared.variances(&self.hat, &column, &self.hat.adjust(column.clone(), run)?);
-                shares.push(expected / wanted);
+                if seen % stride == 0 {
+                    let (expected, wanted) = variances(&column, &self.hat.adjust(column.clone(), run)?);
+                    shares.push(expected / wanted);
+                }
+                seen += 1;
             }
         }
         Ok(mean(&shares).min(1.0))
@@ -140,7 +145,8 @@ impl Spare<'_> {
 impl Exact<'_> {
     /// Tests the model's spare restrictions.
     pub fn test(self, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
-        let Self { model, start, mut hat, instruments, shared, .. } = self;
+        let Self { model, start, mut hat, instruments, shared, components, .. } = self;
+        let sampling = model.sampling();
         let (shape, mut status) = (model.shape(), start.status.max(model.data().rarity));
         if let Some(instruments) = &instruments {
             let weak = |&k: &usize| instruments.are_weak(&hat.fitted, &hat.fitted.regressors.row(&Sparse::unit(k)));
@@ -160,27 +166,27 @@ impl Exact<'_> {
 
         let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
         let loading: Vec<bool> = instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
-        let retained = shared.map_or(Ok(1.0), |shared| spare.retained(&shared, 0..shape.moments, run))?;
+        let retained = match (shared, components) {
+            (Some(shared), _) => spare.retained(1, |row, adjusted| shared.variances(&spare.hat, row, adjusted), run)?,
+            (_, Some(components)) => {
+                let variances = |row: &[f64], adjusted: &Adjusted| components.total(&spare.hat, row, adjusted);
+                spare.retained(count.div_ceil(SAMPLED), variances, run)?
+            }
+            _ => 1.0,
+        };
         for j in choice.moments(&loading) {
             run.check()?;
             if spare.moment(j, &mut column) {
-                ratios.push((j, marginal(&column, retained)));
+                ratios.push((j, marginal(sampling, &column, retained)));
             }
         }
-        let test = match basis.filter(|_| *choice == Choice::Split && is_few(count, shape.units)) {
-            Some(basis) => {
-                let marginals =
-                    ratios.into_iter().map(|(moment, ratio)| Marginal { moment, ratio, critical: f64::NAN });
-                Test {
-                    marginals: marginals.collect(),
-                    ..joint(&basis, crate::el::mean_ratio(&basis, run)?, count, retained, level, run)?
-                }
-            }
+        let test = match basis.filter(|_| *choice == Choice::Split && is_joint(count, sampling)) {
+            Some(basis) => joint(sampling, &basis, None, count, retained, level, run)?.beside(ratios),
             None => {
                 let fill = |j: usize, out: &mut [f64]| {
                     spare.moment(j, out);
                 };
-                maximum(ratios, choice, &loading, shape.units, &fill, level, settings, run)?
+                maximum(ratios, choice, &loading, sampling, &fill, level, settings, run)?
             }
         };
         Ok(Test { restrictions: count, theta: start.theta, status, ..test })

@@ -11,7 +11,7 @@ use super::regression::Residual;
 use crate::model::working::Working;
 use crate::model::{Curvature, Model};
 use crate::numeric::lasso::Gram;
-use crate::numeric::linalg::{Reduced, Sparse, Subset, axpy, deviation, dot, mean, reciprocal};
+use crate::numeric::linalg::{Reduced, Sparse, Subset, axpy, dot, mean, reciprocal};
 use crate::tuning::{COLLINEAR, FACTOR, Tuning};
 use crate::{Result, Run};
 
@@ -166,15 +166,17 @@ impl<'m> Confounding<'m> {
         let point = &base.projected.point;
         let mut scores = vec![0.0; point.shape().units];
         point.combine(&working.combination.row(&Sparse::from_dense(&probe)), &mut scores);
-        Ok(mean(&scores).abs() * (scores.len() as f64).sqrt() > self.dense_errors * deviation(&scores))
+        let centre = mean(&scores);
+        scores.iter_mut().for_each(|u| *u -= centre);
+        let variance = base.projected.model.sampling().variance(&scores);
+        Ok(centre.abs() * scores.len() as f64 > self.dense_errors * variance.sqrt())
     }
 
     /// The normal deviate by which the squared `products` of a with the other columns exceed chance,
     /// given its own `square`.
     fn density(&self, working: &Working, products: &[f64], direction: &Sparse, square: f64) -> f64 {
         let target = target_of(direction);
-        let effect =
-            |j: usize| working.split.as_ref().map_or(1.0, |split| split.design_effect(j, split.between[target]));
+        let effect = |j: usize| working.split.as_ref().map_or(1.0, |split| split.design_effect(j, Some(target)));
         let squares: f64 = products.iter().enumerate().map(|(j, q)| q * q / effect(j)).sum();
         let count = (products.len() - direction.len()) as f64;
         let expected = working.unevenness * self.rest * count / products.len() as f64 * square / working.rows as f64;

@@ -108,10 +108,11 @@ impl Ratios for SparseRatios<'_> {
         let mut ratio = second.as_ref().unwrap_or(&self.base.projected).ratio(subject, &projection, run)?;
         ratio.flag(trouble.max(Status::Collinear.when(inflation.is_collinear(&ratio.gradients()?))));
         ratio.sources.programme = self.rows.has_programme();
-        calibrate(&mut ratio, cost.units, cost.retained, 1.0)?;
+        let mut ratio = calibrate(ratio, self.base.projected.model.sampling(), cost.units, cost.retained, 1.0, run)?;
+        let freedom = cost.units.min(ratio.influence.nrows() as f64) - 1.0;
         let unit = cost.reach * self.base.projected.model.scaling().scale[first];
         ratio.working_variance =
-            working_variance.map(|variance| (variance * unit * unit * ratio.limit.factor, cost.units - 1.0));
+            working_variance.map(|variance| (variance * unit * unit * ratio.limit.factor, freedom));
         self.anchor.into_iter().for_each(|anchor| ratio.continue_beyond(anchor));
         Ok(ratio)
     }

@@ -70,7 +70,7 @@ impl Regressions {
     fn noise(&self, target: usize, barred: &[usize]) -> Vec<f64> {
         let mut noise = self.noise.clone();
         if let Some(split) = &self.split {
-            noise.iter_mut().enumerate().for_each(|(j, u)| *u *= split.design_effect(j, split.between[target]).sqrt());
+            noise.iter_mut().enumerate().for_each(|(j, u)| *u *= split.design_effect(j, Some(target)).sqrt());
         }
         barred.iter().chain([&target]).for_each(|&k| noise[k] = f64::INFINITY);
         noise

@@ -209,7 +209,7 @@ impl<'m> Rows<'m> {
     /// aᵀ H a / (aᵀ H d)², times the target's design effect.
     fn working_variance(&self, target: usize, residual: &Residual, direction: &Sparse, frame: Frame) -> f64 {
         let (row, split) = (&residual.coefficients, self.working.split.as_ref());
-        let effect = split.map_or(1.0, |split| split.design_effect(target, split.errors));
+        let effect = split.map_or(1.0, |split| split.design_effect(target, None));
         effect * inner(frame.gram, row, row) / inner(frame.slope.unwrap_or(frame.gram), row, direction).powi(2)
     }
 }

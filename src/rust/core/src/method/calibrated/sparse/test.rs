@@ -116,13 +116,13 @@ pub fn test(
     for j in tested {
         run.check()?;
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
-            ratios.push((j, marginal(&column, refit.retained(j, model))));
+            ratios.push((j, marginal(model.sampling(), &column, refit.retained(j, model))));
         }
     }
     let fill = |j: usize, out: &mut [f64]| {
         refit.orthogonal.fill(&Sparse::unit(j), out);
     };
-    let test = maximum(ratios, choice, &loading, shape.units, &fill, level, settings, run)?;
+    let test = maximum(ratios, choice, &loading, model.sampling(), &fill, level, settings, run)?;
     let mut status = start.status.max(Status::NotConverged.when(!refit.converged));
     for &k in &refit.support {
         let row = working.combination.leading(k, tuning.loading);

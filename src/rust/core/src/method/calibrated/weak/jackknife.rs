@@ -23,12 +23,12 @@ pub struct Smoother {
 impl Smoother {
     /// The fit J d.
     pub fn linear(root: Mat<f64>, regressor: &[f64]) -> Self {
-        // One instrument is fitted only up to a factor, which cancels from the test.
-        if root.ncols() == 1 {
-            let sign = dot(root.col_as_slice(0), regressor).signum();
-            return Self { fitted: times(&root, &[sign]), root: Mat::zeros(regressor.len(), 0) };
-        }
         Self { fitted: times(&root, &transpose_times(&root, regressor)), root }
+    }
+
+    /// One instrument, which needs no fit since a factor cancels from the test.
+    pub fn fixed(instrument: Vec<f64>) -> Self {
+        Self { root: Mat::zeros(instrument.len(), 0), fitted: instrument }
     }
 
     fn columns(&self) -> impl Iterator<Item = &[f64]> {
@@ -58,12 +58,19 @@ impl Jackknife {
         let errors = moved(&stage.response, -origin, regressor);
         let score = [&errors, regressor].map(|column| dot(&instrument, column));
 
-        let (squares, total) = (sampling.products(&instrument, &instrument), dot(&instrument, &instrument));
+        let (mut squares, total) = (sampling.products(&instrument, &instrument), dot(&instrument, &instrument));
         let factors = adjustments(stage, &instrument, &squares);
-        let [own, slopes] = [(&errors, score[0]), (regressor, score[1])].map(|(column, score)| {
+        let [mut own, mut slopes] = [(&errors, score[0]), (regressor, score[1])].map(|(column, score)| {
             let scores = sampling.products(&instrument, &moved(column, -score / total, &instrument));
             scores.iter().zip(&factors).map(|(u, factor)| u * factor).collect::<Vec<f64>>()
         });
+        if let Some(dependence) = sampling.dependence() {
+            let at_root = moved(&own, -score[0] / score[1], &slopes);
+            let lost = stage.share_left() / sampling.retained_by(stage.span.rank() as f64, &at_root);
+            let corrections: Vec<f64> = dependence.centring().iter().map(|c| c * lost).collect();
+            let pooling = dependence.pooling([&own[..], &at_root], &corrections);
+            [own, slopes, squares] = [own, slopes, squares].map(|values| pooling.apply(&values));
+        }
         let pairs = pair_variance(stage, smoother, &errors, run)?;
         let variance = [dot(&own, &own) + pairs[0], dot(&own, &slopes) + pairs[1], dot(&slopes, &slopes) + pairs[2]];
 
@@ -89,7 +96,7 @@ fn instrument(stage: &Stage, smoother: &Smoother, run: &Run) -> Result<Vec<f64>>
         sampling.weight(&sampling.neighbourhood(column, &stage.regressor), &mut part);
         axpy(1.0, &part, &mut own);
     }
-    if sampling.is_grouped() {
+    if sampling.is_grouped() || sampling.dependence().is_some() {
         let shared = |a: &[f64], b: &[f64]| dot(&sampling.products(a, b), &sampling.neighbourhood(a, b));
         let mut returned = 0.0;
         for column in smoother.columns() {

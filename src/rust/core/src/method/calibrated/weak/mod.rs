@@ -73,7 +73,7 @@ impl<'m> Guarded<'m> {
         if ratio.sources.weak && matches!(ratio.status, Status::Collinear | Status::NotConverged) {
             ratio.status = Status::WeakInstruments;
         }
-        ratio.flag(few_units(&[effective], units));
+        ratio.flag(few_units(&[effective], self.data.sampling.units()));
         (ratio.robust, ratio.working_variance) = (Some(quotient), None);
         if ratio.sparse {
             ratio.sources.controls = Some(stage.controls());

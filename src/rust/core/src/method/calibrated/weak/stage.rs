@@ -177,7 +177,8 @@ impl<'m> Stage<'m> {
             return Ok(None);
         }
         let dense = test(if 2 * offered.len() <= self.rows().max(2) {
-            Some(self.projection(&offered, run)?)
+            let all = self.projection(&offered, run)?;
+            Some(if all.root.ncols() == 1 { Smoother::fixed(all.fitted) } else { all })
         } else if self.roots.len() <= RIDGE_ROWS {
             Some(self.ridge(&offered, run)?)
         } else if sparse.is_none() {
@@ -197,7 +198,7 @@ impl<'m> Stage<'m> {
     fn summed(&self, instruments: &[usize]) -> Smoother {
         let sum =
             self.residual(&Data::product(self.data.instruments(), &instruments.iter().map(|&j| (j, 1.0)).collect()));
-        Smoother { fitted: sum, root: Mat::zeros(self.roots.len(), 0) }
+        Smoother::fixed(sum)
     }
 }
 

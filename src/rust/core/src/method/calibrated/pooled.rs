@@ -1,0 +1,46 @@
+//! The ratio of dependent rows: that of their scores, pooled into blocks or clusters.
+
+use faer::Mat;
+
+use crate::el::{Equations, Fit, Ratio};
+use crate::model::sampling::{Dependence, Pooling};
+use crate::{Result, Run};
+
+/// One equation for each free parameter, summed over groups of rows.
+struct Pooled<'a> {
+    rows: Box<dyn Equations + 'a>,
+    /// The combinations of the rows' equations that estimate the parameters.
+    combination: Mat<f64>,
+    pooling: Pooling<'a>,
+    values: Mat<f64>,
+}
+
+impl Equations for Pooled<'_> {
+    fn dimensions(&self) -> (usize, usize) {
+        (self.pooling.count(), self.combination.ncols())
+    }
+
+    fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
+        self.rows.values(step, &mut self.values)?;
+        let combined = &self.values * &self.combination;
+        (0..out.ncols())
+            .for_each(|j| out.col_as_slice_mut(j).copy_from_slice(&self.pooling.apply(combined.col_as_slice(j))));
+        Ok(())
+    }
+
+    fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
+        Ok(self.combination.transpose() * self.rows.jacobian(step, &self.pooling.transpose(weights))?)
+    }
+}
+
+/// Pools a ratio's scores, with a `correction` of the variance for each part of the dependence.
+pub fn pool<'a>(ratio: Ratio<'a>, dependence: &'a Dependence, corrections: &[f64], run: &Run) -> Result<Ratio<'a>> {
+    let asked = ratio.influence.clone();
+    let change = |rows, fit: &Fit| -> Box<dyn Equations + 'a> {
+        let targets = &fit.values * &fit.sensitivity;
+        let columns = [&targets, &asked].into_iter().flat_map(|m| (0..m.ncols()).map(|j| m.col_as_slice(j)));
+        let pooling = dependence.pooling(columns, corrections);
+        Box::new(Pooled { rows, combination: fit.sensitivity.clone(), pooling, values: fit.values.clone() })
+    };
+    ratio.rebuilt(change, run)
+}

@@ -1,0 +1,120 @@
+//! A time series as a few smooth blocks.
+//!
+//! The lowest m cosine frequencies of a series are nearly independent, with its long-run variance
+//! (Müller, 2007). Turned back into m values in time, they are sums over tapered blocks: they add up
+//! to the series' total, and have no edges across which neighbours are cut apart.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use crate::numeric::linalg::{axpy, dot, mean};
+use crate::tuning::{FEW_UNITS, PERSISTENT_RULE};
+
+/// A long series is cut into stretches of at most this many blocks, which keeps the cost linear.
+const STRETCH: usize = 64;
+/// An autocorrelation counts for no more than this, so that formulas for AR(1) stay finite.
+const MOST: f64 = 0.97;
+
+/// The first autocorrelation, or zero if that is negative.
+pub fn persistence(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    let centred: Vec<f64> = values.iter().map(|v| v - centre).collect();
+    let correlation = dot(&centred[1..], &centred[..values.len() - 1]) / dot(&centred, &centred);
+    if correlation > 0.0 { correlation.min(MOST) } else { 0.0 }
+}
+
+/// 2 ρ / (1 − ρ)²: how fast the spectrum of an AR(1) series falls from its peak at zero.
+fn peakedness(rho: f64) -> f64 {
+    2.0 * rho / (1.0 - rho).powi(2)
+}
+
+/// The length of a block for a series of some persistence. The rule of Lazarus, Lewis, Stock and Watson
+/// (2018) weighs a test's size against its power, and is scaled here from their ρ to this one.
+pub fn bandwidth(rows: usize, rho: f64) -> f64 {
+    let ([rate, theirs], rows) = (PERSISTENT_RULE, rows as f64);
+    // A smaller autocorrelation could not be told from this one.
+    let rho = rho.max(1.0 / rows.sqrt());
+    let freedom = rate * (rows * rows * peakedness(theirs) / peakedness(rho)).cbrt();
+    rows / (freedom + 1.0).round().max(FEW_UNITS).min(rows)
+}
+
+/// The blocks of one series.
+pub struct Blocks {
+    rows: usize,
+    /// m.
+    pub count: usize,
+}
+
+impl Blocks {
+    /// Blocks of about `bandwidth` rows.
+    pub fn new(rows: usize, bandwidth: f64) -> Self {
+        Self { rows, count: ((rows as f64 / bandwidth).round() as usize).clamp(2, rows) }
+    }
+
+    /// The rows and the blocks of each stretch.
+    fn stretches(&self) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + '_ {
+        let total = self.count.div_ceil(STRETCH);
+        let (block, row) = (move |s: usize| s * self.count / total, |block: usize| block * self.rows / self.count);
+        (0..total).map(move |s| (row(block(s))..row(block(s + 1)), block(s)..block(s + 1)))
+    }
+
+    /// Each block's sum.
+    pub fn sums(&self, values: &[f64]) -> Vec<f64> {
+        self.stretches().flat_map(|(rows, blocks)| resample(&values[rows], blocks.len(), blocks.len())).collect()
+    }
+
+    /// The transpose of [`Self::sums`].
+    pub fn spread(&self, values: &[f64]) -> Vec<f64> {
+        self.stretches()
+            .flat_map(|(rows, blocks)| resample(&values[blocks.clone()], rows.len(), blocks.len()))
+            .collect()
+    }
+
+    /// The long-run variance of an AR(1) series over the mean of its spectrum at the blocks' frequencies.
+    pub fn shortfall(&self, rho: f64) -> f64 {
+        let height = |k: usize| 1.0 / (1.0 + peakedness(rho) * (1.0 - (PI * k as f64 / self.rows as f64).cos()));
+        (self.count - 1) as f64 / (1..self.count).map(height).sum::<f64>()
+    }
+}
+
+/// Calls `visit` with cos(π k (t + ½) / length) over t, for each frequency k below `count`.
+fn each_cosine(length: usize, count: usize, mut visit: impl FnMut(usize, &[f64])) {
+    let first: Vec<f64> = (0..length).map(|t| (PI * (t as f64 + 0.5) / length as f64).cos()).collect();
+    let (mut current, mut other) = (vec![1.0; length], first.clone());
+    for k in 0..count {
+        visit(k, &current);
+        other.iter_mut().zip(first.iter().zip(&current)).for_each(|(other, (x, c))| *other = 2.0 * x * c - *other);
+        std::mem::swap(&mut current, &mut other);
+    }
+}
+
+/// The lowest `count` frequencies of some values, at `length` points and divided by `count`.
+fn resample(values: &[f64], length: usize, count: usize) -> Vec<f64> {
+    let (mut amplitudes, mut out) = (Vec::new(), vec![0.0; length]);
+    each_cosine(values.len(), count, |k, cosine| amplitudes.push(dot(cosine, values) * if k == 0 { 1.0 } else { 2.0 }));
+    each_cosine(length, count, |k, cosine| axpy(amplitudes[k] / count as f64, cosine, &mut out));
+    out
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::linalg::Sparse;
+
+    #[test]
+    fn blocks_keep_the_total_and_are_orthogonal() {
+        for (rows, bandwidth) in [(60, 6.0), (700, 5.0)] {
+            let (blocks, values) =
+                (Blocks::new(rows, bandwidth), (0..rows).map(|t| (t as f64).sin() + 1.0).collect::<Vec<_>>());
+            assert!((blocks.sums(&values).iter().sum::<f64>() - values.iter().sum::<f64>()).abs() < 1e-8);
+            let products = blocks.sums(&blocks.spread(&Sparse::unit(3).to_dense(blocks.count)));
+            assert!(products.iter().enumerate().all(|(j, p)| (p - if j == 3 { bandwidth } else { 0.0 }).abs() < 1e-8));
+        }
+    }
+
+    #[test]
+    fn the_rule_is_the_published_one_at_its_own_persistence() {
+        // 0.41 × 1000^(2/3) = 41 cosines beside the mean.
+        assert!((bandwidth(1000, 0.7) - 1000.0 / 42.0).abs() < 1e-12);
+    }
+}

@@ -75,10 +75,16 @@ check_effects <- function(effects, kind, family, rows) {
       "Use hdel_linear() or hdel_glm() with `absorb` and `cluster`, or put the factor among the regressors."
     )
   }
-  if (family == "binomial") {
+  if (family$family == "binomial") {
     abort(
       "`absorb` is not available for a binomial response, where many effects bias the other coefficients.\n",
       "Put the factor among the regressors, or use hdel_linear() with `absorb`."
+    )
+  }
+  if (!is_linear(family) && !identical(family, check_family("poisson"))) {
+    abort(
+      sprintf("`absorb` is not available for this `family` (%s).\n", describe_family(family)),
+      "Put the factor among the regressors, or use `family = poisson`, which fits any mean with a log link."
     )
   }
   list2DF(Map(as_labels, effects, "absorb", rows, names(effects)))

@@ -1,24 +1,81 @@
 # Families, and the responses that they allow.
 
+# Each family with the link that R gives it by default.
+usual_links <- c(
+  gaussian = "identity",
+  binomial = "logit",
+  poisson = "log",
+  Gamma = "inverse",
+  inverse.gaussian = "1/mu^2",
+  negative.binomial = "log"
+)
+
+link_names <- c("identity", "log", "logit", "probit", "cloglog", "cauchit", "inverse", "1/mu^2", "sqrt")
+
+# A family as the model's fields `family`, `link` and any `theta`.
 check_family <- function(family) {
-  links <- c(gaussian = "identity", binomial = "logit", poisson = "log")
   if (is.function(family)) {
-    family <- tryCatch(family(), error = function(e) family)
+    family <- tryCatch(family(), error = function(e) {
+      if (identical(names(formals(family))[1], "theta")) "negative" else family
+    })
   }
-  name <- if (inherits(family, "family")) family$family else family
-  # The intervals never assume the nominal variance, so a quasi family changes nothing.
-  name <- check_choice(if (is.character(name)) sub("^quasi(.)", "\\1", name) else name, "family", names(links))
-  if (inherits(family, "family") && family$link != links[[name]]) {
+  given <- inherits(family, "family")
+  name <- check_choice(if (given) variance_name(family) else sub_quasi(family), "family", names(usual_links))
+  link <- if (given) family$link else usual_links[[name]]
+  if (!isTRUE(link %in% link_names)) {
+    abort(sprintf(
+      "`family` has the link %s, which is not built in.\nUse one of %s, or write it with hdel_moments().",
+      describe(link),
+      toString(link_names)
+    ))
+  }
+  c(list(family = name, link = link), if (name == "negative.binomial") list(theta = shape_of(if (given) family)))
+}
+
+# The intervals never assume the nominal variance, so a quasi family changes nothing.
+sub_quasi <- function(name) {
+  if (is.character(name)) sub("^quasi(.)", "\\1", name) else name
+}
+
+variance_name <- function(family) {
+  if (identical(family$family, "quasi")) {
+    powers <- c(
+      constant = "gaussian",
+      `mu(1-mu)` = "binomial",
+      mu = "poisson",
+      `mu^2` = "Gamma",
+      `mu^3` = "inverse.gaussian"
+    )
+    return(if (isTRUE(family$varfun %in% names(powers))) powers[[family$varfun]] else family$varfun)
+  }
+  sub_quasi(sub("^Negative Binomial.*", "negative.binomial", family$family))
+}
+
+# The variance at a mean of 1 is 1 + 1 / theta.
+shape_of <- function(family) {
+  theta <- if (!is.null(family)) tryCatch(1 / (family$variance(1) - 1), error = function(e) NULL)
+  if (!is_number(theta) || theta <= 0) {
     abort(
-      "`family` has the ",
-      family$link,
-      " link, but only the ",
-      links[[name]],
-      " link is built in.\n",
-      "Write other links with hdel_moments()."
+      "`family` is negative binomial, but has no positive, finite `theta`.\n",
+      "Give it, as in MASS::negative.binomial(2). Any value gives valid intervals, and that of MASS::glm.nb() short ones."
     )
   }
-  name
+  theta
+}
+
+# Models from before format 4 have no `link`.
+link_of <- function(model) {
+  model[["link"]] %||% unname(usual_links[model$family])
+}
+
+is_linear <- function(model) {
+  identical(model$family, "gaussian") && link_of(model) == "identity"
+}
+
+describe_family <- function(model) {
+  name <- if (is.null(model[["theta"]])) model$family else sprintf("negative binomial with theta = %.4g", model$theta)
+  canonical <- model$family %in% names(usual_links)[1:3] && link_of(model) == usual_links[[model$family]]
+  if (canonical) name else paste0(name, ", ", link_of(model), " link")
 }
 
 # The response as numbers, with the weights that a two-column binomial response implies.
@@ -48,7 +105,15 @@ as_response <- function(y, family, weights, rows) {
     y <- as.integer(droplevels(y)) > 1L
   }
   y <- as_numbers(y, "y", rows)
-  outside <- switch(family, binomial = y < 0 | y > 1, poisson = y < 0, FALSE)
+  outside <- switch(
+    family,
+    binomial = y < 0 | y > 1,
+    poisson = ,
+    negative.binomial = y < 0,
+    Gamma = ,
+    inverse.gaussian = y <= 0,
+    FALSE
+  )
   if (any(outside)) {
     abort(
       "`y` has the value ",
@@ -56,7 +121,13 @@ as_response <- function(y, family, weights, rows) {
       ", which the ",
       family,
       " family does not allow.\n",
-      if (family == "binomial") "Code it as 0 and 1, or as a factor." else "Give counts, or use another `family`."
+      switch(
+        family,
+        binomial = "Code it as 0 and 1, or as a factor.",
+        poisson = ,
+        negative.binomial = "Give counts, or use another `family`.",
+        "Give positive values, or use `family = poisson`, which allows zeros and needs no counts."
+      )
     )
   }
   list(y = y, weights = weights)

@@ -2,18 +2,20 @@
 #'
 #' These describe a model for [hdel_confint()], [hdel_test()], [hdel_region()], [hdel_overid()] and
 #' [hdel_pel()]. They check the data and fit nothing. The estimating equations are
-#' \deqn{g_i(\theta) = w_i z_i \{y_i - \mu(o_i + x_i^T \theta)\},}
-#' with weights \eqn{w}, offsets \eqn{o} and the family's inverse link \eqn{\mu}, and with
-#' \eqn{z = x} unless there are instruments. Nothing is assumed of the errors' distribution or
-#' variance.
+#' \deqn{g_i(\theta) = w_i z_i \, (y_i - \mu_i) \, \mu'_i / V(\mu_i), \qquad \mu_i = \mu(o_i + x_i^T \theta),}
+#' with weights \eqn{w}, offsets \eqn{o}, and the family's inverse link \eqn{\mu} and variance function
+#' \eqn{V}, and with \eqn{z = x} unless there are instruments. \eqn{V} only weights the rows: nothing is
+#' assumed of the errors' distribution or variance. For weak instruments, see [hdel_pieces()].
 #'
 #' @param x A numeric, logical or sparse matrix, a data frame or one column; or a formula. For
 #'   `hdel_iv()` the formula is `y ~ regressors | instruments`.
 #' @param y The response; or, after a formula, the data. A binomial response is 0 and 1, logical, a
 #'   factor whose first level is failure, or a matrix of successes and failures.
 #' @param z The instruments, with the exogenous columns of `x` among them.
-#' @param family `binomial`, `poisson` or `gaussian` with its canonical link: a family, its function
-#'   or its name.
+#' @param family A family, its function or its name, as in [glm()]: `gaussian`, `binomial`, `poisson`,
+#'   `Gamma`, `inverse.gaussian`, their quasi forms, or `MASS::negative.binomial(theta)`. It may have any link of
+#'   [make.link()], as in `binomial("probit")`. With many columns prefer a link that keeps every mean in range,
+#'   such as `Gamma("log")`: a fit on the edge of the range has the status `"not_converged"`.
 #' @param intercept Whether to add an unpenalized constant to `x`, and to `z`.
 #' @param data A data frame, for a formula.
 #' @param weights Weights of the rows' equations, as in [lm()] with sandwich errors. They are not
@@ -55,6 +57,8 @@
 #' @examples
 #' hdel_linear(mpg ~ ., mtcars)
 #' hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
+#' hdel_confint(Ozone ~ Solar.R + Wind, airquality, family = Gamma("log"))
+#' hdel_confint(case ~ spontaneous + induced, infert, family = binomial("probit"))
 #' hdel_linear(weight ~ Time, ChickWeight, absorb = ~Chick, cluster = Chick)
 #' hdel_iv(mpg ~ hp + wt | disp + cyl + wt, mtcars)
 #' @export
@@ -127,7 +131,7 @@ hdel_glm <- function(
   regression_model("glm", environment(), check_family(family))
 }
 
-regression_model <- function(kind, frame, family = "gaussian") {
+regression_model <- function(kind, frame, family = check_family("gaussian")) {
   data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset"), instruments = kind == "iv"))
   labels <- as_clusters(data$cluster, nrow(data$x$x), data$named$cluster)
   data$hac <- frame$hac

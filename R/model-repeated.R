@@ -3,8 +3,9 @@
 #' A marginal regression model for subjects who are measured several times, through the quadratic
 #' inference functions of Qu, Lindsay and Li (2000). Each basis matrix \eqn{M_l} gives \eqn{p}
 #' equations for subject \eqn{i},
-#' \deqn{X_i^T K_i^{1/2} M_l K_i^{-1/2} \{y_i - \mu_i(\theta)\},}
-#' where \eqn{K_i} holds the family's variance function at the means. The subject is the unit of
+#' \deqn{X_i^T D_i K_i^{-1/2} M_l K_i^{-1/2} \{y_i - \mu_i(\theta)\},}
+#' where \eqn{K_i} holds the family's variance function at the means, and \eqn{D_i} their slopes in the index.
+#' The subject is the unit of
 #' observation. Subjects may differ in their visits, and rows may come in any order.
 #'
 #' The default method of [hdel_confint()] combines them into one equation for each target, at a
@@ -78,7 +79,7 @@ variance_weights <- function(data, family, rows) {
   if (is.null(variances)) {
     return(data$weights)
   }
-  if (family != "gaussian" || !is.null(data$weights)) {
+  if (!is_linear(family) || !is.null(data$weights)) {
     abort("`variances` is for the gaussian family, in place of `weights`.\nGive `weights = 1 / variances` alone.")
   }
   if (any(variances <= 0)) {

@@ -2,7 +2,15 @@
 
 # Validates gathered data. `labels` marks the subject or clusters of each row, and `blocks` names
 # the copies of the equations. `data$along` holds further fields with a value for each row.
-new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NULL, blocks = NULL, extra = list()) {
+new_model <- function(
+  kind,
+  data,
+  family = check_family("gaussian"),
+  keep = NULL,
+  labels = NULL,
+  blocks = NULL,
+  extra = list()
+) {
   rows <- nrow(data$x$x)
   weights <- as_numbers(data$weights, "weights", rows)
   if (any(weights < 0)) {
@@ -13,7 +21,7 @@ new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NUL
   }
   fields <- c(
     list(x = check_finite(data$x$x, "x"), z = check_finite(data$z$x, "z")),
-    as_response(data$y, family, weights, rows),
+    as_response(data$y, family$family, weights, rows),
     list(offset = as_numbers(data$offset, "offset", rows), unit = labels),
     list(absorb = check_effects(data$absorb, kind, family, rows)),
     data$along
@@ -38,8 +46,8 @@ new_model <- function(kind, data, family = "gaussian", keep = NULL, labels = NUL
     list(kind = kind),
     fields,
     extra,
+    family,
     list(
-      family = family,
       intercept = data$intercept,
       terms = make.unique(terms),
       moment_names = make.unique(moments),
@@ -101,7 +109,7 @@ check_estimable <- function(model) {
       " are needed."
     )
   }
-  noise <- if (model$family == "gaussian") model$y - (model$offset %||% 0) else model$y
+  noise <- if (is_linear(model)) model$y - (model$offset %||% 0) else model$y
   if (diff(range(noise)) <= 1e-13 * max(abs(noise))) {
     abort("`y` is constant, so there is no variation to explain.\nCheck that the right column is the response.")
   }
@@ -120,7 +128,7 @@ check_estimable <- function(model) {
 # What a result keeps of its model.
 model_facts <- function(model) {
   facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
-  optional <- intersect(c("absorbed", "spanned", "clusters", "bandwidth"), names(model))
+  optional <- intersect(c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth"), names(model))
   c(facts, unclass(model)[optional], format_version = format_version)
 }
 
@@ -137,7 +145,7 @@ describe_model <- function(facts) {
   }
   paste0(
     kind,
-    if (facts$kind %in% c("glm", "repeated")) paste0(" (", facts$family, ")"),
+    if (facts$kind %in% c("glm", "repeated")) paste0(" (", describe_family(facts), ")"),
     ": n = ",
     facts$n,
     units,

@@ -55,7 +55,7 @@ predict.hdel_pel <- function(object, newdata = NULL, type = c("link", "response"
     known <- design$offset + (as_numbers(offset, "offset", nrow(design$x)) %||% 0)
     index <- linear_index(design$x, object$coefficients, predictor$intercept) + known
   }
-  if (type == "link") index else switch(object$model$family, binomial = stats::plogis, poisson = exp, identity)(index)
+  if (type == "link") index else stats::make.link(link_of(object$model))$linkinv(index)
 }
 
 # The model's columns, which are named `terms`, and any offset of its formula, for new data.

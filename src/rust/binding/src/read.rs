@@ -7,7 +7,7 @@ use hdel_core::model::custom::Custom;
 use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::sampling::Links;
-use hdel_core::model::{Family, Model, independent};
+use hdel_core::model::{Family, Link, Model, Variance, independent};
 use hdel_core::numeric::linalg::Sparse;
 use hdel_core::outcome::choose;
 use hdel_core::tuning::Tuning;
@@ -132,6 +132,34 @@ impl Fields {
         )
     }
 
+    /// The family of these fields. Without a link it has its usual one.
+    fn family(&self) -> Result<Family> {
+        let theta = self.maybe_numbers("theta").map_or(f64::INFINITY, |theta| theta[0]);
+        let logarithmic = |variance| Family { link: Link::Log, variance };
+        let families = [
+            ("gaussian", Family::GAUSSIAN),
+            ("binomial", Family::LOGISTIC),
+            ("poisson", Family::POISSON),
+            ("negative.binomial", logarithmic(Variance::NegativeBinomial(theta))),
+            ("Gamma", logarithmic(Variance::Gamma)),
+            ("inverse.gaussian", logarithmic(Variance::InverseGaussian)),
+            ("cox", logarithmic(Variance::Hazard)),
+        ];
+        let links = [
+            ("identity", Link::Identity),
+            ("log", Link::Log),
+            ("logit", Link::Logit),
+            ("probit", Link::Probit),
+            ("cloglog", Link::Cloglog),
+            ("cauchit", Link::Cauchit),
+            ("inverse", Link::Inverse),
+            ("1/mu^2", Link::InverseSquare),
+            ("sqrt", Link::Sqrt),
+        ];
+        let family = self.choice("family", &families)?;
+        Ok(Family { link: self.get("link").map_or(Ok(family.link), |_| self.choice("link", &links))?, ..family })
+    }
+
     /// These fields as any model.
     pub fn model(&self, method: &dyn Method, settings: &Settings, run: &Run) -> Result<Box<dyn Model>> {
         let ways = self.index_lists("ways", |i| i as u32);
@@ -159,10 +187,7 @@ impl Fields {
             offset: self.maybe_numbers("offset"),
             units: units.as_deref(),
             visits: visits.as_deref(),
-            family: self.choice(
-                "family",
-                &[("gaussian", Family::Gaussian), ("binomial", Family::Binomial), ("poisson", Family::Poisson)],
-            )?,
+            family: self.family()?,
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
             merge: method.standardizes() && settings.tuning.clusters,

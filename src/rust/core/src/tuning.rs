@@ -28,7 +28,8 @@ pub struct Tuning {
     /// Firth's correction is left out where it would move no combination of the coefficients by this
     /// many standard errors, so that large samples give the estimates of maximum likelihood.
     pub negligible_bias: f64,
-    /// Instruments are too many where their bias could exceed this many standard errors.
+    /// Instruments are too many where their bias could exceed this many standard errors. Fits other
+    /// than the logistic one are corrected where a coefficient's bias does.
     pub most_bias: f64,
 
     /// Whether the start of a user's score equations gives them one residual scale.

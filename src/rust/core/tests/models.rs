@@ -6,7 +6,7 @@ use common::{assert_close, normal_matrix, normals};
 use hdel_core::Run;
 use hdel_core::model::index::Input;
 use hdel_core::model::repeated::{Basis, repeated};
-use hdel_core::model::{Family, Model, independent};
+use hdel_core::model::{Family, Link, Model, Variance, independent};
 use hdel_core::numeric::linalg::{Sparse, Subset};
 
 fn check_jacobian(model: &dyn Model) {
@@ -35,8 +35,16 @@ fn jacobian_products_match_finite_differences() {
     let y: Vec<f64> = normals(40, 3).iter().map(|&v| f64::from(u8::from(v > 0.0))).collect();
     let weights: Vec<f64> = (0..40).map(|i| 1.0 + f64::from(i % 3)).collect();
     let (units, visits): (Vec<usize>, Vec<usize>) = (0..40).map(|i| (i % 11, (i / 11 + i % 11) % 5)).unzip();
-    for family in [Family::Gaussian, Family::Binomial, Family::Poisson] {
-        let input = Input { family, units: Some(&units), ..Input::new(&x, &y) };
+    let binary = [Link::Logit, Link::Probit, Link::Cloglog, Link::Cauchit]
+        .map(|link| Family { link, variance: Variance::Binomial });
+    let positive = [Variance::Constant, Variance::Poisson, Variance::NegativeBinomial(2.0), Variance::Gamma]
+        .map(|variance| Family { link: Link::Log, variance });
+    // An offset keeps these links' means positive.
+    let bounded = [Link::Inverse, Link::InverseSquare, Link::Sqrt, Link::Identity]
+        .map(|link| Family { link, variance: Variance::InverseGaussian });
+    for family in [Family::GAUSSIAN].into_iter().chain(binary).chain(positive).chain(bounded) {
+        let offset = [if bounded.contains(&family) { 4.0 } else { 0.0 }; 40];
+        let input = Input { family, offset: Some(&offset), units: Some(&units), ..Input::new(&x, &y) };
         check_jacobian(&independent::regression(&Input { weights: Some(&weights), ..input }, &run).unwrap());
         check_jacobian(&independent::regression(&Input { z: Some(&z), ..input }, &run).unwrap());
         let own = normal_matrix(5, 5, 4);

@@ -115,9 +115,7 @@ impl<'m> Search<'m, '_> {
         let tolerance = if self.view == View::Raw { 1e-2 } else { 1e-6 };
         let mut point = model.at(&theta)?;
         if !point.is_finite() {
-            return refuse(
-                "The equations overflow at the start of the search.\nCheck `offset`, and rescale very large values.",
-            );
+            return refuse(diagnosis::BAD_START);
         }
         let (mut mean, mut status) = (point.mean(), Status::Ok);
         for iteration in 1.. {

@@ -3,11 +3,15 @@
 
 use super::index::{Data, IndexModel};
 use super::instruments::Roles;
-use super::{Family, Model, Separation};
+use super::{Model, Separation};
 use crate::numeric::linalg::{Sparse, deviation, dot, from_columns, mean, rms};
 use crate::outcome::refuse;
 use crate::tuning::WEAK;
 use crate::{Result, Run, Status};
+
+/// The refusal of a model whose equations are not finite where its fit begins.
+pub const BAD_START: &str = "The equations overflow at the start of the search, or the link gives no valid mean there.\n\
+    Check `offset`, and rescale very large values. A link such as the inverse needs an intercept.";
 
 fn data_of(model: &dyn Model) -> Option<&Data> {
     model.built_in().map(IndexModel::data)
@@ -30,7 +34,7 @@ pub fn check_fit(model: &dyn Model, theta: &[f64]) -> Result<()> {
 
 /// [`check_fit`], given y − μ.
 pub fn check_residuals(data: &Data, residuals: &[f64]) -> Result<()> {
-    if data.family != Family::Binomial && rms(residuals) < 1e-6 * deviation(&data.response) {
+    if !data.family.is_binary() && rms(residuals) < 1e-6 * deviation(&data.response) {
         return refuse(
             "The regressors fit `y` exactly, so there is no noise to measure.\n\
              Check that `x` does not hold the response, or columns computed from it.",
@@ -57,7 +61,7 @@ pub fn separation(model: &dyn Model, theta: &[f64]) -> Separation {
 pub fn is_separable(model: &dyn Model, parameters: &[usize]) -> bool {
     data_of(model).is_some_and(|Data { x, response, family, .. }| {
         let column = |k: usize, out: &mut [f64]| out.copy_from_slice(x.col_as_slice(parameters[k]));
-        *family == Family::Binomial
+        family.is_binary()
             && super::family::is_separable(&from_columns(response.len(), parameters.len(), column), response)
     })
 }

@@ -15,7 +15,7 @@ pub mod sampling;
 mod scaling;
 pub mod working;
 
-pub use family::{Family, Separation};
+pub use family::{Family, Link, Separation, Variance};
 pub use full::Full;
 pub use generic::from_moments;
 pub use sampling::Sampling;

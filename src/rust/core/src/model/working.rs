@@ -3,7 +3,7 @@
 //! It combines the r equations into one score for each parameter, ψ = Bᵀg, and supplies
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
-use super::index::Data;
+use super::index::{Data, Linear};
 use super::sampling::{Split, Way};
 use crate::numeric::lasso::{DesignGram, Gram};
 use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, mean, reciprocal, rms, transpose_times};
@@ -80,20 +80,21 @@ pub struct Working<'a> {
 const EXPLICIT: usize = 512;
 
 impl<'a> Working<'a> {
-    /// The working problem of a regression at the given means.
+    /// The working problem of a regression near one index.
     pub fn regression(
         gram: DesignGram<'a>,
         combination: Box<dyn Combination + 'a>,
         data: &Data,
-        means: &[f64],
+        linear: &Linear,
     ) -> Self {
-        let scale = (data.dispersion(means) * means.len() as f64 / data.sampling.units() as f64).sqrt();
-        let (norms, weights) = (norms(&gram, &data.free), data.working_weights(means));
+        let scale =
+            (linear.dispersion.unwrap_or(1.0) * data.sampling.rows() as f64 / data.sampling.units() as f64).sqrt();
+        let (norms, weights) = (norms(&gram, &data.free), &linear.weights);
         let spreads = norms.iter().map(|norm| scale * norm).collect();
         Self {
             rows: data.sampling.free_rows(),
-            unevenness: (rms(&weights) / mean(&weights)).powi(2),
-            split: split(&gram, data, means),
+            unevenness: (rms(weights) / mean(weights)).powi(2),
+            split: split(&gram, data, linear),
             kept: data.free.len() - usize::from(data.scaling.intercept),
             gram: Box::new(gram),
             jacobian: None,
@@ -154,24 +155,23 @@ impl<'a> Working<'a> {
 }
 
 /// The split of the columns and the working residuals, unless rows are as good as independent.
-fn split(gram: &DesignGram, data: &Data, means: &[f64]) -> Option<Split> {
+fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<Split> {
     let sampling = &data.sampling;
     if sampling.dependence().is_none() && (!sampling.is_grouped() || sampling.absorbs_units()) {
         return None;
     }
-    let residuals: Vec<f64> =
-        means.iter().zip(&data.response).map(|(&m, y)| (y - m) * reciprocal(data.family.variance(m))).collect();
+    let residuals = linear.residuals();
     let columns = || (0..gram.size()).map(|j| gram.left.col_as_slice(j));
     let weigh = |column: &[f64]| {
         let mut weighted = column.to_vec();
         (gram.weighting)(&mut weighted);
         weighted
     };
-    let (ones, mut weights) = (vec![1.0; means.len()], data.working_weights(means));
+    let (ones, mut weights) = (vec![1.0; residuals.len()], linear.weights.clone());
     if sampling.dependence().is_some_and(|dependence| dependence.is_series()) {
         let pearson: Vec<f64> = residuals.iter().zip(&weights).map(|(e, w)| e * w.sqrt()).collect();
         return Some(Split::serial(columns(), &pearson));
-    } else if data.moving_effects().is_none() {
+    } else if data.moving_effects().is_none() && linear.ties.is_none() {
         weights = weigh(&ones);
     } else {
         weights.iter_mut().for_each(|w| *w /= sampling.units() as f64);

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use faer::Mat;
 
+use super::Linear;
 use super::merged::Merged;
 use crate::model::design::{Design, standardized};
 use crate::model::sampling::{Effects, Links, Sampling, Sweep};
@@ -51,7 +52,7 @@ pub struct Input<'a> {
 impl<'a> Input<'a> {
     /// A standardized linear regression with an intercept.
     pub fn new(x: &'a [f64], y: &'a [f64]) -> Self {
-        let family = Family::Gaussian;
+        let family = Family::GAUSSIAN;
         Self {
             x,
             y,
@@ -105,7 +106,7 @@ impl Data {
         let average = mean(&weights);
         weights.iter_mut().for_each(|w| *w /= average);
         let (mut centre, mut spread) = (0.0, 1.0);
-        if input.family == Family::Gaussian {
+        if input.family == Family::GAUSSIAN {
             response.iter_mut().zip(&mut offset).for_each(|(y, o)| *y -= std::mem::take(o));
             if input.standardize {
                 (centre, spread) = standardized(&mut response, input.intercept || sampling.effects().is_some());
@@ -113,7 +114,7 @@ impl Data {
         }
         if let Some(effects) = sampling.effects() {
             // Removing the effects once serves a linear model. For counts the weights move with θ.
-            let (sweep, linear) = (Sweep::new(effects, weights.clone()), input.family == Family::Gaussian);
+            let (sweep, linear) = (Sweep::new(effects, weights.clone()), input.family == Family::GAUSSIAN);
             for design in std::iter::once(&mut x).chain(&mut z) {
                 design.absorb(&sweep, !linear, input.standardize, run)?;
             }
@@ -158,7 +159,7 @@ impl Data {
         let capacity = self.capacity();
         for alike in factors.chunk_by(|a, b| a.len() == b.len()) {
             let (needed, room) = (alike.len() * alike[0].len(), capacity.saturating_sub(free.len()));
-            let alone = alike.len() == 1 && self.family != Family::Binomial;
+            let alone = alike.len() == 1 && !self.family.is_binary();
             if 2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room) {
                 // Without a penalty, the coefficient of a level that separates the response is infinite.
                 let finite =
@@ -176,17 +177,24 @@ impl Data {
 
     /// The effects, if they must be fitted again at each θ.
     pub(crate) fn moving_effects(&self) -> Option<&Effects> {
-        self.sampling.effects().filter(|_| self.family != Family::Gaussian)
+        self.sampling.effects().filter(|_| self.family == Family::POISSON)
     }
 
-    /// w v(μ): the weights of the working least-squares problem.
-    pub(crate) fn working_weights(&self, means: &[f64]) -> Vec<f64> {
-        means.iter().zip(&self.weights).map(|(&mean, w)| w * self.family.variance(mean)).collect()
+    /// w μ′² / V: the weights of the working least-squares problem.
+    pub(crate) fn working_weights(&self, index: &[f64]) -> Vec<f64> {
+        index.iter().zip(&self.weights).map(|(&eta, w)| w * self.family.weight(eta)).collect()
     }
 
-    /// The projection on moving effects at some means.
-    pub(crate) fn sweep_at(&self, means: &[f64]) -> Option<Sweep<'_>> {
-        self.moving_effects().map(|effects| Sweep::new(effects, self.working_weights(means)))
+    /// That problem, with the dispersion that scales its penalties.
+    pub(crate) fn linear(&self, index: &[f64]) -> Linear<'static> {
+        let rows = index.iter().zip(&self.response).zip(&self.weights);
+        let scores = rows.map(|((&eta, &y), w)| w * self.family.score(y, eta)).collect();
+        Linear { weights: self.working_weights(index), scores, dispersion: Some(self.dispersion(index)), ties: None }
+    }
+
+    /// The projection on moving effects at an index.
+    pub(crate) fn sweep_at(&self, index: &[f64]) -> Option<Sweep<'_>> {
+        self.moving_effects().map(|effects| Sweep::new(effects, self.working_weights(index)))
     }
 
     pub(crate) fn instruments(&self) -> &Mat<f64> {
@@ -215,14 +223,15 @@ impl Data {
         self.index(theta).into_iter().map(|eta| self.family.mean(eta)).collect()
     }
 
-    /// The dispersion that scales penalties: Σ w (y − μ)² / Σ w v(μ), as the family bounds it.
-    pub(crate) fn dispersion(&self, means: &[f64]) -> f64 {
+    /// The dispersion that scales penalties: Σ w score² / Σ w weight, as the family bounds it.
+    pub(crate) fn dispersion(&self, index: &[f64]) -> f64 {
         let (mut squares, mut variances) = (0.0, 0.0);
-        for ((&mean, y), w) in means.iter().zip(&self.response).zip(&self.weights) {
-            squares += w * (y - mean).powi(2);
-            variances += w * self.family.variance(mean);
+        for ((&eta, &y), w) in index.iter().zip(&self.response).zip(&self.weights) {
+            squares += w * self.family.score(y, eta).powi(2);
+            variances += w * self.family.weight(eta);
         }
-        if self.family == Family::Poisson {
+        if self.family == Family::POISSON {
+            let means: &[f64] = &index.iter().map(|&eta| self.family.mean(eta)).collect::<Vec<f64>>();
             // The largest counts decide the sum above, and a fit follows those most closely.
             let squared_means: f64 = means.iter().zip(&self.weights).map(|(m, w)| w * m * m).sum();
             squares = squares.max(variances + self.overdispersion(means, means.len()) * squared_means);
@@ -230,12 +239,12 @@ impl Data {
         if self.has_proportions() { squares / variances } else { self.family.dispersion(squares / variances) }
     }
 
-    /// α in the variance μ + α μ² of counts, at which Pearson's statistic equals its degrees of
-    /// `freedom` (Breslow, 1984). It is zero for other families.
+    /// α in the variance μ + α μ² of Poisson counts, at which Pearson's statistic equals its degrees of
+    /// `freedom` (Breslow, 1984).
     pub(crate) fn overdispersion(&self, means: &[f64], freedom: usize) -> f64 {
         let mut alpha = 0.0;
         // The statistic is convex in α, and its reciprocal concave, so Newton's steps rise to the root.
-        for _ in (0..50).filter(|_| self.family == Family::Poisson) {
+        for _ in 0..50 {
             let (mut statistic, mut slope) = (0.0, 0.0);
             for (&mean, y) in means.iter().zip(&self.response).filter(|row| *row.0 > 0.0) {
                 let term = (y - mean).powi(2) / (mean * (1.0 + alpha * mean));
@@ -251,6 +260,6 @@ impl Data {
 
     /// Proportions out of many trials have no nominal dispersion once the weights are normalized.
     pub(crate) fn has_proportions(&self) -> bool {
-        self.family == Family::Binomial && self.response.iter().any(|y| y.fract() != 0.0)
+        self.family.is_binary() && self.response.iter().any(|y| y.fract() != 0.0)
     }
 }

@@ -2,10 +2,12 @@
 //! each instrument z and each block l of residuals. Memory is O(n(p + r)).
 
 mod data;
+mod likelihood;
 mod merged;
 mod point;
 
 pub use data::{Data, Input};
+pub use likelihood::{Likelihood, Linear, Ties};
 
 use std::sync::Arc;
 
@@ -19,21 +21,27 @@ use point::{Point, State};
 
 /// What tells one built-in model from another: its residuals, as a function of the linear index.
 /// Blocks of residuals are stored one after another.
-pub trait Residuals: Send + Sync {
+pub trait Residuals: Likelihood {
     /// The number of blocks.
-    fn blocks(&self) -> usize;
+    fn blocks(&self) -> usize {
+        1
+    }
 
-    /// Writes the residuals at the given means.
-    fn evaluate(&self, data: &Data, means: &[f64], out: &mut [f64]);
+    /// Writes the residuals at the given index.
+    fn evaluate(&self, data: &Data, index: &[f64], out: &mut [f64]);
 
     /// Writes the change in the residuals for a change in the index.
-    fn slope(&self, data: &Data, means: &[f64], change: &[f64], out: &mut [f64]);
+    fn slope(&self, data: &Data, index: &[f64], change: &[f64], out: &mut [f64]);
 
-    /// Writes the transpose of [`Self::slope`], applied to one value for each residual.
-    fn adjoint(&self, data: &Data, means: &[f64], values: &[f64], out: &mut [f64]);
+    /// Writes the transpose of [`Self::slope`], applied to one value for each residual. Scores are symmetric.
+    fn adjoint(&self, data: &Data, index: &[f64], values: &[f64], out: &mut [f64]) {
+        self.slope(data, index, values, out);
+    }
 
     /// Whether the equations are the gradient of a concave objective.
-    fn is_score(&self, data: &Data) -> bool;
+    fn is_score(&self, data: &Data) -> bool {
+        data.z.is_none()
+    }
 
     /// The working correlation within units, fitted to Pearson residuals; `None` for independence.
     fn correlation<'a>(&'a self, _data: &'a Data, _pearson: &[f64], _run: &Run) -> Result<Option<Correlation<'a>>> {
@@ -48,8 +56,8 @@ pub trait Residuals: Send + Sync {
         Ok(None)
     }
 
-    /// The working problem at the given means; `None` falls back on g and Γ alone.
-    fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>>;
+    /// The working problem at the given index; `None` falls back on g and Γ alone.
+    fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>>;
 }
 
 /// A built-in model.
@@ -99,35 +107,35 @@ impl Model for IndexModel {
         let data = &self.data;
         let mut start = vec![0.0; data.x.ncols()];
         if data.scaling.intercept {
-            start[0] = data.family.null_intercept(&data.response, &data.offset);
+            start[0] = self.residuals.null_intercept(data);
         }
         start
     }
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
         let state = Arc::new(State::new(self, self.data.index(theta)));
-        Ok(Box::new(Point { model: self, sweep: self.data.sweep_at(&state.means).map(Arc::new), state }))
+        Ok(Box::new(Point { model: self, sweep: self.data.sweep_at(&state.index).map(Arc::new), state }))
     }
 
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {
-        match self.residuals.working(&self.data, &self.data.means(theta), run)? {
+        match self.residuals.working(&self.data, &self.data.index(theta), run)? {
             Some(working) => Ok(working),
             None => super::from_moments(self.at(theta)?.as_ref(), run),
         }
     }
 
     fn curvature(&self) -> Result<Curvature> {
-        Ok(if self.data.family == Family::Gaussian { Curvature::Linear } else { Curvature::Curved })
+        Ok(if self.data.family == Family::GAUSSIAN { Curvature::Linear } else { Curvature::Curved })
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {
         let (shape, z) = (self.shape(), self.data.instruments());
-        let means = self.data.means(theta);
+        let index = self.data.index(theta);
         let mut values = vec![0.0; self.residuals.blocks() * shape.rows];
         let moments = dimension(shape.rows, shape.moments, |j, out| {
             values.fill(0.0);
             values[j / z.ncols() * shape.rows..][..shape.rows].copy_from_slice(z.col_as_slice(j % z.ncols()));
-            self.residuals.adjoint(&self.data, &means, &values, out);
+            self.residuals.adjoint(&self.data, &index, &values, out);
         });
         let parameters =
             dimension(shape.rows, shape.parameters, |k, out| out.copy_from_slice(self.data.x.col_as_slice(k)));

@@ -15,23 +15,15 @@ use crate::numeric::linalg::{Sparse, Subset, add_columns, axpy, column_dots, dot
 /// What depends on θ, for each row.
 #[derive(Clone)]
 pub struct State {
-    index: Vec<f64>,
-    pub means: Vec<f64>,
+    pub index: Vec<f64>,
     residuals: Vec<f64>,
 }
 
 impl State {
     pub fn new(model: &IndexModel, index: Vec<f64>) -> Self {
-        let residuals = vec![0.0; model.residuals.blocks() * index.len()];
-        let mut state = Self { means: index.clone(), index, residuals };
-        state.refresh(model);
-        state
-    }
-
-    /// Computes means and residuals from an index that has been left in `means`.
-    fn refresh(&mut self, model: &IndexModel) {
-        self.means.iter_mut().for_each(|eta| *eta = model.data.family.mean(*eta));
-        model.residuals.evaluate(&model.data, &self.means, &mut self.residuals);
+        let mut residuals = vec![0.0; model.residuals.blocks() * index.len()];
+        model.residuals.evaluate(&model.data, &index, &mut residuals);
+        Self { index, residuals }
     }
 }
 
@@ -84,7 +76,7 @@ impl IndexModel {
     /// The change in the residuals for a change in the index.
     fn residual_slope(&self, state: &State, change: &[f64]) -> Vec<f64> {
         let mut slope = vec![0.0; state.residuals.len()];
-        self.residuals.slope(&self.data, &state.means, change, &mut slope);
+        self.residuals.slope(&self.data, &state.index, change, &mut slope);
         slope
     }
 }
@@ -134,6 +126,7 @@ impl<'m> Moments<'m> for Point<'m> {
     fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
         Box::new(Projected {
             model: self.model,
+            origin: self.state.clone(),
             state: State::clone(&self.state),
             instruments: rows.iter().map(|row| swept(self.sweep.as_deref(), self.model.instrument(row))).collect(),
             regressors: directions
@@ -168,8 +161,8 @@ impl Jacobian for Products<'_> {
     fn transpose_times(&self, row: &Sparse, parameters: Subset) -> Vec<f64> {
         let (model, mut instrument) = (self.model, swept(self.sweep.as_deref(), self.model.instrument(row)));
         model.weight_blocks(&self.weights, &mut instrument);
-        let mut pulled = vec![0.0; self.state.means.len()];
-        model.residuals.adjoint(&model.data, &self.state.means, &instrument, &mut pulled);
+        let mut pulled = vec![0.0; self.state.index.len()];
+        model.residuals.adjoint(&model.data, &self.state.index, &instrument, &mut pulled);
         let mut out = vec![0.0; parameters.len(self.dimensions().1)];
         column_dots(&model.data.x, parameters, &pulled, &mut out);
         out
@@ -179,7 +172,8 @@ impl Jacobian for Products<'_> {
 /// Projected equations, reduced to a few columns so that evaluating them costs O(n).
 struct Projected<'m> {
     model: &'m IndexModel,
-    /// Its index stays at θ*; its means and residuals follow s.
+    /// The model at θ*, and at the last step.
+    origin: Arc<State>,
     state: State,
     instruments: Vec<Vec<f64>>,
     regressors: Vec<Vec<f64>>,
@@ -187,9 +181,9 @@ struct Projected<'m> {
 
 impl Projected<'_> {
     fn move_to(&mut self, step: &[f64]) {
-        self.state.means.copy_from_slice(&self.state.index);
-        self.regressors.iter().zip(step).for_each(|(x, &s)| axpy(s, x, &mut self.state.means));
-        self.state.refresh(self.model);
+        self.state.index.copy_from_slice(&self.origin.index);
+        self.regressors.iter().zip(step).for_each(|(x, &s)| axpy(s, x, &mut self.state.index));
+        self.model.residuals.evaluate(&self.model.data, &self.state.index, &mut self.state.residuals);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Repeated measurements, by quadratic inference functions (Qu, Lindsay and Li, 2000):
-//! g_l = Xᵀ K^½ M_l K^−½ (y − μ), with K the variances of a subject's visits. Weights multiply
-//! both K and y − μ.
+//! g_l = Xᵀ K^½ M_l r, for the information K = w μ′² / V and the Pearson residuals r = √(w / V) (y − μ) of
+//! a subject's visits.
 
 mod basis;
 mod correlation;
@@ -10,7 +10,7 @@ pub use basis::Basis;
 pub use correlation::Correlation;
 
 use super::Family;
-use super::index::{Data, IndexModel, Input, Residuals};
+use super::index::{Data, IndexModel, Input, Likelihood, Residuals};
 use super::working::{Blocks, Working};
 use crate::numeric::lasso::DesignGram;
 use crate::numeric::linalg::dot;
@@ -28,12 +28,13 @@ struct Repeated {
     visits: Vec<usize>,
 }
 
-/// K^½ and the Pearson residuals K^−½ w (y − μ), for K = w v(μ).
-fn pearson(data: &Data, means: &[f64]) -> (Vec<f64>, Vec<f64>) {
-    (means.iter().zip(&data.response).zip(&data.weights))
-        .map(|((&mean, y), w)| {
-            let root = (w * data.family.variance(mean).max(1e-14)).sqrt();
-            (root, w * (y - mean) / root)
+/// K^½, with the sign of μ′, and the Pearson residuals.
+fn pearson(data: &Data, index: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    (index.iter().zip(&data.response).zip(&data.weights))
+        .map(|((&eta, y), w)| {
+            let local = data.family.at(eta);
+            let precision = (w / local.variance).sqrt();
+            (precision * local.slope, precision * (y - local.mean))
         })
         .unzip()
 }
@@ -49,11 +50,11 @@ impl Repeated {
     }
 
     /// The derivatives in η of K^½ and of the Pearson residuals.
-    fn derivatives(data: &Data, means: &[f64], roots: &[f64], residuals: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        (0..means.len())
+    fn derivatives(data: &Data, index: &[f64], roots: &[f64], residuals: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        (0..index.len())
             .map(|i| {
-                let rate = 0.5 * data.family.variance_slope(means[i]);
-                (rate * roots[i], -roots[i] - rate * residuals[i])
+                let local = data.family.at(index[i]);
+                ((local.curve - 0.5 * local.growth) * roots[i], -roots[i] - 0.5 * local.growth * residuals[i])
             })
             .unzip()
     }
@@ -63,26 +64,28 @@ fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
+impl Likelihood for Repeated {}
+
 impl Residuals for Repeated {
     fn blocks(&self) -> usize {
         self.bases.len()
     }
 
-    fn evaluate(&self, data: &Data, means: &[f64], out: &mut [f64]) {
-        let (roots, residuals) = pearson(data, means);
-        for (basis, out) in self.bases.iter().zip(out.chunks_mut(means.len())) {
+    fn evaluate(&self, data: &Data, index: &[f64], out: &mut [f64]) {
+        let (roots, residuals) = pearson(data, index);
+        for (basis, out) in self.bases.iter().zip(out.chunks_mut(index.len())) {
             out.copy_from_slice(&product(&roots, &self.mix(data, basis, &residuals)));
         }
     }
 
-    fn slope(&self, data: &Data, means: &[f64], change: &[f64], out: &mut [f64]) {
-        let blocks = self.bases.iter().zip(out.chunks_mut(means.len()));
-        if data.family == Family::Gaussian && data.weights.iter().all(|&w| w == 1.0) {
+    fn slope(&self, data: &Data, index: &[f64], change: &[f64], out: &mut [f64]) {
+        let blocks = self.bases.iter().zip(out.chunks_mut(index.len()));
+        if data.family == Family::GAUSSIAN && data.weights.iter().all(|&w| w == 1.0) {
             return blocks
                 .for_each(|(basis, out)| out.iter_mut().zip(self.mix(data, basis, change)).for_each(|(o, v)| *o = -v));
         }
-        let (roots, residuals) = pearson(data, means);
-        let (root_slopes, residual_slopes) = Self::derivatives(data, means, &roots, &residuals);
+        let (roots, residuals) = pearson(data, index);
+        let (root_slopes, residual_slopes) = Self::derivatives(data, index, &roots, &residuals);
         for (basis, out) in blocks {
             let (level, moved) =
                 (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&residual_slopes, change)));
@@ -92,11 +95,11 @@ impl Residuals for Repeated {
         }
     }
 
-    fn adjoint(&self, data: &Data, means: &[f64], values: &[f64], out: &mut [f64]) {
-        let (roots, residuals) = pearson(data, means);
-        let (root_slopes, residual_slopes) = Self::derivatives(data, means, &roots, &residuals);
+    fn adjoint(&self, data: &Data, index: &[f64], values: &[f64], out: &mut [f64]) {
+        let (roots, residuals) = pearson(data, index);
+        let (root_slopes, residual_slopes) = Self::derivatives(data, index, &roots, &residuals);
         out.fill(0.0);
-        for (basis, values) in self.bases.iter().zip(values.chunks(means.len())) {
+        for (basis, values) in self.bases.iter().zip(values.chunks(index.len())) {
             let (level, mixed) = (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&roots, values)));
             out.iter_mut()
                 .enumerate()
@@ -116,8 +119,8 @@ impl Residuals for Repeated {
         matches!(self.bases[..], [Basis::Identity]) && data.z.is_none()
     }
 
-    fn working<'a>(&'a self, data: &'a Data, means: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
-        let (roots, residuals) = pearson(data, means);
+    fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
+        let (roots, residuals) = pearson(data, index);
         let Some(mut weights) =
             precision::precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)?
         else {
@@ -125,7 +128,7 @@ impl Residuals for Repeated {
         };
         // The fitted precision holds 1/dispersion; taking that out leaves an inverse correlation.
         let (units, squares) = (data.sampling.units() as f64, dot(&residuals, &residuals));
-        weights.iter_mut().for_each(|c| *c *= squares / means.len() as f64);
+        weights.iter_mut().for_each(|c| *c *= squares / index.len() as f64);
         let combination = Box::new(Blocks { weights: weights.clone(), parameters: data.x.ncols() });
         let weighting = Box::new(move |values: &mut [f64]| {
             let scaled = product(&roots, values);
@@ -136,7 +139,7 @@ impl Residuals for Repeated {
             values.iter_mut().zip(&roots).for_each(|(v, root)| *v *= root);
         });
         let gram = DesignGram { left: &data.x, right: &data.x, weighting };
-        let working = Working::regression(gram, combination, data, means);
-        Ok(Some(Working { least_squares: data.family == Family::Gaussian, ..working }))
+        let working = Working::regression(gram, combination, data, &data.linear(index));
+        Ok(Some(Working { least_squares: data.family == Family::GAUSSIAN, ..working }))
     }
 }

@@ -7,6 +7,7 @@ mod hat;
 mod instruments;
 mod regression;
 mod scores;
+mod scoring;
 mod shared;
 mod test;
 
@@ -64,14 +65,15 @@ impl<'m> Exact<'m> {
         let (fitted, instruments) = match &data.z {
             Some(z) => instruments::fit(data, z, tuning.most_bias, run)
                 .map(|(fitted, instruments)| (fitted, Some(instruments)))?,
-            None => (fit::fit(model, tuning.negligible_bias, run)?, None),
+            None => (fit::fit(model, tuning, run)?, None),
         };
-        let crowded = data.family == Family::Binomial && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
+        let crowded = data.family.is_binary() && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
         let start = Start { status: Status::RareClass.when(crowded), ..Start::given(fitted.theta.clone()) };
-        let (null_space, dispersion, freedom) =
+        let (mut null_space, dispersion, freedom) =
             (fitted.regressors.basis.null_space(), fitted.dispersion(), fitted.freedom());
+        null_space.extend(fitted.endless.clone());
         let mut spreads = Vec::new();
-        if data.family == Family::Poisson {
+        if data.family == Family::POISSON {
             let means: Vec<f64> =
                 fitted.whitening.roots.iter().zip(&data.weights).map(|(root, w)| root * root / w).collect();
             let alpha = data.overdispersion(&means, freedom.max(1));

@@ -3,7 +3,7 @@
 
 use faer::Mat;
 
-use crate::model::index::Data;
+use crate::model::index::{Data, Linear, Ties};
 use crate::model::repeated::Correlation;
 use crate::model::sampling::Sweep;
 use crate::numeric::linalg::{Orthonormal, Sparse, add_columns, cross_product, dot, inverse, times, transpose_times};
@@ -18,16 +18,29 @@ pub struct Whitening<'m> {
     pub correlation: Option<Correlation<'m>>,
     /// The projection on any fixed effects, under those weights.
     pub sweep: Option<Sweep<'m>>,
+    /// What whitens in place of the weights and the effects, where rows are tied.
+    pub ties: Option<Box<dyn Ties + 'm>>,
 }
 
 impl<'m> Whitening<'m> {
     pub fn new(data: &'m Data, weights: Vec<f64>, correlation: Option<Correlation<'m>>) -> Self {
         let roots = weights.iter().map(|w| w.sqrt()).collect();
-        Self { data, roots, correlation, sweep: data.sampling.effects().map(|effects| Sweep::new(effects, weights)) }
+        let sweep = data.sampling.effects().map(|effects| Sweep::new(effects, weights));
+        Self { data, roots, correlation, sweep, ties: None }
+    }
+
+    /// The same for a model near one index.
+    pub fn near(data: &'m Data, linear: Linear<'m>, correlation: Option<Correlation<'m>>) -> Self {
+        let plain = Self::new(data, linear.weights, correlation);
+        if linear.ties.is_some() { Self { sweep: None, ties: linear.ties, ..plain } } else { plain }
     }
 
     /// Whitens a column in place. A linear model's effects are out of its data already.
     pub fn apply(&self, values: &mut [f64], run: &Run) -> Result<()> {
+        if let Some(ties) = &self.ties {
+            ties.whiten(values);
+            return Ok(());
+        }
         if let Some(sweep) = self.sweep.as_ref().filter(|_| self.data.moving_effects().is_some()) {
             sweep.residualize(values, run)?;
         }

@@ -33,7 +33,8 @@ fn instrument(model: &IndexModel, whitening: &Whitening, moment: usize, out: &mu
 /// A working correlation need not lie in the span of the bases. Fitting the regressors on the
 /// model's own instruments leaves just the restrictions that the model states.
 fn within_model<'m>(model: &IndexModel, fitted: Fitted<'m>, run: &Run) -> Result<Fitted<'m>> {
-    let (shape, Fitted { whitening, mut residuals, theta, aliased, regressors }) = (model.shape(), fitted);
+    let (shape, Fitted { whitening, mut residuals, theta, aliased, endless, nominal, regressors }) =
+        (model.shape(), fitted);
     drop(regressors);
     let fill = |j: usize, out: &mut [f64]| {
         instrument(model, &whitening, j, out);
@@ -51,7 +52,7 @@ fn within_model<'m>(model: &IndexModel, fitted: Fitted<'m>, run: &Run) -> Result
         run,
     )?;
     regressors.fit(&mut residuals);
-    Ok(Fitted { theta, whitening, regressors, residuals, aliased })
+    Ok(Fitted { theta, whitening, regressors, residuals, aliased, endless, nominal })
 }
 
 /// The instruments that estimating θ leaves, and their scores.
@@ -82,7 +83,7 @@ impl Spare<'_> {
         let (data, shape, mut column) = (self.model.data(), self.model.shape(), vec![0.0; self.adjusted.len()]);
         let varies = |k: usize| data.sampling.is_grouped() && !data.is_unit_level(k);
         data.z.is_none()
-            && ((data.family != Family::Gaussian && (0..shape.parameters).any(varies))
+            && ((data.family != Family::GAUSSIAN && (0..shape.parameters).any(varies))
                 || (0..shape.moments).any(|j| self.instrument(j, &mut column) > 1e-22))
     }
 

@@ -11,7 +11,7 @@ use crate::method::adaptive::sparing;
 use crate::method::projection::Projected;
 use crate::model::index::Data;
 use crate::model::working::Working;
-use crate::model::{Curvature, Family, Model};
+use crate::model::{Curvature, Model};
 use crate::numeric::linalg::{Reduced, Sparse, dot, times};
 use crate::tuning::Tuning;
 use crate::{Error, Result, Run, Status};
@@ -67,7 +67,7 @@ impl<'m> Restart<'m> {
                 let bias = first
                     .model
                     .built_in()
-                    .map_or_else(Sparse::default, |model| logistic_bias(model.data(), &start.theta, &spared));
+                    .map_or_else(Sparse::default, |model| binomial_bias(model.data(), &start.theta, &spared));
                 first.moved(start, bias).map(Some)
             }
             Ok(_) | Err(Error::Refused(_) | Error::Failed(_)) => Ok(None),
@@ -76,22 +76,22 @@ impl<'m> Restart<'m> {
     }
 }
 
-/// The first-order bias of a logistic fit on the `spared` and unpenalized columns X, which inflates
-/// their coefficients: (Xᵀ W X)⁻¹ Xᵀ h (μ − ½), for the leverages h (Firth, 1993).
-fn logistic_bias(data: &Data, theta: &[f64], spared: &[usize]) -> Sparse {
-    if data.family != Family::Binomial {
+/// The first-order bias of a binomial fit on the `spared` and unpenalized columns X, which inflates
+/// their coefficients: −(Xᵀ W X)⁻¹ Xᵀ h μ″ / 2 μ′, for the leverages h (Firth, 1993).
+fn binomial_bias(data: &Data, theta: &[f64], spared: &[usize]) -> Sparse {
+    if !data.family.is_binary() {
         return Sparse::default();
     }
-    let (index, means) = ([&data.free, spared].concat(), data.means(theta));
+    let (columns, index) = ([&data.free, spared].concat(), data.index(theta));
     let (x, weights) =
-        (Mat::from_fn(index.len(), means.len(), |a, i| data.x[(i, index[a])]), data.working_weights(&means));
+        (Mat::from_fn(columns.len(), index.len(), |a, i| data.x[(i, columns[a])]), data.working_weights(&index));
     let factor = Reduced::new(&(Mat::from_fn(x.nrows(), x.ncols(), |a, i| x[(a, i)] * weights[i]) * x.transpose()));
-    let dispersion = data.dispersion(&means).min(1.0);
-    let pulls: Vec<f64> = (0..means.len())
+    let dispersion = data.dispersion(&index).min(1.0);
+    let pulls: Vec<f64> = (0..index.len())
         .map(|i| {
             let whitened = factor.whiten(x.col_as_slice(i));
-            dispersion * weights[i] * dot(&whitened, &whitened) * (means[i] - 0.5)
+            -0.5 * dispersion * weights[i] * dot(&whitened, &whitened) * data.family.at(index[i]).curve
         })
         .collect();
-    Sparse { value: factor.solve(&times(&x, &pulls)), index }
+    Sparse { value: factor.solve(&times(&x, &pulls)), index: columns }
 }

@@ -1,0 +1,72 @@
+//! What an unpenalized fit needs of a built-in model: a concave objective of the linear index, and the
+//! weighted regression that approximates it.
+
+use super::Data;
+use crate::model::Family;
+use crate::numeric::linalg::reciprocal;
+
+/// A model near one index.
+pub struct Linear<'a> {
+    /// The information in each row.
+    pub weights: Vec<f64>,
+    /// The derivative of the objective in each row's index.
+    pub scores: Vec<f64>,
+    /// The variance of a score over its weight, where the model says so itself.
+    pub dispersion: Option<f64>,
+    /// What ties the rows together, if the information is not diagonal. `weights` then only approximate it.
+    pub ties: Option<Box<dyn Ties + 'a>>,
+}
+
+impl Linear<'_> {
+    /// The working residuals, on the scale of the index.
+    pub fn residuals(&self) -> Vec<f64> {
+        self.scores.iter().zip(&self.weights).map(|(score, &weight)| score * reciprocal(weight)).collect()
+    }
+}
+
+/// Rows that are compared with one another, as in a risk set.
+pub trait Ties: Send + Sync {
+    /// Multiplies by a root C of the information CᵀC, whose row i stands mainly for row i.
+    fn whiten(&self, values: &mut [f64]);
+
+    /// What each row's term of Σ a_i score_i lacks of that row's influence on the sum. These add up to zero.
+    fn remainders(&self, instrument: &[f64]) -> Vec<f64>;
+}
+
+/// The objective. Its defaults are the quasi-likelihood of the data's family. `weights` are the rows',
+/// with zero for those that are set aside.
+pub trait Likelihood: Send + Sync {
+    /// Whether one least-squares fit maximizes it.
+    fn is_quadratic(&self, data: &Data) -> bool {
+        data.family == Family::GAUSSIAN
+    }
+
+    /// The intercept of a fit with no regressors.
+    fn null_intercept(&self, data: &Data) -> f64 {
+        data.family.null_intercept(&data.response, &data.offset)
+    }
+
+    /// Its value.
+    fn value(&self, data: &Data, index: &[f64], weights: &[f64]) -> f64 {
+        let rows = data.response.iter().zip(index).zip(weights).filter(|row| *row.1 > 0.0);
+        rows.map(|((&y, &eta), w)| w * data.family.log_likelihood(y, eta)).sum()
+    }
+
+    /// Its scores and information.
+    fn linearize<'a>(&'a self, data: &'a Data, index: &[f64], weights: &[f64]) -> Linear<'a> {
+        let (weights, scores) = (index.iter().zip(&data.response).zip(weights))
+            .map(|((&eta, &y), &w)| {
+                let local = data.family.at(eta);
+                if w > 0.0 { (w * local.weight(), w * local.score(y)) } else { (0.0, 0.0) }
+            })
+            .unzip();
+        let nominal = data.family.is_binary() && !data.has_proportions();
+        Linear { weights, scores, dispersion: nominal.then_some(1.0), ties: None }
+    }
+
+    /// Minus the first-order bias of each fitted index, over its variance, where that bias is corrected.
+    /// For a binomial response it is μ″ / 2 μ′ (Firth, 1993; Cordeiro and McCullagh, 1991).
+    fn pulls(&self, data: &Data, index: &[f64]) -> Option<Vec<f64>> {
+        data.family.is_binary().then(|| index.iter().map(|&eta| 0.5 * data.family.at(eta).curve).collect())
+    }
+}

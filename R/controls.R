@@ -1,19 +1,22 @@
 # The controls that are never penalized: `keep`, a factor's dummies, and the fixed effects of `absorb`.
 
-# `absorb` as a data frame of factors, with the names of the columns of `data` that it uses.
-find_effects <- function(frame, data = NULL) {
-  given <- argument_value("absorb", frame, data, as_terms = TRUE)
+# `absorb` or `strata` as a data frame of factors, with the names of the columns of `data` that it uses.
+find_effects <- function(frame, name, data = NULL) {
+  if (!exists(name, frame, inherits = FALSE)) {
+    return(list())
+  }
+  given <- argument_value(name, frame, data, as_terms = TRUE)
   value <- given$value
   if (is.character(value) && length(value) > 0L && all(value %in% names(data)) && length(value) < nrow(data)) {
     return(list(value = effects_frame(data[unique(value)]), name = value))
   }
   if (inherits(value, "formula")) {
-    return(list(value = formula_effects(value, data), name = all.vars(value)))
+    return(list(value = formula_effects(value, data, name), name = all.vars(value)))
   }
   if (!is.list(value) || inherits(value, "POSIXlt")) {
     value <- if (!is.null(value)) stats::setNames(list(value), given$name %||% "effect")
   }
-  list(value = effects_frame(value), name = intersect(c(names(value), all.vars(given$expression)), names(data)))
+  list(value = effects_frame(value, name), name = intersect(c(names(value), all.vars(given$expression)), names(data)))
 }
 
 # Each term is one factor, and `a:b` has a level for each combination.
@@ -68,6 +71,9 @@ level_codes <- function(x) {
 check_effects <- function(effects, kind, family, rows) {
   if (is.null(effects)) {
     return(NULL)
+  }
+  if (kind == "cox") {
+    return(list2DF(effects))
   }
   if (kind == "repeated") {
     abort(

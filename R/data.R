@@ -1,7 +1,8 @@
 # A constructor's data: one path from a formula or from matrices to the same pieces.
 
-# Gathers `x`, `y`, any `z` and the row-wise arguments `along`, from the constructor's `frame`.
-gather_data <- function(frame, along, instruments = FALSE) {
+# Gathers `x`, `y`, any `z` and the row-wise arguments `along`, from the constructor's `frame`. The
+# factors in its argument `effects` become `absorb`.
+gather_data <- function(frame, along, instruments = FALSE, effects = "absorb") {
   given <- function(name) !eval(call("missing", as.name(name)), frame)
   if (!given("x")) {
     abort("`x` is missing.\nGive a matrix of regressors, or a formula and `data`.")
@@ -10,7 +11,7 @@ gather_data <- function(frame, along, instruments = FALSE) {
   if (inherits(frame$x, "formula")) {
     data <- map_classed(as_data(frame$data %||% if (given("y")) frame$y), for_expressions)
     found <- lapply(stats::setNames(nm = c(along, "subset")), find_column, frame, data)
-    found$absorb <- find_effects(frame, data)
+    found$absorb <- find_effects(frame, effects, data)
     hidden <- unlist(lapply(found[intersect(names(found), c("id", "cluster", "absorb"))], `[[`, "name"))
     read <- read_formula(frame$x, data, lapply(found, `[[`, "value"), intercept, hidden, instruments)
     return(c(read, list(named = lapply(found, `[[`, "name"))))
@@ -28,7 +29,7 @@ gather_data <- function(frame, along, instruments = FALSE) {
     list(recipe = c(x$recipe, list(outside_offset = !is.null(frame$offset)))),
     if (instruments) list(z = as_design(frame$z, "z", intercept, live)),
     mget(along, frame),
-    list(absorb = find_effects(frame)$value)
+    list(absorb = find_effects(frame, effects)$value)
   )
 }
 
@@ -36,7 +37,7 @@ gather_data <- function(frame, along, instruments = FALSE) {
 live_rows <- function(weights, y) {
   weights <- plain_values(if (is.data.frame(weights)) weights[[1]] else weights)
   live <- if (is.numeric(weights) || is.logical(weights)) !weights %in% 0 else TRUE
-  if (is.matrix(y) && is.numeric(y) && ncol(y) == 2L && length(live) %in% c(1L, nrow(y))) {
+  if (is.matrix(y) && is.numeric(y) && !inherits(y, "Surv") && ncol(y) == 2L && length(live) %in% c(1L, nrow(y))) {
     live <- live & !rowSums(abs(unclass(y))) %in% 0
   }
   live | !any(live)
@@ -102,7 +103,7 @@ find_column <- function(name, frame, data, scope = environment(frame$x)) {
 }
 
 plain_column <- function(x, name) {
-  convert <- if (name %in% c("id", "cluster", "absorb")) plain_labels else plain_values
+  convert <- if (name %in% c("id", "cluster", "absorb", "strata")) plain_labels else plain_values
   if (is.data.frame(x)) map_classed(x, convert) else convert(x)
 }
 

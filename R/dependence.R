@@ -110,6 +110,9 @@ is_linked <- function(model) {
 
 # The model with every bandwidth that it leaves to a pilot fit.
 with_bandwidths <- function(model) {
+  if (model$kind == "quantile" && is.null(model[["smoothing"]])) {
+    model$smoothing <- run_core("smoothing", hdel_control(), model, method = "calibrated")$smoothing
+  }
   if (isTRUE(model[["hac"]]) && is.null(model[["bandwidth"]])) {
     model$bandwidth <- run_core("block_length", hdel_control(), model, method = "calibrated")$bandwidth
   }

@@ -10,6 +10,10 @@ as_model <- function(model, ...) {
     given <- ...names()
     constructor <- if (has_instruments(model)) {
       hdel_iv
+    } else if ("quantile" %in% given) {
+      hdel_quantile
+    } else if (has_survival(model, ...)) {
+      hdel_cox
     } else if ("id" %in% given) {
       hdel_repeated
     } else if ("family" %in% given) {

@@ -81,7 +81,7 @@ describe_family <- function(model) {
 # The response as numbers, with the weights that a two-column binomial response implies.
 as_response <- function(y, family, weights, rows) {
   if (inherits(y, "Surv")) {
-    abort("`y` is a Surv object, but hdel has no model for censored times.\nGive one uncensored response.")
+    abort("`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox().")
   }
   if (family == "binomial" && is.matrix(y) && ncol(y) == 2L) {
     counts <- lapply(1:2, function(j) as_numbers(plain_values(y)[, j], "y", rows))

@@ -26,8 +26,11 @@ check_method <- function(method, model) {
   method
 }
 
-# Absorbed Poisson effects are fitted anew at each theta, which only the default intervals allow for.
+# Absorbed Poisson effects and baseline hazards are fitted anew at each theta, which only the default intervals allow for.
 check_equations_exist <- function(model, user) {
+  if (identical(model$kind, "cox")) {
+    abort(user, " cannot use a Cox model.\nUse the default method of hdel_confint(), or hdel_screen().")
+  }
   if (!is.null(model$absorbed) && model$family != "gaussian") {
     abort(
       user,

@@ -53,7 +53,7 @@
 #' @return A list of class `hdel_model`: plain data, which can be saved and sent to workers. Its
 #'   `n`, `p` and `r` count independent observations, parameters and equations, and `terms` and
 #'   `moment_names` name the last two.
-#' @seealso [hdel_repeated()] and [hdel_moments()] for the other models.
+#' @seealso [hdel_repeated()], [hdel_cox()], [hdel_quantile()] and [hdel_moments()] for the other models.
 #' @examples
 #' hdel_linear(mpg ~ ., mtcars)
 #' hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
@@ -131,9 +131,9 @@ hdel_glm <- function(
   regression_model("glm", environment(), check_family(family))
 }
 
-regression_model <- function(kind, frame, family = check_family("gaussian")) {
+regression_model <- function(kind, frame, family = check_family("gaussian"), extra = list()) {
   data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset"), instruments = kind == "iv"))
   labels <- as_clusters(data$cluster, nrow(data$x$x), data$named$cluster)
   data$hac <- frame$hac
-  new_model(kind, data, family, frame$keep, labels)
+  new_model(kind, data, family, frame$keep, labels, extra = extra)
 }

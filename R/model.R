@@ -110,6 +110,12 @@ check_estimable <- function(model) {
     )
   }
   noise <- if (is_linear(model)) model$y - (model$offset %||% 0) else model$y
+  if (model$kind == "cox" && !any(model$y == 1)) {
+    abort("`y` has no events, so there is no hazard to explain.\nCheck the coding of the event in Surv().")
+  }
+  if (model$kind == "cox") {
+    noise <- c(model$time, if (any(model$y == 0)) 0)
+  }
   if (diff(range(noise)) <= 1e-13 * max(abs(noise))) {
     abort("`y` is constant, so there is no variation to explain.\nCheck that the right column is the response.")
   }
@@ -128,8 +134,16 @@ check_estimable <- function(model) {
 # What a result keeps of its model.
 model_facts <- function(model) {
   facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
-  optional <- intersect(c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth"), names(model))
-  c(facts, unclass(model)[optional], format_version = format_version)
+  optional <- intersect(
+    c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "quantile", "smoothing"),
+    names(model)
+  )
+  c(
+    facts,
+    unclass(model)[optional],
+    if (model$kind == "cox") list(events = sum(model$y)),
+    format_version = format_version
+  )
 }
 
 describe_model <- function(facts) {
@@ -138,6 +152,8 @@ describe_model <- function(facts) {
     iv = "Instrumental-variable model",
     glm = "Generalized linear model",
     repeated = "Repeated-measurement model",
+    cox = "Cox model",
+    quantile = "Quantile regression",
     moments = "User-defined equations"
   )[[facts$kind]]
   units <- if (facts$rows > facts$n) {
@@ -146,6 +162,10 @@ describe_model <- function(facts) {
   paste0(
     kind,
     if (facts$kind %in% c("glm", "repeated")) paste0(" (", describe_family(facts), ")"),
+    if (facts$kind == "cox") sprintf(" (%d events)", facts$events %||% sum(facts$y)),
+    if (facts$kind == "quantile") {
+      sprintf(" (%s)", toString(c(sprintf("at %g", facts$quantile), sprintf("smoothing %.3g", facts$smoothing))))
+    },
     ": n = ",
     facts$n,
     units,
@@ -153,7 +173,9 @@ describe_model <- function(facts) {
     facts$p,
     ", r = ",
     facts$r,
-    if (!is.null(facts$absorbed)) {
+    if (facts$kind == "cox") {
+      if (facts$absorbed > 1L) paste0("\nStrata: ", big(facts$absorbed))
+    } else if (!is.null(facts$absorbed)) {
       paste0("\nFixed effects: ", toString(paste0(names(facts$absorbed), " (", big(facts$absorbed), " levels)")))
     },
     describe_dependence(facts),

@@ -30,6 +30,18 @@ added_terms <- function(expression) {
   c(terms, list(expression))
 }
 
+# A right-hand side without some of the terms that it adds up.
+without_terms <- function(expression, dropped) {
+  steps <- list()
+  while (is_call(expression, c("+", "-")) && length(expression) == 3L) {
+    steps <- c(list(as.list(expression)[-2]), steps)
+    expression <- expression[[2]]
+  }
+  is_dropped <- function(term) any(vapply(dropped, identical, NA, term))
+  join <- function(left, step) if (is_dropped(step[[2]])) left else as.call(list(step[[1]], left, step[[2]]))
+  Reduce(join, steps, if (is_dropped(expression)) 1 else expression)
+}
+
 # What the operators of formulas join: names, numbers and other calls. A loop, since a long sum is deep.
 operands <- function(expression, operators = c("+", "-", "*", "/", ":", "^", "(", "%in%")) {
   pending <- list(expression)

@@ -49,7 +49,7 @@ update.hdel_confint <- function(object, formula., ..., evaluate = TRUE) {
 
 model_constructor <- function(expression) {
   name <- if (is.call(expression)) sub("^hdel::", "", deparse1(expression[[1]]))
-  if (isTRUE(name %in% paste0("hdel_", c("linear", "iv", "glm", "repeated", "moments")))) get(name)
+  if (isTRUE(name %in% paste0("hdel_", c("linear", "iv", "glm", "repeated", "cox", "quantile", "moments")))) get(name)
 }
 
 # An argument that is set to NULL is left out.

@@ -102,12 +102,16 @@ misspelt <- "Check its spelling. Settings go in `control = hdel_control()`, and 
 # Arguments that exist, but for another model or in another package.
 misplaced <- c(
   cluster = "It belongs to the model's constructor, such as hdel_linear(). With `id`, the subject is the cluster.",
-  id = "It belongs to hdel_repeated(). In an IV model, use `cluster`.",
+  id = "It belongs to hdel_repeated(). In an IV, Cox or quantile model, use `cluster`.",
   hac = "It belongs to hdel_linear(), hdel_iv(), hdel_glm(), hdel_quantile() and hdel_moments().",
   time = "It belongs to hdel_repeated(), and goes with `id`.",
   basis = "It belongs to hdel_repeated(), and goes with `id`.",
   variances = "It belongs to hdel_repeated(), and goes with `id`. Elsewhere use `weights = 1 / variances`.",
   family = "It belongs to hdel_glm() and hdel_repeated(). An IV model is linear.",
+  strata = "It belongs to hdel_cox(). Elsewhere use `absorb`.",
+  absorb = "It belongs to linear, IV and Poisson models. Use `strata` in hdel_cox(), and elsewhere a factor regressor.",
+  tau = "The level of a quantile regression is `quantile`, and the paper's tau goes in hdel_control().",
+  robust = "The errors are always robust.",
   corstr = "The working correlation is given by `basis`, in hdel_repeated().",
   na.action = "A formula always drops rows with missing values.",
   contrasts = "Set them on the factor, or in options(contrasts).",

@@ -3,8 +3,10 @@
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
 use faer::MatRef;
 use hdel_core::method::{Method, Start, pel};
+use hdel_core::model::cox::cox;
 use hdel_core::model::custom::Custom;
 use hdel_core::model::index::Input;
+use hdel_core::model::quantile::quantile;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::sampling::Links;
 use hdel_core::model::{Family, Link, Model, Variance, independent};
@@ -160,8 +162,14 @@ impl Fields {
         Ok(Family { link: self.get("link").map_or(Ok(family.link), |_| self.choice("link", &links))?, ..family })
     }
 
-    /// These fields as any model.
-    pub fn model(&self, method: &dyn Method, settings: &Settings, run: &Run) -> Result<Box<dyn Model>> {
+    /// These fields as any model. A quantile may be given another `smoothing`.
+    pub fn model(
+        &self,
+        method: &dyn Method,
+        smoothing: Option<f64>,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Box<dyn Model>> {
         let ways = self.index_lists("ways", |i| i as u32);
         let links = match &ways[..] {
             _ if self.flag("hac") => Links::Series(self.maybe_numbers("bandwidth").map(|bandwidth| bandwidth[0])),
@@ -188,17 +196,22 @@ impl Fields {
             units: units.as_deref(),
             visits: visits.as_deref(),
             family: self.family()?,
+            informative: None,
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
             merge: method.standardizes() && settings.tuning.clusters,
         };
-        Ok(Box::new(match self.get("basis") {
-            Some(bases) => repeated(
-                &input,
-                required(bases.as_list(), "basis").values().map(|b| basis(&b)).collect::<Result<_>>()?,
-                run,
-            )?,
-            None => independent::regression(&input, run)?,
+        Ok(Box::new(match self.text("kind") {
+            "repeated" => {
+                let bases = required(self.get("basis").and_then(Robj::as_list), "basis");
+                repeated(&input, bases.values().map(|b| basis(&b)).collect::<Result<_>>()?, run)?
+            }
+            "cox" => cox(&input, self.numbers("time"), self.text("ties") == "efron", run)?,
+            "quantile" => {
+                let smoothing = smoothing.or(self.maybe_numbers("smoothing").map(|given| given[0]));
+                quantile(&input, self.number("quantile"), smoothing, run)?
+            }
+            _ => independent::regression(&input, run)?,
         }))
     }
 }

@@ -49,6 +49,8 @@ pub enum Status {
     HighLeverage,
     /// Too few events, or non-events, for the limit to be accurate.
     RareClass,
+    /// The fitted quantile lies on a heap of equal responses.
+    Discrete,
     /// The instruments explain too little of the target's regressor.
     WeakInstruments,
     /// The spare equations differ too little to test anything, or the paper's method selected none.
@@ -71,11 +73,12 @@ pub enum Status {
 
 impl Status {
     /// Every status.
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Ok,
         Self::TauRaised,
         Self::HighLeverage,
         Self::RareClass,
+        Self::Discrete,
         Self::WeakInstruments,
         Self::NothingToTest,
         Self::NotSparse,
@@ -95,6 +98,7 @@ impl Status {
             Self::NotSparse => "not_sparse",
             Self::HighLeverage => "high_leverage",
             Self::RareClass => "rare_class",
+            Self::Discrete => "discrete",
             Self::WeakInstruments => "weak_instruments",
             Self::NothingToTest => "nothing_to_test",
             Self::Collinear => "collinear",

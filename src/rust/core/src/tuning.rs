@@ -168,6 +168,9 @@ pub const WEAK: f64 = 10.0;
 /// Lewis, Stock and Watson, 2018).
 pub const PERSISTENT_RULE: [f64; 2] = [0.41, 0.7];
 
+/// The power of (q + log n) / n in the smoothing of a quantile (He, Pan, Tan and Zhou, 2023).
+pub const SMOOTHING_RATE: f64 = 0.4;
+
 // Thresholds of statuses.
 
 /// A target is collinear if the nuisance set inflates its variance by more than this.

@@ -22,6 +22,12 @@ impl Task<'_> {
         Ok(list!(bandwidth = pilot::block_length(self.model()?.as_ref(), &self.settings, &self.run)?))
     }
 
+    pub fn smoothing(&self) -> Result<List> {
+        let fields = self.request.list("model");
+        let build = |smoothing| fields.model(self.method()?, smoothing, &self.settings, &self.run);
+        Ok(list!(smoothing = pilot::smoothing(build, fields.number("quantile"), &self.settings, &self.run)?))
+    }
+
     pub fn pel(&self) -> Result<List> {
         let model = self.model()?;
         let levels = |name: &str| self.request.maybe_numbers(name).unwrap_or_default().to_vec();

@@ -29,6 +29,7 @@ pub fn run(request: &Fields) -> Result<List> {
     match request.text("task") {
         "inspect" => task.inspect(),
         "block_length" => task.block_length(),
+        "smoothing" => task.smoothing(),
         "pel" => task.pel(),
         "projection" => task.projection(),
         "start" => task.start_only(),
@@ -48,7 +49,7 @@ impl Task<'_> {
     }
 
     fn model(&self) -> Result<Box<dyn Model>> {
-        self.request.list("model").model(self.method()?, &self.settings, &self.run)
+        self.request.list("model").model(self.method()?, None, &self.settings, &self.run)
     }
 
     /// The start of an earlier call, the user's own, or none.

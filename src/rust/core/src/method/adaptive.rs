@@ -74,7 +74,8 @@ fn fit<'m>(search: Search<'m, '_>, from: Vec<f64>, knee: f64) -> Result<(Start, 
     let status = second
         .status
         .max(Status::NotSparse.when(spent > CROWDED * rows.saturating_sub(second.working.kept) as f64))
-        .max(Status::Separation.when(separated));
+        .max(Status::Separation.when(separated))
+        .max(diagnosis::doubt(model, &second.theta));
     Ok((Start { theta: second.theta, extra_df, status }, second.working))
 }
 

@@ -52,6 +52,11 @@ pub fn trouble(model: &dyn Model, parameter: usize) -> Status {
     })
 }
 
+/// Trouble with every parameter that shows in a fit.
+pub fn doubt(model: &dyn Model, theta: &[f64]) -> Status {
+    model.built_in().map_or(Status::Ok, |model| model.residuals().doubt(model.data(), &model.data().index(theta)))
+}
+
 /// How far θ separates the values of a discrete response.
 pub fn separation(model: &dyn Model, theta: &[f64]) -> Separation {
     data_of(model).map_or(Separation::None, |data| data.family.separation(&data.index(theta), &data.response))

@@ -62,7 +62,7 @@ impl Residuals for Independent {
     fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
         let gram = |left, right| DesignGram { left, right, weighting: weighting(data, index) };
         let Some(stage) = self.first_stage(data, run)? else {
-            let identity = Box::new(Blocks { weights: vec![1.0], parameters: data.x.ncols() });
+            let identity = Blocks::identity(data.x.ncols());
             let working = Working::regression(gram(&data.x, &data.x), identity, data, &data.linear(index));
             return Ok(Some(Working { least_squares: data.family == Family::GAUSSIAN, ..working }));
         };

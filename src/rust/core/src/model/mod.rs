@@ -1,6 +1,7 @@
 //! Models, described by what the solvers need: g at θ, and products with its Jacobian Γ.
 
 mod aliasing;
+pub mod cox;
 pub mod custom;
 mod design;
 pub mod diagnosis;
@@ -10,6 +11,7 @@ mod generic;
 pub mod independent;
 pub mod index;
 pub mod instruments;
+pub mod quantile;
 pub mod repeated;
 pub mod sampling;
 mod scaling;

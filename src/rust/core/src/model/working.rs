@@ -32,6 +32,13 @@ pub struct Blocks {
     pub parameters: usize,
 }
 
+impl Blocks {
+    /// B for equations that are the scores themselves.
+    pub fn identity(parameters: usize) -> Box<Self> {
+        Box::new(Self { weights: vec![1.0], parameters })
+    }
+}
+
 impl Combination for Blocks {
     fn row(&self, coefficients: &Sparse) -> Sparse {
         let blocks = self.weights.iter().enumerate();

@@ -29,7 +29,7 @@ pub fn estimate(model: &dyn Model, origin: Origin, run: &Run) -> Result<Start> {
         Separation::Partial if status != Status::Ok => status = Status::Separation,
         _ => {}
     }
-    Ok(Start { status, ..Start::given(theta) })
+    Ok(Start { status: status.max(diagnosis::doubt(model, &theta)), ..Start::given(theta) })
 }
 
 /// With π = ν = 0 the estimator is the classical one.

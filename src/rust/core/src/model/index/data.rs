@@ -41,6 +41,8 @@ pub struct Input<'a> {
     pub factors: &'a [Vec<usize>],
     /// The response's family.
     pub family: Family,
+    /// The number of rows that carry the information, if it is not the family's.
+    pub informative: Option<usize>,
     /// Whether to add a constant to `x` and `z`.
     pub intercept: bool,
     /// Whether to standardize the columns, and a Gaussian response.
@@ -66,6 +68,7 @@ impl<'a> Input<'a> {
             keep: &[],
             factors: &[],
             family,
+            informative: None,
             intercept: true,
             standardize: true,
             merge: true,
@@ -88,6 +91,9 @@ pub struct Data {
     pub(crate) free: Vec<usize>,
     /// The flag for too few events.
     pub(crate) rarity: Status,
+    /// The response's internal unit.
+    pub(crate) unit: f64,
+    informative: usize,
 }
 
 impl Data {
@@ -113,10 +119,10 @@ impl Data {
             }
         }
         if let Some(effects) = sampling.effects() {
-            // Removing the effects once serves a linear model. For counts the weights move with θ.
+            // Removing the effects once serves a linear model, and strata. For counts the weights move with θ.
             let (sweep, linear) = (Sweep::new(effects, weights.clone()), input.family == Family::GAUSSIAN);
             for design in std::iter::once(&mut x).chain(&mut z) {
-                design.absorb(&sweep, !linear, input.standardize, run)?;
+                design.absorb(&sweep, input.family == Family::POISSON, input.standardize, run)?;
             }
             if linear {
                 sweep.residualize(&mut response, run)?;
@@ -134,9 +140,22 @@ impl Data {
             shift: x.centre.iter().zip(&x.spread).map(|(c, s)| c / s).collect(),
             centre,
         };
+        let informative = input.informative.unwrap_or_else(|| input.family.informative(&response));
         let (x, z) = (x.matrix, z.map(|z| z.matrix));
-        let mut data =
-            Self { x, z, response, offset, weights, sampling, family: input.family, scaling, free: Vec::new(), rarity };
+        let mut data = Self {
+            x,
+            z,
+            response,
+            offset,
+            weights,
+            sampling,
+            family: input.family,
+            scaling,
+            free: Vec::new(),
+            rarity,
+            unit: spread,
+            informative,
+        };
         data.free = data.unpenalized(input);
         Ok(data)
     }
@@ -144,7 +163,7 @@ impl Data {
     /// The most coefficients that the data could inform: the rows that the effects leave, counting
     /// only the rarer outcome of a discrete response.
     pub(crate) fn capacity(&self) -> usize {
-        self.family.informative(&self.response) * self.sampling.free_rows() / self.sampling.rows()
+        self.informative * self.sampling.free_rows() / self.sampling.rows()
     }
 
     /// The intercept, `keep`, and the dummies of the factors that there is room for, since those are

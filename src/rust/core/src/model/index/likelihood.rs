@@ -41,6 +41,11 @@ pub trait Likelihood: Send + Sync {
         data.family == Family::GAUSSIAN
     }
 
+    /// Whether the information is a density that few rows estimate, and not a function of the index alone.
+    fn estimates_slope(&self) -> bool {
+        false
+    }
+
     /// The intercept of a fit with no regressors.
     fn null_intercept(&self, data: &Data) -> f64 {
         data.family.null_intercept(&data.response, &data.offset)

@@ -16,7 +16,7 @@ use super::repeated::Correlation;
 use super::working::Working;
 use super::{Curvature, Family, Model, Moments, Sampling, Scaling, Shape};
 use crate::numeric::linalg::rank::dimension;
-use crate::{Result, Run};
+use crate::{Result, Run, Status};
 use point::{Point, State};
 
 /// What tells one built-in model from another: its residuals, as a function of the linear index.
@@ -50,6 +50,16 @@ pub trait Residuals: Likelihood {
 
     /// Multiplies by the symmetric matrix through which one block mixes a unit's Pearson residuals.
     fn apply_basis(&self, _data: &Data, _block: usize, _values: &mut [f64]) {}
+
+    /// What ties the rows together at an index, if anything does.
+    fn ties<'a>(&'a self, _data: &'a Data, _index: &[f64]) -> Option<Box<dyn Ties + 'a>> {
+        None
+    }
+
+    /// Trouble with every target that shows in a fit.
+    fn doubt(&self, _data: &Data, _index: &[f64]) -> Status {
+        Status::Ok
+    }
 
     /// The sparse first stage, where there are instruments.
     fn first_stage(&self, _data: &Data, _run: &Run) -> Result<Option<&FirstStage>> {
@@ -114,7 +124,8 @@ impl Model for IndexModel {
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
         let state = Arc::new(State::new(self, self.data.index(theta)));
-        Ok(Box::new(Point { model: self, sweep: self.data.sweep_at(&state.index).map(Arc::new), state }))
+        let (sweep, ties) = (self.data.sweep_at(&state.index), self.residuals.ties(&self.data, &state.index));
+        Ok(Box::new(Point { model: self, sweep: sweep.map(Arc::new), ties, state }))
     }
 
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::{Data, IndexModel};
+use super::{Data, IndexModel, Ties};
 use crate::Result;
 use crate::el::Equations;
 use crate::model::sampling::Sweep;
@@ -86,6 +86,21 @@ pub struct Point<'m> {
     pub state: Arc<State>,
     /// Effects that move with θ are taken out of every instrument and direction.
     pub sweep: Option<Arc<Sweep<'m>>>,
+    /// Tied rows add to each unit's equations what makes them its influence. That leaves their sum as it is,
+    /// so the Jacobian is exact only under equal weights.
+    pub ties: Option<Box<dyn Ties + 'm>>,
+}
+
+impl Point<'_> {
+    /// Each unit's share of those additions for an instrument; none without ties.
+    fn remainders(&self, instrument: &[f64]) -> Vec<f64> {
+        let sums = |rows: Vec<f64>| self.model.data.sampling.products(&rows, &vec![1.0; rows.len()]);
+        self.ties.as_ref().map_or_else(Vec::new, |ties| sums(ties.remainders(instrument)))
+    }
+}
+
+fn add(terms: &[f64], out: &mut [f64]) {
+    out.iter_mut().zip(terms).for_each(|(out, term)| *out += term);
 }
 
 fn swept(sweep: Option<&Sweep>, mut column: Vec<f64>) -> Vec<f64> {
@@ -103,7 +118,9 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn combine(&self, row: &Sparse, out: &mut [f64]) {
-        self.model.unit_sums(&swept(self.sweep.as_deref(), self.model.instrument(row)), &self.state.residuals, out);
+        let instrument = swept(self.sweep.as_deref(), self.model.instrument(row));
+        self.model.unit_sums(&instrument, &self.state.residuals, out);
+        add(&self.remainders(&instrument), out);
     }
 
     fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]) {
@@ -124,11 +141,14 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
+        let instruments: Vec<Vec<f64>> =
+            rows.iter().map(|row| swept(self.sweep.as_deref(), self.model.instrument(row))).collect();
         Box::new(Projected {
             model: self.model,
             origin: self.state.clone(),
             state: State::clone(&self.state),
-            instruments: rows.iter().map(|row| swept(self.sweep.as_deref(), self.model.instrument(row))).collect(),
+            remainders: instruments.iter().map(|instrument| self.remainders(instrument)).collect(),
+            instruments,
             regressors: directions
                 .iter()
                 .map(|direction| swept(self.sweep.as_deref(), Data::product(&self.model.data.x, direction)))
@@ -176,6 +196,8 @@ struct Projected<'m> {
     origin: Arc<State>,
     state: State,
     instruments: Vec<Vec<f64>>,
+    /// They stay as at θ*.
+    remainders: Vec<Vec<f64>>,
     regressors: Vec<Vec<f64>>,
 }
 
@@ -196,6 +218,7 @@ impl Equations for Projected<'_> {
         self.move_to(step);
         for (j, instrument) in self.instruments.iter().enumerate() {
             self.model.unit_sums(instrument, &self.state.residuals, out.col_as_slice_mut(j));
+            add(&self.remainders[j], out.col_as_slice_mut(j));
         }
         Ok(())
     }

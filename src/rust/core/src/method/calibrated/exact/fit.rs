@@ -4,7 +4,7 @@
 use super::regression::{Endogenous, Regressors, Whitening};
 use super::scoring::State;
 use crate::method::calibrated::restrictions::is_few;
-use crate::model::index::IndexModel;
+use crate::model::index::{Data, IndexModel};
 use crate::model::{Model, diagnosis};
 use crate::numeric::linalg::{Sparse, dot};
 use crate::outcome::{or_else_status, refuse};
@@ -42,6 +42,14 @@ impl<'m> Fitted<'m> {
     pub fn freedom(&self) -> usize {
         let rows = self.whitening.roots.iter().filter(|&&root| root > 0.0).count();
         rows.saturating_sub(self.whitening.sweep.as_ref().map_or(0, |sweep| sweep.rank) + self.regressors.basis.rank())
+    }
+
+    /// Where rows are tied, what v_i e_i lacks of each row's influence, for the row v with some coordinates.
+    pub fn tied_gaps(&self, row: &[f64], along: &[f64]) -> Option<Vec<f64>> {
+        let (Whitening { data, roots, ties, .. }, errors) = (&self.whitening, &self.residuals);
+        let (ties, instrument) = (ties.as_ref()?, Data::product(&data.x, &self.regressors.change(along)));
+        let remainders = ties.remainders(&instrument);
+        Some((0..row.len()).map(|i| (instrument[i] * roots[i] - row[i]) * errors[i] + remainders[i]).collect())
     }
 
     /// The variance of a whitened error.

@@ -22,7 +22,7 @@ use super::pooled::pool;
 use crate::el::{Fit, Quantity, Ratio};
 use crate::method::{Ratios, Start, Subject, few_units, trouble};
 use crate::model::index::IndexModel;
-use crate::model::{Family, Model};
+use crate::model::{Family, Model, diagnosis};
 use crate::numeric::linalg::{Reduced, Sparse, add_slices, axpy, dot, from_columns, times};
 use crate::outcome::fail;
 use crate::tuning::{Tuning, UNSEEN};
@@ -68,7 +68,8 @@ impl<'m> Exact<'m> {
             None => (fit::fit(model, tuning, run)?, None),
         };
         let crowded = data.family.is_binary() && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
-        let start = Start { status: Status::RareClass.when(crowded), ..Start::given(fitted.theta.clone()) };
+        let status = Status::RareClass.when(crowded).max(diagnosis::doubt(model, &fitted.theta));
+        let start = Start { status, ..Start::given(fitted.theta.clone()) };
         let (mut null_space, dispersion, freedom) =
             (fitted.regressors.basis.null_space(), fitted.dispersion(), fitted.freedom());
         null_space.extend(fitted.endless.clone());
@@ -153,12 +154,15 @@ impl<'m> Exact<'m> {
 
     /// The scores a_gᵀ e_g of a row. They are centred without a loss of variance, and scaled up for
     /// the share of it that is unseen or that the clusters' shared errors hide.
-    fn scores(&self, row: &[f64], run: &Run) -> Result<(Vec<f64>, Sight)> {
+    fn scores(&self, row: &[f64], along: &[f64], run: &Run) -> Result<(Vec<f64>, Sight)> {
         let (adjusted, sight) = self.look(row, run)?;
         let (expected, wanted) =
             self.shared.as_ref().map_or((1.0, 1.0), |shared| shared.variances(&self.hat, row, &adjusted));
         let mut scores = vec![0.0; adjusted.variances.len()];
         self.model.sampling().add_products(&adjusted.row, &self.hat.fitted.residuals, &mut scores);
+        if let Some(gaps) = self.hat.fitted.tied_gaps(row, along) {
+            self.model.sampling().add_products(&gaps, &vec![1.0; gaps.len()], &mut scores);
+        }
         let variance = dot(&scores, &scores) / sight.share.min(expected / wanted).min(1.0);
         axpy(-scores.iter().sum::<f64>() / adjusted.variances.iter().sum::<f64>(), &adjusted.variances, &mut scores);
         let scale = (variance / dot(&scores, &scores)).sqrt();
@@ -241,7 +245,7 @@ impl Ratios for Exact<'_> {
             from_columns(self.rank(), count, |k, out| out.copy_from_slice(&fitted.regressors.row(&contrasts[k])));
         let rows: Vec<Vec<f64>> = (0..count).map(|k| fitted.regressors.vector(along.col_as_slice(k))).collect();
         let (scores, mut sights): (Vec<Vec<f64>>, Vec<Sight>) =
-            rows.iter().map(|row| self.scores(row, run)).collect::<Result<_>>()?;
+            (0..count).map(|k| self.scores(&rows[k], along.col_as_slice(k), run)).collect::<Result<_>>()?;
         let directions = self.directions(&along, &rows)?;
 
         let kept = if self.components.is_some() { rows.clone() } else { Vec::new() };
@@ -272,6 +276,10 @@ impl Ratios for Exact<'_> {
                 .iter_mut()
                 .zip(freedoms)
                 .for_each(|(sight, freedom)| sight.freedom = sight.freedom.min(freedom.max(1.0)));
+        }
+        if self.model.residuals().estimates_slope() {
+            // A slope from k effective units adds 1 / k to the variance of log σ̂, and ν stands for 1 / 2ν.
+            sights.iter_mut().for_each(|sight| sight.freedom = (0.5 * sight.freedom).max(1.0));
         }
         ratio.limit = limit(Spread {
             dimension: sights.len(),

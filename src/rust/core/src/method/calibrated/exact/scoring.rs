@@ -12,7 +12,7 @@ use crate::{Result, Run, Status};
 /// The squared length of a step, in standard errors, at which the fit has converged.
 const TOLERANCE: f64 = 1e-9;
 const MOST_STEPS: usize = 200;
-/// The longest move of an index without units, in a step that has no likelihood to check it.
+/// The longest move of an index without units, in any step but Newton's on a canonical likelihood.
 const LONGEST: f64 = 3.0;
 /// A step that moves such an index by this much, and yet gains nothing, is on its way to infinity.
 const ENDLESS: f64 = 0.02;
@@ -80,7 +80,9 @@ impl<'m> State<'m> {
         let mut fitted = Fitted { theta, whitening, regressors, residuals, aliased: None, endless: None, nominal };
         if let Some(correction) = if corrected { self.correction(&fitted, run)? } else { None } {
             axpy(1.0, &correction, &mut along);
-            axpy(-1.0, &fitted.regressors.vector(&correction), &mut fitted.residuals);
+            if gradient.is_none() {
+                axpy(-1.0, &fitted.regressors.vector(&correction), &mut fitted.residuals);
+            }
         }
         let change = fitted.regressors.change(&along);
         change.iter().for_each(|(k, d)| fitted.theta[k] += d);
@@ -143,7 +145,10 @@ impl<'m> State<'m> {
         if newton && max_abs(&step.index) <= 0.5 {
             return 1.0;
         }
-        let (current, lengths) = (self.value(step, 0.0), (0..40).map(|halvings| 0.5_f64.powi(halvings)));
+        // Far out on a ridge that rises for ever, the information would be lost in rounding.
+        let most =
+            if family.link.is_unit_free() && !newton { (LONGEST / self.longest(&step.index)).min(1.0) } else { 1.0 };
+        let (current, lengths) = (self.value(step, 0.0), (0..40).map(|halvings| most * 0.5_f64.powi(halvings)));
         let (mut best, rounding): (Option<(f64, f64)>, f64) = (None, 1e-14 * current.abs());
         for (length, value) in lengths.map(|length| (length, self.value(step, length))) {
             match best {
@@ -230,10 +235,14 @@ impl<'m> State<'m> {
         let matters = if self.model.data().family == Family::LOGISTIC {
             dot(&correction, &correction) >= tuning.negligible_bias.powi(2) * fitted.dispersion()
         } else {
-            fitted.regressors.change(&correction).iter().any(|(k, bias)| {
-                let row = fitted.regressors.row(&Sparse::unit(k));
-                bias * bias > tuning.most_bias.powi(2) * fitted.dispersion() * dot(&row, &row)
-            })
+            // The bias of q coefficients from d events is of the order of q / √d standard errors.
+            let order = fitted.regressors.basis.rank() as f64 / (self.model.data().capacity() as f64).sqrt();
+            order > tuning.most_bias
+                && fitted.endless.is_none()
+                && fitted.regressors.change(&correction).iter().any(|(k, bias)| {
+                    let row = fitted.regressors.row(&Sparse::unit(k));
+                    bias * bias > tuning.most_bias.powi(2) * fitted.dispersion() * dot(&row, &row)
+                })
         };
         if !matters {
             return Ok(fitted);

@@ -53,7 +53,8 @@ impl<'m> Guarded<'m> {
         let stage =
             Stage::new(self.data, &self.roles, self.target, ratio.sources.controls.as_deref(), &self.tuning, run)?;
         let overfitted = stage.estimate(&used, run)?;
-        let agrees = |test: &Jackknife| !weak && test.quotient.at(overfitted) <= tolerance * tolerance;
+        let margin = tolerance * ratio.standard_error(0);
+        let agrees = |test: &Jackknife| !weak && (test.quotient.root() - overfitted).abs() <= margin;
         let Some(test) = stage.best_test(&used, agrees, run)? else { return Ok(()) };
         self.replace(ratio, test, &stage)
     }

@@ -161,7 +161,7 @@ impl<'m> Stage<'m> {
     }
 
     /// The test whose first stage predicts d best out of sample: the lasso's, or that of all the
-    /// instruments. `None` if the one that resembles a fit on those `used` `agrees` with it.
+    /// instruments. `None` if it `agrees` with the fit on those `used`, or if that fit's own jackknife does.
     pub fn best_test(
         &self,
         used: &[usize],
@@ -171,27 +171,26 @@ impl<'m> Stage<'m> {
         let offered: Vec<usize> = (0..self.roles.excluded.len()).filter(|&j| self.roles.excluded[j]).collect();
         let test =
             |smoother: Option<Smoother>| smoother.map(|smoother| Jackknife::new(self, &smoother, run)).transpose();
-        let (chosen, sparse) =
-            (used.len() < offered.len(), test(if offered.len() > 1 { self.shrunken(run)? } else { None })?);
-        if chosen && sparse.as_ref().is_some_and(&agrees) {
-            return Ok(None);
-        }
+        let sparse = test(if offered.len() > 1 { self.shrunken(run)? } else { None })?;
         let dense = test(if 2 * offered.len() <= self.rows().max(2) {
             let all = self.projection(&offered, run)?;
             Some(if all.root.ncols() == 1 { Smoother::fixed(all.fitted) } else { all })
+        } else if sparse.as_ref().is_some_and(&agrees) {
+            // Instruments that stand out among so many are strong, and a ridge fit is costly.
+            None
         } else if self.roots.len() <= RIDGE_ROWS {
             Some(self.ridge(&offered, run)?)
-        } else if sparse.is_none() {
-            Some(self.summed(&offered))
         } else {
-            None
+            sparse.is_none().then(|| self.summed(&offered))
         })?;
-        if !chosen && dense.as_ref().is_some_and(&agrees) {
+        if used.len() == offered.len() && dense.as_ref().is_some_and(&agrees) {
             return Ok(None);
         }
-        let best = sparse.into_iter().chain(dense).filter(|test| test.strength.is_finite());
-        best.max_by(|a, b| a.strength.total_cmp(&b.strength))
-            .map_or_else(|| fail(Status::NotIdentified), |test| Ok(Some(test)))
+        let tests = sparse.into_iter().chain(dense).filter(|test| test.strength.is_finite());
+        let Some(best) = tests.max_by(|a, b| a.strength.total_cmp(&b.strength)) else {
+            return fail(Status::NotIdentified);
+        };
+        Ok(Some(best).filter(|best| !agrees(best)))
     }
 
     /// The sum of the instruments as one: a first stage that needs no fit, where no other is at hand.

@@ -2,7 +2,9 @@
 # `make bench CASES="glmnet scaling"`. RIBOFLAVIN may name the data file, if hdi is not installed.
 library(hdel)
 source("bench/measure.R")
-source("inst/studies/designs.R")
+for (file in c("designs.R", "dependent.R", "outcomes.R", "weak.R")) {
+  source(file.path("inst/studies", file))
+}
 options(hdel.threads = 1)
 
 example1 <- function(n, p) {
@@ -150,6 +152,78 @@ cases <- list(
       function() sandwich::vcovHC(glm(y ~ ., binomial, data)),
       "<= 1",
       needs = "sandwich"
+    )
+  },
+  cox = function() {
+    data <- wide_data(200, 2000)
+    model <- outcome_model("cox", data$x, drop(data$x[, 1:5] %*% rep(0.4, 5)), rnorm(200))
+    y <- cbind(time = model$time, status = model$y)
+    compare(
+      "all Cox intervals / cv.glmnet (200, 2000)",
+      function() hdel_confint(hdel_cox(data$x, y)),
+      function() glmnet::cv.glmnet(data$x, y, family = "cox"),
+      "<= 5",
+      runs = 3,
+      needs = "glmnet"
+    )
+    tall <- transform(tall_data(1e4, 20), y = rexp(1e4, exp(y / 5)), event = rbinom(1e4, 1, 0.7))
+    compare(
+      "hdel / robust coxph (10000, 20)",
+      function() hdel_confint(survival::Surv(y, event) ~ ., data = tall),
+      function() survival::coxph(survival::Surv(y, event) ~ ., tall, robust = TRUE),
+      "none",
+      needs = "survival"
+    )
+  },
+  quantile = function() {
+    data <- tall_data(1e4, 20)
+    compare(
+      "hdel / rq with its errors, median (10000, 20)",
+      function() hdel_confint(y ~ ., data = data, quantile = 0.5),
+      function() summary(quantreg::rq(y ~ ., 0.5, data, method = "fn"), se = "nid"),
+      "none",
+      needs = "quantreg"
+    )
+  },
+  links = function() {
+    data <- transform(tall_data(2e4, 30), y = rbinom(2e4, 1, pnorm(y / 4)))
+    compare(
+      "hdel / glm and vcovHC, probit (20000, 30)",
+      function() hdel_confint(y ~ ., data = data, family = binomial("probit")),
+      function() sandwich::vcovHC(glm(y ~ ., binomial("probit"), data)),
+      "none",
+      needs = "sandwich"
+    )
+  },
+  dependent = function() {
+    set.seed(1)
+    series <- series_design(300)
+    compare(
+      "desla / hdel, ten targets of a series (200, 300)",
+      function() desla::desla(series$x, series$y, 1:10, progress_bar = FALSE, parallel = FALSE),
+      function() hdel_confint(hdel_linear(series$x, series$y, hac = TRUE), 1:10),
+      "none",
+      runs = 3,
+      needs = "desla"
+    )
+    panel <- two_way_design(10, c(1000, 20))
+    compare(
+      "hdel / lm and vcovCL, two-way clusters (20000, 10)",
+      function() hdel_confint(hdel_linear(panel$x, panel$y, cluster = panel$ways)),
+      function() sandwich::vcovCL(lm(panel$y ~ panel$x), list2DF(panel$ways)),
+      "none",
+      needs = "sandwich"
+    )
+  },
+  weak = function() {
+    set.seed(1)
+    model <- weak_design(30, 40, n = 1000)
+    compare(
+      "hdel's set / ivreg and vcovHC, 40 weak instruments",
+      function() hdel_confint(hdel_iv(model$x, model$y, model$z), 1),
+      function() sandwich::vcovHC(AER::ivreg(model$y ~ model$x | model$z)),
+      "none",
+      needs = "AER"
     )
   },
   absorb = function() {

@@ -1,43 +1,60 @@
-# Default 95% intervals in designs drawn at random: 240 with room for exact rows, and 120 with more
-# columns than rows. The shipped table is of the designs from 9001, on which nothing was tuned.
-# FIRST_DESIGN gives another set.
+# Default 95% intervals in designs drawn at random, with room for exact rows and with more columns than
+# rows. The shipped table is of the designs from 9001, on which nothing was tuned. FIRST_DESIGN gives
+# another set, and REGIMES reruns only some parts, such as "further_exact further_wide".
 source("studies/runner.R")
 
 first <- as.integer(Sys.getenv("FIRST_DESIGN", "9001"))
+basic <- function(designs, recipe, samples) {
+  assess <- function(recipe) assess_intervals(random_design(recipe), 1)
+  list(designs = designs, recipe = function(design) recipe(), samples = samples, assess = assess, name = recipe_name)
+}
+# The kinds take turns. A set that allows for weak instruments counts as it is, bounded or not.
+further <- function(designs, wide, samples) {
+  recipe <- function(design) further_recipe(further_kinds[1 + design %% length(further_kinds)], wide)
+  assess <- function(recipe) {
+    set <- assess_set(further_design(recipe))
+    expected <- set$jackknife && set$status %in% c("weak_instruments", "unbounded")
+    data.frame(covered = set$covered, flagged = set$status != "ok" && !expected)
+  }
+  list(designs = designs, recipe = recipe, samples = samples, assess = assess, name = further_name)
+}
 regimes <- list(
-  exact = list(designs = first + 0:239, recipe = random_recipe, samples = 500),
-  wide = list(designs = first + 240:359, recipe = random_wide_recipe, samples = 300)
+  exact = basic(first + 0:239, random_recipe, 500),
+  wide = basic(first + 240:359, random_wide_recipe, 300),
+  further_exact = further(first + 360:431, FALSE, 300),
+  further_wide = further(first + 432:485, TRUE, 200)
 )
+chosen <- scan(text = Sys.getenv("REGIMES", paste(names(regimes), collapse = " ")), what = "", quiet = TRUE)
 
-table <- NULL
-for (regime in names(regimes)) {
-  designs <- regimes[[regime]]$designs
-  samples <- regimes[[regime]]$samples
-  recipes <- lapply(setNames(nm = designs), function(design) {
+table <- read.csv("inst/extdata/random.csv")
+for (regime in match.arg(chosen, names(regimes), several.ok = TRUE)) {
+  plan <- regimes[[regime]]
+  recipes <- lapply(setNames(nm = plan$designs), function(design) {
     set.seed(design, kind = "Mersenne-Twister")
-    regimes[[regime]]$recipe()
+    plan$recipe(design)
   })
-  rows <- run_study("random", data.frame(design = designs), samples, chunk = samples, function(setting) {
+  rows <- run_study("random", data.frame(design = plan$designs), plan$samples, chunk = plan$samples, function(setting) {
     set.seed(sample.int(1e9, 1) + setting$design) # or all designs would share their random numbers
-    assess_intervals(random_design(recipes[[as.character(setting$design)]]), 1)
+    plan$assess(recipes[[as.character(setting$design)]])
   })
   found <- summarize_by(rows, "design", function(part) {
     recipe <- recipes[[as.character(part$design[1])]]
+    coverage <- mean_and_error(part$covered, part$sample)
     data.frame(
       regime,
       kind = recipe$kind,
-      name = recipe_name(recipe),
-      summarize_intervals(part)[c("samples", "coverage", "coverage_se")],
+      name = plan$name(recipe),
+      samples = nrow(part),
+      coverage = coverage[1],
+      coverage_se = coverage[2],
       flagged = mean(part$flagged),
       wrong_and_ok = mean(!part$covered & !part$flagged)
     )
   })
-  table <- rbind(table, found)
-}
-if (first == 9001) {
-  write_table(table, "random", show = FALSE)
-}
-for (regime in names(regimes)) {
+  table <- rbind(table[table$regime != regime, ], found)
   print(random_summary(regime, table), digits = 3)
   print(random_worst(regime, table), digits = 3)
+}
+if (first == 9001) {
+  write_table(table[order(table$design), ], "random", show = FALSE)
 }

@@ -66,9 +66,9 @@ recipe_name <- function(recipe) {
   )
 }
 
-random_controls <- function(recipe, shared) {
+random_controls <- function(recipe, shared, columns = function(rho) ar_matrix(recipe$n, recipe$p, rho)) {
   rho <- recipe$correlation
-  x <- ar_matrix(recipe$n, recipe$p, if (recipe$common) 0 else rho)
+  x <- columns(if (recipe$common) 0 else rho)
   if (recipe$common) {
     x <- sqrt(1 - rho) * x + sqrt(rho) * shared()
   }

@@ -5,6 +5,7 @@
 
 use super::Start;
 use crate::model::diagnosis;
+use crate::model::index::IndexModel;
 use crate::model::working::{Working, penalty_weights};
 use crate::model::{Curvature, Model, Moments, from_moments};
 use crate::numeric::lasso::{Problem, Solution};
@@ -178,12 +179,14 @@ impl<'m> Search<'m, '_> {
     /// The lasso of the working problem, raised if it would use over half the observations.
     fn minimize(&self, working: &Working, theta: &[f64], score: &[f64], penalties: &[f64]) -> Result<Solution> {
         let current = Sparse::from_dense(theta);
-        let linear = moved(score, 1.0, &working.gram.times(&current, Subset::All));
+        // A partial likelihood's own Hessian makes these Newton steps, which need far fewer.
+        let tied = self.model.built_in().is_some_and(IndexModel::is_tied);
+        let gram = if tied { working.slope() } else { working.gram.as_ref() };
+        let linear = moved(score, 1.0, &gram.times(&current, Subset::All));
         let total = working.least_squares.then(|| working.scale.powi(2) + current.dot(score) + current.dot(&linear));
         let unit = if working.least_squares { working.scale } else { 1.0 };
         let weights: Vec<f64> = penalties.iter().map(|penalty| penalty / unit).collect();
         let max_support = ((working.rows + working.kept) / 2).max(current.len());
-        Problem { gram: working.gram.as_ref(), linear: &linear, weights: &weights, total, max_support }
-            .solve(&current, self.run)
+        Problem { gram, linear: &linear, weights: &weights, total, max_support }.solve(&current, self.run)
     }
 }

@@ -67,6 +67,8 @@ pub(super) struct Projected<'m> {
     pub point: Box<dyn Moments<'m> + 'm>,
     /// A known bias of the estimates, which is taken off them.
     bias: Sparse,
+    /// A factor on them, which undoes a known inflation.
+    pub deflation: f64,
     aliased: Vec<bool>,
 }
 
@@ -74,15 +76,23 @@ impl<'m> Projected<'m> {
     pub fn new(model: &'m dyn Model, start: Start, run: &Run) -> Result<Self> {
         let point = finite_point(model, &start.theta)?;
         diagnosis::check_fit(model, &start.theta)?;
-        Ok(Self { model, start, point, bias: Sparse::default(), aliased: diagnosis::aliased(model, run)? })
+        Ok(Self {
+            model,
+            start,
+            point,
+            bias: Sparse::default(),
+            deflation: 1.0,
+            aliased: diagnosis::aliased(model, run)?,
+        })
     }
 
-    /// The same model at another θ*, whose estimates have a `bias`.
-    pub fn moved(&self, start: Start, bias: Sparse) -> Result<Self> {
+    /// The same model at another θ*, whose estimates have a `bias` and need a `deflation`.
+    pub fn moved(&self, start: Start, bias: Sparse, deflation: f64) -> Result<Self> {
         Ok(Self {
             point: finite_point(self.model, &start.theta)?,
             start,
             bias,
+            deflation,
             model: self.model,
             aliased: self.aliased.clone(),
         })
@@ -109,9 +119,10 @@ impl<'m> Projected<'m> {
         let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
         theta.copy_from_slice(&self.start.theta);
         self.bias.iter().for_each(|(j, bias)| theta[j] -= bias);
-        let origin = targets.iter().map(|&k| scaling.value(&theta, k)).collect();
-        let map =
-            Mat::from_fn(count, count, |j, k| if j == k { projection.reach * scaling.scale[targets[k]] } else { 0.0 });
+        let origin = targets.iter().map(|&k| self.deflation * scaling.value(&theta, k)).collect();
+        let map = Mat::from_fn(count, count, |j, k| {
+            if j == k { self.deflation * projection.reach * scaling.scale[targets[k]] } else { 0.0 }
+        });
         let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
         ratio.sparse = true;
         ratio.flag(projection.status);

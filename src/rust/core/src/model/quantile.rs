@@ -36,6 +36,7 @@ fn percentile(sorted: &[f64], share: f64) -> f64 {
 
 /// The smoothing σ ((q + log n) / n)^(2/5) of He, Pan, Tan and Zhou (2023), for q columns and the
 /// residuals at θ. Their scale σ is that of the normal law that is as spread out around this quantile.
+/// A column that was selected among p counts as log p.
 pub fn bandwidth(data: &Data, theta: &[f64], level: f64) -> f64 {
     let mut residuals: Vec<f64> = data.response.iter().zip(data.index(theta)).map(|(y, eta)| y - eta).collect();
     let (rows, fitted) = (residuals.len(), Sparse::from_dense(theta).len());
@@ -48,8 +49,10 @@ pub fn bandwidth(data: &Data, theta: &[f64], level: f64) -> f64 {
         / (Link::Probit.index(high) - Link::Probit.index(low));
     // Where the fit sits on a heap of equal responses, that scale would shrink to nothing.
     let scale = local.max(FLOOR * deviation(&residuals).min(deviation(&data.response)));
-    let columns = if data.x.ncols() < data.capacity() { data.x.ncols() } else { fitted };
-    data.unit * scale * ((columns as f64 + (rows as f64).ln()) / rows as f64).powf(SMOOTHING_RATE)
+    let offered = data.x.ncols() as f64;
+    let columns =
+        if data.x.ncols() < data.capacity() { offered } else { (fitted as f64 * offered.ln()).min(rows as f64) };
+    data.unit * scale * ((columns + (rows as f64).ln()) / rows as f64).powf(SMOOTHING_RATE)
 }
 
 struct Quantile {
@@ -128,10 +131,13 @@ impl Residuals for Quantile {
 
     /// One density serves all rows, so that the lassos do not follow single residuals.
     fn working<'a>(&'a self, data: &'a Data, index: &[f64], _: &Run) -> Result<Option<Working<'a>>> {
-        let linear = self.blended(data, index, 1.0);
-        let diagonal: Vec<f64> = linear.weights.iter().map(|w| w / data.sampling.units() as f64).collect();
-        let weighting = Box::new(move |values: &mut [f64]| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d));
-        let gram = DesignGram { left: &data.x, right: &data.x, weighting };
-        Ok(Some(Working::regression(gram, Blocks::identity(data.x.ncols()), data, &linear)))
+        let gram = |linear: &Linear| {
+            let diagonal: Vec<f64> = linear.weights.iter().map(|w| w / data.sampling.units() as f64).collect();
+            let weighting = move |values: &mut [f64]| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d);
+            DesignGram { left: &data.x, right: &data.x, weighting: Box::new(weighting) }
+        };
+        let even = self.blended(data, index, 1.0);
+        let working = Working::regression(gram(&even), Blocks::identity(data.x.ncols()), data, &even);
+        Ok(Some(Working { jacobian: Some(Box::new(gram(&self.blended(data, index, FLOOR)))), ..working }))
     }
 }

@@ -6,7 +6,7 @@
 use super::index::{Data, Linear};
 use super::sampling::{Split, Way};
 use crate::numeric::lasso::{DesignGram, Gram};
-use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, mean, reciprocal, rms, transpose_times};
+use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal, transpose_times};
 use crate::settings::noise_level;
 
 /// The r × p matrix B.
@@ -96,11 +96,11 @@ impl<'a> Working<'a> {
     ) -> Self {
         let scale =
             (linear.dispersion.unwrap_or(1.0) * data.sampling.rows() as f64 / data.sampling.units() as f64).sqrt();
-        let (norms, weights) = (norms(&gram, &data.free), &linear.weights);
+        let norms = norms(&gram, &data.free);
         let spreads = norms.iter().map(|norm| scale * norm).collect();
         Self {
             rows: data.sampling.free_rows(),
-            unevenness: (rms(weights) / mean(weights)).powi(2),
+            unevenness: linear.unevenness(),
             split: split(&gram, data, linear),
             kept: data.free.len() - usize::from(data.scaling.intercept),
             gram: Box::new(gram),

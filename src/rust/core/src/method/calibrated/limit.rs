@@ -3,9 +3,9 @@
 use super::pooled::pool;
 use crate::el::{Law, Limit, Ratio};
 use crate::method::few_units;
+use crate::model::Model;
 use crate::model::index::Data;
 use crate::model::instruments::Roles;
-use crate::model::{Model, Sampling};
 use crate::outcome::refuse;
 use crate::tuning::{ANCHOR, UNITS_PER_EQUATION};
 use crate::{Result, Run};
@@ -49,16 +49,24 @@ pub fn anchor(model: &dyn Model) -> f64 {
     if regression { ANCHOR } else { ANCHOR.max(model.shape().units as f64 / UNITS_PER_EQUATION as f64) }
 }
 
+/// The degrees of freedom ν of a standard error, once its slope's own error counts. Where the slope is a
+/// density, ν effective units leave the variance 1 / ν in its logarithm, twice that of a variance's root.
+pub fn with_slope(model: &dyn Model, freedom: f64) -> f64 {
+    let estimated = model.built_in().is_some_and(|model| model.residuals().estimates_slope());
+    if estimated { (0.5 * freedom).max(1.0) } else { freedom }
+}
+
 /// Gives a ratio its limit where the units' leverages are not known. The variance then has
 /// k × `left` / n degrees of freedom, for k effective units and `left` of n after the nuisance fit.
 pub fn calibrate<'a>(
     mut ratio: Ratio<'a>,
-    sampling: &'a Sampling,
+    model: &'a dyn Model,
     mut left: f64,
     retained: f64,
     bartlett: f64,
     run: &Run,
 ) -> Result<Ratio<'a>> {
+    let sampling = model.sampling();
     if let Some(dependence) = sampling.dependence() {
         ratio = pool(ratio, dependence, &dependence.centring(), run)?;
         left = (left * ratio.influence.nrows() as f64 / sampling.units() as f64).max(2.0);
@@ -72,7 +80,7 @@ pub fn calibrate<'a>(
     let effective = effective.len() as f64 / effective.iter().map(|k| 1.0 / k.min(units as f64)).sum::<f64>();
     ratio.limit = limit(Spread {
         dimension: ratio.limit.dimension,
-        freedom: effective * left / units as f64,
+        freedom: with_slope(model, effective * left / units as f64),
         most_freedom: left - 1.0,
         retained,
         bartlett,

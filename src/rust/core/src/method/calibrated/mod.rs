@@ -3,6 +3,7 @@
 
 mod checked;
 mod exact;
+mod inflation;
 mod limit;
 mod own;
 mod pooled;

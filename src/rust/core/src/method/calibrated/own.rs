@@ -97,7 +97,7 @@ impl Ratios for Unpenalized<'_> {
         let nuisance = (model.shape().parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
         let (sampling, bartlett) = (model.sampling(), bartlett(&ratio.influence, run)?);
         let retained = sampling.retained_by(nuisance, ratio.influence.col_as_slice(0));
-        let mut ratio = calibrate(ratio, sampling, retained * sampling.units() as f64, retained, bartlett, run)?;
+        let mut ratio = calibrate(ratio, model, retained * sampling.units() as f64, retained, bartlett, run)?;
         ratio.continue_beyond(anchor(model));
         (ratio.sparse, ratio.sources) = (false, Sources::default());
         Ok(ratio)

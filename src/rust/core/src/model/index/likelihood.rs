@@ -3,7 +3,7 @@
 
 use super::Data;
 use crate::model::Family;
-use crate::numeric::linalg::reciprocal;
+use crate::numeric::linalg::{mean, reciprocal, rms};
 
 /// A model near one index.
 pub struct Linear<'a> {
@@ -18,6 +18,21 @@ pub struct Linear<'a> {
 }
 
 impl Linear<'_> {
+    /// Kish's design effect of the weights, n Σ w² / (Σ w)².
+    pub fn unevenness(&self) -> f64 {
+        (rms(&self.weights) / mean(&self.weights)).powi(2)
+    }
+
+    /// A column times a root of the information.
+    pub fn whitened(&self, column: &[f64]) -> Vec<f64> {
+        let mut column = column.to_vec();
+        match &self.ties {
+            Some(ties) => ties.whiten(&mut column),
+            None => column.iter_mut().zip(&self.weights).for_each(|(v, w)| *v *= w.sqrt()),
+        }
+        column
+    }
+
     /// The working residuals, on the scale of the index.
     pub fn residuals(&self) -> Vec<f64> {
         self.scores.iter().zip(&self.weights).map(|(score, &weight)| score * reciprocal(weight)).collect()
@@ -67,11 +82,5 @@ pub trait Likelihood: Send + Sync {
             .unzip();
         let nominal = data.family.is_binary() && !data.has_proportions();
         Linear { weights, scores, dispersion: nominal.then_some(1.0), ties: None }
-    }
-
-    /// Minus the first-order bias of each fitted index, over its variance, where that bias is corrected.
-    /// For a binomial response it is μ″ / 2 μ′ (Firth, 1993; Cordeiro and McCullagh, 1991).
-    fn pulls(&self, data: &Data, index: &[f64]) -> Option<Vec<f64>> {
-        data.family.is_binary().then(|| index.iter().map(|&eta| 0.5 * data.family.at(eta).curve).collect())
     }
 }

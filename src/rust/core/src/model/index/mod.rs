@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::instruments::FirstStage;
 use super::repeated::Correlation;
 use super::working::Working;
-use super::{Curvature, Family, Model, Moments, Sampling, Scaling, Shape};
+use super::{Curvature, Model, Moments, Sampling, Scaling, Shape, Variance};
 use crate::numeric::linalg::rank::dimension;
 use crate::{Result, Run, Status};
 use point::{Point, State};
@@ -87,6 +87,11 @@ impl IndexModel {
         self.residuals.as_ref()
     }
 
+    /// Whether its rows are compared within risk sets.
+    pub fn is_tied(&self) -> bool {
+        self.data.family.variance == Variance::Hazard
+    }
+
     /// Its data.
     pub fn data(&self) -> &Data {
         &self.data
@@ -136,7 +141,7 @@ impl Model for IndexModel {
     }
 
     fn curvature(&self) -> Result<Curvature> {
-        Ok(if self.data.family == Family::GAUSSIAN { Curvature::Linear } else { Curvature::Curved })
+        Ok(if self.residuals.is_quadratic(&self.data) { Curvature::Linear } else { Curvature::Curved })
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {

@@ -44,6 +44,17 @@ impl<'m> Fitted<'m> {
         rows.saturating_sub(self.whitening.sweep.as_ref().map_or(0, |sweep| sweep.rank) + self.regressors.basis.rank())
     }
 
+    /// Whether a `bias` of the coefficients is worth leaving maximum likelihood for. That of q coefficients
+    /// from d events is of the order of q / √d standard errors, unless single rows decide it.
+    pub fn is_biased(&self, bias: &Sparse, tuning: &Tuning) -> bool {
+        let order = self.regressors.basis.rank() as f64 / (self.whitening.data.capacity() as f64).sqrt();
+        let large = |(k, bias): (usize, f64)| {
+            let row = self.regressors.row(&Sparse::unit(k));
+            bias * bias > tuning.most_bias.powi(2) * self.dispersion() * dot(&row, &row)
+        };
+        order > tuning.most_bias && bias.iter().any(large)
+    }
+
     /// Where rows are tied, what v_i e_i lacks of each row's influence, for the row v with some coordinates.
     pub fn tied_gaps(&self, row: &[f64], along: &[f64]) -> Option<Vec<f64>> {
         let (Whitening { data, roots, ties, .. }, errors) = (&self.whitening, &self.residuals);

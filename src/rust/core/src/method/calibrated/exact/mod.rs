@@ -17,7 +17,8 @@ use std::sync::Arc;
 
 use faer::{Mat, Side};
 
-use super::limit::{Spread, anchor, limit};
+use super::inflation::deflation;
+use super::limit::{Spread, anchor, limit, with_slope};
 use super::pooled::pool;
 use crate::el::{Fit, Quantity, Ratio};
 use crate::method::{Ratios, Start, Subject, few_units, trouble};
@@ -43,6 +44,8 @@ pub struct Exact<'m> {
     null_space: Vec<Sparse>,
     /// The relative variance 1 + α μ of each whitened error of overdispersed counts; otherwise empty.
     spreads: Vec<f64>,
+    /// The factor on the estimates that undoes their inflation, where that matters.
+    deflation: f64,
     anchor: f64,
     dispersion: f64,
     freedom: usize,
@@ -80,6 +83,9 @@ impl<'m> Exact<'m> {
             let alpha = data.overdispersion(&means, freedom.max(1));
             spreads = means.iter().map(|mean| 1.0 + alpha * mean).collect();
         }
+        let factor = deflation(model, &fitted.theta, 0.0);
+        let bias = Sparse::from_dense(&fitted.theta).iter().map(|(k, theta)| (k, (1.0 - factor) * theta)).collect();
+        let deflation = if factor < 1.0 && fitted.is_biased(&bias, tuning) { factor } else { 1.0 };
         let hat = Hat::new(fitted);
         Ok(Self {
             model,
@@ -90,6 +96,7 @@ impl<'m> Exact<'m> {
             instruments,
             null_space,
             spreads,
+            deflation,
             anchor: anchor(model),
             dispersion,
             freedom,
@@ -251,8 +258,9 @@ impl Ratios for Exact<'_> {
         let kept = if self.components.is_some() { rows.clone() } else { Vec::new() };
         let mut equations = scores::equations(sampling, scores, rows, directions);
         let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
-        let origin = targets.iter().map(|&k| scaling.value(&self.start.theta, k)).collect();
-        let map = Mat::from_fn(count, count, |j, k| if j == k { scaling.scale[targets[k]] } else { 0.0 });
+        let origin = targets.iter().map(|&k| self.deflation * scaling.value(&self.start.theta, k)).collect();
+        let map =
+            Mat::from_fn(count, count, |j, k| if j == k { self.deflation * scaling.scale[targets[k]] } else { 0.0 });
         let mut ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
         if let Some(instruments) = &self.instruments {
             ratio.sources = instruments.sources(fitted, along.col_as_slice(0));
@@ -277,13 +285,12 @@ impl Ratios for Exact<'_> {
                 .zip(freedoms)
                 .for_each(|(sight, freedom)| sight.freedom = sight.freedom.min(freedom.max(1.0)));
         }
-        if self.model.residuals().estimates_slope() {
-            // A slope from k effective units adds 1 / k to the variance of log σ̂, and ν stands for 1 / 2ν.
-            sights.iter_mut().for_each(|sight| sight.freedom = (0.5 * sight.freedom).max(1.0));
-        }
         ratio.limit = limit(Spread {
             dimension: sights.len(),
-            freedom: sights.len() as f64 / sights.iter().map(|sight| 1.0 / sight.freedom).sum::<f64>(),
+            freedom: with_slope(
+                self.model,
+                sights.len() as f64 / sights.iter().map(|sight| 1.0 / sight.freedom).sum::<f64>(),
+            ),
             most_freedom: self.freedom.min(ratio.influence.nrows() - 1) as f64,
             retained: 1.0,
             bartlett: 1.0,

@@ -80,9 +80,7 @@ impl<'m> State<'m> {
         let mut fitted = Fitted { theta, whitening, regressors, residuals, aliased: None, endless: None, nominal };
         if let Some(correction) = if corrected { self.correction(&fitted, run)? } else { None } {
             axpy(1.0, &correction, &mut along);
-            if gradient.is_none() {
-                axpy(-1.0, &fitted.regressors.vector(&correction), &mut fitted.residuals);
-            }
+            axpy(-1.0, &fitted.regressors.vector(&correction), &mut fitted.residuals);
         }
         let change = fitted.regressors.change(&along);
         change.iter().for_each(|(k, d)| fitted.theta[k] += d);
@@ -103,12 +101,14 @@ impl<'m> State<'m> {
         Ok(Step { size: squares / fitted.dispersion().max(1e-12 * unit / index.len() as f64), fitted, index })
     }
 
-    /// The coordinates of the step that takes out the first-order bias, in a model that corrects it.
+    /// The coordinates of Firth's step, for a binomial response: each fitted index has the bias −Var(η̂) μ″ / 2 μ′.
     fn correction(&self, fitted: &Fitted, run: &Run) -> Result<Option<Vec<f64>>> {
         let (Fitted { whitening, regressors, .. }, data) = (fitted, self.model.data());
-        let Some(pulls) = self.model.residuals().pulls(data, &self.index) else { return Ok(None) };
+        if !data.family.is_binary() {
+            return Ok(None);
+        }
         let (mut variances, rank) = (vec![0.0; self.index.len()], regressors.basis.rank());
-        if whitening.correlation.is_some() || whitening.ties.is_some() {
+        if whitening.correlation.is_some() {
             for a in 0..rank {
                 let change = regressors.change(&Sparse::unit(a).to_dense(rank));
                 variances.iter_mut().zip(Data::product(&data.x, &change)).for_each(|(v, x)| *v += x * x);
@@ -120,7 +120,7 @@ impl<'m> State<'m> {
         }
         // Weights are normalized, so the dispersion of proportions is 1 over their mean number of trials.
         let dispersion = fitted.dispersion().min(1.0);
-        variances.iter_mut().zip(pulls).for_each(|(v, pull)| *v *= dispersion * pull);
+        variances.iter_mut().zip(&self.index).for_each(|(v, &eta)| *v *= 0.5 * dispersion * data.family.at(eta).curve);
         whitening.apply(&mut variances, run)?;
         Ok(Some(regressors.basis.remove(&mut variances)))
     }
@@ -235,14 +235,7 @@ impl<'m> State<'m> {
         let matters = if self.model.data().family == Family::LOGISTIC {
             dot(&correction, &correction) >= tuning.negligible_bias.powi(2) * fitted.dispersion()
         } else {
-            // The bias of q coefficients from d events is of the order of q / √d standard errors.
-            let order = fitted.regressors.basis.rank() as f64 / (self.model.data().capacity() as f64).sqrt();
-            order > tuning.most_bias
-                && fitted.endless.is_none()
-                && fitted.regressors.change(&correction).iter().any(|(k, bias)| {
-                    let row = fitted.regressors.row(&Sparse::unit(k));
-                    bias * bias > tuning.most_bias.powi(2) * fitted.dispersion() * dot(&row, &row)
-                })
+            fitted.endless.is_none() && fitted.is_biased(&fitted.regressors.change(&correction), tuning)
         };
         if !matters {
             return Ok(fitted);

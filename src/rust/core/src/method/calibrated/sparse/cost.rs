@@ -14,6 +14,8 @@ pub struct Costs {
     /// The degrees of freedom that each coefficient spent beyond its own one.
     extra: Sparse,
     curved: bool,
+    /// Kish's design effect of the rows' information, where the working weights even it out.
+    unevenness: Option<f64>,
     /// Whether the start left the confounders unpenalized.
     pub spared: bool,
     tuning: Tuning,
@@ -34,7 +36,13 @@ pub struct Cost {
 impl Costs {
     pub fn new(model: &dyn Model, start: &Start, support: &[usize], tuning: Tuning) -> Result<Self> {
         let extra = if tuning.stretch { start.extra_df.clone() } else { Sparse::default() };
+        let unevenness =
+            model.built_in().filter(|model| model.residuals().estimates_slope() || model.is_tied()).map(|model| {
+                let data = model.data();
+                model.residuals().linearize(data, &data.index(&start.theta), &data.weights).unevenness()
+            });
         Ok(Self {
+            unevenness,
             support: support.to_vec(),
             extra,
             spared: false,
@@ -73,7 +81,11 @@ impl Costs {
         let is_kept = |j: usize| model.unpenalized().binary_search(&j).is_ok() && !model.scaling().is_intercept(j);
         let is_fitted =
             |j: usize| self.curved || !working.efficient || is_kept(j) || (self.spared && refitted.contains(&j));
-        let retained = if self.tuning.leverage { share_left(&is_fitted).powf(working.unevenness) } else { 1.0 };
+        let retained = if self.tuning.leverage {
+            share_left(&is_fitted).powf(self.unevenness.unwrap_or(working.unevenness))
+        } else {
+            1.0
+        };
 
         let others = self.support.iter().filter(|j| !targets.contains(j));
         let spare = (working.rows as f64 - others.map(|&j| price(j)).sum::<f64>()).max(1.0);

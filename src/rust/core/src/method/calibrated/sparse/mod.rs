@@ -14,6 +14,7 @@ mod test;
 pub use regression::Residual;
 pub use test::test;
 
+use super::inflation::deflation;
 use super::limit::{anchor, calibrate};
 use crate::el::Ratio;
 use crate::method::adaptive::{View, adaptive};
@@ -27,7 +28,10 @@ use rows::{Found, Rows};
 
 /// The adaptive square-root lasso, unless there is a start already.
 pub fn start(model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start> {
-    origin.or_else(|| Ok(adaptive(model, View::Standardized, &settings.tuning, run)?.0))
+    origin.or_else(|| {
+        let first = adaptive(model, View::Standardized, &settings.tuning, run)?.0;
+        restart::relaxed(model, first, settings.tuning, run)
+    })
 }
 
 pub fn ratios<'m>(
@@ -40,7 +44,8 @@ pub fn ratios<'m>(
     if start.status.is_fatal() {
         return Ok(Box::new(Failed(start)));
     }
-    let projected = Projected::new(model, start, run)?;
+    let mut projected = Projected::new(model, start, run)?;
+    projected.deflation = deflation_of(model, &projected.start);
     let rows = Rows::new(&projected, settings, true, run)?;
     let tuning = settings.tuning;
     let restart = (tuning.restart && !settings.screening).then(|| Restart::new(model, tuning, run)).transpose()?;
@@ -52,6 +57,11 @@ pub fn ratios<'m>(
         anchor,
         settings: settings.clone(),
     }))
+}
+
+/// The factor on the estimates around a start.
+fn deflation_of(model: &dyn Model, start: &Start) -> f64 {
+    model.built_in().map_or(1.0, |model| deflation(model, &start.theta, start.extra_df.value.iter().sum()))
 }
 
 struct SparseRatios<'m> {
@@ -108,9 +118,9 @@ impl Ratios for SparseRatios<'_> {
         let mut ratio = second.as_ref().unwrap_or(&self.base.projected).ratio(subject, &projection, run)?;
         ratio.flag(trouble.max(Status::Collinear.when(inflation.is_collinear(&ratio.gradients()?))));
         ratio.sources.programme = self.rows.has_programme();
-        let mut ratio = calibrate(ratio, self.base.projected.model.sampling(), cost.units, cost.retained, 1.0, run)?;
+        let mut ratio = calibrate(ratio, self.base.projected.model, cost.units, cost.retained, 1.0, run)?;
         let freedom = cost.units.min(ratio.influence.nrows() as f64) - 1.0;
-        let unit = cost.reach * self.base.projected.model.scaling().scale[first];
+        let unit = cost.reach * self.base.projected.deflation * self.base.projected.model.scaling().scale[first];
         ratio.working_variance =
             working_variance.map(|variance| (variance * unit * unit * ratio.limit.factor, freedom));
         self.anchor.into_iter().for_each(|anchor| ratio.continue_beyond(anchor));

@@ -3,16 +3,16 @@
 //! That start gave their effect to the target, and chose other columns for their chance correlation with
 //! it. In a nonlinear model its weights are wrong too, and can hide the confounders from the row.
 
-use faer::Mat;
-
 use super::base::Base;
 use super::regression::Regressions;
+use crate::method::Start;
 use crate::method::adaptive::sparing;
+use crate::method::calibrated::inflation::binomial_bias;
 use crate::method::projection::Projected;
-use crate::model::index::Data;
+use crate::model::index::IndexModel;
 use crate::model::working::Working;
 use crate::model::{Curvature, Model};
-use crate::numeric::linalg::{Reduced, Sparse, dot, times};
+use crate::numeric::linalg::Sparse;
 use crate::tuning::Tuning;
 use crate::{Error, Result, Run, Status};
 
@@ -38,6 +38,13 @@ impl<'m> Restart<'m> {
         self.even.is_some()
     }
 
+    /// The confounders of some targets under the weights of no effects, less the `barred` columns.
+    fn suspects(&self, targets: &[usize], barred: &[usize], run: &Run) -> Result<Vec<usize>> {
+        let Some((regressions, working)) = &self.even else { return Ok(Vec::new()) };
+        let found = regressions.solve(targets, barred, working.gram.as_ref(), run)?;
+        Ok(found.into_iter().flatten().flat_map(|residual| residual.confounders).collect())
+    }
+
     /// The model at a start that spares some targets and their `confounders`, if the first needs it.
     pub fn of(
         &self,
@@ -49,49 +56,60 @@ impl<'m> Restart<'m> {
     ) -> Result<Option<Projected<'m>>> {
         let (first, mut suspects) = (&base.projected, confounders.to_vec());
         // A selected target may have bent the weights, and then no test under them can be trusted.
-        let even = self.even.as_ref().filter(|_| targets.iter().any(|k| base.support.contains(k)));
-        if let Some((regressions, working)) = even {
-            let found = regressions.solve(targets, targets, working.gram.as_ref(), run)?;
-            suspects.extend(found.into_iter().flatten().flat_map(|residual| residual.confounders));
+        let bent = self.is_curved() && targets.iter().any(|k| base.support.contains(k));
+        if bent {
+            suspects.extend(self.suspects(targets, targets, run)?);
             suspects.sort_unstable();
             suspects.dedup();
         }
-        let level = if even.is_some() { 1.0 } else { self.tuning.strict_level };
-        if base.omits(working, &suspects, targets)? >= level {
+        let level = if bent { 1.0 } else { self.tuning.strict_level };
+        let strong = strong(first.model, working, &first.start.theta, &self.tuning);
+        // Within risk sets a strong index hides the confounders from the row, even those that are selected.
+        let hidden = bent && !strong.is_empty() && suspects.iter().any(|j| !strong.contains(j));
+        if !hidden && base.omits(working, &suspects, targets)? >= level {
             return Ok(None);
         }
-        // So many unpenalized columns can separate or exactly fit the response, and the first start then stands.
-        let spared = [&suspects, targets].concat();
-        match sparing(first.model, &spared, &first.start.theta, &self.tuning, run) {
-            Ok(start) if start.status == Status::Ok => {
-                let bias = first
-                    .model
-                    .built_in()
-                    .map_or_else(Sparse::default, |model| binomial_bias(model.data(), &start.theta, &spared));
-                first.moved(start, bias).map(Some)
-            }
-            Ok(_) | Err(Error::Refused(_) | Error::Failed(_)) => Ok(None),
-            Err(error) => Err(error),
-        }
+        let spared = [&suspects, targets, &strong].concat();
+        let Some(start) = second(first.model, &spared, &first.start, &self.tuning, run)? else { return Ok(None) };
+        let bias =
+            first.model.built_in().map_or_else(Sparse::default, |model| binomial_bias(model, &start.theta, &spared));
+        let deflation = super::deflation_of(first.model, &start);
+        first.moved(start, bias, deflation).map(Some)
     }
 }
 
-/// The first-order bias of a binomial fit on the `spared` and unpenalized columns X, which inflates
-/// their coefficients: −(Xᵀ W X)⁻¹ Xᵀ h μ″ / 2 μ′, for the leverages h (Firth, 1993).
-fn binomial_bias(data: &Data, theta: &[f64], spared: &[usize]) -> Sparse {
-    if !data.family.is_binary() {
-        return Sparse::default();
+/// The start of a hazard model, with its strong coefficients unpenalized. One of them may stand in for the
+/// columns that predict it, so those are first given the chance to be strong too.
+pub fn relaxed(model: &dyn Model, mut start: Start, tuning: Tuning, run: &Run) -> Result<Start> {
+    if start.status != Status::Ok || !model.built_in().is_some_and(IndexModel::is_tied) {
+        return Ok(start);
     }
-    let (columns, index) = ([&data.free, spared].concat(), data.index(theta));
-    let (x, weights) =
-        (Mat::from_fn(columns.len(), index.len(), |a, i| data.x[(i, columns[a])]), data.working_weights(&index));
-    let factor = Reduced::new(&(Mat::from_fn(x.nrows(), x.ncols(), |a, i| x[(a, i)] * weights[i]) * x.transpose()));
-    let dispersion = data.dispersion(&index).min(1.0);
-    let pulls: Vec<f64> = (0..index.len())
-        .map(|i| {
-            let whitened = factor.whiten(x.col_as_slice(i));
-            -0.5 * dispersion * weights[i] * dot(&whitened, &whitened) * data.family.at(index[i]).curve
-        })
-        .collect();
-    Sparse { value: factor.solve(&times(&x, &pulls)), index: columns }
+    let strong_in = |start: &Start| Ok(strong(model, &model.working(&start.theta, run)?, &start.theta, &tuning));
+    let mut spared: Vec<usize> = strong_in(&start)?;
+    let suspects = Restart::new(model, tuning, run)?.suspects(&spared, &[], run)?;
+    if suspects.iter().any(|j| !spared.contains(j)) {
+        start = second(model, &[spared, suspects].concat(), &start, &tuning, run)?.unwrap_or(start);
+        spared = strong_in(&start)?;
+    }
+    Ok(if spared.is_empty() { start } else { second(model, &spared, &start, &tuning, run)?.unwrap_or(start) })
+}
+
+/// The coefficients that a hazard model spares from its penalty: those beyond the knee. What shrinkage leaves of
+/// them acts as a frailty, and pulls every other coefficient towards zero.
+fn strong(model: &dyn Model, working: &Working, theta: &[f64], tuning: &Tuning) -> Vec<usize> {
+    if !model.built_in().is_some_and(IndexModel::is_tied) {
+        return Vec::new();
+    }
+    let (precisions, knee) = (working.precisions(), tuning.knee * working.noise_level());
+    (0..theta.len()).filter(|&j| theta[j].abs() * precisions[j] > knee).collect()
+}
+
+/// A start that leaves the `spared` columns unpenalized. So many can separate or exactly fit the response,
+/// and then there is none.
+fn second(model: &dyn Model, spared: &[usize], first: &Start, tuning: &Tuning, run: &Run) -> Result<Option<Start>> {
+    match sparing(model, spared, &first.theta, tuning, run) {
+        Ok(start) => Ok(Some(start).filter(|start| start.status == Status::Ok)),
+        Err(Error::Refused(_) | Error::Failed(_)) => Ok(None),
+        Err(error) => Err(error),
+    }
 }

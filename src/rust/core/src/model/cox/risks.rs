@@ -1,57 +1,37 @@
-//! Cox's (1972) proportional hazards model for right-censored times: g = x M, for the martingale
-//! residuals M = w δ − w e^η Λ(t). These add up to the score of the partial likelihood.
+//! The risk sets of right-censored times, and the partial likelihood's sums over them. Each takes O(n).
 
 use std::ops::Range;
 
-use super::index::{Data, IndexModel, Input, Likelihood, Linear, Residuals, Ties};
-use super::working::{Blocks, Working};
-use crate::numeric::lasso::DesignGram;
+use crate::model::index::{Data, Ties};
 use crate::numeric::linalg::reciprocal;
-use crate::{Result, Run};
 
-/// The model of some `times`, whose events are the input's response and whose strata are its one
-/// absorbed factor. Tied events get Efron's (1977) approximation, or else Breslow's.
-pub fn cox(input: &Input, times: &[f64], efron: bool, run: &Run) -> Result<IndexModel> {
-    let data = Data::new(&Input { merge: false, ..*input }, run)?;
-    let (times, strata) = (data.sampling.arrange(times), data.sampling.arrange(&input.absorb[0]));
-    let key = |i: usize| (strata[i], -times[i], data.response[i]);
-    let mut order: Vec<usize> = (0..times.len()).collect();
-    order.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("times are finite"));
-    let (mut groups, mut start) = (Vec::new(), 0);
-    for rows in order.chunk_by(|&a, &b| key(a) == key(b)) {
-        let latest = start == 0 || strata[order[start - 1]] != strata[rows[0]];
-        groups.push(Group { positions: start..start + rows.len(), fails: data.response[rows[0]] > 0.0, latest });
-        start += rows.len();
-    }
-    Ok(IndexModel::new(data, Box::new(Cox { order, groups, efron })))
-}
-
-struct Cox {
+/// The order in which rows leave the risk sets.
+pub struct Cox {
     /// The rows, stratum by stratum and from the latest time, so that a risk set is all that came before.
-    order: Vec<usize>,
-    groups: Vec<Group>,
+    pub order: Vec<usize>,
+    pub groups: Vec<Group>,
     efron: bool,
 }
 
 /// The rows of a stratum that fail at one time, or that are censored at one.
-struct Group {
-    positions: Range<usize>,
+pub struct Group {
+    pub positions: Range<usize>,
     fails: bool,
     /// Whether it is the first of its stratum.
-    latest: bool,
+    pub latest: bool,
 }
 
 /// One group at some index. Its k events are k steps dΛ of the hazard, each with the risk R = S + c D.
 /// Under Efron's rule the share c of the group that is still at risk falls from 1 to 1 / k.
 #[derive(Default, Clone, Copy)]
-struct Step {
+pub struct Step {
     /// S and D: the risk of those who outlast the group, and its own.
     later: f64,
     own: f64,
     /// The weight of its events.
-    events: f64,
+    pub events: f64,
     /// Σ dΛ and Σ c dΛ.
-    hazards: [f64; 2],
+    pub hazards: [f64; 2],
     /// Σ dΛ / R, Σ c dΛ / R and Σ c² dΛ / R.
     squares: [f64; 3],
     /// The information in the gap between the group's mean and that of those who outlast it.
@@ -59,22 +39,38 @@ struct Step {
 }
 
 /// The risk sets at one index.
-struct Risks<'a> {
-    cox: &'a Cox,
+pub struct Risks<'a> {
+    pub cox: &'a Cox,
     /// For each row, w e^η up to a common factor, w δ, and the expected events w e^η Λ(t).
-    risks: Vec<f64>,
+    pub risks: Vec<f64>,
     events: Vec<f64>,
-    expected: Vec<f64>,
-    steps: Vec<Step>,
-    likelihood: f64,
+    pub expected: Vec<f64>,
+    pub steps: Vec<Step>,
+    pub likelihood: f64,
 }
 
 impl Cox {
+    /// Orders the rows of some data, given their `times` and `strata` in the caller's order.
+    pub fn new(data: &Data, times: &[f64], strata: &[u32], efron: bool) -> Self {
+        let (times, strata) = (data.sampling.arrange(times), data.sampling.arrange(strata));
+        let key = |i: usize| (strata[i], -times[i], data.response[i]);
+        let mut order: Vec<usize> = (0..times.len()).collect();
+        order.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("times are finite"));
+        let (mut groups, mut start) = (Vec::new(), 0);
+        for rows in order.chunk_by(|&a, &b| key(a) == key(b)) {
+            let latest = start == 0 || strata[order[start - 1]] != strata[rows[0]];
+            groups.push(Group { positions: start..start + rows.len(), fails: data.response[rows[0]] > 0.0, latest });
+            start += rows.len();
+        }
+        Self { order, groups, efron }
+    }
+
     fn rows(&self, group: &Group) -> impl Iterator<Item = usize> + '_ {
         self.order[group.positions.clone()].iter().copied()
     }
 
-    fn risks(&self, data: &Data, index: &[f64]) -> Risks<'_> {
+    /// The risk sets at an index.
+    pub fn risks(&self, data: &Data, index: &[f64]) -> Risks<'_> {
         let top = index.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let risks: Vec<f64> = index.iter().zip(&data.weights).map(|(eta, w)| w * (eta - top).exp()).collect();
         let events: Vec<f64> = data.response.iter().zip(&data.weights).map(|(failed, w)| failed * w).collect();
@@ -132,13 +128,14 @@ impl Risks<'_> {
     }
 
     /// Multiplies by `scale` times the information in the index.
-    fn inform(&self, scale: f64, values: &mut [f64]) {
+    pub fn inform(&self, scale: f64, values: &mut [f64]) {
         self.each_mean(&self.totals(values), |i, integral, _| {
             values[i] = scale * (self.expected[i] * values[i] - self.risks[i] * integral);
         });
     }
 
-    fn residuals(&self) -> Vec<f64> {
+    /// M.
+    pub fn residuals(&self) -> Vec<f64> {
         self.events.iter().zip(&self.expected).map(|(event, expected)| event - expected).collect()
     }
 }
@@ -163,50 +160,5 @@ impl Ties for Risks<'_> {
             out[i] = self.risks[i] * integral - self.events[i] * mean
         });
         out
-    }
-}
-
-impl Likelihood for Cox {
-    fn value(&self, data: &Data, index: &[f64], _: &[f64]) -> f64 {
-        Some(self.risks(data, index).likelihood).filter(|value| value.is_finite()).unwrap_or(f64::NAN)
-    }
-
-    fn linearize<'a>(&'a self, data: &'a Data, index: &[f64], _: &[f64]) -> Linear<'a> {
-        let risks = self.risks(data, index);
-        Linear {
-            weights: risks.expected.clone(),
-            scores: risks.residuals(),
-            dispersion: Some(1.0),
-            ties: Some(Box::new(risks)),
-        }
-    }
-
-    /// The ½ is that of any log-linear fit. A row's own residual also moves its index, and unlike in a
-    /// GLM that residual is correlated with the row's weight, which inflates all the coefficients.
-    fn pulls(&self, data: &Data, index: &[f64]) -> Option<Vec<f64>> {
-        Some(self.risks(data, index).residuals().into_iter().map(|residual| residual + 0.5).collect())
-    }
-}
-
-impl Residuals for Cox {
-    fn evaluate(&self, data: &Data, index: &[f64], out: &mut [f64]) {
-        out.copy_from_slice(&self.risks(data, index).residuals());
-    }
-
-    fn slope(&self, data: &Data, index: &[f64], change: &[f64], out: &mut [f64]) {
-        out.copy_from_slice(change);
-        self.risks(data, index).inform(-1.0, out);
-    }
-
-    fn ties<'a>(&'a self, data: &'a Data, index: &[f64]) -> Option<Box<dyn Ties + 'a>> {
-        Some(Box::new(self.risks(data, index)))
-    }
-
-    fn working<'a>(&'a self, data: &'a Data, index: &[f64], _: &Run) -> Result<Option<Working<'a>>> {
-        let (risks, scale) = (self.risks(data, index), 1.0 / data.sampling.units() as f64);
-        let weighting = Box::new(move |values: &mut [f64]| risks.inform(scale, values));
-        let (gram, identity) =
-            (DesignGram { left: &data.x, right: &data.x, weighting }, Blocks::identity(data.x.ncols()));
-        Ok(Some(Working::regression(gram, identity, data, &self.linearize(data, index, &data.weights))))
     }
 }

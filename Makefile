@@ -11,7 +11,7 @@ export LC_ALL := C.UTF-8
 endif
 # One profile and one set of features, so that the crates are compiled only once.
 CARGO := --locked --release --workspace --manifest-path src/rust/Cargo.toml
-STUDIES := dense confounded random screen ablation coverage joint overid selection paper-test paper-intervals comparators
+STUDIES := dense confounded weak dependent outcomes random screen ablation coverage joint overid selection paper-test paper-intervals comparators
 
 .PHONY: demo test test-package lint lint-rust lint-r test-rust test-r check test-install dist credits bench studies docs install setup clean
 .NOTPARALLEL:
@@ -29,8 +29,8 @@ test-package: check test-install
 
 setup:
 	@sh scripts/setup.sh --develop AER bit64 broom clubSandwich data.table estimatr Formula future geepack generics \
-		glmnet gmm haven knitr lintr lmtest lpSolve Matrix mice pls qtl remotes rmarkdown roxygen2 sandwich survival \
-		testthat tibble
+		glmnet gmm haven knitr lintr lmtest lpSolve MASS Matrix mice pls qtl quantreg remotes rmarkdown roxygen2 \
+		sandwich survival testthat tibble
 
 install:
 	@mkdir -p "$(BUILD)/library"
@@ -71,7 +71,7 @@ test-install: dist
 	sh scripts/test-install.sh "$(BUILD)"
 
 bench: install
-	@sh scripts/setup.sh --openblas estimatr glmnet lpSolve sandwich
+	@sh scripts/setup.sh --openblas AER estimatr glmnet lpSolve quantreg sandwich survival
 	Rscript bench/bench.R $(CASES)
 
 studies: $(addprefix study-,$(STUDIES))

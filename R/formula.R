@@ -137,9 +137,13 @@ read_side <- function(formula, data, hidden, intercept) {
       )
     }
   }
-  frame <- tryCatch(
-    stats::model.frame(formula, data, na.action = stats::na.pass),
-    error = function(e) abort("The formula cannot be evaluated: ", conditionMessage(e), ".\nCheck it against `data`.")
-  )
+  frame <- evaluate_terms(formula, data, "data")
   list(frame = map_classed(frame), bulk = map_classed(bulk), runs = runs)
+}
+
+# The model frame, with its missing values. `name` is the argument that holds the data.
+evaluate_terms <- function(formula, data, name) {
+  tryCatch(stats::model.frame(formula, data, na.action = stats::na.pass), error = function(e) {
+    abort("The formula cannot be evaluated: ", conditionMessage(e), ".\nCheck it against `", name, "`.")
+  })
 }

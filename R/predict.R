@@ -105,12 +105,7 @@ formula_design <- function(data, recipe, frame) {
   # A variable that the formula only takes out, as in `. - id`, need not be there.
   unused <- as.list(attr(terms, "variables"))[-1][!used_variables(terms)]
   data[setdiff(as.character(Filter(is.name, unused)), names(data))] <- list(numeric(nrow(data)))
-  variables <- tryCatch(
-    stats::model.frame(terms, data, na.action = stats::na.pass),
-    error = function(e) {
-      abort("The formula cannot be evaluated: ", conditionMessage(e), ".\nCheck it against `newdata`.")
-    }
-  )
+  variables <- evaluate_terms(terms, data, "newdata")
   variables <- with_levels(map_classed(variables), recipe$factors, used_variables(terms))
   c(assemble_design(terms, variables, as.list(bulk), recipe$runs), list(offset = stats::model.offset(variables)))
 }

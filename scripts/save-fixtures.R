@@ -1,6 +1,8 @@
 # Saves one model and one result of each kind, once for each new format version.
 library(hdel)
-source("inst/studies/designs.R")
+for (file in list.files("inst/studies", full.names = TRUE)) {
+  source(file)
+}
 
 set.seed(1)
 moments <- function(theta, data) cbind(data - theta, (data - theta)^2 - theta)
@@ -26,4 +28,15 @@ results <- list(
   screen = hdel_screen(models$iv)
 )
 classical <- lapply(models, function(model) unname(as.matrix(hdel_confint(model, 1, method = "classical")[2:5])))
-saveRDS(list(models = models, classical = classical, results = results, tables = lapply(results, as.data.frame)), file)
+# These have only the default method, whose limits may improve, so their estimates are kept.
+others <- list(
+  series = series_design(5, n = 60),
+  two_way = two_way_design(5, c(8, 7)),
+  probit = outcome_design("probit", 0, 200, 6),
+  cox = hdel_cox(survival::Surv(time, status) ~ age + survival::strata(sex), survival::lung),
+  quantile = hdel_quantile(Ozone ~ Wind, airquality, 0.25, smoothing = 5),
+  weak = hdel_iv(mpg ~ wt | qsec, mtcars)
+)
+others <- lapply(others, function(model) list(model = model, result = hdel_confint(model, 1)))
+tables <- lapply(results, as.data.frame)
+saveRDS(list(models = models, classical = classical, results = results, tables = tables, others = others), file)

@@ -1,6 +1,6 @@
 # Default 95% intervals in designs drawn at random, with room for exact rows and with more columns than
 # rows. The shipped table is of the designs from 9001, on which nothing was tuned. FIRST_DESIGN gives
-# another set, and REGIMES reruns only some parts, such as "further_exact further_wide".
+# another set. REGIMES reruns only some parts, such as "further_exact further_wide", and KIND one kind.
 source("studies/runner.R")
 
 first <- as.integer(Sys.getenv("FIRST_DESIGN", "9001"))
@@ -33,10 +33,17 @@ for (regime in match.arg(chosen, names(regimes), several.ok = TRUE)) {
     set.seed(design, kind = "Mersenne-Twister")
     plan$recipe(design)
   })
-  rows <- run_study("random", data.frame(design = plan$designs), plan$samples, chunk = plan$samples, function(setting) {
-    set.seed(sample.int(1e9, 1) + setting$design) # or all designs would share their random numbers
-    plan$assess(recipes[[as.character(setting$design)]])
-  })
+  wanted <- vapply(recipes, function(recipe) Sys.getenv("KIND") %in% c("", recipe$kind), NA)
+  rows <- run_study(
+    "random",
+    data.frame(design = plan$designs[wanted]),
+    plan$samples,
+    chunk = plan$samples,
+    function(setting) {
+      set.seed(sample.int(1e9, 1) + setting$design) # or all designs would share their random numbers
+      plan$assess(recipes[[as.character(setting$design)]])
+    }
+  )
   found <- summarize_by(rows, "design", function(part) {
     recipe <- recipes[[as.character(part$design[1])]]
     coverage <- mean_and_error(part$covered, part$sample)
@@ -51,7 +58,10 @@ for (regime in match.arg(chosen, names(regimes), several.ok = TRUE)) {
       wrong_and_ok = mean(!part$covered & !part$flagged)
     )
   })
-  table <- rbind(table[table$regime != regime, ], found)
+  table <- rbind(
+    table[table$regime != regime | (nzchar(Sys.getenv("KIND")) & table$kind != Sys.getenv("KIND")), ],
+    found
+  )
   print(random_summary(regime, table), digits = 3)
   print(random_worst(regime, table), digits = 3)
 }

@@ -1,5 +1,5 @@
 # Designs and measures are those of the studies.
-for (file in c("designs.R", "dense.R", "confounded.R", "random.R", "measures.R")) {
+for (file in paste0(c("designs", "dense", "confounded", "random", "measures", "weak", "dependent", "outcomes"), ".R")) {
   source(system.file("studies", file, package = "hdel"), local = TRUE)
 }
 
@@ -97,6 +97,10 @@ fatalities <- function() {
   states <- data_set("Fatalities", "AER")
   states$rate <- 1e4 * states$fatal / states$pop
   states
+}
+
+standard_errors <- function(result) {
+  attr(result, "details")$std.error
 }
 
 is_sparse <- function(result) {

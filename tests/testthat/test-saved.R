@@ -30,6 +30,11 @@ test_that("saved models and results of every format version still open and work"
       expect_output(print(saved$results[[kind]]), printed[[kind]](saved$results[[kind]]))
       expect_equal(as.data.frame(saved$results[[kind]]), saved$tables[[kind]])
     }
+    for (other in saved$others) {
+      expect_equal(coef(hdel_confint(other$model, 1)), coef(other$result), tolerance = 1e-4)
+      expect_output(print(other$result), paste0("n = ", other$model$n, ".*", digits(other$result$estimate)))
+      expect_equal(range(hdel_pieces(other$result)[-1]), c(other$result$conf.low, other$result$conf.high))
+    }
     errors <- attr(saved$results$confint, "details")$std.error %||% rep(NA_real_, 4)
     expect_equal(tidy_result(saved$results$confint)$std.error, errors)
     expect_equal(unname(diag(suppressMessages(vcov(saved$results$confint)))), errors^2)

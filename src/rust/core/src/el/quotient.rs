@@ -32,6 +32,11 @@ impl Quotient {
         (a * one - b * t).powi(2) / (v0 * one * one - 2.0 * v1 * one * t + v2 * t * t).max(f64::MIN_POSITIVE)
     }
 
+    /// The statistic far from the root: the squared t statistic of the score's slope.
+    pub fn far(&self) -> f64 {
+        self.score[1].powi(2) / self.variance[2]
+    }
+
     /// The value at which the score is zero.
     pub fn root(&self) -> f64 {
         self.origin + self.unit * self.score[0] / self.score[1]

@@ -112,7 +112,7 @@ pub fn shared_strength(model: &dyn Model, row: &Sparse, direction: &Sparse, spar
 pub fn roles(model: &dyn Model) -> Option<[Vec<usize>; 2]> {
     let data = data_of(model)?;
     let roles = Roles::new(&data.x, data.z.as_ref()?);
-    Some([roles.endogenous(&data.x), (0..roles.excluded.len()).filter(|&j| roles.excluded[j]).collect()])
+    Some([roles.endogenous(&data.x), roles.offered()])
 }
 
 /// The first-stage F statistic of the instrument aᵀz for the regressor dᵀx, where there are instruments.

@@ -42,6 +42,11 @@ impl Roles {
         (0..x.ncols()).filter(|&k| self.copies[k].is_none() && x.col_as_slice(k).iter().any(|&v| v != 0.0)).collect()
     }
 
+    /// The excluded instruments.
+    pub fn offered(&self) -> Vec<usize> {
+        (0..self.excluded.len()).filter(|&j| self.excluded[j]).collect()
+    }
+
     /// The instruments that are multiples of some regressors, in order.
     pub fn controls(&self, regressors: impl Iterator<Item = usize>) -> Vec<usize> {
         let mut controls: Vec<usize> = regressors.filter_map(|k| self.copies[k]).collect();

@@ -7,7 +7,7 @@ use super::Link;
 use super::index::{Data, IndexModel, Input, Likelihood, Linear, Residuals};
 use super::working::{Blocks, Working};
 use crate::numeric::lasso::DesignGram;
-use crate::numeric::linalg::{Sparse, deviation, dot, mean};
+use crate::numeric::linalg::{Sparse, dot, mean, median};
 use crate::tuning::{FEW_EVENTS, FEW_UNITS, SMOOTHING_RATE};
 use crate::{Result, Run, Status};
 
@@ -47,8 +47,9 @@ pub fn bandwidth(data: &Data, theta: &[f64], level: f64) -> f64 {
     let [low, high] = [-0.5, 0.5].map(|side| level + side * level.min(1.0 - level));
     let local = (percentile(&residuals, high) - percentile(&residuals, low))
         / (Link::Probit.index(high) - Link::Probit.index(low));
-    // Where the fit sits on a heap of equal responses, that scale would shrink to nothing.
-    let scale = local.max(FLOOR * deviation(&residuals).min(deviation(&data.response)));
+    // On a heap of equal residuals, the typical distance of the others stands in.
+    let distances = residuals.iter().map(|e| (e - percentile(&residuals, level)).abs()).filter(|&d| d > 0.0);
+    let scale = if local > 0.0 { local } else { median(distances.collect()).unwrap_or(1.0) };
     let offered = data.x.ncols() as f64;
     let columns =
         if data.x.ncols() < data.capacity() { offered } else { (fitted as f64 * offered.ln()).min(rows as f64) };

@@ -3,7 +3,8 @@
 use faer::Mat;
 
 use crate::el::{Equations, Fit, Ratio};
-use crate::model::sampling::{Dependence, Pooling};
+use crate::model::sampling::{Dependence, Part, Pooling};
+use crate::outcome::refuse;
 use crate::{Result, Run};
 
 /// One equation for each free parameter, summed over groups of rows.
@@ -35,7 +36,14 @@ impl Equations for Pooled<'_> {
 
 /// Pools a ratio's scores, with a `correction` of the variance for each part of the dependence.
 pub fn pool<'a>(ratio: Ratio<'a>, dependence: &'a Dependence, corrections: &[f64], run: &Run) -> Result<Ratio<'a>> {
-    let asked = ratio.influence.clone();
+    let (asked, count) = (ratio.influence.clone(), ratio.gradients()?.nrows());
+    let groups = dependence.parts.iter().map(Part::count).max().unwrap_or_default();
+    if count >= groups {
+        return refuse(format!(
+            "`parm` has {count} parameters, too many to treat jointly with {groups} blocks or clusters.\n\
+             Name fewer, or use hdel_confint(adjust = \"simultaneous\")."
+        ));
+    }
     let change = |rows, fit: &Fit| -> Box<dyn Equations + 'a> {
         let targets = &fit.values * &fit.sensitivity;
         let columns = [&targets, &asked].into_iter().flat_map(|m| (0..m.ncols()).map(|j| m.col_as_slice(j)));

@@ -4,11 +4,13 @@
 mod dependence;
 mod effects;
 pub mod series;
+mod shared;
 mod split;
 mod sweep;
 
 pub use dependence::{Dependence, Links, Part, Pooling};
 pub use effects::Effects;
+pub use shared::Shocks;
 pub use split::{Split, Way};
 pub use sweep::{Scratch, Sweep};
 
@@ -67,6 +69,12 @@ impl Sampling {
     /// The dependence between units, if there is any.
     pub fn dependence(&self) -> Option<&Dependence> {
         self.dependence.as_ref()
+    }
+
+    /// The units as groups of rows, if they have several.
+    pub fn units_as_part(&self) -> Option<Part> {
+        let codes = || self.ranges().enumerate().flat_map(|(unit, rows)| rows.map(move |_| unit as u32)).collect();
+        self.is_grouped().then(|| Part::Clusters(Factor::new(codes())))
     }
 
     /// The variance of the sum of some centred scores of the units.

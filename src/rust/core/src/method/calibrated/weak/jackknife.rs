@@ -8,6 +8,7 @@ use faer::Mat;
 
 use super::stage::Stage;
 use crate::el::Quotient;
+use crate::model::sampling::{Sampling, Shocks};
 use crate::numeric::lanczos::SINGULAR;
 use crate::numeric::linalg::{axpy, cross_product, dot, from_columns, moved, reciprocal, times, transpose_times};
 use crate::{Result, Run};
@@ -31,6 +32,17 @@ impl Smoother {
         Self { root: Mat::zeros(instrument.len(), 0), fitted: instrument }
     }
 
+    /// (N ∘ J) v: the part of each row's fit to v that comes from the rows that may depend on it.
+    fn own_part(&self, sampling: &Sampling, values: &[f64]) -> Vec<f64> {
+        let mut own = vec![0.0; values.len()];
+        for column in self.columns() {
+            let mut part = column.to_vec();
+            sampling.weight(&sampling.neighbourhood(column, values), &mut part);
+            axpy(1.0, &part, &mut own);
+        }
+        own
+    }
+
     fn columns(&self) -> impl Iterator<Item = &[f64]> {
         (0..self.root.ncols()).map(|a| self.root.col_as_slice(a))
     }
@@ -39,8 +51,6 @@ impl Smoother {
 /// The test of one first stage.
 pub struct Jackknife {
     pub quotient: Quotient,
-    /// w.
-    pub instrument: Vec<f64>,
     /// wᵀd / |w|.
     pub strength: f64,
     /// The effective number of units.
@@ -80,46 +90,50 @@ impl Jackknife {
             quotient: Quotient { origin: unit * origin, unit, score, variance },
             strength: score[1] / total.sqrt(),
             effective: total * total / dot(&squares, &squares),
-            instrument,
             influence,
         })
     }
 }
 
-/// w, less the controls and the effects. Taking those out returns a share of what was left out, and
-/// so that much more is left out first.
+/// w, less the controls and the effects. Their projection M returns a part of what was left out, and
+/// so that much more is left out.
 fn instrument(stage: &Stage, smoother: &Smoother, run: &Run) -> Result<Vec<f64>> {
-    let (sampling, controls) = (&stage.data.sampling, &stage.span.vectors);
-    let mut own = vec![0.0; stage.regressor.len()];
-    for column in smoother.columns() {
-        let mut part = column.to_vec();
-        sampling.weight(&sampling.neighbourhood(column, &stage.regressor), &mut part);
-        axpy(1.0, &part, &mut own);
-    }
-    if sampling.is_grouped() || sampling.dependence().is_some() {
-        let shared = |a: &[f64], b: &[f64]| dot(&sampling.products(a, b), &sampling.neighbourhood(a, b));
-        let mut returned = 0.0;
-        for column in smoother.columns() {
-            run.check()?;
-            returned += (0..controls.ncols()).map(|c| shared(column, controls.col_as_slice(c))).sum::<f64>();
-        }
-        let share = returned * reciprocal(smoother.root.squared_norm_l2());
-        let kept = sampling.retained(0.0) * (1.0 - share).max(1.0 / sampling.units() as f64);
-        own.iter_mut().for_each(|v| *v /= kept);
-    } else {
+    let sampling = &stage.data.sampling;
+    let (mut own, units) = (smoother.own_part(sampling, &stage.regressor), sampling.units_as_part());
+    let parts = sampling.dependence().map_or(units.as_slice(), |dependence| &dependence.parts);
+    if parts.is_empty() {
         let mut leverages = vec![0.0; own.len()];
         stage.span.add_leverages(&mut leverages);
         stage.sweep.iter().for_each(|sweep| sweep.add_leverages(&mut leverages));
         own.iter_mut().zip(leverages).for_each(|(v, h)| *v = if 1.0 - h > SINGULAR { *v / (1.0 - h) } else { 0.0 });
+    } else if smoother.root.ncols() > 0 {
+        let shocks = Shocks { parts, roots: &stage.roots };
+        let weights = shocks.solve(
+            |values| stage.partial_out(values),
+            stage.rows(),
+            &biases(stage, smoother, shocks, run)?,
+            run,
+        )?;
+        axpy(1.0, &shocks.times(&weights, &stage.regressor), &mut own);
     }
-    let mut instrument = moved(&smoother.fitted, -1.0, &own);
-    if let Some(sweep) = &stage.sweep {
-        instrument.iter_mut().zip(&stage.roots).for_each(|(w, root)| *w /= root);
-        sweep.residualize(&mut instrument, run)?;
-        instrument.iter_mut().zip(&stage.roots).for_each(|(w, root)| *w *= root);
+    Ok(stage.partial_out(moved(&smoother.fitted, -1.0, &own)))
+}
+
+/// tr {J − M (N ∘ J) M} C for each component C: the mean of the score, were C the covariance of the two errors.
+fn biases(stage: &Stage, smoother: &Smoother, shocks: Shocks, run: &Run) -> Result<Vec<f64>> {
+    let sampling = &stage.data.sampling;
+    let own = |v: &[f64]| dot(v, &smoother.own_part(sampling, v));
+    let mut biases = vec![0.0; 1 + shocks.parts.len()];
+    smoother.columns().for_each(|column| axpy(1.0, &shocks.forms(column), &mut biases));
+    let returned = (0..stage.span.rank()).map(|c| own(stage.span.vectors.col_as_slice(c)));
+    biases[0] = (1.0 - sampling.retained(0.0)) * biases[0] + returned.sum::<f64>();
+    for (bias, part) in biases[1..].iter_mut().zip(shocks.parts) {
+        for bundle in part.bundles(shocks.roots) {
+            run.check()?;
+            *bias -= own(&stage.partial_out(bundle));
+        }
     }
-    stage.span.remove(&mut instrument);
-    Ok(instrument)
+    Ok(biases)
 }
 
 /// (1 − h_g)^(−1/2), for the leverage of the controls and of w itself along each unit's part of w.

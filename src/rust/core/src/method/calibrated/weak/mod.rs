@@ -3,6 +3,7 @@
 //! A first stage that is fitted or chosen on the errors that it then tests biases the score. Where
 //! that could matter, a jackknife score test takes the place of the EL ratio.
 
+mod controls;
 mod jackknife;
 mod stage;
 
@@ -12,8 +13,8 @@ use crate::method::{Ratios, Start, Subject, few_units};
 use crate::model::index::{Data, IndexModel};
 use crate::model::instruments::Roles;
 use crate::numeric::linalg::from_columns;
-use crate::outcome::or_else_status;
-use crate::tuning::Tuning;
+use crate::outcome::{fail, or_else_status};
+use crate::tuning::{Tuning, UNITS_PER_EQUATION, WEAK};
 use crate::{Result, Run, Status};
 use jackknife::Jackknife;
 use stage::Stage;
@@ -45,17 +46,27 @@ impl<'m> Guarded<'m> {
         let (weak, count) = (ratio.sources.weak, used.len() as f64);
         // Half the bias that the instruments may have costs under one point of coverage.
         let tolerance = 0.5 * self.tuning.most_bias;
-        let chosen = used.len() < self.roles.excluded.iter().filter(|&&is| is).count();
+        let offered = self.roles.offered();
         // The score of K instruments with the concentration μ² is off by at most (K − 1) / μ standard errors.
-        if !weak && !chosen && count - 1.0 <= tolerance * (count * strength.unwrap_or(0.0)).sqrt() {
+        if !weak && used.len() == offered.len() && count - 1.0 <= tolerance * (count * strength.unwrap_or(0.0)).sqrt() {
             return Ok(());
         }
-        let stage =
-            Stage::new(self.data, &self.roles, self.target, ratio.sources.controls.as_deref(), &self.tuning, run)?;
+        let controls = match &ratio.sources.controls {
+            Some(selected) => controls::choose(self.data, self.target, selected, [&used, &offered], &self.tuning, run)?,
+            None => (0..self.data.x.ncols()).collect(),
+        };
+        let stage = Stage::new(self.data, &self.roles, self.target, &controls, run)?;
+        if stage.rows() < UNITS_PER_EQUATION && ratio.sparse {
+            return fail(Status::NotSparse);
+        }
         let overfitted = stage.estimate(&used, run)?;
         let margin = tolerance * ratio.standard_error(0);
-        let agrees = |test: &Jackknife| !weak && (test.quotient.root() - overfitted).abs() <= margin;
+        // Instruments that were chosen by luck look strong only in the sample that chose them.
+        let agrees = |test: &Jackknife| {
+            !weak && test.quotient.far() >= WEAK && (test.quotient.root() - overfitted).abs() <= margin
+        };
         let Some(test) = stage.best_test(&used, agrees, run)? else { return Ok(()) };
+        ratio.sources.controls = ratio.sparse.then_some(controls);
         self.replace(ratio, test, &stage)
     }
 
@@ -76,9 +87,6 @@ impl<'m> Guarded<'m> {
         }
         ratio.flag(few_units(&[effective], self.data.sampling.units()));
         (ratio.robust, ratio.working_variance) = (Some(quotient), None);
-        if ratio.sparse {
-            ratio.sources.controls = Some(stage.controls());
-        }
         Ok(())
     }
 }
@@ -101,7 +109,9 @@ impl Ratios for Guarded<'_> {
         let mut ratio = self.inner.ratio(subject, run)?;
         if guarded {
             let outcome = self.guard(&mut ratio, run);
-            or_else_status(outcome, |_| ratio.flag(Status::WeakInstruments))?;
+            or_else_status(outcome, |status| {
+                ratio.flag(if status.is_fatal() { Status::WeakInstruments } else { status })
+            })?;
         }
         Ok(ratio)
     }

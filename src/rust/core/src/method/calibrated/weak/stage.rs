@@ -8,7 +8,6 @@ use crate::model::instruments::{Roles, Selection, instrument_gram};
 use crate::model::sampling::Sweep;
 use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, reciprocal};
 use crate::outcome::fail;
-use crate::tuning::{INSTRUMENT_PENALTY, Tuning};
 use crate::{Result, Run, Status};
 
 /// A ridge fit needs a matrix of rows by rows, and is tried up to this many (8 MB).
@@ -30,28 +29,9 @@ pub struct Stage<'m> {
 }
 
 impl<'m> Stage<'m> {
-    /// With every control, or with the `selected` regressors and those that predict d or its instrument.
-    pub fn new(
-        data: &'m Data,
-        roles: &'m Roles,
-        target: usize,
-        selected: Option<&[usize]>,
-        tuning: &Tuning,
-        run: &Run,
-    ) -> Result<Self> {
-        let Some(selected) = selected else {
-            return Self::with(data, roles, target, roles.controls(0..data.x.ncols()), run);
-        };
-        let first = Self::with(data, roles, target, roles.controls(selected.iter().chain(&data.free).copied()), run)?;
-        let regressor = data.x.col_as_slice(target);
-        let second = first.widened(&first.lasso(regressor, 1.0, |_| false, run)?, run)?;
-        let mut instrument = second.best_test(&[], |_| false, run)?.map_or_else(Vec::new, |test| test.instrument);
-        instrument.iter_mut().zip(&second.roots).for_each(|(w, root)| *w /= root);
-        second
-            .widened(&second.lasso(&instrument, tuning.liberal / INSTRUMENT_PENALTY, |j| roles.excluded[j], run)?, run)
-    }
-
-    fn with(data: &'m Data, roles: &'m Roles, target: usize, controls: Vec<usize>, run: &Run) -> Result<Self> {
+    /// Takes out the regressors that are `controls`.
+    pub fn new(data: &'m Data, roles: &'m Roles, target: usize, controls: &[usize], run: &Run) -> Result<Self> {
+        let controls = roles.controls(controls.iter().copied());
         let roots: Vec<f64> = data.weights.iter().map(|w| w.sqrt()).collect();
         let fill = |a: usize, out: &mut [f64]| {
             out.copy_from_slice(&whitened(data.instruments().col_as_slice(controls[a]), &roots));
@@ -67,37 +47,14 @@ impl<'m> Stage<'m> {
         Ok(Self { data, roles, target, roots, sweep, controls, span, response, regressor })
     }
 
-    /// The same with the controls of a fit added.
-    fn widened(&self, fit: &Sparse, run: &Run) -> Result<Self> {
-        let added = fit.index.iter().filter(|&&j| !self.roles.excluded[j]);
-        let mut controls: Vec<usize> = self.controls.iter().chain(added).copied().collect();
-        controls.sort_unstable();
-        controls.dedup();
-        Self::with(self.data, self.roles, self.target, controls, run)
-    }
-
-    /// The controls, as regressors.
-    pub fn controls(&self) -> Vec<usize> {
-        let is_control = |k: &usize| self.roles.copies[*k].is_some_and(|j| self.controls.binary_search(&j).is_ok());
-        (0..self.roles.copies.len()).filter(is_control).collect()
-    }
-
     /// The degrees of freedom that the effects and the controls leave.
-    fn rows(&self) -> usize {
+    pub fn rows(&self) -> usize {
         self.data.sampling.free_rows().saturating_sub(self.span.rank()).max(1)
     }
 
     /// The share of the units' degrees of freedom that they leave.
     pub fn share_left(&self) -> f64 {
         self.data.sampling.retained(self.span.rank() as f64)
-    }
-
-    /// The first stage's lasso of a column of the data, with its penalty times `share`.
-    fn lasso(&self, column: &[f64], share: f64, barred: impl Fn(usize) -> bool, run: &Run) -> Result<Sparse> {
-        let (gram, mut weighted) = (instrument_gram(self.data, self.data.instruments()), column.to_vec());
-        (gram.weighting)(&mut weighted);
-        let selection = Selection::new(&gram, &self.controls, &self.roles.excluded, self.rows());
-        selection.restricted(share, barred).fit(&weighted, column, run)
     }
 
     /// A column of the data, whitened and less the controls. It is zero if they reproduce it.
@@ -108,6 +65,17 @@ impl<'m> Stage<'m> {
         if dot(&column, &column) < 1e-16 * before {
             column.fill(0.0);
         }
+        column
+    }
+
+    /// Takes the effects and the controls out of a whitened column.
+    pub fn partial_out(&self, mut column: Vec<f64>) -> Vec<f64> {
+        if let Some(sweep) = &self.sweep {
+            column.iter_mut().zip(&self.roots).for_each(|(v, root)| *v /= root);
+            sweep.apply(&mut column);
+            column.iter_mut().zip(&self.roots).for_each(|(v, root)| *v *= root);
+        }
+        self.span.remove(&mut column);
         column
     }
 
@@ -129,8 +97,11 @@ impl<'m> Stage<'m> {
     /// The lasso's own shrunken fit. Unlike a refit it is continuous in d, with the projection on its
     /// support as the derivative, so that leaving a unit out undoes its part in the selection too.
     fn shrunken(&self, run: &Run) -> Result<Option<Smoother>> {
-        let excluded = &self.roles.excluded;
-        let fit = self.lasso(self.data.x.col_as_slice(self.target), 1.0, |j| !excluded[j], run)?;
+        let (excluded, regressor) = (&self.roles.excluded, self.data.x.col_as_slice(self.target));
+        let (gram, mut weighted) = (instrument_gram(self.data, self.data.instruments()), regressor.to_vec());
+        (gram.weighting)(&mut weighted);
+        let selection = Selection::new(&gram, &self.controls, excluded, self.rows()).restricted(1.0, |j| !excluded[j]);
+        let fit = selection.fit(&weighted, regressor, run)?;
         let fit: Sparse = fit.iter().filter(|entry| excluded[entry.0]).collect();
         if fit.is_empty() {
             return Ok(None);
@@ -168,7 +139,7 @@ impl<'m> Stage<'m> {
         agrees: impl Fn(&Jackknife) -> bool,
         run: &Run,
     ) -> Result<Option<Jackknife>> {
-        let offered: Vec<usize> = (0..self.roles.excluded.len()).filter(|&j| self.roles.excluded[j]).collect();
+        let offered = self.roles.offered();
         let test =
             |smoother: Option<Smoother>| smoother.map(|smoother| Jackknife::new(self, &smoother, run)).transpose();
         let sparse = test(if offered.len() > 1 { self.shrunken(run)? } else { None })?;

@@ -11,7 +11,8 @@
 #' With few columns the estimate is within a fraction of a standard error of `quantreg::rq()`'s.
 #'
 #' A quantile that lies on a heap of equal responses, as with small counts or many zeros, gets the status
-#' `"discrete"`. One with fewer than ten rows beyond it gets `"rare_class"`.
+#' `"discrete"`. One with fewer than ten rows beyond it gets `"rare_class"`. Smoothing shifts the intercept
+#' more than the slopes, so with more than \eqn{\sqrt n} columns the intercept gets `"oversmoothed"`.
 #'
 #' @inheritParams hdel_linear
 #' @param x A numeric, logical or sparse matrix, a data frame or one column; or a formula.

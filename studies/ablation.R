@@ -27,6 +27,7 @@ trials <- list(
   dense_100_70 = covers(function() dense_design("linear", 100, 70)),
   dense_logistic = covers(function() dense_design("logistic", 400, 80)),
   dense_iv = covers(function() dense_design("iv", 250, 40, instruments = 90)),
+  weak_iv = measured("coverage", function() assess_set(weak_design(30, 10))$covered),
   dense_200_300 = measured("flagged", function() hdel_confint(dense_design("linear", 200, 300), 1)$status != "ok"),
   sparse_flags = measured("flagged", function() hdel_confint(stress_design(), 1)$status != "ok"),
   triplet_sum = measured("usable", function() hdel_confint(triplet_design(), 1:3, fun = t(rep(1, 3)))$status == "ok"),
@@ -59,6 +60,7 @@ changes <- read.csv(
   leverage, 0, overdispersed
   clusters, 0, by_cluster
   tail, 0, far_tail
+  jackknife, 0, weak_iv
 ",
   strip.white = TRUE
 )

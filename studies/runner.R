@@ -20,8 +20,15 @@ current_build <- fingerprint(c(
   list.files("inst/studies", full.names = TRUE)
 ))
 
+# With ONLY, a regular expression, just the matching designs are run, and replace their rows of the table.
+only <- Sys.getenv("ONLY")
+
 # Stacks `draw(setting)` over the seeds 1 to `samples`, for each row of `settings`.
 run_study <- function(name, settings, samples, draw, chunk = 100, build = current_build) {
+  if (nzchar(only)) {
+    stopifnot(is.character(settings$design))
+    settings <- settings[grepl(only, settings$design), , drop = FALSE]
+  }
   folder <- file.path("_build", "studies", name, build)
   dir.create(folder, recursive = TRUE, showWarnings = FALSE)
   files <- character()
@@ -46,7 +53,14 @@ run_study <- function(name, settings, samples, draw, chunk = 100, build = curren
 
 write_table <- function(table, name, show = TRUE) {
   table[] <- lapply(table, function(column) if (is.double(column)) signif(column, 4) else column)
-  write.csv(table, file.path("inst", "extdata", paste0(name, ".csv")), row.names = FALSE)
+  file <- file.path("inst", "extdata", paste0(name, ".csv"))
+  if (nzchar(only)) {
+    whole <- read.csv(file)
+    rerun <- grepl(only, whole$design)
+    whole[c(which(rerun), nrow(whole) + seq_len(nrow(table) - sum(rerun))), ] <- table
+    table <- whole
+  }
+  write.csv(table, file, row.names = FALSE)
   if (show) print(head(table, 80))
 }
 

@@ -31,11 +31,13 @@ test_that("intervals follow the response's units and sign, and ignore how far ou
   expect_output(print(fit), "Quantile regression \\(at 0.25, smoothing [0-9.]+\\): n = 30 clusters")
 })
 
-test_that("a quantile on a heap, or with few rows beyond it, is flagged", {
+test_that("a quantile on a heap or with few rows beyond it, and an intercept among many columns, are flagged", {
   data <- transform(panel(), spent = pmax(y, 0))
   expect_equal(hdel_confint(spent ~ z, data, quantile = 0.2)$status, "discrete")
   expect_equal(hdel_confint(spent ~ o, data, quantile = 0.9)$status, "ok")
   expect_equal(hdel_confint(y ~ x, data, quantile = 0.98)$status, "rare_class")
+  wide <- hdel_quantile(matrix(rnorm(6000), 300), data$y, 0.25)
+  expect_equal(hdel_confint(wide, c("(Intercept)", "x1"))$status, c("oversmoothed", "ok"))
 })
 
 test_that("bad quantiles and smoothings are refused", {

@@ -49,6 +49,8 @@ pub enum Status {
     HighLeverage,
     /// Too few events, or non-events, for the limit to be accurate.
     RareClass,
+    /// The smoothing that many columns need shifts a quantile's intercept.
+    Oversmoothed,
     /// The fitted quantile lies on a heap of equal responses.
     Discrete,
     /// The instruments explain too little of the target's regressor.
@@ -73,11 +75,12 @@ pub enum Status {
 
 impl Status {
     /// Every status.
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 15] = [
         Self::Ok,
         Self::TauRaised,
         Self::HighLeverage,
         Self::RareClass,
+        Self::Oversmoothed,
         Self::Discrete,
         Self::WeakInstruments,
         Self::NothingToTest,
@@ -98,6 +101,7 @@ impl Status {
             Self::NotSparse => "not_sparse",
             Self::HighLeverage => "high_leverage",
             Self::RareClass => "rare_class",
+            Self::Oversmoothed => "oversmoothed",
             Self::Discrete => "discrete",
             Self::WeakInstruments => "weak_instruments",
             Self::NothingToTest => "nothing_to_test",

@@ -45,10 +45,11 @@ pub fn check_residuals(data: &Data, residuals: &[f64]) -> Result<()> {
 
 /// Trouble with one parameter that shows in the data alone.
 pub fn trouble(model: &dyn Model, parameter: usize) -> Status {
-    data_of(model).map_or(Status::Ok, |data| {
+    model.built_in().map_or(Status::Ok, |model| {
+        let data = model.data();
         let constant = data.scaling.intercept || data.sampling.effects().is_some();
         let separated = data.family.separates(data.x.col_as_slice(parameter), &data.response, constant);
-        Status::Separation.when(separated).max(data.rarity)
+        Status::Separation.when(separated).max(data.rarity).max(model.residuals().trouble(data, parameter))
     })
 }
 

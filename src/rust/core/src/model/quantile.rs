@@ -120,6 +120,13 @@ impl Residuals for Quantile {
         out.iter_mut().zip(self.rows(data, index).zip(change)).for_each(|(out, (row, change))| *out = -row.1 * change);
     }
 
+    /// Smoothing and fitting q columns each shift all the rows' quantiles by about q / n, which the
+    /// intercept takes up. That passes its standard error once q² exceeds n.
+    fn trouble(&self, data: &Data, parameter: usize) -> Status {
+        Status::Oversmoothed
+            .when(data.scaling.is_intercept(parameter) && (data.x.ncols() - 1).pow(2) > data.sampling.rows())
+    }
+
     /// A quantile that lies on a heap of equal responses has no density, and smoothing moves it.
     fn doubt(&self, data: &Data, index: &[f64]) -> Status {
         let mut rows: Vec<(f64, f64)> =

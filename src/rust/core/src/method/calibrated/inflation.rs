@@ -50,8 +50,8 @@ pub fn binomial_bias(model: &IndexModel, theta: &[f64], spared: &[usize]) -> Spa
 /// its support and `extra` more. It is 1 for any other model.
 ///
 /// A row's own residual M moves its index by M times the variance that the index has without that row.
-/// Unlike in a GLM, M is correlated with the row's weight, and so these shifts have a slope κ on the index
-/// itself. Every coefficient is then too large by the factor 1 + κ.
+/// Unlike in a GLM, M is correlated with the row's weight, and so these shifts have a slope κ on the fitted
+/// index itself. That share of every coefficient is bias. The first order cannot vouch for more than a half.
 pub fn deflation(model: &IndexModel, theta: &[f64], extra: f64) -> f64 {
     let support = Sparse::from_dense(theta).index;
     if !model.is_tied() || support.is_empty() {
@@ -67,5 +67,5 @@ pub fn deflation(model: &IndexModel, theta: &[f64], extra: f64) -> f64 {
     let shifts = linear.whitened(&(0..index.len()).map(shift).collect::<Vec<f64>>());
     let fitted = linear.whitened(&moved(&index, -1.0, &model.data().offset));
     let kappa = -dot(&fitted, &shifts) / dot(&fitted, &fitted);
-    1.0 / (1.0 + kappa.max(0.0))
+    if kappa > 0.0 { 1.0 - kappa.min(0.5) } else { 1.0 }
 }

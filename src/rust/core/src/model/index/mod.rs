@@ -56,6 +56,11 @@ pub trait Residuals: Likelihood {
         None
     }
 
+    /// Trouble with one parameter that is peculiar to the model.
+    fn trouble(&self, _data: &Data, _parameter: usize) -> Status {
+        Status::Ok
+    }
+
     /// Trouble with every target that shows in a fit.
     fn doubt(&self, _data: &Data, _index: &[f64]) -> Status {
         Status::Ok

@@ -70,7 +70,8 @@ impl<'m> Exact<'m> {
                 .map(|(fitted, instruments)| (fitted, Some(instruments)))?,
             None => (fit::fit(model, tuning, run)?, None),
         };
-        let crowded = data.family.is_binary() && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
+        let crowded =
+            (data.family.is_binary() || model.is_tied()) && 2 * (fitted.regressors.basis.rank() - 1) > data.capacity();
         let status = Status::RareClass.when(crowded).max(diagnosis::doubt(model, &fitted.theta));
         let start = Start { status, ..Start::given(fitted.theta.clone()) };
         let (mut null_space, dispersion, freedom) =

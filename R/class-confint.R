@@ -13,7 +13,8 @@
 #' * `vcov()` of intervals is the covariance of the projected scores, with the limit's finite-sample
 #'   inflation. For exact rows it is the HC2 or CR2 sandwich. The limits and p-values stay those of the EL
 #'   ratio, so they are not the estimate plus and minus a multiple of the standard error.
-#' * `nobs()` counts independent observations: subjects or clusters, where there are such.
+#' * `nobs()` counts independent observations: subjects or clusters, where there are such, but rows
+#'   under two-way clusters and in a time series.
 #'   `df.residual()` is the least of the rows' degrees of freedom, among those that are `"ok"`.
 #' * `as.data.frame()` and `tidy()` give a row for each target, coefficient or test, and `glance()`
 #'   one row for the whole result. For intervals, `tidy()` adds `std.error` and the Wald `statistic`,

@@ -14,7 +14,7 @@
 #' * `"calibrated"` assumes sparsity only where the data leave no choice, and says when it does. Where
 #'   the other columns take at most half the rows, \eqn{a} is an *exact* row, orthogonal to all of
 #'   them. The estimate is then that of [lm()], [glm()], two-stage least squares or generalized
-#'   estimating equations, with Firth's correction for a logistic model in which it matters. The
+#'   estimating equations, with its bias corrected in a binomial or Cox model where that matters. The
 #'   scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
 #'   \eqn{\nu}. With more columns than rows, \eqn{a} is a *sparse* row from an adaptive
 #'   square-root lasso, and the columns that predict the target's are refitted. That assumes that few
@@ -33,10 +33,12 @@
 #' * `"rare_class"`, `"high_leverage"`: events or non-events are too few (under ten, or under two for
 #'   each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 #'   Coverage may be below `level`.
+#' * `"discrete"`, `"oversmoothed"`: the smoothing of [hdel_quantile()] biases this result.
 #'
 #' Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 #' and never count as discoveries.
-#' * `"weak_instruments"`: the instruments explain too little of the target's regressor.
+#' * `"weak_instruments"`: the instruments explain too little of the target's regressor. The set of a lone
+#'   endogenous regressor allows for that and stays usable, though its standard error does not: see [hdel_pieces()].
 #' * `"not_sparse"`: many small coefficients appear to confound the target, or the initial fit used most
 #'   of the degrees of freedom. Name the controls that are known to matter in `keep`.
 #' * `"collinear"`: other columns reproduce over 99% of the target's, so only sparsity tells them apart.
@@ -53,8 +55,8 @@
 #' they and their `data` need, and each worker checks `g(start, data)` against your session's value. Inside
 #' `parallel::mclapply()` the plan is not used.
 #'
-#' @param model A model from [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()] or
-#'   [hdel_moments()]; or a formula, with `data` by name or in the next place.
+#' @param model A model from [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()], [hdel_cox()],
+#'   [hdel_quantile()] or [hdel_moments()]; or a formula, with `data` by name or in the next place.
 #' @param parm Names or positions of the targets. Positions count the columns of `x`; the intercept
 #'   goes by its name, `"(Intercept)"`. A factor's name means all its columns. Left out, it means
 #'   every coefficient but the intercept.
@@ -73,14 +75,16 @@
 #'   intervals that hold together and step-down p-values, from a multiplier bootstrap.
 #' @param control Settings from [hdel_control()].
 #' @param ... With a formula, the arguments of the model's constructor. A `|` in the formula chooses
-#'   [hdel_iv()], `id` chooses [hdel_repeated()], and `family` alone [hdel_glm()].
+#'   [hdel_iv()], `quantile` chooses [hdel_quantile()], a `Surv` response [hdel_cox()], `id`
+#'   [hdel_repeated()], and `family` alone [hdel_glm()].
 #' @param sparse For the default method: `FALSE` assumes nothing of the other coefficients, `TRUE`
 #'   assumes that few of them are large, and `NA` chooses by the size of the data.
 #'
 #' @return A data frame of class `hdel_confint`, with a row for each target and the columns `term`,
 #'   `estimate`, `conf.low`, `conf.high`, `p.value` (for the value zero) and `status`, in the data's
 #'   units. Its attribute `details` gives each row's `sparse`, its `std.error`, the `df` of its limit,
-#'   and the `first_stage` F statistic of an endogenous regressor. See [hdel-methods], [hdel_used()] and
+#'   the `first_stage` F statistic of an endogenous regressor, and whether its set is `robust` to weak
+#'   instruments. See [hdel-methods], [hdel_used()] and
 #'   [hdel-plots] for what can be done with it.
 #' @examples
 #' set.seed(1)

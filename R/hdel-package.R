@@ -3,8 +3,9 @@
 #' Intervals, regions and specification tests for estimating equations with more parameters or
 #' equations than observations. Sparsity is assumed only where the data leave no choice.
 #'
-#' 1. Describe a model: [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()], or your own
-#'    equations with [hdel_moments()].
+#' 1. Describe a model: [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()], [hdel_cox()],
+#'    [hdel_quantile()], or your own equations with [hdel_moments()]. Rows may be
+#'    [clustered or a time series][hdel-dependence].
 #' 2. Ask of it: [hdel_confint()], [hdel_screen()], [hdel_test()], [hdel_region()] and
 #'    [hdel_overid()]. Read the `status` of each result.
 #'

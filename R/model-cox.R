@@ -8,7 +8,8 @@
 #'
 #' The events, not the rows, decide how many columns there is room for. With exact rows the estimate is that of
 #' `survival::coxph()`. Many columns inflate that estimate, so its first-order bias is taken out where that
-#' exceeds half a standard error for some coefficient. A coefficient that the likelihood drives to infinity has
+#' exceeds half a standard error for some coefficient; where as much may be left, the status is `"rare_class"`.
+#' A coefficient that the likelihood drives to infinity has
 #' the status `"separation"`. Only the default method is available, and [hdel_pel()] is not.
 #'
 #' @inheritParams hdel_linear

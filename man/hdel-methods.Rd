@@ -62,7 +62,8 @@ them; on a region it gives the range of each component.
 \item \code{vcov()} of intervals is the covariance of the projected scores, with the limit's finite-sample
 inflation. For exact rows it is the HC2 or CR2 sandwich. The limits and p-values stay those of the EL
 ratio, so they are not the estimate plus and minus a multiple of the standard error.
-\item \code{nobs()} counts independent observations: subjects or clusters, where there are such.
+\item \code{nobs()} counts independent observations: subjects or clusters, where there are such, but rows
+under two-way clusters and in a time series.
 \code{df.residual()} is the least of the rows' degrees of freedom, among those that are \code{"ok"}.
 \item \code{as.data.frame()} and \code{tidy()} give a row for each target, coefficient or test, and \code{glance()}
 one row for the whole result. For intervals, \code{tidy()} adds \code{std.error} and the Wald \code{statistic},

@@ -11,8 +11,9 @@ equations than observations. Sparsity is assumed only where the data leave no ch
 }
 \details{
 \enumerate{
-\item Describe a model: \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, or your own
-equations with \code{\link[=hdel_moments]{hdel_moments()}}.
+\item Describe a model: \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
+\code{\link[=hdel_quantile]{hdel_quantile()}}, or your own equations with \code{\link[=hdel_moments]{hdel_moments()}}. Rows may be
+\link[=hdel-dependence]{clustered or a time series}.
 \item Ask of it: \code{\link[=hdel_confint]{hdel_confint()}}, \code{\link[=hdel_screen]{hdel_screen()}}, \code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}} and
 \code{\link[=hdel_overid]{hdel_overid()}}. Read the \code{status} of each result.
 }

@@ -37,8 +37,8 @@
 \description{
 \itemize{
 \item Intervals: a forest plot. Of many targets it shows the \code{n} with the smallest p-values, beside a
-panel of all of them. An open limit is an arrow, and a doubtful status is dashed and named. Red
-marks a usable interval that excludes zero.
+panel of all of them. An open limit is an arrow, a set in two pieces is drawn with its gap, and a
+doubtful status is dashed and named. Red marks a usable interval that excludes zero.
 \item A screen: each column's p-value, with a line at that which one more discovery would need.
 \item A region of one parameter: its EL ratio, with the critical value and the interval.
 \item A region of two: its outline, traced from the ratio on a grid. Of three: slices across the

@@ -19,8 +19,8 @@ hdel_confint(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}} or
-\code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
 
 \item{parm}{Names or positions of the targets. Positions count the columns of \code{x}; the intercept
 goes by its name, \code{"(Intercept)"}. A factor's name means all its columns. Left out, it means
@@ -48,7 +48,8 @@ intervals that hold together and step-down p-values, from a multiplier bootstrap
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
-\code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
+\code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
+\code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
 assumes that few of them are large, and \code{NA} chooses by the size of the data.}
@@ -57,7 +58,8 @@ assumes that few of them are large, and \code{NA} chooses by the size of the dat
 A data frame of class \code{hdel_confint}, with a row for each target and the columns \code{term},
 \code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} (for the value zero) and \code{status}, in the data's
 units. Its attribute \code{details} gives each row's \code{sparse}, its \code{std.error}, the \code{df} of its limit,
-and the \code{first_stage} F statistic of an endogenous regressor. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
+the \code{first_stage} F statistic of an endogenous regressor, and whether its set is \code{robust} to weak
+instruments. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
 \link{hdel-plots} for what can be done with it.
 }
 \description{
@@ -78,7 +80,7 @@ columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
 \item \code{"calibrated"} assumes sparsity only where the data leave no choice, and says when it does. Where
 the other columns take at most half the rows, \eqn{a} is an \emph{exact} row, orthogonal to all of
 them. The estimate is then that of \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, two-stage least squares or generalized
-estimating equations, with Firth's correction for a logistic model in which it matters. The
+estimating equations, with its bias corrected in a binomial or Cox model where that matters. The
 scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
 \eqn{\nu}. With more columns than rows, \eqn{a} is a \emph{sparse} row from an adaptive
 square-root lasso, and the columns that predict the target's are refitted. That assumes that few
@@ -101,12 +103,14 @@ small samples.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 Coverage may be below \code{level}.
+\item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }
 
 Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 and never count as discoveries.
 \itemize{
-\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor.
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
+endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
 of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.

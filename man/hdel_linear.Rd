@@ -17,7 +17,8 @@ hdel_linear(
   offset = NULL,
   subset = NULL,
   keep = NULL,
-  absorb = NULL
+  absorb = NULL,
+  hac = FALSE
 )
 
 hdel_iv(
@@ -32,7 +33,8 @@ hdel_iv(
   offset = NULL,
   subset = NULL,
   keep = NULL,
-  absorb = NULL
+  absorb = NULL,
+  hac = FALSE
 )
 
 hdel_glm(
@@ -47,7 +49,8 @@ hdel_glm(
   offset = NULL,
   subset = NULL,
   keep = NULL,
-  absorb = NULL
+  absorb = NULL,
+  hac = FALSE
 )
 }
 \arguments{
@@ -66,8 +69,8 @@ factor whose first level is failure, or a matrix of successes and failures.}
 \item{weights}{Weights of the rows' equations, as in \code{\link[=lm]{lm()}} with sandwich errors. They are not
 counts of repeated rows. Rows of weight zero are left out.}
 
-\item{cluster}{Labels of groups of rows that may be dependent. The cluster is then the unit of
-observation.}
+\item{cluster}{Labels of groups of rows that may be dependent. For two-way clusters give two, as
+\code{~ firm + year}, a data frame or a list. See \link{hdel-dependence}.}
 
 \item{offset}{A known part of the linear predictor. A formula may use \code{\link[=offset]{offset()}} too.}
 
@@ -80,10 +83,15 @@ one-sided formula. A factor's dummies are kept without being named, while there 
 \code{~ firm + year}, a factor, or a list of factors. \code{a:b} has a level for each combination. They
 replace the intercept, get no intervals, and need no dummy matrix.}
 
+\item{hac}{Whether the rows are a time series, in order. \code{TRUE} chooses the bandwidth from the data,
+and a number gives it, as the rows in a block. See \link{hdel-dependence}.}
+
 \item{z}{The instruments, with the exogenous columns of \code{x} among them.}
 
-\item{family}{\code{binomial}, \code{poisson} or \code{gaussian} with its canonical link: a family, its function
-or its name.}
+\item{family}{A family, its function or its name, as in \code{\link[=glm]{glm()}}: \code{gaussian}, \code{binomial}, \code{poisson},
+\code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. It may have any link of
+\code{\link[=make.link]{make.link()}}, as in \code{binomial("probit")}. With many columns prefer a link that keeps every mean in range,
+such as \code{Gamma("log")}: a fit on the edge of the range has the status \code{"not_converged"}.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -93,10 +101,10 @@ A list of class \code{hdel_model}: plain data, which can be saved and sent to wo
 \description{
 These describe a model for \code{\link[=hdel_confint]{hdel_confint()}}, \code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}}, \code{\link[=hdel_overid]{hdel_overid()}} and
 \code{\link[=hdel_pel]{hdel_pel()}}. They check the data and fit nothing. The estimating equations are
-\deqn{g_i(\theta) = w_i z_i \{y_i - \mu(o_i + x_i^T \theta)\},}
-with weights \eqn{w}, offsets \eqn{o} and the family's inverse link \eqn{\mu}, and with
-\eqn{z = x} unless there are instruments. Nothing is assumed of the errors' distribution or
-variance.
+\deqn{g_i(\theta) = w_i z_i \, (y_i - \mu_i) \, \mu'_i / V(\mu_i), \qquad \mu_i = \mu(o_i + x_i^T \theta),}
+with weights \eqn{w}, offsets \eqn{o}, and the family's inverse link \eqn{\mu} and variance function
+\eqn{V}, and with \eqn{z = x} unless there are instruments. \eqn{V} only weights the rows: nothing is
+assumed of the errors' distribution or variance. For weak instruments, see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 }
 \section{Formulas}{
 
@@ -107,7 +115,7 @@ include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Am
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 
-\code{cluster} and \code{id} take one variable, or \code{~ a:b} for each combination of two. The spellings of lme4 and
+In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. The spellings of lme4 and
 fixest, such as \code{(1 | firm)}, get an error that gives hdel's.
 }
 
@@ -122,9 +130,11 @@ message of class \code{hdel_message}.
 \examples{
 hdel_linear(mpg ~ ., mtcars)
 hdel_glm(breaks ~ wool + tension, warpbreaks, family = poisson)
+hdel_confint(Ozone ~ Solar.R + Wind, airquality, family = Gamma("log"))
+hdel_confint(case ~ spontaneous + induced, infert, family = binomial("probit"))
 hdel_linear(weight ~ Time, ChickWeight, absorb = ~Chick, cluster = Chick)
 hdel_iv(mpg ~ hp + wt | disp + cyl + wt, mtcars)
 }
 \seealso{
-\code{\link[=hdel_repeated]{hdel_repeated()}} and \code{\link[=hdel_moments]{hdel_moments()}} for the other models.
+\code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}}, \code{\link[=hdel_quantile]{hdel_quantile()}} and \code{\link[=hdel_moments]{hdel_moments()}} for the other models.
 }

@@ -4,11 +4,11 @@
 \alias{hdel_moments}
 \title{Your own estimating equations}
 \usage{
-hdel_moments(g, data, start, jacobian = NULL)
+hdel_moments(g, data, start, jacobian = NULL, ..., cluster = NULL, hac = FALSE)
 }
 \arguments{
 \item{g}{A function \code{g(theta, data)} that returns the \eqn{n \times r} matrix of equations, with
-a row for each independent observation, as in the gmm package.}
+a row for each observation, as in the gmm package.}
 
 \item{data}{Anything; it is passed on to \code{g} and \code{jacobian}.}
 
@@ -17,6 +17,14 @@ a row for each independent observation, as in the gmm package.}
 \item{jacobian}{A function \code{jacobian(theta, data, weights)} that returns the \eqn{r \times p}
 matrix \eqn{\sum_i w_i \, \partial g_i / \partial \theta}. It is checked once against finite
 differences. Without it, each Jacobian costs \eqn{p} calls of \code{g}.}
+
+\item{...}{Must be empty.}
+
+\item{cluster}{Labels of groups of \code{g}'s rows that may be dependent, in one way or two. They may be columns
+of \code{data}, as in \code{~ firm + year}. See \link{hdel-dependence}.}
+
+\item{hac}{Whether the rows are a time series, in order. \code{TRUE} chooses the bandwidth from the data,
+and a number gives it, as the rows in a block. See \link{hdel-dependence}.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its

@@ -16,8 +16,8 @@ hdel_overid(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}} or
-\code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
 
 \item{method}{\code{"calibrated"}, \code{"paper"} or \code{"classical"}.}
 
@@ -28,7 +28,8 @@ on the support, and \code{NULL} the split above. Under \code{"paper"}, \code{NUL
 \item{level}{One minus the size at which the critical value is given.}
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
-\code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
+\code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
+\code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{initial}{An initial estimate, as in \code{\link[=hdel_confint]{hdel_confint()}}. Under \code{"paper"}, a fit from
 \code{\link[=hdel_pel]{hdel_pel()}} is used as it is, and a vector starts a new one.}
@@ -80,12 +81,14 @@ the default gives that status too.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 Coverage may be below \code{level}.
+\item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }
 
 Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 and never count as discoveries.
 \itemize{
-\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor.
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
+endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
 of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.

@@ -17,8 +17,8 @@ hdel_pel(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}} or
-\code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
 
 \item{penalty, moment_penalty}{The penalties on \eqn{\theta} and \eqn{\lambda}: \code{"scad"}
 (\eqn{a = 3.7}), \code{"mcp"} (\eqn{\gamma = 3}) or \code{"l1"}, also called \code{"lasso"}. An intercept and
@@ -36,7 +36,8 @@ fit.}
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
-\code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
+\code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
+\code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 }
 \value{
 A list of class \code{hdel_pel}. \code{coef(fit)} is the estimate and \code{coef(fit, corrected = TRUE)}

@@ -38,8 +38,10 @@ and so on.}
 \code{"ar1"} (0.5 between neighbouring visits only); or a list of such names and of symmetric
 matrices with a row for each visit.}
 
-\item{family}{\code{binomial}, \code{poisson} or \code{gaussian} with its canonical link: a family, its function
-or its name.}
+\item{family}{A family, its function or its name, as in \code{\link[=glm]{glm()}}: \code{gaussian}, \code{binomial}, \code{poisson},
+\code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. It may have any link of
+\code{\link[=make.link]{make.link()}}, as in \code{binomial("probit")}. With many columns prefer a link that keeps every mean in range,
+such as \code{Gamma("log")}: a fit on the edge of the range has the status \code{"not_converged"}.}
 
 \item{intercept}{Whether to add an unpenalized constant to \code{x}, and to \code{z}.}
 
@@ -71,8 +73,9 @@ A list of class \code{hdel_model}: plain data, which can be saved and sent to wo
 A marginal regression model for subjects who are measured several times, through the quadratic
 inference functions of Qu, Lindsay and Li (2000). Each basis matrix \eqn{M_l} gives \eqn{p}
 equations for subject \eqn{i},
-\deqn{X_i^T K_i^{1/2} M_l K_i^{-1/2} \{y_i - \mu_i(\theta)\},}
-where \eqn{K_i} holds the family's variance function at the means. The subject is the unit of
+\deqn{X_i^T D_i K_i^{-1/2} M_l K_i^{-1/2} \{y_i - \mu_i(\theta)\},}
+where \eqn{K_i} holds the family's variance function at the means, and \eqn{D_i} their slopes in the index.
+The subject is the unit of
 observation. Subjects may differ in their visits, and rows may come in any order.
 }
 \details{
@@ -94,7 +97,7 @@ include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Am
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 
-\code{cluster} and \code{id} take one variable, or \code{~ a:b} for each combination of two. The spellings of lme4 and
+In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. The spellings of lme4 and
 fixest, such as \code{(1 | firm)}, get an error that gives hdel's.
 }
 

@@ -14,8 +14,8 @@ hdel_screen(
 )
 }
 \arguments{
-\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}} or
-\code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
 
 \item{level}{The error rate, such as 0.05.}
 
@@ -25,7 +25,8 @@ false ones.}
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
-\code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
+\code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
+\code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
 assumes that few of them are large, and \code{NA} chooses by the size of the data.}

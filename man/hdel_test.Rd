@@ -37,8 +37,8 @@ hdel_region(
 hdel_contains(region, points)
 }
 \arguments{
-\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}} or
-\code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
 
 \item{parm}{Names or positions of the targets. Positions count the columns of \code{x}; the intercept
 goes by its name, \code{"(Intercept)"}. A factor's name means all its columns. Left out, it means
@@ -52,7 +52,8 @@ every coefficient but the intercept.}
 linear combination in each row. The ratio is minimized subject to its value.}
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
-\code{\link[=hdel_iv]{hdel_iv()}}, \code{id} chooses \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
+\code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
+\code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{initial}{The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
 vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. The classical method only starts
@@ -105,12 +106,14 @@ each of the \eqn{m} targets, minimized over \eqn{\{\theta_M : S(\theta_M) = v\}}
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact row), or fewer than five observations or clusters decide the target.
 Coverage may be below \code{level}.
+\item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }
 
 Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 and never count as discoveries.
 \itemize{
-\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor.
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
+endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
 of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.

@@ -4,7 +4,9 @@ mod common;
 
 use common::{assert_close, normal_matrix, normals};
 use hdel_core::Run;
+use hdel_core::model::cox::cox;
 use hdel_core::model::index::Input;
+use hdel_core::model::quantile::quantile;
 use hdel_core::model::repeated::{Basis, repeated};
 use hdel_core::model::{Family, Link, Model, Variance, independent};
 use hdel_core::numeric::linalg::{Sparse, Subset};
@@ -26,6 +28,22 @@ fn check_jacobian(model: &dyn Model) {
             assert_close(jacobian.times(&Sparse::unit(k), Subset::Only(&[j]))[0], expected, 1e-6);
             assert_close(jacobian.transpose_times(&Sparse::unit(j), Subset::All)[k], expected, 1e-6);
         }
+    }
+}
+
+#[test]
+fn the_slopes_of_quantile_and_cox_equations_match_finite_differences() {
+    let (x, y, run) = (normals(40 * 3, 1), normals(40, 2), Run::unwatched(1));
+    let weights: Vec<f64> = (0..40).map(|i| 1.0 + f64::from(i % 3)).collect();
+    let input = Input { weights: Some(&weights), ..Input::new(&x, &y) };
+    check_jacobian(&quantile(&input, 0.3, Some(0.5), &run).unwrap());
+
+    let (events, strata): (Vec<f64>, Vec<u32>) = (0..40).map(|i| (f64::from(u8::from(i % 5 > 0)), i % 2)).unzip();
+    let (times, absorb): (Vec<f64>, _) = (y.iter().map(|t| (2.0 * t).round()).collect(), [strata]);
+    let family = Family { link: Link::Log, variance: Variance::Hazard };
+    let input = Input { y: &events, absorb: &absorb, family, intercept: false, ..input };
+    for efron in [true, false] {
+        check_jacobian(&cox(&input, &times, efron, &run).unwrap());
     }
 }
 

@@ -5,9 +5,12 @@
 //! working covariance that is fitted to the residuals.
 
 use super::hat::{Adjusted, Hat};
+use crate::el::Ratio;
+use crate::method::calibrated::pooled::pool;
+use crate::method::few_units;
 use crate::model::sampling::{Dependence, Part, Shocks};
 use crate::numeric::linalg::dot;
-use crate::{Result, Run};
+use crate::{Result, Run, Status};
 
 /// The working covariance of a fit's whitened errors.
 pub struct Components<'m> {
@@ -42,8 +45,34 @@ impl<'m> Components<'m> {
         self.dependence.parts.iter().map(of).collect()
     }
 
-    /// [`Self::variances`] over all the parts.
-    pub fn total(&self, hat: &Hat, row: &[f64], adjusted: &Adjusted) -> (f64, f64) {
-        self.variances(hat, row, adjusted).into_iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1))
+    /// Pools the ratio of some rows, and returns it with its components' degrees of freedom.
+    pub fn pool<'a>(
+        &'a self,
+        hat: &Hat,
+        ratio: Ratio<'a>,
+        rows: &[Vec<f64>],
+        run: &Run,
+    ) -> Result<(Ratio<'a>, Vec<f64>)> {
+        let (parts, count) = (&self.dependence.parts, rows.len() as f64);
+        let (mut corrections, mut retained) = (vec![0.0; parts.len()], 0.0);
+        for row in rows {
+            let variances = self.variances(hat, row, &hat.adjust(row.clone(), run)?);
+            for ((correction, &(expected, wanted)), part) in corrections.iter_mut().zip(&variances).zip(parts) {
+                *correction += (wanted / expected).min(part.count() as f64) / count;
+            }
+            let (expected, wanted) = total(&variances);
+            retained += (expected / wanted).min(1.0) / count;
+        }
+        let mut ratio = pool(ratio, self.dependence, &corrections, run)?;
+        let effective: Vec<f64> = ratio.effective_units()?.into_iter().map(|units| units * retained).collect();
+        // A part that shows under two groups' worth of its variance is all but fitted away.
+        let hidden = corrections.iter().zip(parts).any(|(correction, part)| 2.0 * correction > part.count() as f64);
+        ratio.flag(few_units(&effective, rows[0].len()).max(Status::HighLeverage.when(hidden)));
+        Ok((ratio, effective))
     }
+}
+
+/// The expected and wanted variances over all the parts.
+pub fn total(variances: &[(f64, f64)]) -> (f64, f64) {
+    variances.iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1))
 }

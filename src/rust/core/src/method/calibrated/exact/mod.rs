@@ -19,7 +19,6 @@ use faer::{Mat, Side};
 
 use super::inflation::deflation;
 use super::limit::{Spread, anchor, limit, with_slope};
-use super::pooled::pool;
 use crate::el::{Fit, Quantity, Ratio};
 use crate::method::{Ratios, Start, Subject, few_units, trouble};
 use crate::model::index::IndexModel;
@@ -46,6 +45,7 @@ pub struct Exact<'m> {
     spreads: Vec<f64>,
     /// The factor on the estimates that undoes their inflation, where that matters.
     deflation: f64,
+    most_bias: f64,
     anchor: f64,
     dispersion: f64,
     freedom: usize,
@@ -98,6 +98,7 @@ impl<'m> Exact<'m> {
             null_space,
             spreads,
             deflation,
+            most_bias: tuning.most_bias,
             anchor: anchor(model),
             dispersion,
             freedom,
@@ -181,31 +182,10 @@ impl<'m> Exact<'m> {
         Ok((scores, sight))
     }
 
-    /// Pools the ratio of some rows, and returns it with its components' degrees of freedom.
-    fn pooled<'a>(
-        &'a self,
-        ratio: Ratio<'a>,
-        components: &'a Components,
-        rows: &[Vec<f64>],
-        run: &Run,
-    ) -> Result<(Ratio<'a>, Vec<f64>)> {
-        let parts = &components.dependence.parts;
-        let (mut corrections, mut retained) = (vec![0.0; parts.len()], 0.0);
-        for row in rows {
-            let variances = components.variances(&self.hat, row, &self.hat.adjust(row.clone(), run)?);
-            for ((correction, &(expected, wanted)), part) in corrections.iter_mut().zip(&variances).zip(parts) {
-                *correction += (wanted / expected).min(part.count() as f64) / rows.len() as f64;
-            }
-            let [expected, wanted] =
-                [|v: &(f64, f64)| v.0, |v: &(f64, f64)| v.1].map(|f| variances.iter().map(f).sum::<f64>());
-            retained += (expected / wanted).min(1.0) / rows.len() as f64;
-        }
-        let mut ratio = pool(ratio, components.dependence, &corrections, run)?;
-        let effective: Vec<f64> = ratio.effective_units()?.into_iter().map(|units| units * retained).collect();
-        // A part that shows under two groups' worth of its variance is all but fitted away.
-        let hidden = corrections.iter().zip(parts).any(|(correction, part)| 2.0 * correction > part.count() as f64);
-        ratio.flag(few_units(&effective, self.model.sampling().units()).max(Status::HighLeverage.when(hidden)));
-        Ok((ratio, effective))
+    /// Whether the deflation, which is right to first order in q / d, may leave too much bias in the second.
+    fn stays_inflated(&self, ratio: &Ratio) -> bool {
+        let share = (1.0 - self.deflation) * self.rank() as f64 / self.model.data().capacity().max(1) as f64;
+        (0..ratio.estimate.len()).any(|k| share * ratio.estimate[k].abs() > self.most_bias * ratio.standard_error(k))
     }
 
     /// For each target, the change in X θ when it moves by 1, the other targets stay, and the
@@ -280,12 +260,13 @@ impl Ratios for Exact<'_> {
         ratio.flag(Status::HighLeverage.when(sights.iter().any(|sight| sight.lone || sight.share < 1.0 - UNSEEN)));
         if let Some(components) = &self.components {
             let freedoms;
-            (ratio, freedoms) = self.pooled(ratio, components, &kept, run)?;
+            (ratio, freedoms) = components.pool(&self.hat, ratio, &kept, run)?;
             sights
                 .iter_mut()
                 .zip(freedoms)
                 .for_each(|(sight, freedom)| sight.freedom = sight.freedom.min(freedom.max(1.0)));
         }
+        ratio.flag(Status::RareClass.when(self.stays_inflated(&ratio)));
         ratio.limit = limit(Spread {
             dimension: sights.len(),
             freedom: with_slope(

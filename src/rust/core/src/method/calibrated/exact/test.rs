@@ -4,6 +4,7 @@
 use faer::Mat;
 
 use super::Exact;
+use super::components::total;
 use super::fit::Fitted;
 use super::hat::{Adjusted, Hat};
 use super::regression::{Endogenous, Regressors, Whitening};
@@ -170,7 +171,8 @@ impl Exact<'_> {
         let retained = match (shared, components) {
             (Some(shared), _) => spare.retained(1, |row, adjusted| shared.variances(&spare.hat, row, adjusted), run)?,
             (_, Some(components)) => {
-                let variances = |row: &[f64], adjusted: &Adjusted| components.total(&spare.hat, row, adjusted);
+                let variances =
+                    |row: &[f64], adjusted: &Adjusted| total(&components.variances(&spare.hat, row, adjusted));
                 spare.retained(count.div_ceil(SAMPLED), variances, run)?
             }
             _ => 1.0,

@@ -12,7 +12,7 @@ use crate::method::projection::Projected;
 use crate::model::index::IndexModel;
 use crate::model::working::Working;
 use crate::model::{Curvature, Model};
-use crate::numeric::linalg::Sparse;
+use crate::numeric::linalg::{Reduced, Sparse};
 use crate::tuning::Tuning;
 use crate::{Error, Result, Run, Status};
 
@@ -80,16 +80,18 @@ impl<'m> Restart<'m> {
 
 /// The start of a hazard model, with its strong coefficients unpenalized. One of them may stand in for the
 /// columns that predict it, so those are first given the chance to be strong too.
-pub fn relaxed(model: &dyn Model, mut start: Start, tuning: Tuning, run: &Run) -> Result<Start> {
+pub fn relaxed(model: &dyn Model, start: Start, tuning: Tuning, run: &Run) -> Result<Start> {
     if start.status != Status::Ok || !model.built_in().is_some_and(IndexModel::is_tied) {
         return Ok(start);
     }
-    let strong_in = |start: &Start| Ok(strong(model, &model.working(&start.theta, run)?, &start.theta, &tuning));
-    let mut spared: Vec<usize> = strong_in(&start)?;
-    let suspects = Restart::new(model, tuning, run)?.suspects(&spared, &[], run)?;
-    if suspects.iter().any(|j| !spared.contains(j)) {
-        start = second(model, &[spared, suspects].concat(), &start, &tuning, run)?.unwrap_or(start);
-        spared = strong_in(&start)?;
+    let mut spared = strong(model, &model.working(&start.theta, run)?, &start.theta, &tuning);
+    let mut suspects = Restart::new(model, tuning, run)?.suspects(&spared, &[], run)?;
+    suspects.retain(|j| !spared.contains(j));
+    if !suspects.is_empty() {
+        if let Some(wider) = second(model, &[&spared[..], &suspects].concat(), &start, &tuning, run)? {
+            let found = strong(model, &model.working(&wider.theta, run)?, &wider.theta, &tuning);
+            spared.extend(found.into_iter().filter(|j| suspects.contains(j)));
+        }
     }
     Ok(if spared.is_empty() { start } else { second(model, &spared, &start, &tuning, run)?.unwrap_or(start) })
 }
@@ -100,8 +102,11 @@ fn strong(model: &dyn Model, working: &Working, theta: &[f64], tuning: &Tuning) 
     if !model.built_in().is_some_and(IndexModel::is_tied) {
         return Vec::new();
     }
-    let (precisions, knee) = (working.precisions(), tuning.knee * working.noise_level());
-    (0..theta.len()).filter(|&j| theta[j].abs() * precisions[j] > knee).collect()
+    // Given the rest of the support, since near copies can have large coefficients that cancel.
+    let (support, knee) = (working.support(theta, model.unpenalized()), tuning.knee * working.noise_level());
+    let inverse = Reduced::new(&working.gram.block(&support)).inverse();
+    let noise = |a: usize, j: usize| inverse[(a, a)].sqrt() * working.spreads[j] / working.norms[j];
+    support.iter().enumerate().filter(|&(a, &j)| theta[j].abs() > knee * noise(a, j)).map(|entry| *entry.1).collect()
 }
 
 /// A start that leaves the `spared` columns unpenalized. So many can separate or exactly fit the response,

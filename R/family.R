@@ -57,7 +57,7 @@ shape_of <- function(family) {
   if (!is_number(theta) || theta <= 0) {
     abort(
       "`family` is negative binomial, but has no positive, finite `theta`.\n",
-      "Give it, as in MASS::negative.binomial(2). Any value gives valid intervals, and that of MASS::glm.nb() short ones."
+      "Give it, as in MASS::negative.binomial(2). Any value gives valid intervals; glm.nb() gives a good one."
     )
   }
   theta

@@ -26,7 +26,7 @@ check_method <- function(method, model) {
   method
 }
 
-# Absorbed Poisson effects and baseline hazards are fitted anew at each theta, which only the default intervals allow for.
+# Absorbed Poisson effects and baseline hazards are fitted anew at each theta, which only the default allows for.
 check_equations_exist <- function(model, user) {
   if (identical(model$kind, "cox")) {
     abort(user, " cannot use a Cox model.\nUse the default method of hdel_confint(), or hdel_screen().")

@@ -19,7 +19,7 @@ status_advice <- c(
   not_sparse = "many coefficients seem to matter, so the result may be biased. Name known confounders in `keep`.",
   collinear = "other columns nearly reproduce the target. Ask for a sum of such columns, through `fun`.",
   weak_instruments = "the instruments say too little, so the level may not hold. Choose a few strong ones.",
-  discrete = "many responses equal the fitted quantile, so the level may not hold. Model the mean, or another quantile.",
+  discrete = "many responses equal the quantile, so the level may not hold. Model the mean, or another quantile.",
   oversmoothed = "with so many columns, smoothing shifts the intercept of a quantile. Report the slopes only.",
   tau_raised = "no row exists at the tau asked for, so a larger one was used. hdel_projection() gives it.",
   not_converged = "a solver stopped short. Do not report the numbers."

@@ -96,7 +96,7 @@ at_level <- function(result, level, frames) {
     call$level <- level
     again <- tryCatch(suppressMessages(eval(call, frame)), error = function(e) NULL)
     rows <- if (identical(class(again), class(result))) match(names(coef(result)), names(coef(again)))
-    if (!is.null(rows) && isTRUE(all.equal(fitted(again)[rows, ], fitted(result)[,], tolerance = 1e-10))) {
+    if (!is.null(rows) && isTRUE(all.equal(c(fitted(again)[rows, ]), c(fitted(result)), tolerance = 1e-10))) {
       return(if (is.data.frame(again)) again[rows, ] else again)
     }
   }

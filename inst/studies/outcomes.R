@@ -40,14 +40,14 @@ outcome_design <- function(kind, c, n = 200, p = 300, b = 0.5, errors = "normal"
 
 # The length of the usual interval for the first column, from the peer that is told the true support.
 oracle_length <- function(model) {
-  x <- model$x[, model$truth != 0]
+  model$x <- model$x[, model$truth != 0]
   error <- switch(
     model$kind,
-    cox = sqrt(vcov(survival::coxph(survival::Surv(model$time, model$y) ~ x))[1, 1]),
-    quantile = summary(quantreg::rq(model$y ~ x, model$quantile), se = "nid")$coefficients[2, 2],
+    cox = sqrt(vcov(survival::coxph(survival::Surv(model$time, model$y) ~ model$x))[1, 1]),
+    quantile = summary(quantreg::rq(model$y ~ model$x, model$quantile), se = "nid")$coefficients[2, 2],
     {
       family <- if (is.null(model$theta)) get(model$family)(model$link) else MASS::negative.binomial(model$theta)
-      sqrt(vcov(glm(model$y ~ x, family))[2, 2])
+      sqrt(vcov(glm(model$y ~ model$x, family))[2, 2])
     }
   )
   2 * qnorm(0.975) * error

@@ -6,7 +6,7 @@ lung <- na.omit(survival::lung[c("time", "status", "age", "sex", "ph.ecog", "ins
 # The robust errors are larger by the adjustment for leverage.
 expect_coxph <- function(fit, reference) {
   testthat::expect_equal(coef(fit), coef(reference), tolerance = 1e-6)
-  ratio <- standard_errors(fit) / sqrt(diag(vcov(reference)))
+  ratio <- sqrt(diag(vcov(fit))) / sqrt(diag(vcov(reference)))
   testthat::expect_true(all(ratio > 0.999 & ratio < 1.06))
 }
 

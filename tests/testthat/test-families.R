@@ -3,7 +3,7 @@ expect_glm <- function(formula, data, family) {
   fit <- hdel_confint(formula, data, family = family)
   errors <- unname(sqrt(diag(sandwich::vcovHC(reference, "HC2")))[-1])
   testthat::expect_lt(max(abs(fit$estimate - coef(reference)[-1]) / errors), 1e-3)
-  testthat::expect_equal(standard_errors(fit), errors, tolerance = 1e-3)
+  testthat::expect_equal(unname(sqrt(diag(vcov(fit)))), errors, tolerance = 1e-3)
 }
 
 test_that("every link and variance gives the estimates of glm() and the errors of sandwich", {

@@ -1,7 +1,8 @@
 //! The controls of the jackknife test, where they are too many to take all.
 //!
-//! An instrument is invalid through any control that predicts it and the errors, and is left out. Controls
-//! that were chosen for a fitted first stage would bias the score, so each lasso here explains one column.
+//! An instrument is invalid through any control that predicts it and the errors, and is left out. But a
+//! control that is chosen by chance, for a column that holds both instruments and errors, makes the two
+//! correlate. So only single instruments get a liberal lasso.
 
 use crate::model::index::Data;
 use crate::model::instruments::{Selection, instrument_gram};
@@ -9,7 +10,7 @@ use crate::tuning::{INSTRUMENT_PENALTY, Tuning};
 use crate::{Result, Run};
 
 /// The regressors, in order, that are `selected` or that predict d, y or an instrument. The penalty is liberal
-/// for d, y and the instruments `used`, while that leaves half the rows. For the `offered` ones it rises
+/// for the instruments `used`, while that leaves half the rows. For the `offered` ones it rises
 /// with their number, so that chance adds no more controls than for one.
 pub fn choose(
     data: &Data,
@@ -35,10 +36,11 @@ pub fn choose(
     };
     let columns = |instruments: &[usize]| instruments.iter().map(|&j| z.col_as_slice(j)).collect::<Vec<&[f64]>>();
     let strict = (1.0 + (offered.len() as f64).ln() / (count.max(2) as f64).ln()).sqrt();
-    let certain = [selected, &free, &predictors(columns(offered), strict)?].concat();
+    let outcomes = predictors(vec![data.x.col_as_slice(target), &data.response], 1.0)?;
+    let certain = [selected, &free, &outcomes, &predictors(columns(offered), strict)?].concat();
     let mut controls = Vec::new();
     for share in [tuning.liberal / INSTRUMENT_PENALTY, 1.0] {
-        controls = predictors([columns(used), vec![data.x.col_as_slice(target), &data.response]].concat(), share)?;
+        controls = predictors(columns(used), share)?;
         controls.extend(&certain);
         controls.sort_unstable();
         controls.dedup();

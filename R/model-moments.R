@@ -102,7 +102,7 @@ hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, h
       "It must return sum_i weights[i] * dg_i/dtheta. Check its sign and its use of `weights`, or leave it out."
     )
   }
-  columns <- if (!missing(cluster) && (is.data.frame(data) || is.matrix(data))) as_data(data)
+  columns <- if (!missing(cluster)) tryCatch(as_data(data), hdel_error = function(e) NULL)
   given <- if (is.null(columns)) {
     list(value = cluster)
   } else {

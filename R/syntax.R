@@ -184,6 +184,10 @@ row_expression <- function(expression, name, columns) {
   }
   parts <- operands(inner)
   is_column <- function(part) any(all.vars(part) %in% columns)
+  # In `~ a + b - 1` the constant is a formula's, and no arithmetic.
+  if (name == "cluster" && sum(vapply(added_terms(inner), is.name, NA)) > 1L && any(parts %in% 0:1)) {
+    refuse_grouping(name, deparse1(expression))
+  }
   if (!name %in% c("id", "cluster") || length(parts) < 2L || !all(vapply(parts, is_column, NA))) {
     return(expression)
   }

@@ -98,6 +98,7 @@ test_that("regions, functions, screens and simultaneous intervals allow for depe
 test_that("dependence that cannot be allowed for is refused", {
   data <- panel()
   expect_refused(hdel_linear(y ~ x, data, cluster = ~ firm + year + dead), "two ways")
+  expect_refused(hdel_linear(y ~ x, data, cluster = ~ firm + year - 1), "two-way clusters")
   expect_refused(hdel_linear(y ~ x, data, cluster = ~ firm + dead), "2 clusters in `dead`")
   expect_refused(hdel_linear(y ~ x, data, cluster = firm, hac = TRUE), "one series")
   for (hac in list(-1, 0.5, 61, NA, "auto", 1:2)) {

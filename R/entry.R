@@ -12,7 +12,7 @@ as_model <- function(model, ...) {
       hdel_iv
     } else if ("quantile" %in% given) {
       hdel_quantile
-    } else if (has_survival(model, ...)) {
+    } else if (!"family" %in% given && has_survival(model, ...)) {
       hdel_cox
     } else if ("id" %in% given) {
       hdel_repeated

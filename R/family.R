@@ -81,7 +81,7 @@ describe_family <- function(model) {
 # The response as numbers, with the weights that a two-column binomial response implies.
 as_response <- function(y, family, weights, rows) {
   if (inherits(y, "Surv")) {
-    abort("`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox().")
+    abort("`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox(), or leave `family` out.")
   }
   if (family == "binomial" && is.matrix(y) && ncol(y) == 2L) {
     counts <- lapply(1:2, function(j) as_numbers(plain_values(y)[, j], "y", rows))

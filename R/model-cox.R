@@ -70,12 +70,11 @@ special_name <- function(term) {
 
 # Moves the strata() and cluster() terms of the formula in `frame` to the arguments of those names.
 move_specials <- function(frame) {
-  formula <- frame$x
+  formula <- plain_formula(frame$x)
   specials <- c("strata", "cluster", "tt", "frailty", "ridge", "pspline")
   if (length(formula) != 3L || !any(sub("[.].*", "", all.names(formula[[3]])) %in% specials)) {
     return()
   }
-  formula <- plain_formula(formula)
   terms <- rev(added_terms(formula[[3]]))
   kinds <- vapply(terms, special_name, "")
   for (name in intersect(c("strata", "cluster"), kinds)) {
@@ -120,7 +119,8 @@ as_survival <- function(y, rows) {
 
 # Whether a formula's response is a survival time. The data are among the dots, if anywhere.
 has_survival <- function(formula, ...) {
-  response <- if (length(formula) == 3L) plain_formula(formula)[[2]]
+  formula <- plain_formula(formula)
+  response <- if (length(formula) == 3L) formula[[2]]
   if (is.call(response)) {
     return(special_name(response) == "Surv")
   }

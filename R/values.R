@@ -107,7 +107,7 @@ misplaced <- c(
   time = "It belongs to hdel_repeated(), and goes with `id`.",
   basis = "It belongs to hdel_repeated(), and goes with `id`.",
   variances = "It belongs to hdel_repeated(), and goes with `id`. Elsewhere use `weights = 1 / variances`.",
-  family = "It belongs to hdel_glm() and hdel_repeated(). An IV model is linear, and Surv() chooses a Cox model.",
+  family = "It belongs to hdel_glm() and hdel_repeated(). An IV model is linear.",
   quantile = "It belongs to hdel_quantile(), which takes no instruments.",
   strata = "It belongs to hdel_cox(). Elsewhere use `absorb`.",
   absorb = "It belongs to linear, IV and Poisson models. Use `strata` in hdel_cox(), and elsewhere a factor regressor.",

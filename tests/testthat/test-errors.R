@@ -14,7 +14,7 @@ test_that("bad data name the argument and the cause", {
   expect_refused(hdel_linear(x, y, wieghts = y), "Unused argument `wieghts`")
   expect_refused(hdel_iv(x, y, x[-1, ]), "`z` has 19 rows")
   expect_refused(hdel_iv(x, y, replace(x, 2, NaN)), "`z` has a missing value")
-  expect_refused(hdel_glm(x, y, Gamma), "`family` is \"Gamma\"")
+  expect_refused(hdel_glm(x, y, "beta"), "`family` is \"beta\"")
   expect_refused(hdel_linear(y ~ absent, data.frame(y)), "formula cannot be evaluated")
 })
 

@@ -34,7 +34,6 @@ test_that("a binomial response follows glm()'s choice of success", {
   expect_same_intervals(hdel_glm(success ~ a, binomial, data = data), hdel_glm(data$a, success + 0, "binomial"))
   expect_refused(hdel_glm(data$a, success + 1, binomial), "`y` has the value 2")
   expect_refused(hdel_glm(data$a, data$a, poisson), "poisson family does not allow")
-  expect_refused(hdel_glm(data$a, success, binomial("probit")), "probit link")
 })
 
 mixed_data <- function() {

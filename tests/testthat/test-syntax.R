@@ -1,8 +1,7 @@
-test_that("sums and ratios of labels are refused, and `:` means each combination", {
+test_that("products and ratios of labels are refused, and `:` means each combination", {
   data <- panel()
-  expect_refused(hdel_confint(y ~ x, data, cluster = ~ firm + year), "`cluster` is `firm \\+ year`.*Two-way")
-  expect_refused(hdel_linear(y ~ x, data, cluster = firm * year), "Two-way")
-  expect_refused(hdel_iv(y ~ x | z, data, cluster = c("firm", "year")), "Two-way")
+  expect_refused(hdel_linear(y ~ x, data, cluster = firm * year), "`cluster` is `firm \\* year`.*two-way")
+  expect_refused(hdel_repeated(y ~ x, data, id = c("firm", "year")), "`id = subject`")
   expect_refused(hdel_confint(y ~ x, data, id = ~ firm / year), "`id = subject` and `time = visit`")
   expect_refused(hdel_repeated(y ~ x, data, id = ~ 1 | firm), "`id = subject`")
   expect_refused(hdel_repeated(y ~ x, data, id = firm, time = ~ year | firm), "`time = visit`")

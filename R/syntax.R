@@ -184,10 +184,7 @@ row_expression <- function(expression, name, columns) {
   }
   parts <- operands(inner)
   is_column <- function(part) any(all.vars(part) %in% columns)
-  # In `~ a + b - 1` the constant is a formula's, and no arithmetic.
-  if (name == "cluster" && sum(vapply(added_terms(inner), is.name, NA)) > 1L && any(parts %in% 0:1)) {
-    refuse_grouping(name, deparse1(expression))
-  }
+  refuse_constant(inner, name)
   if (!name %in% c("id", "cluster") || length(parts) < 2L || !all(vapply(parts, is_column, NA))) {
     return(expression)
   }
@@ -204,6 +201,15 @@ row_expression <- function(expression, name, columns) {
     refuse_grouping(name, deparse1(expression))
   }
   expression
+}
+
+# In `cluster = ~ a + b - 1` the constant is a formula's, and no arithmetic.
+refuse_constant <- function(expression, name) {
+  if (
+    name == "cluster" && sum(vapply(added_terms(expression), is.name, NA)) > 1L && any(operands(expression) %in% 0:1)
+  ) {
+    refuse_grouping(name, deparse1(expression))
+  }
 }
 
 refuse_grouping <- function(name, given) {

@@ -66,7 +66,7 @@ assumed of the errors' tails or spread, but they need a density at the quantile.
 \details{
 The smoothing is \eqn{h = \sigma \{(q + \log n) / n\}^{2/5}} (He, Pan, Tan and Zhou, 2023), for \eqn{q}
 fitted columns and the scale \eqn{\sigma} of a pilot fit's residuals near the quantile. Results print it.
-With few columns the estimate is within a fraction of a standard error of \code{quantreg::rq()}'s.
+With few columns the estimate is usually within a standard error of \code{quantreg::rq()}'s.
 
 A quantile that lies on a heap of equal responses, as with small counts or many zeros, gets the status
 \code{"discrete"}. One with fewer than ten rows beyond it gets \code{"rare_class"}. Smoothing shifts the intercept

@@ -4,28 +4,44 @@
 #'
 #' * `print()` of many intervals shows those with the smallest p-values. Rows without a usable answer
 #'   come last.
-#' * `summary()` of intervals counts statuses, and rejections among the usable rows. In an IV model it gives
+#' * `summary()` of intervals counts statuses, and rejections among the usable rows. Where there is no room
+#'   for the exact projection, it computes the three leading targets again, with and without sparsity.
+#'   In an IV model it gives
 #'   each endogenous target's first-stage F statistic: the squared t statistic of its fitted instrument, over
-#'   the number of instruments. With exact rows that is robust, and allows for clusters. For a fit it lists
+#'   the number of instruments. With the exact projection that is robust, and allows for clusters. For a fit it lists
 #'   the selected coefficients, and for the over-identification test the moments with the strongest evidence.
 #' * `coef()` gives estimates, and `confint()` a matrix of limits. On a model, `confint()` computes
 #'   them; on a region it gives the range of each component.
-#' * `vcov()` of intervals is the covariance of the projected scores, with the limit's finite-sample
-#'   inflation. For exact rows it is the HC2 or CR2 sandwich. The limits and p-values stay those of the EL
+#' * `vcov()` of intervals is the covariance of the projected scores, with the critical value's finite-sample
+#'   inflation. For the exact projection it is the HC2 or CR2 sandwich. The endpoints and p-values stay those of the EL
 #'   ratio, so they are not the estimate plus and minus a multiple of the standard error.
 #' * `nobs()` counts independent observations: subjects or clusters, where there are such, but rows
 #'   under two-way clusters and in a time series.
-#'   `df.residual()` is the least of the rows' degrees of freedom, among those that are `"ok"`.
+#'   `df.residual()` is the most of the rows' degrees of freedom, among those that are `"ok"`.
 #' * `as.data.frame()` and `tidy()` give a row for each target, coefficient or test, and `glance()`
 #'   one row for the whole result. For intervals, `tidy()` adds `std.error` and the Wald `statistic`,
-#'   so `mice::pool()` and `lmtest::coeftest()` work.
-#' * `tidy()` takes `exponentiate`, `conf.int` and `conf.level`. A result holds no data, so another level runs
-#'   its call again, and is refused if the data are gone or have changed.
-#' * `update()` runs the call again with some arguments changed.
+#'   so `mice::pool()` and `lmtest::coeftest()` work. In `coeftest()` each row keeps its own degrees of freedom.
+#'   `pool()` takes one number, so a row that has fewer hands it a standard error that is larger by the ratio of the two
+#'   95% points of t, where that is over 1.05.
+#' * A standard error gives a warning in `vcov()`, `tidy()` and `coeftest()` if its row has no usable answer or is
+#'   unbounded. That reaches car, multcomp, marginaleffects and modelsummary.
+#' * A modelsummary table has its intervals at its own `conf_level`. Its foot gives the rows, the kind of model, the
+#'   clusters, the fixed effects, the projection and any status. For several quantiles, use `shape = term ~ quantile`.
+#' * [hdel-frame] has `formula()`, `model.frame()`, `residuals()` and `fitted()`.
+#' * `tidy()` takes `exponentiate`, `conf.int` and `conf.level`. Another level is computed from the model
+#'   that the result keeps.
+#' * `update()` runs the call again with some arguments changed. A model that was built in the call is built again.
+#' * `all.equal()` compares what two results found, and passes over their calls and their data.
 #' * `rbind()` of intervals keeps what they share. Where their levels differ, it adds a `level` column.
 #'
+#' @section Saving a result:
 #' Models and results are plain data with a format version, and what [saveRDS()] stores opens in
 #' every later release.
+#'
+#' A result keeps its model, and so your data, as [lm()] keeps its frame. That costs no memory while the model
+#' exists, but it is saved with the result. To save or share a result without the data, first set
+#' `attr(result, "data") <- NULL`. Everything then works but a new `conf.level`, and `update()` of a model that was
+#' built before the call. A region needs its data to test points, so save `as.data.frame(region)` in its place.
 #'
 #' @param x,object A result.
 #' @param n The most rows to print.
@@ -45,8 +61,9 @@ NULL
 
 interval_columns <- c("term", "estimate", "conf.low", "conf.high", "p.value", "status")
 
-# A part of a result keeps its attributes, unless it has lost some of the `columns` that make it one.
-table_part <- function(x, part, columns) {
+# A part of a result keeps its attributes and the details of its `rows`, unless it has lost some of the `columns`
+# that make it one.
+table_part <- function(x, part, columns, rows) {
   if (!is.data.frame(part)) {
     return(part)
   }
@@ -55,6 +72,10 @@ table_part <- function(x, part, columns) {
   }
   kept <- setdiff(names(attributes(x)), c("names", "row.names"))
   attributes(part)[kept] <- attributes(x)[kept]
+  if (!missing(rows) && !is.null(attr(x, "details"))) {
+    taken <- data.frame(row = detail_rows(x), row.names = attr(x, "row.names"))[rows, "row"]
+    attr(part, "details") <- `rownames<-`(attr(x, "details")[taken, ], NULL)
+  }
   part
 }
 
@@ -64,8 +85,11 @@ plain_table <- function(x) {
 }
 
 #' @export
-`[.hdel_confint` <- function(x, ...) {
-  table_part(x, NextMethod(), interval_columns)
+`[.hdel_confint` <- function(x, i, j, drop) {
+  columns <- if (inherits(x, "hdel_screen")) screen_columns else interval_columns
+  # With one index, that is of the columns.
+  by_row <- !missing(i) && nargs() - as.integer(!missing(drop)) > 2L
+  if (by_row) table_part(x, NextMethod(), columns, i) else table_part(x, NextMethod(), columns)
 }
 
 #' @export
@@ -73,13 +97,23 @@ as.data.frame.hdel_confint <- function(x, ...) {
   plain_table(x)
 }
 
+# Predictions test nothing, and keep their order.
 strongest_first <- function(x) {
+  if (inherits(x, "hdel_prediction")) {
+    return(seq_len(nrow(x)))
+  }
   order(!usable_rows(x), x$p.value, -abs(x$estimate) / (x$conf.high - x$conf.low))
 }
 
-sparse_rows <- function(x) {
-  details <- attr(x, "details")
-  if (is.null(details)) was_sparse(attr(x, "engine")) else stats::setNames(as.logical(detail(x, "sparse")), x$term)
+# A set that allows for weak instruments needs no advice on them.
+advised_flags <- function(x) {
+  flags <- row_flags(x)
+  unique(c(unlist(flags[!is_robust(x)]), setdiff(unlist(flags[is_robust(x)]), "weak_instruments")))
+}
+
+projections <- function(x) {
+  sparse <- if (is.null(attr(x, "details"))) rep(was_sparse(attr(x, "engine")), nrow(x)) else detail(x, "sparse")
+  stats::setNames(saved_projection(detail(x, "projection"), sparse), x$term)
 }
 
 level_label <- function(x) {
@@ -93,8 +127,9 @@ interval_heading <- function(x) {
     if (nzchar(level_label(x))) level_label(x) else "Stacked ",
     if (adjust == "simultaneous") "simultaneous ",
     "empirical likelihood intervals\nMethod: ",
-    if (is.null(attr(x, "method"))) "several" else describe_method(attr(x, "method"), sparse_rows(x)),
+    if (is.null(attr(x, "method"))) "several" else describe_method(attr(x, "method"), projections(x)),
     "\n",
+    describe_estimand(attr(x, "estimand")),
     if (is.null(attr(x, "model"))) "Several models" else describe_model(attr(x, "model")),
     "\n",
     if (adjust == "mixed") {
@@ -120,17 +155,11 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
   table$p.value <- format_p_values(table$p.value)
   print(table, digits = digits, row.names = FALSE)
   if (nrow(x) > n) {
-    cat(
-      "\nThe ",
-      n,
-      " smallest p-values of ",
-      nrow(x),
-      " targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n",
-      sep = ""
-    )
+    shown <- if (inherits(x, "hdel_prediction")) paste("first", n) else paste(n, "smallest p-values")
+    cat(sprintf("\nThe %s of %d targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n", shown, nrow(x)))
   }
   print_robust_sets(x, digits)
-  print_statuses(x$status, x$status[!usable_rows(x) | !is_robust(x)])
+  print_statuses(x$status, advised_flags(x))
   invisible(x)
 }
 
@@ -145,9 +174,10 @@ summary.hdel_confint <- function(object, ...) {
       length = stats::median(object$conf.high - object$conf.low, na.rm = TRUE),
       size = 1 - attr(object, "level"),
       first_stage = first_stage_table(object),
-      controls = stats::median(lengths(detail(object, "controls"))[sparse_rows(object) %in% TRUE]),
+      controls = stats::median(lengths(detail(object, "controls"))[projections(object) %in% "sparse"]),
+      compared = both_projections(object),
       robust = object[is_robust(object), ],
-      advised = object$status[!usable_rows(object) | !is_robust(object)],
+      advised = advised_flags(object),
       named = !is.null(attr(object, "columns")),
       rejected = as.data.frame(object)[intersect(strongest_first(object), rejected), ]
     ),
@@ -177,7 +207,14 @@ print.summary.hdel_confint <- function(x, ...) {
     print(utils::head(x$rejected, 10L), digits = 4, row.names = FALSE)
   }
   if (isTRUE(x$named) && !is.na(x$controls)) {
-    cat(sprintf("\nA sparse row adjusts for a median of %g other columns, which hdel_used() names.\n", x$controls))
+    cat(sprintf(
+      "\nA sparse projection adjusts for a median of %g other columns, which hdel_used() names.\n",
+      x$controls
+    ))
+  }
+  if (!is.null(x$compared)) {
+    cat("\nWhat sparsity buys, in pointwise intervals with and without it:\n")
+    print(x$compared, digits = 4, row.names = FALSE)
   }
   print_first_stage(x$first_stage)
   if (!is.null(x$robust)) {
@@ -185,6 +222,22 @@ print.summary.hdel_confint <- function(x, ...) {
   }
   print_advice(x$advised %||% names(x$status))
   invisible(x)
+}
+
+# The leading few targets with `sparse = FALSE` and `TRUE`, where the default had that choice and the model is kept.
+both_projections <- function(x) {
+  leading <- utils::head(intersect(strongest_first(x), which(projections(x) %in% c("spectral", "sparse"))), 3L)
+  call <- if (length(leading) > 0L && identical(attr(x, "method"), "calibrated")) self_contained_call(x)
+  if (is.null(call) || !is.null(call[["fun"]]) || has_task(x) || !is.null(x[["quantile"]])) {
+    return(NULL)
+  }
+  one <- function(sparse) {
+    changed <- with_arguments(call, list(parm = x$term[leading], sparse = sparse, adjust = NULL))
+    found <- tryCatch(suppressMessages(eval(changed)), hdel_error = function(e) NULL)
+    if (!is.null(found)) cbind(as.data.frame(found), projection = unname(projections(found)))
+  }
+  both <- rbind(one(FALSE), one(TRUE))
+  both[order(match(both$term, x$term[leading])), c("term", "projection", "estimate", "conf.low", "conf.high", "status")]
 }
 
 print_first_stage <- function(table) {
@@ -201,7 +254,7 @@ print_first_stage <- function(table) {
 
 #' @export
 coef.hdel_confint <- function(object, ...) {
-  stats::setNames(object$estimate, object$term)
+  stats::setNames(object$estimate, row_labels(object))
 }
 
 #' @rdname hdel-methods
@@ -210,11 +263,12 @@ confint.hdel_confint <- function(object, parm, level = attr(object, "level"), ..
   if (is.na(attr(object, "level"))) {
     abort("`object` stacks intervals of several levels, which one matrix would mislabel.\nUse as.data.frame().")
   }
-  limits <- limit_matrix(cbind(object$conf.low, object$conf.high), object$term, parm, level, attr(object, "level"))
+  ends <- cbind(object$conf.low, object$conf.high)
+  limits <- limit_matrix(ends, row_labels(object), parm, level, attr(object, "level"), object$term)
   if (anyNA(detail_rows(object))) `colnames<-`(limits, c("lower", "upper")) else limits
 }
 
-limit_matrix <- function(limits, terms, parm, level, computed) {
+limit_matrix <- function(limits, terms, parm, level, computed, groups = NULL) {
   if (abs(check_level(level) - computed) > 1e-12) {
     abort(
       "`level` is ",
@@ -226,7 +280,7 @@ limit_matrix <- function(limits, terms, parm, level, computed) {
   }
   shares <- format(50 + 50 * c(-level, level), trim = TRUE, scientific = FALSE, digits = 3)
   dimnames(limits) <- list(terms, paste(shares, "%"))
-  limits[find_targets(parm, list(terms = terms, p = length(terms), intercept = FALSE)), , drop = FALSE]
+  limits[find_targets(parm, list(terms = terms, groups = groups, p = length(terms), intercept = FALSE)), , drop = FALSE]
 }
 
 #' @export

@@ -14,7 +14,7 @@ as.data.frame.hdel_projection <- function(x, ...) {
 
 #' @export
 print.hdel_projection <- function(x, ...) {
-  cat(nrow(x$rows), " row(s) of the projection, over ", ncol(x$rows), " equations\n\n", sep = "")
+  cat(nrow(x$rows), " projection(s) of ", ncol(x$rows), " equations\n\n", sep = "")
   print(utils::head(as.data.frame(x), 20L), digits = 4, row.names = FALSE)
   if (nrow(x$rows) > 20L) {
     cat("For the rest: as.data.frame(x).\n")

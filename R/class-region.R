@@ -7,7 +7,7 @@ print.hdel_region <- function(x, ...) {
     "% empirical likelihood region, critical value ",
     format(x$critical, digits = 4),
     "\nMethod: ",
-    describe_method(x$method, current_region(x)$sparse),
+    describe_method(x$method, saved_projection(x[["projection"]], current_region(x)$sparse)),
     "\n",
     describe_model(x$model),
     "\n\n",
@@ -15,7 +15,7 @@ print.hdel_region <- function(x, ...) {
   )
   print(cbind(estimate = x$estimate, x$extent), digits = 4)
   cat("\nThese ranges bound the region; hdel_contains() tests a point.\n")
-  print_status(x$status, x$robust)
+  print_status(x[["flags"]] %||% x$status, x$robust)
   invisible(x)
 }
 

@@ -3,9 +3,7 @@
 screen_columns <- c("term", "estimate", "p.value", "p.adjusted", "selected", "status")
 
 #' @export
-`[.hdel_screen` <- function(x, ...) {
-  table_part(x, NextMethod(), screen_columns)
-}
+`[.hdel_screen` <- `[.hdel_confint`
 
 #' @export
 as.data.frame.hdel_screen <- function(x, ...) {
@@ -25,7 +23,7 @@ print.hdel_screen <- function(x, n = max(10, sum(x$selected)), digits = 4, ...) 
     print(table, digits = digits)
     return(invisible(x))
   }
-  method <- describe_method("calibrated", sparse_rows(x))
+  method <- describe_method("calibrated", projections(x))
   cat(screen_rate(x), "\nMethod: ", method, "\n", describe_model(attr(x, "model")), "\n\n", sep = "")
   table <- utils::head(table[order(!is_usable(x$status), x$p.value), ], n)
   table[c("p.value", "p.adjusted")] <- lapply(table[c("p.value", "p.adjusted")], format_p_values)
@@ -34,6 +32,9 @@ print.hdel_screen <- function(x, n = max(10, sum(x$selected)), digits = 4, ...) 
     cat("\nThe ", n, " smallest p-values. For the rest: print(x, n = Inf) or as.data.frame(x).\n", sep = "")
   }
   print_statuses(x$status)
+  if (isTRUE(attr(x, "neighbours"))) {
+    cat("\nMost columns have a close neighbour, which can hide a signal. hdel_sets() finds the groups that hold one.\n")
+  }
   invisible(x)
 }
 
@@ -49,7 +50,7 @@ nobs.hdel_screen <- function(object, ...) {
 
 #' @rdname hdel-plots
 #' @export
-plot.hdel_screen <- function(x, n = 10, ...) {
+plot.hdel_screen <- function(x, n = 10, ..., col = NULL) {
   usable <- !is.na(x$p.adjusted)
   height <- ifelse(usable, -log10(pmax(x$p.value, 1e-300)), 0)
   # The p-value that one more column would need.
@@ -67,13 +68,12 @@ plot.hdel_screen <- function(x, n = 10, ...) {
     ...
   )
   kinds <- list(label = c("selected", "not selected", "no usable answer"), pch = c(16, 16, 4))
-  kinds$colour <- colours[c("strong", "plain", "faint")]
+  kinds$colour <- with_colours(col, c("strong", "plain", "faint"))
   kind <- ifelse(x$selected, 1L, ifelse(usable, 2L, 3L))
   graphics::abline(h = -log10(needed), lty = 2)
   graphics::points(height, pch = kinds$pch[kind], col = kinds$colour[kind], cex = ifelse(x$selected, 1, 0.5))
-  for (j in utils::head(order(-height), min(check_count(n, "n"), count))) {
-    graphics::text(j, height[j], x$term[j], pos = if (j > nrow(x) / 2) 2 else 4, cex = 0.8)
-  }
+  named <- utils::head(order(-height), min(check_count(n, "n"), count))
+  draw_labels(named, height[named], x$term[named])
   shown <- lapply(kinds, `[`, sort(unique(kind)))
   graphics::legend("top", shown$label, pch = shown$pch, col = shown$colour, horiz = TRUE, bty = "n", cex = 0.8)
   invisible(x)

@@ -4,10 +4,11 @@
 print.hdel_test <- function(x, ...) {
   NextMethod()
   if (!is.null(x$sparse)) {
-    cat("Method: ", describe_method(sub(".*[(](.*)[)]$", "\\1", x$method), x$sparse), "\n", sep = "")
+    projection <- saved_projection(x[["projection"]], x$sparse)
+    cat("Method: ", describe_method(sub(".*[(](.*)[)]$", "\\1", x$method), projection), "\n", sep = "")
   }
   cat(describe_model(x$model), "\n", sep = "")
-  print_status(x$status, x$robust)
+  print_status(x[["flags"]] %||% x$status, x$robust)
   invisible(x)
 }
 

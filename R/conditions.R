@@ -4,6 +4,11 @@ abort <- function(...) {
   stop(errorCondition(paste0(...), class = "hdel_error"))
 }
 
+# For input that is legal, but likely to give a wrong answer.
+caution <- function(...) {
+  warning(warningCondition(paste0(...), class = "hdel_warning"))
+}
+
 # For input that is doubtful but legal.
 inform <- function(...) {
   message(structure(class = c("hdel_message", "message", "condition"), list(message = paste0(..., "\n"), call = NULL)))

@@ -7,19 +7,19 @@
 #' \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
 #' \eqn{t} where
 #' \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
-#' stays below a critical value. It need not be symmetric about the estimate. To find which of many
-#' columns matter, use [hdel_screen()].
+#' stays below a critical value. It need not be symmetric about the estimate, but under the default method
+#' neither side is shorter than that of the Wald interval. To find which of many columns matter, use [hdel_screen()].
 #'
 #' @section Methods:
 #' * `"calibrated"` assumes sparsity only where the data leave no choice, and says when it does. Where
-#'   the other columns take at most half the rows, \eqn{a} is an *exact* row, orthogonal to all of
+#'   the other columns take at most half the rows, \eqn{a} is the *exact* projection, orthogonal to all of
 #'   them. The estimate is then that of [lm()], [glm()], two-stage least squares or generalized
 #'   estimating equations, with its bias corrected in a binomial or Cox model where that matters. The
-#'   scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
-#'   \eqn{\nu}. With more columns than rows, \eqn{a} is a *sparse* row from an adaptive
-#'   square-root lasso, and the columns that predict the target's are refitted. That assumes that few
-#'   coefficients are large. In between, the sparse row is checked against the
-#'   exact one, which replaces it if they disagree or if the unselected columns matter jointly.
+#'   scores are adjusted for leverage, and the critical value is that of \eqn{F(1, \nu)} with Bell and McCaffrey's
+#'   \eqn{\nu}. With more columns, \eqn{a} is the *spectral* projection where that costs little, as it does among
+#'   correlated columns, or where many small coefficients show. It assumes that the other coefficients favour no
+#'   direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is the *sparse* projection, from an
+#'   adaptive square-root lasso, which assumes that few coefficients are large.
 #'   Results do not depend on the units of the data.
 #' * `"paper"` is the recipe of Chang, Chen, Tang and Wu: [hdel_pel()], [hdel_projection()], fixed
 #'   nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
@@ -27,20 +27,27 @@
 #' * `"classical"` is the profile EL ratio of Qin and Lawless (1994), for \eqn{r < n}.
 #'
 #' @section Status:
+#' A result keeps every finding, as its `flags`. Its `status` is the gravest of them, and one that leaves no
+#' usable answer outranks any that does.
 #' * `"ok"`: nothing was found wrong.
-#' * `"unbounded"`: the data do not bound the target on a side, and that limit is infinite.
+#' * `"fallback"`: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
+#'   or less well checked.
+#' * `"unbounded"`: the data do not bound the target on a side, and that endpoint is infinite.
 #' * `"tau_raised"`: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 #' * `"rare_class"`, `"high_leverage"`: events or non-events are too few (under ten, or under two for
-#'   each coefficient of an exact row), or fewer than five observations or clusters decide the target.
+#'   each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
 #'   Coverage may be below `level`.
+#' * `"sparsity_alone"`: the columns are correlated, and the spectral projection cannot bound the target or is
+#'   much longer. The sparse result is given, and holds only if few of the other columns matter.
+#' * `"poor_overlap"`: many rows have almost no counterpart in the other arm, so [hdel_effect()] extrapolates.
 #' * `"discrete"`, `"oversmoothed"`: the smoothing of [hdel_quantile()] biases this result.
 #'
 #' Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 #' and never count as discoveries.
 #' * `"weak_instruments"`: the instruments explain too little of the target's regressor. The set of a lone
 #'   endogenous regressor allows for that and stays usable, though its standard error does not: see [hdel_pieces()].
-#' * `"not_sparse"`: many small coefficients appear to confound the target, or the initial fit used most
-#'   of the degrees of freedom. Name the controls that are known to matter in `keep`.
+#' * `"not_sparse"`: the result is sparse, though many small coefficients appear to confound the target, or the
+#'   initial fit used most of the degrees of freedom. Use `sparse = FALSE`, or name known confounders in `keep`.
 #' * `"collinear"`: other columns reproduce over 99% of the target's, so only sparsity tells them apart.
 #'   Ask for a sum of such columns, through `fun`.
 #' * `"not_converged"`: a solver stopped short.
@@ -64,27 +71,29 @@
 #' @param method `"calibrated"`, `"paper"` or `"classical"`.
 #' @param initial The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
 #'   vector with any intercept first, or a fit from [hdel_pel()]. The classical method only starts
-#'   its search there, and exact rows have no use for it. Sparse rows search on from it for a target
+#'   its search there, and the exact projection has no use for it. The sparse one searches on from it for a target
 #'   whose confounders it leaves out.
 #' @param equations The number of projected equations for each target, in an over-identified model.
 #'   More than one shortens the paper's intervals; the default method's first is already efficient,
-#'   and exact rows use no other.
+#'   and the exact projection uses no other.
 #' @param fun A function of `theta[parm]` that returns one or more numbers, or a matrix with a
-#'   linear combination in each row. The ratio is minimized subject to its value.
+#'   linear combination in each row. The ratio is minimized subject to its value. Parameters with
+#'   a weight of zero play no part. A built-in model's combinations may load on any number of columns. Beyond half the
+#'   rows they get the projection of [predict.hdel_model()], with the loadings' own direction balanced exactly.
 #' @param adjust A method of [p.adjust()], which changes the p-values only; or `"simultaneous"`, for
 #'   intervals that hold together and step-down p-values, from a multiplier bootstrap.
 #' @param control Settings from [hdel_control()].
 #' @param ... With a formula, the arguments of the model's constructor. A `|` in the formula chooses
 #'   [hdel_iv()], `quantile` chooses [hdel_quantile()], a `Surv` response [hdel_cox()], `id`
 #'   [hdel_repeated()], and `family` alone [hdel_glm()].
-#' @param sparse For the default method: `FALSE` assumes nothing of the other coefficients, `TRUE`
-#'   assumes that few of them are large, and `NA` chooses by the size of the data.
+#' @param sparse For the default method: `FALSE` asks for the exact projection, or with more columns than rows the
+#'   spectral one. `TRUE` asks for the sparse one, and `NA` chooses by the data.
 #'
 #' @return A data frame of class `hdel_confint`, with a row for each target and the columns `term`,
 #'   `estimate`, `conf.low`, `conf.high`, `p.value` (for the value zero) and `status`, in the data's
-#'   units. Its attribute `details` gives each row's `sparse`, its `std.error`, the `df` of its limit,
-#'   the `first_stage` F statistic of an endogenous regressor, and whether its set is `robust` to weak
-#'   instruments. See [hdel-methods], [hdel_used()] and
+#'   units. Its attribute `details` gives each row's `projection`, whether that is `sparse`, its `std.error`, its `df`,
+#'   the `first_stage` F statistic of an endogenous regressor, whether its set is `robust` to weak
+#'   instruments, and its `flags`. See [hdel-methods], [hdel_used()] and
 #'   [hdel-plots] for what can be done with it.
 #' @examples
 #' set.seed(1)
@@ -106,36 +115,51 @@ hdel_confint <- function(
   ...,
   sparse = NA
 ) {
-  entered <- enter(..., .shifts = function(value) !(is_number(value) && value < 1))
+  entered <- enter(..., .shifts = function(value) !(is_number(value) && value < 1), .several = TRUE)
   model <- entered$model
   level <- check_level(level)
   adjust <- check_choice(adjust, "adjust", c(stats::p.adjust.methods, "simultaneous"))
-  request <- new_request(model, parm, method, initial, equations, fun, control, sparse)
+  targets <- if (!missing(parm)) parm
+  one <- function(model, adjust = "none", effects = TRUE) {
+    request <- new_request(model, targets, method, initial, equations, fun, control, sparse)
+    kept <- keeps_covariance(length(request$labels), model$n)
+    core <- c(request$core, covariance = if (effects && kept == "sum") "effects" else kept)
+    found <- if (adjust == "simultaneous") {
+      simultaneous_intervals(core, level)
+    } else {
+      find_intervals(c(core, level = level))
+    }
+    report_unused(request$core, found)
+    new_intervals(found, request$labels, request$core, level, request$method, entered$call, adjust, model)
+  }
+  if (has_quantiles(model)) quantile_intervals(model, one, adjust, entered$call) else one(model, adjust, FALSE)
+}
 
-  core <- c(request$core, covariance = keeps_covariance(length(request$labels), model$n))
-  found <- if (adjust == "simultaneous") simultaneous_intervals(core, level) else find_intervals(c(core, level = level))
-  report_unused(request$core, found)
+# The result of what the core `found` for a request.
+new_intervals <- function(found, labels, request, level, method, call, adjust = "none", model = request$model) {
   p_value <- nan_to_na(found$p_value)
+  found$flags[found$robust] <- lapply(found$flags[found$robust], ranked_flags, robust = TRUE)
   structure(
     list(
-      term = request$labels,
+      term = labels,
       estimate = nan_to_na(found$estimate),
       conf.low = nan_to_na(found$low),
       conf.high = nan_to_na(found$high),
       p.value = if (adjust %in% c("none", "simultaneous")) p_value else stats::p.adjust(p_value, adjust),
-      status = found$status
+      status = vapply(found$flags, gravest, "")
     ),
     row.names = c(NA, -length(p_value)),
     class = c("hdel_confint", "data.frame"),
     level = level,
-    method = request$method,
-    engine = request$method,
-    details = interval_details(request$labels, found, request$core),
+    method = method,
+    engine = method,
+    details = interval_details(labels, found, request),
     covariance = stored_covariance(found),
     columns = list(terms = model$terms, instruments = model$moment_names[found$roles$excluded], roles = found$roles),
     adjust = adjust,
-    model = model_facts(model),
-    call = entered$call,
+    model = model_facts(request$model),
+    data = model,
+    call = call,
     format_version = format_version
   )
 }

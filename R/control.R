@@ -7,7 +7,7 @@
 #'   one thread.
 #' @param draws The number of draws from a simulated limit, in [hdel_overid()] and for simultaneous
 #'   intervals. The smallest p-value is about `1 / draws`.
-#' @param tau \eqn{\tau} of [hdel_projection()], wherever rows come from that programme: under
+#' @param tau \eqn{\tau} of [hdel_projection()], wherever projections come from that programme: under
 #'   `method = "paper"`, where `NULL` is \eqn{0.5\sqrt{\log p / n}}; for further `equations`; and for sparse
 #'   rows of your own equations, unless those are scores. Any other call says that it is not used.
 #' @param gamma \eqn{\gamma} of the extended BIC in [hdel_pel()].
@@ -18,7 +18,9 @@
 #' @section Limits:
 #' A request is refused before anything is allocated if it needs more than \eqn{10^7} draws, a
 #' dense Jacobian or projection of more than \eqn{2.5 \times 10^8} entries, or a dense data matrix
-#' of more than \eqn{10^9} entries made from a sparse one, a formula or a simulation.
+#' of more than \eqn{10^9} entries made from a sparse one, a formula, a data frame or a simulation. The projection's
+#' limit also holds for `method = "paper"`, and for the working correlations of very large subjects. A power in a
+#' formula may stand for 125,250 terms, as `.^2` does on 500 columns.
 #' Intervals keep their covariances while these take at most \eqn{5 \times 10^5} numbers: for \eqn{m}
 #' targets, \eqn{m \min(m, n)}.
 #'
@@ -37,7 +39,7 @@ hdel_control <- function(
 ) {
   check_no_dots(...)
   if (!is.null(tau) && check_nonnegative(tau, "tau") >= 1) {
-    abort("`tau` is ", tau, ", at which every row of the projection is zero.\nUse a value below 1.")
+    abort("`tau` is ", tau, ", at which every projection is zero.\nUse a value below 1.")
   }
   structure(
     list(

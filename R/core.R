@@ -20,7 +20,7 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
     )
   )
   if (is.null(result$failure)) {
-    return(result$value)
+    return(with_projections(result$value))
   }
   if (result$failure == "refused") {
     abort(result$message)
@@ -31,6 +31,15 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
     ".\n",
     "If `model` was edited by hand, build it again; otherwise please report this, with the call."
   )
+}
+
+# The core names each result's projection, or none where it has no numbers. Only the sparse one assumes sparsity.
+with_projections <- function(found) {
+  if (!is.null(found[["projection"]])) {
+    found$projection[!nzchar(found$projection)] <- NA
+    found$sparse <- found$projection == "sparse"
+  }
+  found
 }
 
 # Zero lets the core use every processor that it is allowed.
@@ -48,9 +57,10 @@ nan_to_na <- function(x) {
   replace(x, is.nan(x), NA_real_)
 }
 
-# Runs a task on a request, with some of its fields replaced or added.
+# Runs a task on a request, with some of its fields replaced or added. A request may name its own task.
 ask_core <- function(task, request, ...) {
   changes <- list(...)
   request[names(changes)] <- changes
-  do.call(run_core, c(list(task), request))
+  request$task <- request$task %||% task
+  do.call(run_core, request, quote = TRUE)
 }

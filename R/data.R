@@ -10,11 +10,16 @@ gather_data <- function(frame, along, instruments = FALSE, effects = "absorb") {
   intercept <- check_flag(frame$intercept, "intercept")
   if (inherits(frame$x, "formula")) {
     data <- map_classed(as_data(frame$data %||% if (given("y")) frame$y), for_expressions)
+    if (identical(nrow(data), 0L)) {
+      abort("`data` has no rows.\nCheck how it was read or filtered.")
+    }
     found <- lapply(stats::setNames(nm = c(along, "subset")), find_column, frame, data)
     found$absorb <- find_effects(frame, effects, data)
-    hidden <- unlist(lapply(found[intersect(names(found), c("id", "cluster", "absorb"))], `[[`, "name"))
+    hidden <- unlist(lapply(found[intersect(names(found), c("id", "cluster", "absorb", "treatment"))], `[[`, "name"))
     read <- read_formula(frame$x, data, lapply(found, `[[`, "value"), intercept, hidden, instruments)
-    return(c(read, list(named = lapply(found, `[[`, "name"))))
+    used <- function(columns) if (NROW(columns) == read$total) take_rows(columns, read$rows)
+    check_one_series(frame$hac, read[["time"]], used(data), read$absorb)
+    return(c(read, list(named = lapply(found, `[[`, "name"), keep = find_keep(frame, data))))
   }
   for (name in Filter(given, c("data", "subset"))) {
     abort("`", name, "` goes with a formula, but `x` is ", describe(frame$x), ".\nUse a formula, or leave it out.")
@@ -22,6 +27,10 @@ gather_data <- function(frame, along, instruments = FALSE, effects = "absorb") {
   for (name in Filter(Negate(given), c("y", if (instruments) "z"))) {
     abort("`", name, "` is missing.\nGive it, or use a formula and `data`.")
   }
+  lagged <- "lag" %in% all.names(substitute(list(x, y, z), frame))
+  check_times(frame$y, mget(c("x", if (instruments) "z", along), frame), lagged)
+  absorb <- find_effects(frame, effects)$value
+  check_one_series(frame$hac, frame[["time"]], if (is.data.frame(frame$x)) frame$x, absorb)
   live <- live_rows(frame$weights, frame$y)
   x <- as_design(frame$x, "x", intercept, live)
   c(
@@ -29,7 +38,7 @@ gather_data <- function(frame, along, instruments = FALSE, effects = "absorb") {
     list(recipe = c(x$recipe, list(outside_offset = !is.null(frame$offset)))),
     if (instruments) list(z = as_design(frame$z, "z", intercept, live)),
     mget(along, frame),
-    list(absorb = find_effects(frame, effects)$value)
+    list(absorb = absorb, keep = find_keep(frame, NULL))
   )
 }
 
@@ -46,6 +55,12 @@ live_rows <- function(weights, y) {
 as_data <- function(data) {
   if (is.null(data) || is.data.frame(data)) {
     return(if (!is.null(data)) as.data.frame(data))
+  }
+  if (inherits(data, c("survey.design", "svyrep.design"))) {
+    abort(
+      "`data` is a survey design, which hdel does not read.\n",
+      "Give its data frame, with the sampling weights as `weights` and the primary sampling units as `cluster`."
+    )
   }
   if (is.matrix(data)) {
     return(as.data.frame(data))
@@ -66,6 +81,7 @@ argument_value <- function(name, frame, data, as_terms = FALSE, scope = environm
     })
   }
   value <- if (any(all.vars(expression) %in% names(data))) {
+    check_lags(expression, data, scope)
     joined <- as_terms && is_call(expression, c("+", ":", "*", "/", "^", "|"))
     terms <- joined && !any(vapply(operands(expression), is.numeric, NA))
     read <- if (terms) call("~", expression) else row_expression(expression, name, names(data))
@@ -103,7 +119,7 @@ find_column <- function(name, frame, data, scope = environment(frame$x)) {
 }
 
 plain_column <- function(x, name) {
-  convert <- if (name %in% c("id", "cluster", "absorb", "strata")) plain_labels else plain_values
+  convert <- if (name %in% c("id", "cluster", "absorb", "strata", "by")) plain_labels else plain_values
   if (is.data.frame(x)) map_classed(x, convert) else convert(x)
 }
 

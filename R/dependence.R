@@ -12,21 +12,33 @@
 #' Webb, 2024). Each way needs five clusters. If one is nested in the other, the coarser alone counts.
 #'
 #' @section Time series:
-#' With `hac`, the rows are one stationary series, in order of time; rows that are dropped leave no gap. The
+#' With `hac`, the rows are one stationary series, in order of time, unless `time` gives their periods. The
 #' \eqn{n} scores \eqn{f_t} are summed over \eqn{m = n / b} smooth blocks, for the bandwidth \eqn{b}:
 #' \deqn{F_j = \frac{1}{m} \sum_t f_t \left\{1 + 2 \sum_{k = 1}^{m - 1}
 #'   \cos\frac{\pi k (j - 1/2)}{m} \cos\frac{\pi k (t - 1/2)}{n}\right\}.}
 #' These are nearly independent, and the EL ratio is theirs, on at most \eqn{m - 1} degrees of freedom. Their
 #' variance is the equal-weighted cosine estimator, raised by what that would miss of an AR(1) series.
 #' `hac = TRUE` takes \eqn{b} from the rule of Lazarus, Lewis, Stock and Watson (2018), at the largest
-#' autocorrelation among the equations of a pilot fit. Results print it. A series that is too persistent for
-#' its length is left with fewer than five effective blocks, and gets the status `"high_leverage"`.
+#' autocorrelation among the equations of a pilot fit, or at their 0.7 if that is larger: a small first
+#' autocorrelation can hide a long one. Results print it. A series that is too persistent for its length is left
+#' with fewer than five effective blocks, and gets the status `"high_leverage"`. A joint hypothesis with more
+#' parameters than half the blocks gets those of the pilot's own autocorrelation, and the status `"fallback"`.
+#'
+#' With `time`, the rows may come in any order, and the bandwidth counts periods. The usual step between two times is
+#' one period, and a longer step leaves periods empty. The scores of rows that share a period are summed first. In a
+#' panel that allows for shocks that the units share and that last, as the errors of Driscoll and Kraay (1998) do. A
+#' panel without `time` gets a warning where its layout shows.
+#'
+#' `lag()` in a formula is refused where it shifts nothing, which is so of the one in the stats package.
 #'
 #' Under two-way clusters and in a time series, the estimate weights the equations as if rows were independent.
 #' It is valid, but not the efficient one of an over-identified model.
 #'
 #' @references Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). Robust inference with multiway
 #'   clustering. *Journal of Business & Economic Statistics*.
+#'
+#'   Driscoll, J. C. and Kraay, A. C. (1998). Consistent covariance matrix estimation with spatially dependent panel
+#'   data. *Review of Economics and Statistics*.
 #'
 #'   Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR inference: recommendations for
 #'   practice. *Journal of Business & Economic Statistics*.
@@ -72,7 +84,8 @@ crossed_ways <- function(clusters) {
 }
 
 # The model's fields for the `ways` that are not its units, and for `hac`.
-dependence_fields <- function(ways, hac, rows, clustered) {
+dependence_fields <- function(ways, hac, time, rows, clustered) {
+  check_time_has_hac(time, hac)
   counts <- vapply(ways, max, 0L)
   for (name in names(counts)[counts < fewest_observations]) {
     abort(
@@ -88,7 +101,11 @@ dependence_fields <- function(ways, hac, rows, clustered) {
   if (is.null(hac) || isFALSE(hac) || (is_number(hac) && hac == 0)) {
     return(if (length(ways) > 0L) list(ways = ways, clusters = counts))
   }
-  most <- floor(rows / fewest_observations)
+  series_fields(hac, if (!is.null(time)) time_periods(time), rows, clustered)
+}
+
+series_fields <- function(hac, periods, rows, clustered) {
+  most <- floor(max(periods %||% rows) / fewest_observations)
   if (!isTRUE(hac) && !(is_number(hac) && hac >= 1 && hac <= most)) {
     abort(
       sprintf("`hac` is %s.\nUse TRUE to have the bandwidth chosen, ", describe(hac)),
@@ -97,24 +114,41 @@ dependence_fields <- function(ways, hac, rows, clustered) {
   }
   if (clustered) {
     abort(
-      "`hac` is for one series, and does not go with `cluster`.\n",
-      "In a panel, `cluster = unit` allows for any dependence over time, and `~ unit + time` for common shocks too."
+      "`hac` is for one series, or a panel with `time`, and does not go with `cluster`.\n",
+      "In a panel, `cluster = unit` allows for any dependence over time, and `hac` with `time` for common shocks."
     )
   }
-  c(list(hac = TRUE), if (!isTRUE(hac)) list(bandwidth = as.double(hac)))
+  c(
+    list(hac = TRUE),
+    if (!isTRUE(hac)) list(bandwidth = as.double(hac)),
+    if (!is.null(periods)) list(periods = list(periods), period_count = max(periods))
+  )
 }
 
 is_linked <- function(model) {
   isTRUE(model[["hac"]]) || !is.null(model[["clusters"]])
 }
 
-# The model with every bandwidth that it leaves to a pilot fit.
+# The model with every bandwidth, and any negative binomial theta, that it leaves to a pilot fit.
 with_bandwidths <- function(model) {
-  if (model$kind == "quantile" && is.null(model[["smoothing"]])) {
-    model$smoothing <- run_core("smoothing", hdel_control(), model, method = "calibrated")$smoothing
+  open <- c(
+    shape = identical(model$family, "negative.binomial") && is.null(model[["theta"]]),
+    smoothing = model$kind == "quantile" && is.null(model[["smoothing"]]),
+    block_length = isTRUE(model[["hac"]]) && is.null(model[["bandwidth"]])
+  )
+  for (task in names(which(open))) {
+    chosen <- run_core(task, hdel_control(), model, method = "calibrated")
+    model[names(chosen)] <- chosen
   }
-  if (isTRUE(model[["hac"]]) && is.null(model[["bandwidth"]])) {
-    model$bandwidth <- run_core("block_length", hdel_control(), model, method = "calibrated")$bandwidth
+  model
+}
+
+# A joint ratio of `count` targets needs blocks to spare. Where the chosen ones are too few, the shorter ones that suit
+# the series' first autocorrelation stand in.
+with_enough_blocks <- function(model, count) {
+  shorter <- model[["shorter_bandwidth"]]
+  if (!is.null(shorter) && shorter < model$bandwidth && 2 * count > period_count(model) / model$bandwidth) {
+    model[c("bandwidth", "pilot")] <- list(shorter, "fallback")
   }
   model
 }
@@ -123,7 +157,9 @@ describe_dependence <- function(facts) {
   if (!is.null(facts[["clusters"]])) {
     paste0("\nClusters: ", toString(paste0(names(facts$clusters), " (", big(facts$clusters), ")")))
   } else if (!is.null(facts[["bandwidth"]])) {
-    sprintf("\nTime series, in %d blocks of %.3g rows", round(facts$rows / facts$bandwidth), facts$bandwidth)
+    unit <- if (is.null(facts[["period_count"]])) "rows" else "periods"
+    blocks <- round(period_count(facts) / facts$bandwidth)
+    sprintf("\nTime series, in %d blocks of %.3g %s", blocks, facts$bandwidth, unit)
   } else if (isTRUE(facts[["hac"]])) {
     "\nTime series, with a bandwidth to be chosen from the data"
   }

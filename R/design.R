@@ -33,6 +33,7 @@ as_design <- function(x, name, intercept = TRUE, live = TRUE) {
     x <- matrix(x, ncol = 1L)
   }
   if (!is.double(x)) {
+    check_size(length(x), limits$data, paste0("A numeric copy of `", name, "`"), "Screen its columns first.")
     storage.mode(x) <- "double"
   }
   names <- fill_names(colnames(x), ncol(x), name)
@@ -50,11 +51,29 @@ factor_levels <- function(columns) {
   lapply(Filter(is.factor, as.list(columns)), function(column) unname(column[0L]))
 }
 
+# How many columns of a design each variable becomes.
+column_counts <- function(variables) {
+  vapply(variables, function(x) if (is.factor(x)) nlevels(x) - 1 else as.double(NCOL(x)), 0)
+}
+
+# Refuses a design that is too large, given the `counts` of columns of its named terms, before any is formed.
+check_design_size <- function(rows, counts) {
+  if (rows * sum(counts) > limits$data) {
+    check_size(
+      rows * sum(counts),
+      limits$data,
+      sprintf("The design, with %s columns for %s,", big(max(counts)), listing(names(which.max(counts)))),
+      "Give a factor of many levels as `absorb`, or in a Cox model as `strata`. Otherwise use fewer levels or columns."
+    )
+  }
+}
+
 # The columns of a data frame as main effects, without the cost of terms(). Text must be factors by
 # now. With `full_first`, the first factor keeps all its levels, as in a formula without an intercept.
 expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
   variables <- fill_names(names(data), length(data), "x")
   columns <- as.list(data)
+  check_design_size(nrow(data), stats::setNames(column_counts(columns), variables))
   first_factor <- if (full_first) match(TRUE, vapply(columns, is_categorical, NA), 0L) else 0L
   labels <- as.list(variables)
   for (j in which(!vapply(columns, function(column) is.numeric(column) && is.null(dim(column)), NA))) {
@@ -82,12 +101,6 @@ expand_column <- function(column, name, full, logical_suffix) {
   }
   if (is.factor(column) && is.null(dim(column))) {
     coding <- stats::contrasts(column, contrasts = !full)
-    check_size(
-      length(column) * as.double(ncol(coding)),
-      limits$data,
-      paste0("The dummies of `", name, "`"),
-      "Merge levels."
-    )
     colnames(coding) <- colnames(coding) %||% seq_len(ncol(coding))
     return(coding[as.integer(column), , drop = FALSE])
   }

@@ -23,11 +23,12 @@ stored_covariance <- function(found) {
   if (length(found$influence) > 0L) list(effects = matrix(found$influence, influence_units(found)))
 }
 
-# The estimate and the lower limit tell which row of a table these belong to. `position` is the row's
+# The estimate and the lower endpoint show whether a row of the table is still the one described. `position` is its
 # in the stored covariance, and `controls` and `instruments` are positions, or NULL for all.
 interval_details <- function(labels, found, request) {
   answered <- !is.na(found$p_value)
-  endogenous <- if (is.null(request$fun)) request$targets %in% found$roles$endogenous else FALSE
+  single <- is.null(request[["fun"]]) && is.null(request$task)
+  endogenous <- if (single) request$targets %in% found$roles$endogenous else FALSE
   list2DF(list(
     term = labels,
     sparse = as.logical(found$sparse),
@@ -37,24 +38,29 @@ interval_details <- function(labels, found, request) {
     estimate = nan_to_na(found$estimate),
     conf.low = nan_to_na(found$low),
     position = replace(cumsum(answered), !answered, NA),
-    targets = if (is.null(request$fun)) as.list(request$targets) else rep(list(request$targets), length(labels)),
+    targets = if (single) as.list(request$targets) else rep(list(request$targets), length(labels)),
     controls = found$controls,
     instruments = found$instruments,
     robust = found$robust,
     gap.low = nan_to_na(found$gap_low),
-    gap.high = nan_to_na(found$gap_high)
+    gap.high = nan_to_na(found$gap_high),
+    flags = found$flags,
+    projection = found$projection
   ))
 }
 
-# For each row of a table, its row among the details. It is NA for a row from elsewhere, which tools
-# that stack data frames leave under the first one's attributes. Older formats have only the term.
+# For each row of a table, its row among the details. `[` and rbind() keep the two in step, and so does
+# renaming the terms. Other tools leave the first table's details on whatever they return, so there a row goes by its
+# term, and is NA if it is not that table's.
 detail_rows <- function(x) {
   details <- attr(x, "details")
-  keys <- intersect(c("term", "estimate", "conf.low"), names(details))
-  if (length(keys) == 0L || identical(as.list(plain_table(x))[keys], as.list(details)[keys])) {
-    return(seq_len(nrow(x)))
+  in_step <- is.null(details) || identical(x$term, details$term) || identical(x$estimate, details[["estimate"]])
+  rows <- if (in_step) seq_len(nrow(x)) else match(x$term, details$term)
+  for (field in intersect(c("estimate", "conf.low"), names(details))) {
+    own <- details[[field]][rows]
+    rows[!(own == x[[field]]) %in% TRUE & !(is.na(own) & is.na(x[[field]]))] <- NA
   }
-  match(do.call(paste, plain_table(x)[keys]), do.call(paste, details[keys]))
+  rows
 }
 
 # One field of the details for each row, or NA where it was not saved.
@@ -62,9 +68,15 @@ detail <- function(x, field) {
   attr(x, "details")[[field]][detail_rows(x)] %||% rep(NA_real_, nrow(x))
 }
 
+# Every status of each row. Before format 5 a result had only the gravest.
+row_flags <- function(x) {
+  Map(function(flags, status) if (is.character(flags)) flags else setdiff(status, "ok"), detail(x, "flags"), x$status)
+}
+
 #' @rdname hdel-methods
 #' @export
 vcov.hdel_confint <- function(object, ...) {
+  report_unusable(object)
   errors <- detail(object, "std.error")
   check_size(length(errors)^2, limits$jacobian, "The covariance matrix", "Take fewer rows, as in vcov(x[1:100, ]).")
   stored <- attr(object, "covariance")
@@ -80,14 +92,15 @@ vcov.hdel_confint <- function(object, ...) {
     matrix(NA_real_, length(errors), length(errors))
   }
   diag(covariance) <- errors^2
-  dimnames(covariance) <- list(object$term, object$term)
+  dimnames(covariance) <- rep(list(row_labels(object)), 2L)
   covariance
 }
 
-# Each row has its own degrees of freedom. A tool that takes one number gets the least among the sound rows.
+# Each row has its own degrees of freedom. A tool that takes one number gets the most among the sound rows, so that a
+# rare dummy does not set everyone's.
 #' @export
 df.residual.hdel_confint <- function(object, ...) {
   freedom <- detail(object, "df")
   freedom <- freedom[!is.na(freedom) & (object$status == "ok" | !any(object$status == "ok"))]
-  if (length(freedom) > 0L) min(freedom) else NA_real_
+  if (length(freedom) > 0L) max(freedom) else NA_real_
 }

@@ -4,13 +4,14 @@
 find_intervals <- function(request) {
   kept <- request$covariance
   request$keep_influence <- isTRUE(request$keep_influence) || kept == "effects"
-  blocks <- if (is.null(request$fun)) block_count(length(request$targets)) else 0L
+  blocks <- if (is.null(request[["fun"]]) && is.null(request$task)) block_count(length(request$targets)) else 0L
   if (blocks == 0L) {
     return(ask_core("intervals", request, covariance = kept == "sum"))
   }
   request$start <- request$start %||% ask_core("start", request)
   request$control$threads <- request$control$threads %||% 1L
   request$control$progress <- FALSE
+  request$model$variables <- NULL
   request[c("keep_influence", "covariance")] <- list(request$keep_influence || kept == "sum", FALSE)
   # The data must travel, whatever their size.
   previous <- options(future.globals.maxSize = Inf)

@@ -2,7 +2,15 @@
 
 # A model from the first argument of an inference function: a model, or a formula with the
 # arguments of its constructor.
-as_model <- function(model, ...) {
+as_model <- function(model, ..., .several = FALSE) {
+  model <- built_model(model, ...)
+  if (has_quantiles(model) && !.several) {
+    abort("`quantile` has several values, which only hdel_confint() takes.\nFit each quantile in turn.")
+  }
+  if (has_quantiles(model)) model else with_bandwidths(model)
+}
+
+built_model <- function(model, ...) {
   if (missing(model)) {
     abort("`model` is missing.\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
   }
@@ -21,19 +29,19 @@ as_model <- function(model, ...) {
     } else {
       hdel_linear
     }
-    return(with_bandwidths(constructor(model, ...)))
+    return(constructor(model, ...))
   }
   if (!inherits(model, "hdel_model")) {
     abort("`model` is ", describe(model), ".\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
   }
   check_no_dots(...)
-  with_bandwidths(current_model(model))
+  current_model(model)
 }
 
 # The model and the call of the function that calls this one. Data that follow a formula by position
 # land in one of its arguments. That gets its default back; or, if `.shifts()` says so of the next
-# positional value, those values all move up by one.
-enter <- function(..., .shifts = function(value) TRUE) {
+# positional value, those values all move up by one. `.several` says whether it takes several quantiles.
+enter <- function(..., .shifts = function(value) TRUE, .several = FALSE) {
   frame <- parent.frame()
   definition <- sys.function(sys.parent())
   as_typed <- match.call(function(...) NULL, sys.call(sys.parent()), envir = parent.frame(2L))
@@ -51,7 +59,7 @@ enter <- function(..., .shifts = function(value) TRUE) {
     Position(function(name) is_data(frame[[name]]) || (name == placed[1] && is_table(frame[[name]], model)), placed)
   }
   if (!isTRUE(first > 0L)) {
-    return(list(model = as_model(model, ...), call = keep_call(call)))
+    return(list(model = as_model(model, ..., .several = .several), call = recorded_call(call, definition, frame)))
   }
   placed <- placed[first:length(placed)]
   data <- frame[[placed[1]]]
@@ -60,7 +68,7 @@ enter <- function(..., .shifts = function(value) TRUE) {
   freed <- moving[length(moving)]
   default <- if (!identical(defaults[[freed]], quote(expr = ))) eval(defaults[[freed]], frame) # nolint: spaces_inside.
   list2env(stats::setNames(c(mget(moving[-1L], frame), list(default)), moving), frame)
-  list(model = as_model(model, data = data, ...), call = keep_call(call))
+  list(model = as_model(model, data = data, ..., .several = .several), call = recorded_call(call, definition, frame))
 }
 
 # A matrix is data if it has the formula's response.

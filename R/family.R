@@ -12,7 +12,7 @@ usual_links <- c(
 
 link_names <- c("identity", "log", "logit", "probit", "cloglog", "cauchit", "inverse", "1/mu^2", "sqrt")
 
-# A family as the model's fields `family`, `link` and any `theta`.
+# A family as the model's fields `family`, `link` and any `theta` that is given.
 check_family <- function(family) {
   if (is.function(family)) {
     family <- tryCatch(family(), error = function(e) {
@@ -21,7 +21,7 @@ check_family <- function(family) {
   }
   given <- inherits(family, "family")
   name <- check_choice(if (given) variance_name(family) else sub_quasi(family), "family", names(usual_links))
-  link <- if (given) family$link else usual_links[[name]]
+  link <- if (given) sub("^mu\\^0.5$", "sqrt", family$link) else usual_links[[name]]
   if (!isTRUE(link %in% link_names)) {
     abort(sprintf(
       "`family` has the link %s, which is not built in.\nUse one of %s, or write it with hdel_moments().",
@@ -29,7 +29,12 @@ check_family <- function(family) {
       toString(link_names)
     ))
   }
-  c(list(family = name, link = link), if (name == "negative.binomial") list(theta = shape_of(if (given) family)))
+  c(
+    list(family = name, link = link),
+    if (name == "negative.binomial" && given) list(theta = shape_of(family)),
+    # These variances allow zeros, which the distributions of those names do not.
+    if (given && identical(family$family, "quasi") && name %in% c("Gamma", "inverse.gaussian")) list(quasi = TRUE)
+  )
 }
 
 # The intervals never assume the nominal variance, so a quasi family changes nothing.
@@ -53,11 +58,11 @@ variance_name <- function(family) {
 
 # The variance at a mean of 1 is 1 + 1 / theta.
 shape_of <- function(family) {
-  theta <- if (!is.null(family)) tryCatch(1 / (family$variance(1) - 1), error = function(e) NULL)
+  theta <- tryCatch(1 / (family$variance(1) - 1), error = function(e) NULL)
   if (!is_number(theta) || theta <= 0) {
     abort(
       "`family` is negative binomial, but has no positive, finite `theta`.\n",
-      "Give it, as in MASS::negative.binomial(2). Any value gives valid intervals; glm.nb() gives a good one."
+      "Give it, as in MASS::negative.binomial(2), or have it estimated with `family = \"negative.binomial\"`."
     )
   }
   theta
@@ -79,10 +84,7 @@ describe_family <- function(model) {
 }
 
 # The response as numbers, with the weights that a two-column binomial response implies.
-as_response <- function(y, family, weights, rows) {
-  if (inherits(y, "Surv")) {
-    abort("`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox(), or leave `family` out.")
-  }
+as_response <- function(y, family, weights, rows, quasi = FALSE) {
   if (family == "binomial" && is.matrix(y) && ncol(y) == 2L) {
     counts <- lapply(1:2, function(j) as_numbers(plain_values(y)[, j], "y", rows))
     for (row in utils::head(which(counts[[1]] < 0 | counts[[2]] < 0), 1L)) {
@@ -111,7 +113,7 @@ as_response <- function(y, family, weights, rows) {
     poisson = ,
     negative.binomial = y < 0,
     Gamma = ,
-    inverse.gaussian = y <= 0,
+    inverse.gaussian = y < 0 | (y == 0 & !quasi),
     FALSE
   )
   if (any(outside)) {

@@ -21,6 +21,11 @@ assemble_design <- function(terms, frame, bulk, runs) {
   for (j in which(!used_variables(terms) & vapply(frame, is_categorical, NA))) {
     frame[[j]] <- 0
   }
+  # In a term, a variable that is marked 1 has its contrasts, and one that is marked 2 all its levels.
+  own <- column_counts(frame)
+  full <- own + vapply(frame, is.factor, NA)
+  counts <- if (length(factors) > 0L) apply(factors, 2, function(marks) prod(own[marks == 1L], full[marks == 2L]))
+  check_design_size(nrow(frame), c(counts, column_counts(bulk)))
   explicit <- stats::model.matrix(terms, frame)
   labels <- gsub("`", "", attr(terms, "term.labels"), fixed = TRUE)
   pieces <- lapply(seq_along(labels), function(term) {
@@ -65,4 +70,14 @@ own_constant <- function(design) {
     dummies = c(FALSE, design$dummies),
     intercept = FALSE
   )
+}
+
+# A design without the columns of some terms.
+without_groups <- function(design, groups) {
+  if (length(groups) > 0L) {
+    kept <- !design$groups %in% groups
+    design$x <- design$x[, kept, drop = FALSE]
+    design[c("names", "groups", "dummies")] <- lapply(design[c("names", "groups", "dummies")], `[`, kept)
+  }
+  design
 }

@@ -31,6 +31,7 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
   }
 
   variables <- lapply(unname(frames), function(side) c(as.list(side$frame), side$bulk))
+  check_times(frames$x$frame[[1]], c(columns, unlist(variables, recursive = FALSE)))
   kept <- complete_rows(c(columns, unlist(variables, recursive = FALSE)), rows)
   columns <- lapply(columns, take_rows, kept)
   y <- take_rows(frames$x$frame[[1]], kept)
@@ -41,6 +42,7 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
   columns$offset <- Reduce(`+`, lapply(offsets, as_numbers, "offset", length(kept)))
   designs <- lapply(frames, side_design, rows = kept, live = live_rows(columns$weights, y))
   recipe <- c(designs$x$recipe, outside_offset = length(offsets) > length(side_offsets(frames$x)) || given_offset)
+  recipe$formula <- `attributes<-`(formula, NULL) # a model is plain data
   if (instruments && designs$x$intercept != designs$z$intercept) {
     designs <- lapply(designs, own_constant)
   }
@@ -50,8 +52,11 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
     list(
       y = y,
       recipe = recipe,
+      variables = kept_variables(frames, kept, designs),
       intercept = designs$x$intercept,
-      dropped = length(rows) - length(kept)
+      dropped = length(rows) - length(kept),
+      rows = kept,
+      total = total
     )
   )
 }
@@ -137,8 +142,27 @@ read_side <- function(formula, data, hidden, intercept) {
       )
     }
   }
+  check_powers(formula, length(data))
   frame <- evaluate_terms(formula, data, "data")
+  check_lags(attr(attr(frame, "terms"), "variables"), data, environment(formula))
   list(frame = map_classed(frame), bulk = map_classed(bulk), runs = runs)
+}
+
+# terms() would never finish the interactions that a high power of many variables stands for.
+check_powers <- function(formula, columns) {
+  if (!"^" %in% all.names(formula)) {
+    return()
+  }
+  for (term in Filter(function(term) is_call(term, "^") && is.numeric(term[[3]]), added_terms(formula[[3]]))) {
+    variables <- if ("." %in% all.vars(term)) columns - 1L else length(operands(term[[2]]))
+    count <- sum(choose(variables, seq_len(min(term[[3]], variables))))
+    if (count > limits$terms) {
+      abort(
+        sprintf("The formula has a power that stands for %s terms; the limit is %s.\n", big(count), big(limits$terms)),
+        "Use a lower power or fewer variables, or build the matrix `x` yourself."
+      )
+    }
+  }
 }
 
 # The model frame, with its missing values. `name` is the argument that holds the data.

@@ -18,6 +18,7 @@
 #'   Qin, J. and Lawless, J. (1994). Empirical likelihood and general estimating equations. *The
 #'   Annals of Statistics*.
 #' @useDynLib hdel, .registration = TRUE
+#' @importFrom stats anova fitted formula logLik model.frame residuals terms
 #' @importFrom stats coef confint df.residual gaussian getCall nobs predict update vcov
 #' @keywords internal
 "_PACKAGE"

@@ -13,12 +13,12 @@
 #'   paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.
 #' @inheritSection hdel_confint Status
 #'
-#' @return `hdel_test()` returns an `htest` with a `status`, and with `sparse`, which says whether it
-#'   assumed sparsity. Except under the default method, its statistic is infinite if no weights on
+#' @return `hdel_test()` returns an `htest` with a `status`, its `projection`, and whether that
+#'   is `sparse`. Except under the default method, its statistic is infinite if no weights on
 #'   the observations satisfy the hypothesis.
 #'
 #'   `hdel_region()` returns a list of class `hdel_region` that holds the model and the region's
-#'   `estimate`, `critical` value, `status`, `sparse` and `extent`, the range of each component within it.
+#'   `estimate`, `critical` value, `status`, `projection`, `sparse` and `extent`, the range of each component within it.
 #'   [plot()][hdel-plots] draws it.
 #'
 #'   `hdel_contains()` returns `TRUE` or `FALSE` for each point.
@@ -47,7 +47,11 @@ hdel_test <- function(
   name <- data_name(substitute(model))
   entered <- enter(...)
   model <- entered$model
-  request <- joint_request(new_request(model, parm, method, initial, equations, fun, control, sparse), limit, 0.95)
+  request <- joint_request(
+    new_request(model, parm, method, initial, equations, fun, control, sparse, TRUE),
+    limit,
+    0.95
+  )
   labels <- request$labels
   if (is_number(value)) {
     value <- rep(unname(value), length(labels))
@@ -55,6 +59,7 @@ hdel_test <- function(
   value <- check_points(value, labels, "value", single = TRUE)
   found <- ask_core("joint", request$core, values = value)
   report_unused(request$core, found)
+  flags <- ranked_flags(found$flags, found$robust)
   structure(
     list(
       statistic = c(`EL ratio` = nan_to_na(found$ratios %||% NA_real_)),
@@ -65,13 +70,16 @@ hdel_test <- function(
       alternative = "two.sided",
       method = paste0("Empirical likelihood ratio test (", request$method, ")"),
       data.name = name,
-      status = found$status,
+      status = gravest(flags),
+      flags = flags,
       sparse = found$sparse %||% NA,
       robust = isTRUE(found$robust),
-      model = model_facts(model),
+      projection = found$projection %||% NA_character_,
+      model = model_facts(request$core$model),
       format_version = format_version
     ),
     class = c("hdel_test", "htest"),
+    data = model,
     call = entered$call
   )
 }
@@ -94,10 +102,15 @@ hdel_region <- function(
   entered <- enter(...)
   model <- entered$model
   level <- check_level(level)
-  request <- joint_request(new_request(model, parm, method, initial, equations, fun, control, sparse), limit, level)
+  request <- joint_request(
+    new_request(model, parm, method, initial, equations, fun, control, sparse, TRUE),
+    limit,
+    level
+  )
   labels <- request$labels
   found <- ask_core("joint", request$core, extent = TRUE)
   report_unused(request$core, found)
+  flags <- ranked_flags(found$flags, found$robust)
   request$core$start <- found$start
   extent <- matrix(nan_to_na(found$extent %||% NA_real_), length(labels), 2L, byrow = TRUE)
   dimnames(extent) <- list(labels, c("lower", "upper"))
@@ -108,12 +121,14 @@ hdel_region <- function(
       critical = found$critical %||% NA_real_,
       level = level,
       method = request$method,
-      status = found$status,
+      status = gravest(flags),
+      flags = flags,
       sparse = found$sparse %||% NA,
       robust = isTRUE(found$robust),
       standard_errors = labelled(found$standard_errors, labels),
       request = request$core,
-      model = model_facts(model),
+      projection = found$projection %||% NA_character_,
+      model = model_facts(request$core$model),
       format_version = format_version
     ),
     class = "hdel_region",
@@ -140,7 +155,6 @@ region_ratios <- function(region, points) {
 }
 
 joint_request <- function(request, limit, level) {
-  check_joint_size(request$core)
   if (request$rank < length(request$labels)) {
     abort(
       "`fun` has ",

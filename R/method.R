@@ -46,7 +46,11 @@ check_sparse <- function(sparse, method) {
     abort("`sparse` is ", describe(sparse), ".\nUse NA, TRUE or FALSE.")
   }
   if (!is.na(sparse) && method != "calibrated") {
-    abort("`sparse` chooses the rows of the default method, but `method` is \"", method, "\".\nLeave one of them out.")
+    abort(
+      "`sparse` chooses the projection of the default method, but `method` is \"",
+      method,
+      "\".\nLeave one of them out."
+    )
   }
   if (!is.na(sparse)) isTRUE(sparse)
 }
@@ -92,7 +96,7 @@ check_equations <- function(equations, method, r, p) {
 }
 
 # Everything that the core needs for inference on some targets, with the labels of the results.
-new_request <- function(model, parm, method, initial, equations, fun, control, sparse) {
+new_request <- function(model, parm, method, initial, equations, fun, control, sparse, joint = FALSE) {
   method <- check_method(method, model)
   targets <- find_targets(parm, model)
   request <- list(
@@ -105,19 +109,48 @@ new_request <- function(model, parm, method, initial, equations, fun, control, s
     equations = check_equations(equations, method, model$r, model$p)
   )
   terms <- model$terms[targets]
-  if (is.null(fun)) {
-    return(list(core = request, method = method, labels = terms, rank = length(terms)))
+  if (method == "paper") {
+    check_projection_size(model$r, length(targets), request$equations)
   }
-  check_joint_size(request)
-  at <- NULL
+  outputs <- list(labels = terms, rank = length(terms))
+  together <- if (joint || is.function(fun)) length(targets) else 1L
+  if (!is.null(fun) && !is.function(fun)) {
+    outputs <- linear_outputs(fun, terms)
+    request$targets <- targets[outputs$loaded]
+    together <- if (joint) length(request$targets) else outputs$widest
+    if (!joint && method == "calibrated" && is_dense(together, request)) {
+      return(list(core = dense_request(request, outputs), method = method, labels = outputs$labels))
+    }
+  }
+  if (joint || !is.null(fun)) {
+    check_joint_size(together, request)
+    request$model <- with_enough_blocks(model, together)
+  }
   if (is.function(fun)) {
     request$start <- ask_core("start", request)
-    at <- request$start$coefficients[targets]
+    outputs <- function_outputs(fun, terms, request$start$coefficients[targets])
   }
-  outputs <- check_fun(fun, terms, at)
   request$fun <- outputs$fun
-  request$outputs <- length(outputs$labels)
+  request$outputs <- if (!is.null(fun)) length(outputs$labels)
   list(core = request, method = method, labels = outputs$labels, rank = outputs$rank)
+}
+
+# Whether loadings span too many columns for each to have its own equation. Beyond half the rows that is still
+# possible, and is kept where there is no spectral projection in its place.
+is_dense <- function(count, request) {
+  model <- request$model
+  spectral <- !isTRUE(request$sparse) && !model$kind %in% c("iv", "quantile")
+  model$kind != "moments" && (count >= model$n || (spectral && 2 * count > model$rows))
+}
+
+# The request for such loadings.
+dense_request <- function(request, outputs) {
+  if (isTRUE(request$sparse)) {
+    abort("`sparse` is TRUE, but `fun` loads on too many columns for a sparse projection.\nLeave `sparse` out.")
+  }
+  loadings <- matrix(0, length(outputs$labels), request$model$p)
+  loadings[, request$targets] <- matrix(outputs$fun, nrow(loadings), byrow = TRUE)
+  c(request, contrast_task(loadings, 0, aimed = TRUE))
 }
 
 # Says which arguments had no part in a result, as only the core can tell. Nothing is known of a
@@ -128,23 +161,25 @@ report_unused <- function(request, found) {
     return()
   }
   if (!any(found$programme) && !is.null(request$control$tau)) {
-    inform("`tau` is not used, since no row of this result comes from the L1 programme.\nSee ?hdel_control.")
+    inform("`tau` is not used, since no projection of this result comes from the L1 programme.\nSee ?hdel_control.")
   }
   if (!any(found$programme) && isTRUE(request$equations > 1L)) {
-    inform("`equations` is not used, since exact rows already combine all the equations.\nLeave it out.")
+    inform("`equations` is not used, since this projection combines all the equations.\nLeave it out.")
   }
-  exact <- identical(request$method, "calibrated") && request$model$kind != "moments" && !any(found$sparse %in% 1)
+  exact <- identical(request$method, "calibrated") &&
+    request$model$kind != "moments" &&
+    all(found$projection %in% c("exact", NA))
   if (exact && !is.null(request$initial)) {
-    inform("`initial` is not used, since exact rows need no start.\nLeave it out, or use `sparse = TRUE`.")
+    inform("`initial` is not used, since the exact projection needs no start.\nLeave it out, or use `sparse = TRUE`.")
   }
 }
 
-check_joint_size <- function(request) {
-  count <- length(request$targets) * request$equations
+check_joint_size <- function(targets, request) {
+  count <- targets * request$equations
   if (count >= request$model$n) {
     abort(
       "`parm` has ",
-      length(request$targets),
+      targets,
       " parameters, whose ",
       count,
       " equations are too many to treat jointly with ",
@@ -154,26 +189,28 @@ check_joint_size <- function(request) {
   }
 }
 
-# The method, and in plain words whether it assumed sparsity. `sparse` has a value for each result.
-describe_method <- function(method, sparse) {
-  sparse <- sparse[!is.na(sparse)]
-  if (length(sparse) == 0L) {
-    return(method)
+assumptions <- c(
+  exact = "no sparsity assumed",
+  spectral = "no sparsity assumed, but that the other coefficients favour no direction of the columns",
+  sparse = "assumes sparsity: that few of the other coefficients are large"
+)
+
+# The method, and in plain words what it assumed. `projection` has a value for each result.
+describe_method <- function(method, projection) {
+  counts <- table(factor(projection, names(assumptions)))
+  kinds <- names(counts)[counts > 0L]
+  if (length(kinds) < 2L) {
+    named <- if (method == "calibrated") sprintf(", with the %s projection", kinds)
+    return(paste0(method, named, sprintf(" (%s)", assumptions[kinds])))
   }
-  rows <- function(kind) if (method == "calibrated") paste0(", with ", kind, " rows")
-  assumption <- "assumes sparsity: that few of the other coefficients are large"
-  if (!any(sparse)) {
-    return(paste0(method, rows("exact"), " (no sparsity assumed)"))
+  each <- function(kind) {
+    sprintf("\n  %s for %s (%s)", kind, listing(names(projection)[projection %in% kind], 3L), assumptions[[kind]])
   }
-  if (all(sparse)) {
-    return(paste0(method, rows("sparse"), " (", assumption, ")"))
-  }
-  sprintf(
-    "%s, with %d exact row(s) and %d sparse\nFor %s it %s.",
+  paste0(
     method,
-    sum(!sparse),
-    sum(sparse),
-    listing(names(sparse)[sparse]),
-    assumption
+    ", with ",
+    paste(counts[kinds], kinds, collapse = " and "),
+    " projections:",
+    paste(sapply(kinds, each), collapse = "")
   )
 }

@@ -1,12 +1,19 @@
 #' Cox's proportional hazards model
 #'
-#' Right-censored times, with the hazard \eqn{\lambda_s(t) \exp(o_i + x_i^T \theta)} in stratum \eqn{s}. A
-#' coefficient is the log of a hazard ratio. The equations are the score residuals of the partial likelihood,
+#' Right-censored times, with or without delayed entry, and with the hazard
+#' \eqn{\lambda_s(t) \exp(o_i + x_i^T \theta)} in stratum \eqn{s}. A coefficient is the log of a hazard ratio. The
+#' equations are the score residuals of the partial likelihood,
 #' \deqn{g_i(\theta) = w_i \int \{x_i - \bar x(t; \theta)\} \, dM_i(t; \theta),}
 #' where \eqn{\bar x} is the risk-weighted mean of those still at risk, and \eqn{M_i} the martingale residual.
-#' The variance is therefore the robust one of Lin and Wei (1989).
+#' The variance is therefore the robust one of Lin and Wei (1989), raised by what small strata hide of it, so
+#' that matched sets need no `cluster`. Times that differ only by rounding are tied.
 #'
-#' The events, not the rows, decide how many columns there is room for. With exact rows the estimate is that of
+#' With `Surv(start, stop, event)`, a row is at risk after its start and up to its stop. Covariates that change with
+#' time take a row for each stretch in which they are constant. Give the subjects as `cluster` if one can have several
+#' events.
+#'
+#' The events, not the rows, decide how many columns there is room for. With the exact projection the estimate is
+#' that of
 #' `survival::coxph()`. Many columns inflate that estimate, so its first-order bias is taken out where that
 #' exceeds half a standard error for some coefficient; where as much may be left, the status is `"rare_class"`.
 #' A coefficient that the likelihood drives to infinity has
@@ -14,9 +21,10 @@
 #'
 #' @inheritParams hdel_linear
 #' @param x A numeric, logical or sparse matrix, a data frame or one column; or a formula, which may hold
-#'   `strata()`, `cluster()` and `offset()` terms. There is no intercept.
-#' @param y A right-censored `survival::Surv()` object, or a matrix of the times and of 1 for an event and 0
-#'   otherwise. After a formula, the data.
+#'   `strata()`, `cluster()` and `offset()` terms, and interactions with `strata()`. There is no intercept.
+#' @param y A `survival::Surv()` object of right-censored or start-stop times. Or a matrix of any starts, the times, and
+#'   1 for an event and 0 otherwise. After a formula, the data.
+#' @param id Another name for `cluster`, as in `survival::coxph()`.
 #' @param strata Groups with their own baseline hazard: a vector, a one-sided formula or a list. Several
 #'   variables have a stratum for each combination.
 #' @param ties `"efron"` or `"breslow"`, as in `survival::coxph()`.
@@ -29,6 +37,7 @@
 #' library(survival)
 #' hdel_confint(Surv(time, status) ~ age + ph.ecog + wt.loss + strata(sex), lung)
 #' hdel_confint(hdel_cox(Surv(futime, status) ~ trt + risk, retinopathy, cluster = id))
+#' hdel_confint(Surv(start, stop, event) ~ age + transplant, heart, cluster = id)
 #' @export
 hdel_cox <- function(
   x,
@@ -41,26 +50,35 @@ hdel_cox <- function(
   cluster = NULL,
   offset = NULL,
   subset = NULL,
-  keep = NULL
+  keep = NULL,
+  id = NULL
 ) {
   check_no_dots(...)
   ties <- check_choice(ties, "ties", c("efron", "breslow"))
   frame <- environment()
   # Rows of a saved Surv object keep their class only once its package is loaded.
   requireNamespace("survival", quietly = TRUE)
+  specials <- NULL
   if (!missing(x) && inherits(x, "formula")) {
-    move_specials(frame)
+    specials <- move_specials(frame)
+    # The baseline hazard holds a constant even where the formula takes it out, so factors lose a level.
+    if (any(vapply(operands(plain_formula(frame$x)[[length(frame$x)]], c("+", "-")), is.numeric, NA))) {
+      frame$x <- plain_formula(frame$x)
+      frame$x[[length(frame$x)]] <- call("+", frame$x[[length(frame$x)]], 1)
+    }
   }
   frame$intercept <- TRUE # the baseline hazard holds it
-  data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset"), effects = "strata"))
+  data <- with_few_messages(gather_data(frame, c("weights", "cluster", "id", "offset"), effects = "strata"))
+  data <- without_strata(data)
+  data$recipe$specials <- specials
   rows <- nrow(data$x$x)
   outcome <- as_survival(data$y, rows)
   data$y <- outcome$status
-  data$along <- outcome["time"]
+  data$along <- outcome[names(outcome) != "status"]
   strata <- Map(as_labels, data$absorb, "strata", rows, names(data$absorb))
   data$absorb <- list(strata = if (length(strata) > 0L) do.call(combine_labels, unname(strata)) else rep(1L, rows))
-  labels <- as_clusters(data$cluster, rows, data$named$cluster)
-  new_model("cox", data, list(family = "cox"), keep, labels, extra = list(ties = ties))
+  labels <- as_clusters(data$cluster %||% data[["id"]], rows, data$named$cluster %||% data$named[["id"]])
+  new_model("cox", data, list(family = "cox"), labels, extra = list(ties = ties))
 }
 
 # The name of the function that a term calls, without survival's prefix.
@@ -68,53 +86,112 @@ special_name <- function(term) {
   if (is.call(term)) sub("^survival::", "", deparse1(term[[1]])) else ""
 }
 
-# Moves the strata() and cluster() terms of the formula in `frame` to the arguments of those names.
+is_strata <- function(term) {
+  special_name(term) == "strata"
+}
+
+# Gathered data without the columns that strata() alone make, which the baseline hazards hold.
+without_strata <- function(data) {
+  labels <- unique(grep("strata(", data$x$groups, fixed = TRUE, value = TRUE))
+  alone <- function(label) all(vapply(operands(tryCatch(str2lang(label), error = function(e) 0)), is_strata, NA))
+  data$recipe$omitted <- unlist(Filter(alone, labels))
+  data$x <- without_groups(data$x, data$recipe$omitted)
+  data
+}
+
+# Moves the strata() and cluster() terms of the formula in `frame` to the arguments of those names, and gives those
+# that have left it.
 move_specials <- function(frame) {
   formula <- plain_formula(frame$x)
   specials <- c("strata", "cluster", "tt", "frailty", "ridge", "pspline")
   if (length(formula) != 3L || !any(sub("[.].*", "", all.names(formula[[3]])) %in% specials)) {
     return()
   }
-  terms <- rev(added_terms(formula[[3]]))
+  added <- rev(added_terms(formula[[3]]))
+  crossed <- Filter(is_strata, unlist(lapply(Filter(Negate(is_strata), added), operands)))
+  terms <- unique(c(added, crossed))
   kinds <- vapply(terms, special_name, "")
   for (name in intersect(c("strata", "cluster"), kinds)) {
     if (!eval(call("missing", as.name(name)), frame)) {
       abort(sprintf("`%1$s` is given both as an argument and as %1$s() in the formula.\nLeave one out.", name))
     }
-    variables <- unlist(lapply(terms[kinds == name], function(term) {
-      arguments <- as.list(term)[-1]
-      arguments[!(names(arguments) %||% character(length(arguments))) %in% c("na.group", "shortlabel", "sep")]
-    }))
+    variables <- unlist(lapply(terms[kinds == name], special_variables, environment(formula)))
     sum <- Reduce(function(a, b) call("+", a, b), variables)
     frame[[name]] <- stats::as.formula(call("~", sum), environment(formula))
   }
-  formula[[3]] <- without_terms(formula[[3]], terms[kinds %in% c("strata", "cluster")])
-  for (term in Filter(function(term) sub("[.].*", "", special_name(term)) %in% specials, operands(formula[[3]]))) {
+  # Strata that cross a term stay for now, since they decide how it is coded.
+  moved <- setdiff(terms[kinds %in% c("strata", "cluster")], crossed)
+  formula[[3]] <- without_terms(formula[[3]], moved)
+  if (length(crossed) > 0L) {
+    environment(formula) <- list2env(list(strata = survival::strata), parent = environment(formula))
+  }
+  for (term in Filter(function(term) sub("[.].*", "", special_name(term)) %in% specials[-1], operands(formula[[3]]))) {
     abort(
       sprintf("The formula has `%s`, which hdel_cox() does not read there.\n", deparse1(term)),
-      "Add strata() and cluster() as terms of their own. For a frailty use `cluster`, and for a curve splines::ns()."
+      switch(
+        sub("[.].*", "", special_name(term)),
+        tt = "For effects that change with time, cut the rows with survival::survSplit(), and cross with strata().",
+        frailty = "For dependence within groups, use `cluster`.",
+        pspline = "For a curve, use splines::ns().",
+        ridge = "Give the columns as they are: hdel chooses its own penalties.",
+        "Add cluster() as a term of its own."
+      )
     )
   }
   frame$x <- formula
+  moved
 }
 
-# The times, and the events as 1 and 0.
+# The arguments of strata() or cluster() as terms. They are R's expressions, whose operators are not a formula's.
+special_variables <- function(term, scope) {
+  arguments <- as.list(term)[-1]
+  grouped <- isTRUE(eval(arguments[["na.group"]], scope))
+  options <- (names(arguments) %||% character(length(arguments))) %in% c("na.group", "shortlabel", "sep")
+  lapply(arguments[!options], function(x) {
+    if (grouped) {
+      call("addNA", x, TRUE)
+    } else if (is.call(x)) {
+      call("I", x)
+    } else {
+      x
+    }
+  })
+}
+
+# Times that differ only by rounding error are tied, at the tolerance of survival::aeqSurv().
+tie_times <- function(time) {
+  distinct <- sort(unique(time))
+  firsts <- distinct[c(TRUE, diff(distinct) > sqrt(.Machine$double.eps) * stats::median(abs(distinct)))]
+  firsts[findInterval(time, firsts)]
+}
+
+# Any times of `entry`, the times, and the events as 1 and 0.
 as_survival <- function(y, rows) {
-  if (inherits(y, "Surv") && !identical(attr(y, "type"), "right")) {
+  if (inherits(y, "Surv") && !attr(y, "type") %in% c("right", "counting")) {
     abort(
       sprintf("`y` is a Surv object of type \"%s\", but only right-censored times are supported.\n", attr(y, "type")),
-      "Give Surv(time, event), with one row for each time to an event. For one cause of several, use `status == cause`."
+      "Give Surv(time, event) or Surv(start, stop, event). For one cause of several, use `status == cause`."
     )
   }
-  if (length(dim(y)) != 2L || ncol(y) != 2L) {
+  if (length(dim(y)) != 2L || !ncol(y) %in% 2:3) {
     abort("`y` is ", describe(y), ".\nGive survival::Surv(time, event), or a matrix of the times and the events.")
   }
-  columns <- lapply(1:2, function(j) as_numbers(if (is.data.frame(y)) y[[j]] else unclass(y)[, j], "y", rows))
-  if (!all(columns[[2]] %in% 0:1)) {
-    abort("The second column of `y` is not 1 for an event and 0 otherwise.\nGive survival::Surv(time, event).")
+  columns <- lapply(seq_len(ncol(y)), function(j) {
+    as_numbers(if (is.data.frame(y)) y[[j]] else unclass(y)[, j], "y", rows)
+  })
+  status <- columns[[ncol(y)]]
+  if (!all(status %in% 0:1)) {
+    column <- c("second", "third")[ncol(y) - 1L]
+    abort("The ", column, " column of `y` is not 1 for an event and 0 otherwise.\nGive survival::Surv(time, event).")
   }
-  # Times that differ only by rounding error are tied.
-  list(time = signif(columns[[1]], 12L), status = columns[[2]])
+  times <- matrix(tie_times(unlist(columns[-ncol(y)])), rows)
+  for (row in utils::head(which(ncol(times) == 2L & times[, 1] >= times[, ncol(times)]), 1L)) {
+    abort(sprintf(
+      "`y` does not stop after it starts in row %d.\nGive Surv(start, stop, event), with start < stop.",
+      row
+    ))
+  }
+  c(if (ncol(times) == 2L) list(entry = times[, 1]), list(time = times[, ncol(times)], status = status))
 }
 
 # Whether a formula's response is a survival time. The data are among the dots, if anywhere.

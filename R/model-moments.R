@@ -28,7 +28,7 @@
 #' hdel_confint(model)
 #' hdel_overid(model)
 #' @export
-hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, hac = FALSE) {
+hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, hac = FALSE, time = NULL) {
   check_no_dots(...)
   if (missing(g) || !is.function(g)) {
     abort("`g` is not a function.\nGive a function(theta, data) that returns the n x r matrix of equations.")
@@ -102,14 +102,15 @@ hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, h
       "It must return sum_i weights[i] * dg_i/dtheta. Check its sign and its use of `weights`, or leave it out."
     )
   }
-  columns <- if (!missing(cluster)) tryCatch(as_data(data), hdel_error = function(e) NULL)
-  given <- if (is.null(columns)) {
-    list(value = cluster)
-  } else {
-    find_column("cluster", environment(), columns, parent.frame())
-  }
-  ways <- crossed_ways(as_clusters(given$value, model$n, given$name))
-  model <- c(model, dependence_fields(ways, hac, model$n, length(ways) > 0L))
+  columns <- if (!missing(cluster) || !missing(time)) tryCatch(as_data(data), hdel_error = function(e) NULL)
+  frames <- list(environment(), parent.frame())
+  given <- lapply(c(cluster = "cluster", time = "time"), function(name) {
+    if (is.null(columns)) list(value = frames[[1]][[name]]) else find_column(name, frames[[1]], columns, frames[[2]])
+  })
+  ways <- crossed_ways(as_clusters(given$cluster$value, model$n, given$cluster$name))
+  time <- as_times(given$time$value, model$n)
+  check_one_series(hac, time, if (is.data.frame(data)) data, NULL)
+  model <- c(model, dependence_fields(ways, hac, time, model$n, length(ways) > 0L))
   structure(c(model, found["step_units"]), class = c("hdel_moments", "hdel_model"))
 }
 

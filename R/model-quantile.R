@@ -8,18 +8,22 @@
 #'
 #' The smoothing is \eqn{h = \sigma \{(q + \log n) / n\}^{2/5}} (He, Pan, Tan and Zhou, 2023), for \eqn{q}
 #' fitted columns and the scale \eqn{\sigma} of a pilot fit's residuals near the quantile. Results print it.
+#' Rows whose residuals spread less than the rest, as a lasso of their size on the columns finds, get the same rule at
+#' their own scale.
 #' With few columns the estimate is usually within a standard error of `quantreg::rq()`'s.
 #'
 #' A quantile that lies on a heap of equal responses, as with small counts or many zeros, gets the status
 #' `"discrete"`. One with fewer than ten rows beyond it gets `"rare_class"`. Smoothing shifts the intercept
-#' more than the slopes, so with more than \eqn{\sqrt n} columns the intercept gets `"oversmoothed"`.
+#' more than the slopes, so with more than \eqn{\sqrt n} columns the intercept gets `"oversmoothed"`. So does
+#' any coefficient that smoothing is seen to shift by over half a standard error.
 #'
 #' @inheritParams hdel_linear
 #' @param x A numeric, logical or sparse matrix, a data frame or one column; or a formula.
 #' @param y The response; or, after a formula, the data.
-#' @param quantile One number between 0 and 1.
+#' @param quantile One or more numbers between 0 and 1. With several, [hdel_confint()] gives a row for each term and
+#'   quantile, with a column `quantile`, and `vcov()` has the covariances between them. Other functions take one.
 #' @param intercept Whether to add an unpenalized constant to `x`.
-#' @param smoothing \eqn{h}, in the units of the response, in place of the rule's.
+#' @param smoothing \eqn{h}, in the units of the response, for every row and in place of the rule's.
 #' @inheritSection hdel_linear Formulas
 #' @inheritSection hdel_linear Data from files
 #' @inherit hdel_linear return
@@ -30,7 +34,7 @@
 #'   regression. *Econometric Theory*.
 #' @examples
 #' hdel_confint(hdel_quantile(Ozone ~ Solar.R + Wind + Temp, airquality))
-#' hdel_confint(Ozone ~ Solar.R + Wind + Temp, airquality, quantile = 0.75)
+#' hdel_confint(Ozone ~ Solar.R + Wind + Temp, airquality, quantile = c(0.25, 0.75))
 #' @export
 hdel_quantile <- function(
   x,
@@ -45,15 +49,19 @@ hdel_quantile <- function(
   subset = NULL,
   keep = NULL,
   hac = FALSE,
-  smoothing = NULL
+  smoothing = NULL,
+  time = NULL
 ) {
   check_no_dots(...)
-  if (!is_number(quantile) || quantile <= 0 || quantile >= 1) {
-    abort("`quantile` is ", describe(quantile), ".\nUse one number between 0 and 1, and fit each quantile in turn.")
+  if (!is.numeric(quantile) || !isTRUE(all(quantile > 0 & quantile < 1)) || length(quantile) == 0L) {
+    abort("`quantile` is ", describe(quantile), ".\nUse one or more numbers between 0 and 1.")
   }
   if (!is.null(smoothing) && !(is_number(smoothing) && smoothing > 0)) {
     abort("`smoothing` is ", describe(smoothing), ".\nUse one positive number, or leave it out.")
   }
-  extra <- c(list(quantile = as.double(quantile)), if (!is.null(smoothing)) list(smoothing = as.double(smoothing)))
+  extra <- c(
+    list(quantile = unique(as.double(quantile))),
+    if (!is.null(smoothing)) list(smoothing = as.double(smoothing))
+  )
   regression_model("quantile", environment(), extra = extra)
 }

@@ -13,9 +13,10 @@
 #'   factor whose first level is failure, or a matrix of successes and failures.
 #' @param z The instruments, with the exogenous columns of `x` among them.
 #' @param family A family, its function or its name, as in [glm()]: `gaussian`, `binomial`, `poisson`,
-#'   `Gamma`, `inverse.gaussian`, their quasi forms, or `MASS::negative.binomial(theta)`. It may have any link of
-#'   [make.link()], as in `binomial("probit")`. With many columns prefer a link that keeps every mean in range,
-#'   such as `Gamma("log")`: a fit on the edge of the range has the status `"not_converged"`.
+#'   `Gamma`, `inverse.gaussian`, their quasi forms, or `MASS::negative.binomial(theta)`. With `"negative.binomial"`,
+#'   theta is estimated as by `MASS::glm.nb()`. A family may have any link of [make.link()], as in `binomial("probit")`.
+#'   With many columns prefer a link that keeps every mean in range, such as `Gamma("log")`: a fit on the edge of the
+#'   range has the status `"not_converged"`.
 #' @param intercept Whether to add an unpenalized constant to `x`, and to `z`.
 #' @param data A data frame, for a formula.
 #' @param weights Weights of the rows' equations, as in [lm()] with sandwich errors. They are not
@@ -23,13 +24,16 @@
 #' @param cluster Labels of groups of rows that may be dependent. For two-way clusters give two, as
 #'   `~ firm + year`, a data frame or a list. See [hdel-dependence].
 #' @param hac Whether the rows are a time series, in order. `TRUE` chooses the bandwidth from the data,
-#'   and a number gives it, as the rows in a block. See [hdel-dependence].
+#'   and a number gives it, as the rows or periods in a block. See [hdel-dependence].
+#' @param time With `hac`, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
+#'   allows for gaps, and in a panel gives the errors of Driscoll and Kraay.
 #' @param offset A known part of the linear predictor. A formula may use [offset()] too.
 #' @param subset The rows to use, with a formula.
 #' @param keep Columns that are never penalized, such as known confounders: names, positions or a
 #'   one-sided formula. A factor's dummies are kept without being named, while there is room for them.
 #' @param absorb Fixed effects, for a linear, IV or Poisson model: a one-sided formula such as
-#'   `~ firm + year`, a factor, or a list of factors. `a:b` has a level for each combination. They
+#'   `~ firm + year`, a factor, or a list of factors. `a:b` or `a^b` has a level for each
+#'   combination, and `firm[year]` gives each firm its own effect and its own slope in the number `year`. They
 #'   replace the intercept, get no intervals, and need no dummy matrix.
 #' @param ... Must be empty.
 #'
@@ -41,7 +45,7 @@
 #' regressors, as in `AER::ivreg()`, while a `.` that nothing is added to stands for the columns of
 #' `data`. Columns that share a name get the suffixes of [make.unique()].
 #'
-#' In `cluster` and `id`, `~ a:b` stands for each combination of two variables. The spellings of lme4 and
+#' In `cluster` and `id`, `~ a:b` stands for each combination of two variables. Other spellings of lme4 and
 #' fixest, such as `(1 | firm)`, get an error that gives hdel's.
 #'
 #' @section Data from files:
@@ -74,7 +78,8 @@ hdel_linear <- function(
   subset = NULL,
   keep = NULL,
   absorb = NULL,
-  hac = FALSE
+  hac = FALSE,
+  time = NULL
 ) {
   check_no_dots(...)
   regression_model("linear", environment())
@@ -95,7 +100,8 @@ hdel_iv <- function(
   subset = NULL,
   keep = NULL,
   absorb = NULL,
-  hac = FALSE
+  hac = FALSE,
+  time = NULL
 ) {
   check_no_dots(...)
   regression_model("iv", environment())
@@ -116,7 +122,8 @@ hdel_glm <- function(
   subset = NULL,
   keep = NULL,
   absorb = NULL,
-  hac = FALSE
+  hac = FALSE,
+  time = NULL
 ) {
   check_no_dots(...)
   if (missing(family)) {
@@ -132,8 +139,9 @@ hdel_glm <- function(
 }
 
 regression_model <- function(kind, frame, family = check_family("gaussian"), extra = list()) {
-  data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset"), instruments = kind == "iv"))
+  data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset", "time"), instruments = kind == "iv"))
   labels <- as_clusters(data$cluster, nrow(data$x$x), data$named$cluster)
   data$hac <- frame$hac
-  new_model(kind, data, family, frame$keep, labels, extra = extra)
+  data$periods <- as_times(data[["time"]], nrow(data$x$x))
+  new_model(kind, data, family, labels, extra = extra)
 }

@@ -9,7 +9,7 @@
 #' observation. Subjects may differ in their visits, and rows may come in any order.
 #'
 #' The default method of [hdel_confint()] combines them into one equation for each target, at a
-#' working correlation. With exact rows that is the estimate of generalized estimating equations:
+#' working correlation. With the exact projection that is the estimate of generalized estimating equations:
 #' under independence for `basis = "identity"`, and otherwise with the exchangeable or AR(1)
 #' correlation that the bases name, or the better fitting of the two.
 #'
@@ -71,7 +71,7 @@ hdel_repeated <- function(
   basis <- check_basis(basis, id, visit)
   blocks <- vapply(seq_along(basis), function(l) if (is.character(basis[[l]])) basis[[l]] else paste0("basis", l), "")
   data$along <- list(id = id, time = plain_values(data$time), visit = visit)
-  new_model("repeated", data, family, keep, list2DF(list(id = id)), blocks, list(basis = basis))
+  new_model("repeated", data, family, list2DF(list(id = id)), blocks, list(basis = basis))
 }
 
 variance_weights <- function(data, family, rows) {

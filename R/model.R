@@ -6,7 +6,6 @@ new_model <- function(
   kind,
   data,
   family = check_family("gaussian"),
-  keep = NULL,
   labels = NULL,
   blocks = NULL,
   extra = list()
@@ -19,22 +18,32 @@ new_model <- function(
   if (!is.null(data$z) && nrow(data$z$x) != rows) {
     abort("`z` has ", nrow(data$z$x), " rows, but `x` has ", rows, ".\nGive one row of each for every observation.")
   }
+  if (inherits(data$y, "Surv")) {
+    cause <- c(glm = "`family`", quantile = "`quantile`", iv = "the instruments", repeated = "`id`")[kind]
+    abort(
+      "`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox()",
+      if (!is.na(cause)) paste(", or leave out", cause),
+      "."
+    )
+  }
   fields <- c(
     list(x = check_finite(data$x$x, "x"), z = check_finite(data$z$x, "z")),
-    as_response(data$y, family$family, weights, rows),
+    as_response(data$y, family$family, weights, rows, isTRUE(family$quasi)),
     list(offset = as_numbers(data$offset, "offset", rows), unit = labels),
-    list(absorb = check_effects(data$absorb, kind, family, rows)),
+    list(absorb = check_effects(data$absorb, kind, family, rows), periods = data[["periods"]]),
     data$along
   )
   if (any(fields$weights == 0)) {
+    data$variables <- if (!is.null(data$variables)) lapply(data$variables, take_rows, which(fields$weights > 0))
     fields <- lapply(fields, take_rows, which(fields$weights > 0))
   }
   ways <- crossed_ways(fields$unit)
   fields["unit"] <- list(if (length(ways) == 1L) ways[[1]])
-  fields <- c(fields, dependence_fields(if (length(ways) > 1L) ways, data$hac, length(fields$y), !is.null(labels)))
+  linked <- dependence_fields(if (length(ways) > 1L) ways, data$hac, fields$periods, length(fields$y), !is.null(labels))
+  fields <- c(fields[names(fields) != "periods"], linked)
   if (!is.null(fields$absorb)) {
-    fields$absorb <- lapply(fields$absorb, level_codes)
-    fields$absorbed <- vapply(fields$absorb, max, 0L)
+    effects <- effect_fields(fields$absorb)
+    fields[names(effects)] <- effects
     data$intercept <- FALSE # the effects hold it
   }
 
@@ -60,11 +69,12 @@ new_model <- function(
       rows = length(fields$y),
       dropped = data$dropped,
       recipe = c(data$recipe, list(contrasts = getOption("contrasts"))),
+      variables = data$variables,
       format_version = format_version
     )
   )
   check_estimable(model)
-  model$keep <- find_kept(keep, model)
+  model$keep <- find_kept(data$keep, model)
   if (kind == "iv" && spans_regressors(model)) {
     model$spanned <- TRUE
     inform(spanned_note, "\nList only exogenous regressors in `z`, and nothing computed from an endogenous one.")
@@ -135,7 +145,7 @@ check_estimable <- function(model) {
 model_facts <- function(model) {
   facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
   optional <- intersect(
-    c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "quantile", "smoothing"),
+    c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "period_count", "quantile", "smoothing"),
     names(model)
   )
   c(
@@ -146,7 +156,7 @@ model_facts <- function(model) {
   )
 }
 
-describe_model <- function(facts) {
+model_kind <- function(facts) {
   kind <- c(
     linear = "Linear model",
     iv = "Instrumental-variable model",
@@ -156,15 +166,21 @@ describe_model <- function(facts) {
     quantile = "Quantile regression",
     moments = "User-defined equations"
   )[[facts$kind]]
+  paste0(kind, if (facts$kind %in% c("glm", "repeated")) paste0(" (", describe_family(facts), ")"))
+}
+
+describe_model <- function(facts) {
   units <- if (facts$rows > facts$n) {
     paste0(if (facts$kind == "repeated") " subjects (" else " clusters (", facts$rows, " rows)")
   }
   paste0(
-    kind,
-    if (facts$kind %in% c("glm", "repeated")) paste0(" (", describe_family(facts), ")"),
+    model_kind(facts),
     if (facts$kind == "cox") sprintf(" (%d events)", facts$events %||% sum(facts$y)),
     if (facts$kind == "quantile") {
-      sprintf(" (%s)", toString(c(sprintf("at %g", facts$quantile), sprintf("smoothing %.3g", facts$smoothing))))
+      sprintf(
+        " (%s)",
+        toString(c(paste("at", toString(sprintf("%g", facts$quantile))), sprintf("smoothing %.3g", facts$smoothing)))
+      )
     },
     ": n = ",
     facts$n,

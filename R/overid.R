@@ -6,10 +6,11 @@
 #' and its critical value is simulated from the maximum of squared normals whose covariance allows
 #' for the estimation of \eqn{\theta}.
 #'
-#' * `"calibrated"` treats the controls as [hdel_confint()] does. With exact rows, each moment is made
-#'   orthogonal to all the regressors and adjusted for leverage. With sparse ones, the selected
+#' * `"calibrated"` treats the controls as [hdel_confint()] does. With the exact projection, each moment is made
+#'   orthogonal to all the regressors and adjusted for leverage. With the spectral one, each instrument
+#'   gets its own projection. With the sparse one, the selected
 #'   coefficients are refitted, and each moment is made
-#'   orthogonal to that fit. Where there are ten observations for each restriction, exact rows and
+#'   orthogonal to that fit. Where there are ten observations for each restriction, the exact projection and
 #'   no choice of `moments`, the restrictions are tested jointly, as in Hansen's J test. Otherwise
 #'   70% of the test's size goes to the moments that load on the support and 30% to the rest, and
 #'   the group with the stronger evidence is reported.
@@ -34,7 +35,7 @@
 #' @return An `htest`, whose `parameter` is the number of spare restrictions. It also holds the
 #'   `critical` value; the positions of the tested `moments`; `marginals`, a data frame of each one's
 #'   `name`, `ratio` and `critical` value, the strongest evidence first; the `coefficients` at which
-#'   they were tested; a `status`; and `sparse`, which says whether it assumed sparsity. Under `"paper"`,
+#'   they were tested; a `status`; its `projection`; and whether that is `sparse`. Under `"paper"`,
 #'   `estimating`, `added` and `dropped` are the `moments`, `added` and `dropped` of [hdel_pel()].
 #' @examples
 #' set.seed(1)
@@ -105,15 +106,18 @@ hdel_overid <- function(
       moments = found$moment,
       marginals = marginals,
       coefficients = labelled(found$coefficients, model$terms),
-      status = found$status,
+      status = gravest(found$flags),
+      flags = found$flags,
       sparse = found$sparse,
       estimating = found$estimating,
       added = found$added,
       dropped = found$dropped,
+      projection = found$projection,
       model = model_facts(model),
       format_version = format_version
     ),
     class = c("hdel_overid", "hdel_test", "htest"),
+    data = model,
     call = entered$call
   )
 }

@@ -118,6 +118,7 @@ hdel_pel <- function(
       format_version = format_version
     ),
     class = "hdel_pel",
+    data = model,
     call = entered$call
   )
 }

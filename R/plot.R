@@ -1,9 +1,16 @@
 #' Plots of results
 #'
 #' * Intervals: a forest plot. Of many targets it shows the `n` with the smallest p-values, beside a
-#'   panel of all of them. An open limit is an arrow, a set in two pieces is drawn with its gap, and a
-#'   doubtful status is dashed and named. Red marks a usable interval that excludes zero.
+#'   panel of all of them. An endpoint that is infinite or off the axis is an arrow, a set in two pieces is drawn with
+#'   its gap, and a doubtful status is dashed and named. Red marks a usable interval that excludes zero. The axis
+#'   follows the intervals that are `"ok"`.
+#' * Several results: `plot(rbind(a = first, b = second))` or `plot(first, second)` overlays them, term by term.
+#' * An event study: `along` gives each row's period, and the intervals are drawn against those.
+#' * Several quantiles: a path for each term.
+#' * An average effect: each control's difference between the arms before and after the weighting, beside each arm's
+#'   estimated chances of treatment.
 #' * A screen: each column's p-value, with a line at that which one more discovery would need.
+#' * Sets: the members of each along the columns, with the lead filled, and larger where the signal is likelier.
 #' * A region of one parameter: its EL ratio, with the critical value and the interval.
 #' * A region of two: its outline, traced from the ratio on a grid. Of three: slices across the
 #'   third.
@@ -13,6 +20,12 @@
 #'
 #' @param x A result.
 #' @param n The most targets to label.
+#' @param exponentiate Whether to show ratios, such as odds or hazard ratios, on a log scale.
+#' @param along A number for each row, such as its period. `TRUE` takes the number at the end of each term's name, and
+#'   leaves out the terms that have none.
+#' @param reference The period that the others are compared with, which is drawn at no effect.
+#' @param which `"effect"` draws an average effect as any other interval.
+#' @param col Colours in place of the usual ones: one for each result, set or term of a path, or else for each row.
 #' @param resolution The number of grid points along each axis of a region.
 #' @param slices The number of slices of a three-dimensional region.
 #' @param ... Graphical parameters, such as `main` or `xlab`.
@@ -22,6 +35,8 @@
 #' set.seed(1)
 #' model <- hdel_simulate("linear", n = 100, p = 150)
 #' plot(hdel_confint(model))
+#' plot(hdel_confint(case ~ spontaneous + induced, infert, family = binomial), exponentiate = TRUE)
+#' plot(hdel_confint(Ozone ~ Wind + Temp, airquality, quantile = 2:8 / 10))
 #' plot(hdel_region(model, 1))
 #' plot(hdel_region(model, 1:3))
 #' @name hdel-plots
@@ -31,18 +46,35 @@ colours <- c(strong = "#B2182B", plain = "#2166AC", fill = "#D1E5F0", faint = "g
 
 # An empty plot, with the user's graphical parameters in place of the defaults.
 new_panel <- function(defaults, ...) {
-  do.call(graphics::plot, c(list(NA, type = "n"), utils::modifyList(c(defaults, las = 1), list(...))))
+  do.call(graphics::plot, c(list(1, type = "n"), utils::modifyList(c(defaults, las = 1), list(...))))
+}
+
+# One with a row for each label, from the bottom up, and a margin to fit them.
+labelled_panel <- function(labels, defaults, ...) {
+  width <- min(max(graphics::strwidth(labels, "inches", cex = 0.8)), 0.45 * graphics::par("fin")[1])
+  graphics::par(mar = c(4.5, 1.5 + width / graphics::par("csi"), 3, 1))
+  new_panel(c(defaults, list(ylim = c(0.5, length(labels) + 0.5), yaxt = "n", ylab = "")), ...)
+  # Labels shrink until they fit between the rows, and lose their middle until they fit the margin.
+  size <- min(0.8, graphics::par("pin")[2] / length(labels) / graphics::strheight("Mg\nMg", "inches") * 1.7)
+  kept <- floor(nchar(labels) * width / graphics::strwidth(labels, "inches", cex = size) / 2) - 1
+  long <- graphics::strwidth(labels, "inches", cex = size) > 1.001 * width
+  labels[long] <- paste0(substr(labels, 1, kept), "..", substring(labels, nchar(labels) - kept + 1))[long]
+  graphics::axis(2, seq_along(labels), labels, las = 1, cex.axis = size, tick = FALSE, line = -0.6, gap.axis = -1)
 }
 
 # A key in the top margin, where it hides no data.
-draw_key <- function(labels, colour, lty = 1) {
-  edges <- graphics::par("usr")
+draw_key <- function(labels, colour, lty = 1, pch = NA) {
+  # legend() measures its text badly on a log axis.
+  previous <- graphics::par(c("xlog", "ylog", "usr"))
+  on.exit(graphics::par(previous))
+  graphics::par(xlog = FALSE, ylog = FALSE, usr = c(0, 1, 0, 1))
   graphics::legend(
-    mean(edges[1:2]),
-    edges[4],
-    labels,
+    0.5,
+    1,
+    paste0(labels, "   "),
     col = colour,
     lty = lty,
+    pch = pch,
     lwd = 2,
     seg.len = 1.5,
     horiz = TRUE,
@@ -55,95 +87,37 @@ draw_key <- function(labels, colour, lty = 1) {
   )
 }
 
+# Some of the usual colours, with the user's in place of the first ones.
+with_colours <- function(col, names) {
+  c(col, colours[names][seq_along(names) > length(col)])[seq_along(names)]
+}
+
+# Labels beside their points, the most important first. One that would overprint another on both sides is left out.
+draw_labels <- function(x, y, labels) {
+  edges <- graphics::par("usr")
+  taken <- matrix(0, 0, 3)
+  for (k in seq_along(x)) {
+    width <- graphics::strwidth(paste0(labels[k], "mm"), cex = 0.8)
+    for (side in if (x[k] > mean(edges[1:2])) c(-1, 1) else c(1, -1)) {
+      span <- range(x[k], x[k] + side * width)
+      level <- abs(taken[, 3] - y[k]) < 1.3 * graphics::strheight("M", cex = 0.8)
+      if (!any(level & taken[, 1] < span[2] & taken[, 2] > span[1]) && span[1] > edges[1] && span[2] < edges[2]) {
+        graphics::text(x[k], y[k], labels[k], pos = 3 + side, cex = 0.8)
+        taken <- rbind(taken, c(span, y[k]))
+        break
+      }
+    }
+  }
+}
+
 finite_range <- function(...) {
   values <- c(...)
   range(values[is.finite(values)])
 }
 
-# The range of the usable intervals, if there are any, less the share `trim` of the limits at each end.
-axis_range <- function(rows, trim) {
-  rows <- if (any(usable_rows(rows))) rows[usable_rows(rows), ] else rows
-  gaps <- cbind(detail(rows, "gap.low"), detail(rows, "gap.high"))
-  # Some of each ray must show beside a gap.
-  limits <- c(rows$conf.low, rows$conf.high, gaps + outer(gaps[, 2] - gaps[, 1], c(-0.5, 0.5)))
-  finite_range(0, rows$estimate, stats::quantile(limits[is.finite(limits)], c(trim, 1 - trim)))
-}
-
 #' @rdname hdel-plots
 #' @export
-plot.hdel_confint <- function(x, n = 25, ...) {
-  many <- nrow(x) > check_count(n, "n")
-  shown <- if (many) x[strongest_first(x)[seq_len(n)], ] else x
-  labels <- ifelse(shown$status == "ok", shown$term, paste0(shown$term, " [", shown$status, "]"))
-  if (is.na(attr(x, "level"))) {
-    labels <- sprintf("%s (%g%%)", labels, 100 * shown$level)
-  }
-  previous <- graphics::par(no.readonly = TRUE)[c(if (many) "mfrow", "mar")]
-  on.exit(graphics::par(previous))
-  if (many) {
-    graphics::par(mfrow = c(1, 2), mar = c(4.5, 4.5, 3, 0.5))
-    new_panel(list(
-      xlim = axis_range(x, 0.002),
-      ylim = c(1, nrow(x)),
-      xlab = "Estimate",
-      yaxt = "n",
-      ylab = "Targets, in order of estimate",
-      main = paste("All", nrow(x), "targets")
-    ))
-    # Those that exclude zero go last, on top.
-    drawn <- order(excludes_zero(x))
-    rank <- rank(x$estimate, ties.method = "first")
-    draw_intervals(x[drawn, ], rank[drawn], colours[ifelse(excludes_zero(x)[drawn], "strong", "faint")], 0.15)
-    draw_key(c("excludes zero", "others"), colours[c("strong", "faint")])
-  }
-  width <- min(max(graphics::strwidth(labels, "inches", cex = 0.8)), 0.45 * graphics::par("fin")[1])
-  graphics::par(mar = c(4.5, 1.5 + width / graphics::par("csi"), 3, 1))
-  position <- rev(seq_len(nrow(shown)))
-  new_panel(
-    list(
-      xlim = axis_range(shown, 0),
-      ylim = c(0.5, nrow(shown) + 0.5),
-      yaxt = "n",
-      xlab = paste0("Estimate and ", level_label(x), "interval"),
-      ylab = "",
-      main = if (many) paste(n, "smallest p-values")
-    ),
-    ...
-  )
-  graphics::axis(2, position, labels, las = 1, cex.axis = 0.8, tick = FALSE, line = -0.6, gap.axis = -1)
-  draw_intervals(shown, position, colours[ifelse(excludes_zero(shown), "strong", "plain")], 0.8)
-  keys <- if (all(shown$status == "ok")) 1:2 else 1:3
-  draw_key(
-    c("excludes zero", "others", "flagged")[keys],
-    c(colours[c("strong", "plain")], "black")[keys],
-    c(1, 1, 2)[keys]
-  )
-  invisible(x)
-}
-
-draw_intervals <- function(rows, position, colour, size) {
-  edges <- graphics::par("usr")[1:2]
-  inset <- edges + c(0.01, -0.01) * diff(edges)
-  pieces <- set_pieces(rows)
-  graphics::segments(
-    pmax(pieces$conf.low, edges[1]),
-    position[pieces$row],
-    pmin(pieces$conf.high, edges[2]),
-    col = colour[pieces$row],
-    lty = ifelse(rows$status == "ok", 1, 2)[pieces$row],
-    lwd = 0.6 + size
-  )
-  for (side in 1:2) {
-    open <- is.infinite(rows[[c("conf.low", "conf.high")[side]]])
-    graphics::points(rep(inset[side], sum(open)), position[open], pch = c("<", ">")[side], col = colour[open])
-  }
-  graphics::points(rows$estimate, position, pch = 16, cex = size)
-  graphics::abline(v = 0, lty = 3)
-}
-
-#' @rdname hdel-plots
-#' @export
-plot.hdel_overid <- function(x, ...) {
+plot.hdel_overid <- function(x, ..., col = NULL) {
   marginals <- x$marginals
   if (nrow(marginals) == 0L) {
     abort("`x` tested no moment, so there is nothing to plot.\nSee its `status`.")
@@ -163,20 +137,20 @@ plot.hdel_overid <- function(x, ...) {
   )
   # Where the size is split, each group has its own colour and critical value.
   criticals <- sort(unique(marginals$critical))
-  shades <- c(colours[["plain"]], "grey45")
-  colour <- ifelse(beyond, colours[["strong"]], shades[match(marginals$critical, criticals, 1L)])
+  col <- with_colours(col, c("plain", "strong"))
+  shades <- c(col[[1]], "grey45")
+  colour <- ifelse(beyond, col[[2]], shades[match(marginals$critical, criticals, 1L)])
   graphics::segments(marginals$moment, 0, y1 = height, col = colour)
   graphics::points(marginals$moment, height, pch = ifelse(is.finite(marginals$ratio), 16, 17), cex = 0.6, col = colour)
   graphics::abline(h = criticals, lty = 2, col = shades)
   named <- seq_len(min(max(1L, sum(beyond)), 3L))
-  side <- ifelse(marginals$moment[named] > x$model$r / 2, 2, 4)
-  graphics::text(marginals$moment[named], height[named], marginals$name[named], pos = side, cex = 0.8)
+  draw_labels(marginals$moment[named], height[named], marginals$name[named])
   if (length(criticals) == 0L) {
     graphics::mtext("The joint ratio decides this test", cex = 0.8, line = 0.3)
   } else {
     counts <- tabulate(match(marginals$critical, criticals))
     groups <- sprintf("%d moment(s) and their critical value", counts)
-    draw_key(c(groups, "beyond it"), c(shades[seq_along(counts)], colours[["strong"]]), c(rep(2, length(counts)), 1))
+    draw_key(c(groups, "beyond it"), c(shades[seq_along(counts)], col[[2]]), c(rep(2, length(counts)), 1))
   }
   invisible(x)
 }

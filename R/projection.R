@@ -1,10 +1,10 @@
-#' Rows of the projection
+#' The paper's projection
 #'
 #' For each target \eqn{k}, the exact solution of
 #' \deqn{\min_u |u|_1 \quad \mathrm{subject\ to} \quad |\Gamma^T u - \xi_k|_\infty \le \tau,}
 #' where \eqn{\Gamma} is the \eqn{r \times p} mean Jacobian and \eqn{\xi_k} the \eqn{k}th unit vector.
 #' A parametric simplex follows the solution down from \eqn{\tau = 1}. Each further equation solves
-#' the same problem with \eqn{u} orthogonal to the target's earlier rows.
+#' the same problem with \eqn{u} orthogonal to the target's earlier projections.
 #'
 #' A feasible `tau` is used as given. An infeasible one is raised to 1.2 times the least feasible
 #' value, and at most halfway from there to 1, since \eqn{|u|_1} explodes at the limit.
@@ -14,13 +14,13 @@
 #' @param parm Names or positions of the targets: of columns for a matrix, and as in
 #'   [hdel_confint()] for a model.
 #' @param tau \eqn{\tau}. For a model it may be left out, and is \eqn{0.5\sqrt{\log p / n}}.
-#' @param equations The number of rows for each target.
+#' @param equations The number of projections for each target.
 #' @param initial For a model, where its Jacobian is taken: a numeric vector or a fit. The default
 #'   is `hdel_pel(gradient, method = "paper")`.
 #'
 #' @return A list of class `hdel_projection`: the matrix `rows`, with \eqn{r} columns and each
-#'   target's rows together; and for each row its `term`, the `tau` used and a `status`. That is
-#'   `"ok"`, `"tau_raised"`, `"not_converged"`, or `"not_identified"` with a row of zeros where no
+#'   target's projections together; and for each its `term`, the `tau` used and a `status`. That is
+#'   `"ok"`, `"tau_raised"`, `"not_converged"`, or `"not_identified"` with zeros where no
 #'   \eqn{\tau} below 1 is feasible.
 #' @examples
 #' set.seed(1)
@@ -54,12 +54,7 @@ hdel_projection <- function(gradient, parm, tau, equations = 1, initial = NULL, 
   }
   targets <- find_targets(parm, shape)
   equations <- check_count(equations, "equations", most = min(100, shape$r))
-  check_size(
-    as.double(shape$r) * length(targets) * equations,
-    limits$jacobian,
-    "The projection",
-    "Name fewer targets in `parm`."
-  )
+  check_projection_size(shape$r, length(targets), equations)
 
   found <- run_core(
     "projection",
@@ -84,4 +79,8 @@ hdel_projection <- function(gradient, parm, tau, equations = 1, initial = NULL, 
     ),
     class = "hdel_projection"
   )
+}
+
+check_projection_size <- function(r, targets, equations) {
+  check_size(as.double(r) * targets * equations, limits$jacobian, "The projection", "Name fewer targets in `parm`.")
 }

@@ -7,7 +7,9 @@
 #' | Question | Function |
 #' | --- | --- |
 #' | How large is the effect of this treatment, given many controls? | [hdel_confint()] |
+#' | What did a binary treatment do, on average? | [hdel_effect()] |
 #' | Which of these many columns matter? | `hdel_screen()` |
+#' | Which groups of correlated columns hold a signal? | [hdel_sets()] |
 #' | Do these few columns matter together? | [hdel_test()] |
 #'
 #' The rows of [hdel_confint()] remove each target's neighbours, so every interval is honest, but few
@@ -17,7 +19,7 @@
 #' that correlate above about 0.95, a selected one may stand for its neighbour.
 #'
 #' @section Method:
-#' Where [hdel_confint()] uses an exact row, the p-value is the same as there. A sparse row is the
+#' Where [hdel_confint()] uses the exact projection, the p-value is the same as there. A sparse projection is the
 #' residual of one square-root lasso, whose penalty is \eqn{\sqrt{2 \log p / n}} and falls as more
 #' columns are selected. Its p-value is the larger of those of two t tests. One has the variance of
 #' the working model, at a scale that all the columns estimate together. The other has the variance of
@@ -47,16 +49,14 @@ hdel_screen <- function(model, level = 0.05, error = c("fwer", "fdr"), control =
   level <- check_error_rate(level)
   error <- check_choice(error, "error", c("fwer", "fdr"))
   request <- new_request(model, NULL, "calibrated", NULL, 1, NULL, control, sparse)$core
-  request$targets <- setdiff(request$targets, model$keep)
-  if (length(request$targets) == 0L) {
-    abort("`keep` names every column, so none is left to screen.\nKeep only the controls.")
-  }
+  request$targets <- searched_columns(model)
 
   found <- ask_core("screen", request)
   report_unused(request, found)
   terms <- model$terms[request$targets]
   p_value <- nan_to_na(found$p_value)
-  usable <- is_usable(found$status) & !is.na(p_value)
+  status <- vapply(found$flags, gravest, "")
+  usable <- is_usable(status) & !is.na(p_value)
   adjusted <- stats::p.adjust(replace(p_value, !usable, 1), if (error == "fwer") "holm" else "BH")
   structure(
     list2DF(list(
@@ -65,16 +65,31 @@ hdel_screen <- function(model, level = 0.05, error = c("fwer", "fdr"), control =
       p.value = p_value,
       p.adjusted = replace(adjusted, !usable, NA),
       selected = usable & adjusted <= level,
-      status = found$status
+      status = status
     )),
     class = c("hdel_screen", "data.frame"),
     level = level,
     error = error,
-    details = list2DF(list(term = terms, sparse = as.logical(found$sparse))),
+    neighbours = found$neighbours,
+    details = list2DF(list(
+      term = terms,
+      sparse = as.logical(found$sparse),
+      flags = found$flags,
+      projection = found$projection
+    )),
     model = model_facts(model),
+    data = model,
     call = entered$call,
     format_version = format_version
   )
+}
+
+searched_columns <- function(model) {
+  columns <- setdiff(find_targets(NULL, model), model$keep)
+  if (length(columns) == 0L) {
+    abort("`keep` names every column, so none is left to screen.\nKeep only the controls.")
+  }
+  columns
 }
 
 check_error_rate <- function(level) {

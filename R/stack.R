@@ -24,9 +24,12 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
   fields <- stats::setNames(nm = c("sparse", "std.error", "df", "first_stage", "robust", "gap.low", "gap.high"))
   stacked <- stack(tables)
   details <- lapply(fields, function(field) unlist(lapply(parts, detail, field), use.names = FALSE))
+  details$flags <- unname(do.call(c, lapply(parts, row_flags)))
+  details$projection <- unlist(lapply(parts, projections), use.names = FALSE)
+  details$source <- rep(fill_names(names(parts), length(parts), "result "), vapply(parts, nrow, 0L))
   structure(
     stacked,
-    class = class(parts[[1]]),
+    class = Reduce(intersect, lapply(parts, class)),
     level = level,
     method = shared("method"),
     engine = shared("engine"),

@@ -15,13 +15,27 @@ is_usable <- function(status) {
   !status %in% unusable_statuses
 }
 
+# The core lists a result's flags with the gravest first. Weak instruments leave a `robust` set usable, and
+# so rank below its being unbounded.
+ranked_flags <- function(flags, robust = FALSE) {
+  pair <- match(c("weak_instruments", "unbounded"), flags)
+  if (isTRUE(robust) && !anyNA(pair)) replace(flags, pair, flags[rev(pair)]) else flags
+}
+
+gravest <- function(flags) {
+  c(flags, "ok")[1L]
+}
+
 status_advice <- c(
-  not_sparse = "many coefficients seem to matter, so the result may be biased. Name known confounders in `keep`.",
+  not_sparse = "many coefficients seem to matter, so the result may be biased. Use `sparse = FALSE`, or `keep`.",
+  sparsity_alone = "among correlated columns, this holds only if few matter. Compare it with `sparse = FALSE`.",
   collinear = "other columns nearly reproduce the target. Ask for a sum of such columns, through `fun`.",
   weak_instruments = "the instruments say too little, so the level may not hold. Choose a few strong ones.",
+  poor_overlap = "many rows have no counterpart in the other arm. See plot(), and use `subset` or another `estimand`.",
   discrete = "many responses equal the quantile, so the level may not hold. Model the mean, or another quantile.",
-  oversmoothed = "with so many columns, smoothing shifts the intercept of a quantile. Report the slopes only.",
-  tau_raised = "no row exists at the tau asked for, so a larger one was used. hdel_projection() gives it.",
+  oversmoothed = "smoothing shifts this estimate. Report slopes, not an intercept, or give a smaller `smoothing`.",
+  fallback = "one step failed, and a simpler one stood in. The result may be less precise, or less well checked.",
+  tau_raised = "no projection exists at the tau asked for, so a larger one was used. hdel_projection() gives it.",
   not_converged = "a solver stopped short. Do not report the numbers."
 )
 
@@ -31,13 +45,13 @@ print_advice <- function(status) {
   }
 }
 
-print_status <- function(status, robust = FALSE) {
+print_status <- function(flags, robust = FALSE) {
   if (isTRUE(robust)) {
     cat("This result ", robust_note, "\n", sep = "")
   }
-  if (status != "ok") {
-    cat("Status: ", status, ". See ?hdel_confint.\n", sep = "")
-    print_advice(setdiff(status, if (isTRUE(robust)) "weak_instruments"))
+  if (gravest(flags) != "ok") {
+    cat("Status: ", toString(flags), ". See ?hdel_confint.\n", sep = "")
+    print_advice(setdiff(flags, if (isTRUE(robust)) "weak_instruments"))
   }
 }
 
@@ -48,6 +62,11 @@ print_statuses <- function(status, advised = status) {
     cat("\nStatus: ", paste(doubtful, names(doubtful), collapse = ", "), ". See ?hdel_confint.\n", sep = "")
     print_advice(advised)
   }
+}
+
+# What a plot adds to the name of a doubtful result.
+status_label <- function(status) {
+  ifelse(status == "ok", "", paste0(" [", status, "]"))
 }
 
 format_p_values <- function(p) {

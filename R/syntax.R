@@ -159,18 +159,17 @@ check_terms <- function(formula, data) {
 
 # `y ~ x | firm + year` means fixed effects in fixest, and instruments here. `frames` holds both sides.
 report_possible_effects <- function(frames) {
-  variables <- lapply(frames, function(side) c(as.list(side$frame)[-1], side$bulk))
-  counts <- function(x) if (NCOL(x) == 1L && (!is.numeric(x) || all(x == round(x), na.rm = TRUE))) table(x)
-  # Many levels, or a few that are text or equally frequent.
-  is_grouping <- function(x) {
-    seen <- counts(x)
-    length(seen) > 2L && mean(seen) >= 2 && (!is.numeric(x) || length(seen) >= 20L || all(seen == seen[1]))
-  }
-  z <- variables$z
-  if (length(z) %in% 1:4 && !any(names(z) %in% names(variables$x)) && all(vapply(z, is_grouping, NA))) {
+  variables <- lapply(frames, function(side) {
+    used <- names(side$frame)[used_variables(attr(side$frame, "terms"))]
+    c(setdiff(used, names(side$runs)), names(side$bulk))
+  })
+  if (all(lengths(variables) > 0L) && !any(variables$z %in% variables$x)) {
     inform(
-      sprintf("What follows `|` is read as instruments: %s.\n", listing(names(z))),
-      sprintf("For fixed effects, as in fixest, use `absorb = ~ %s` and no `|`.", paste(names(z), collapse = " + "))
+      sprintf("What follows `|` is read as instruments: %s for %s.\n", listing(variables$z), listing(variables$x)),
+      sprintf(
+        "For fixed effects, as in fixest, use `absorb = ~ %s` and no `|`.",
+        paste(utils::head(variables$z, 4L), collapse = " + ")
+      )
     )
   }
 }

@@ -77,11 +77,9 @@ targets_named <- function(parm, model, name) {
   unlist(found)
 }
 
-# `fun` as the core takes it, with the labels of its outputs.
-check_fun <- function(fun, terms, at) {
-  if (is.function(fun)) {
-    return(function_outputs(fun, terms, at))
-  }
+# Loadings as the core takes them, with the labels of their outputs. Only the `loaded` terms play a part, and the
+# `widest` output has so many of them.
+linear_outputs <- function(fun, terms) {
   if (is.numeric(fun) && is.null(dim(fun))) {
     fun <- t(fun)
   }
@@ -99,7 +97,14 @@ check_fun <- function(fun, terms, at) {
   if (setequal(colnames(fun), terms)) {
     fun <- fun[, terms, drop = FALSE]
   }
-  list(fun = as.double(t(fun)), labels = fill_names(rownames(fun), nrow(fun), "fun"), rank = qr(t(fun))$rank)
+  loaded <- colSums(fun != 0) > 0 | all(fun == 0)
+  list(
+    fun = as.double(t(fun[, loaded, drop = FALSE])),
+    labels = fill_names(rownames(fun), nrow(fun), "fun"),
+    rank = qr(t(fun))$rank,
+    loaded = loaded,
+    widest = max(rowSums(fun != 0))
+  )
 }
 
 function_outputs <- function(fun, terms, at) {

@@ -103,10 +103,16 @@ stray_text <- function(column) {
   }
 }
 
-# Text without case or spaces. Bytes that are no text in this locale are compared as they are.
+# Text without case or spaces, and with one encoding of each accent. Bytes that are no text in this locale are
+# compared as they are.
 folded <- function(text) {
   text <- enc2utf8(text)
   text[!validUTF8(text)] <- iconv(text[!validUTF8(text)], "latin1", "UTF-8")
+  accented <- which(grepl("[^ -~]", text, useBytes = TRUE))
+  if (length(accented) > 0L) {
+    composed <- run_core("compose", hdel_control(), labels = text[accented])$labels
+    text[accented] <- `Encoding<-`(composed, "UTF-8")
+  }
   tolower(gsub("[[:space:]\u00a0]+", "", text))
 }
 
@@ -130,7 +136,8 @@ report_labels <- function(labels, where) {
     inform(
       sprintf("%s has the labels %s, which differ only in case or spaces", where, quoted(labels[keys == twin[1]])),
       if (length(unique(twin)) > 1L) ", as do others",
-      ".\nThey count as different levels. To merge them, use tolower(trimws())."
+      ".\nThey count as different levels. To merge them, use tolower(trimws()). ",
+      "Labels that print alike encode an accent in two ways, which stringi::stri_trans_nfc() mends."
     )
   }
 }

@@ -7,6 +7,7 @@ glance_row <- function(facts, ...) {
 
 #' @rawNamespace S3method(generics::tidy, hdel_confint, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_screen, tidy_result)
+#' @rawNamespace S3method(generics::tidy, hdel_sets, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_test, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_region, tidy_result)
 #' @rawNamespace S3method(generics::tidy, hdel_pel, tidy_result)
@@ -19,7 +20,7 @@ tidy_result <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FA
     if (!inherits(x, c("hdel_confint", "hdel_region"))) {
       inform("`conf.level` is not used, since this result has no intervals.\nThey come from hdel_confint().")
     } else if (!isTRUE(abs(level - (attr(x, "level") %||% x$level)) < 1e-12)) {
-      x <- at_level(x, level, c(parent.frame(), rev(sys.frames()), globalenv()))
+      x <- at_level(x, level, parent.frame())
     }
   }
   table <- as.data.frame(x)
@@ -27,6 +28,12 @@ tidy_result <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FA
     report_unusable(x)
     table$std.error <- detail(x, "std.error")
     table$statistic <- table$estimate / table$std.error
+    # mice::pool() calls in this way, and takes one number of degrees of freedom. A row that has far fewer gets the
+    # error that gives its own 95% interval at that number.
+    if (all(c("effects", "parametric") %in% ...names())) {
+      ratio <- stats::qt(0.975, detail(x, "df")) / stats::qt(0.975, df.residual(x))
+      table$std.error <- table$std.error * ifelse(ratio > 1.05, ratio, 1)
+    }
   }
   if (check_flag(exponentiate, "exponentiate")) {
     scaled <- intersect(c("estimate", "corrected", "conf.low", "conf.high"), names(table))
@@ -42,9 +49,12 @@ tidy_result <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FA
 report_unusable <- function(x) {
   doubtful <- (!is_usable(x$status) | x$status == "unbounded") & !is.na(x$estimate)
   if (any(doubtful)) {
-    inform(
+    caution(
       sprintf("The standard error of %s is not to be trusted: ", listing(x$term[doubtful])),
-      sprintf("the status is %s.\nSee ?hdel_confint.", quoted(unique(x$status[doubtful])))
+      sprintf(
+        "the status is %s.\nReport the interval and its status; see ?hdel_confint.",
+        quoted(unique(x$status[doubtful]))
+      )
     )
   }
 }
@@ -54,15 +64,28 @@ report_unusable <- function(x) {
 # nolint start: object_name.
 coeftest_confint <- function(x, vcov. = NULL, df = NULL, ...) {
   # nolint end
-  report_unusable(x)
   if (!is.null(vcov.) || !is.null(df)) {
     return(lmtest::coeftest.default(x, vcov., df, ...))
   }
+  report_unusable(x)
   errors <- detail(x, "std.error")
   freedom <- detail(x, "df")
   table <- cbind(x$estimate, errors, x$estimate / errors, 2 * stats::pt(-abs(x$estimate / errors), freedom))
-  dimnames(table) <- list(x$term, c("Estimate", "Std. Error", "t value", "Pr(>|t|)"))
-  structure(table, class = "coeftest", method = "t test of coefficients", df = df.residual(x), nobs = nobs(x))
+  dimnames(table) <- list(row_labels(x), c("Estimate", "Std. Error", "t value", "Pr(>|t|)"))
+  structure(
+    table,
+    class = c("hdel_coeftest", "coeftest"),
+    method = "t test of coefficients",
+    df = df.residual(x),
+    nobs = nobs(x),
+    freedom = freedom
+  )
+}
+
+#' @export
+confint.hdel_coeftest <- function(object, parm = NULL, level = 0.95, ...) {
+  reach <- stats::qt(0.5 + check_level(level) / 2, attr(object, "freedom")) * object[, 2]
+  limit_matrix(object[, 1] + cbind(-reach, reach), rownames(object), parm, level, level)
 }
 
 #' @rawNamespace S3method(generics::glance, hdel_confint, glance_confint)
@@ -87,6 +110,11 @@ glance_screen <- function(x, ...) {
     selected = sum(x$selected),
     flagged = sum(x$status != "ok")
   )
+}
+
+#' @rawNamespace S3method(generics::glance, hdel_sets, glance_sets)
+glance_sets <- function(x, ...) {
+  glance_row(attr(x, "model"), level = attr(x, "level"), sets = sum(x$lead), flagged = sum(x$lead & x$status != "ok"))
 }
 
 #' @rawNamespace S3method(generics::glance, hdel_test, glance_test)

@@ -1,16 +1,5 @@
 # A result again, from its call.
 
-# Equal results compare as equal, however they were asked for. So the call is kept as the source reference
-# of an empty function, which is saved with it, but which identical() and all.equal() pass over.
-keep_call <- function(call) {
-  structure(as.function(list(NULL), baseenv()), srcref = list(call))
-}
-
-#' @export
-getCall.hdel_confint <- function(x, ...) {
-  attr(attr(x, "call"), "srcref")[[1]]
-}
-
 #' @rdname hdel-methods
 #' @param formula. Changes to the model's formula, as in [update.formula()]. In an IV model, `. ~ . + w | . + w`
 #'   changes both parts, and a formula without `|` the regressors alone.
@@ -20,8 +9,8 @@ getCall.hdel_confint <- function(x, ...) {
 update.hdel_confint <- function(object, formula., ..., evaluate = TRUE) {
   # nolint end
   call <- getCall(object)
-  if (is.null(call)) {
-    abort("`object` was saved without its call, or stacks several results.\nCompute it again.")
+  if (is.null(call[["model"]])) {
+    abort("`object` was saved without its call or its data, or stacks several results.\nCompute it again.")
   }
   changes <- as.list(match.call(expand.dots = FALSE)$...)
   if (length(changes) > sum(nzchar(names(changes)))) {
@@ -87,45 +76,34 @@ update_formula <- function(old, new) {
   old
 }
 
-# The result at another level. It holds no data, so its call is run again in the first of `frames`
-# in which that gives the same estimates and standard errors.
-at_level <- function(result, level, frames) {
-  call <- getCall(result)
-  fitted <- function(x) cbind(coef(x), if (is.data.frame(x)) detail(x, "std.error") else x$standard_errors)
-  for (frame in if (!is.null(call)) unique(frames)) {
-    call$level <- level
-    again <- tryCatch(suppressMessages(eval(call, frame)), error = function(e) NULL)
-    rows <- if (identical(class(again), class(result))) match(names(coef(result)), names(coef(again)))
-    if (!is.null(rows) && isTRUE(all.equal(c(fitted(again)[rows, ]), c(fitted(result)), tolerance = 1e-10))) {
-      return(if (is.data.frame(again)) again[rows, ] else again)
-    }
+# The result at another level. One that holds no data has its call run in the caller's `frame`, as update() would.
+at_level <- function(result, level, frame) {
+  call <- self_contained_call(result) %||% getCall(result)
+  again <- if (!is.null(call)) {
+    tryCatch(suppressMessages(eval(with_arguments(call, list(level = level)), frame)), error = function(e) NULL)
   }
-  abort(
-    sprintf("`conf.level` is %s, which needs this result's data again, and they are not found unchanged.\n", level),
-    sprintf("Compute it with `level = %s`.", level)
-  )
+  fitted <- function(x) cbind(coef(x), if (is.data.frame(x)) detail(x, "std.error") else x$standard_errors)
+  rows <- if (!is.null(again)) match(names(coef(result)), names(coef(again)))
+  if (is.null(rows) || !isTRUE(all.equal(c(fitted(again)[rows, ]), c(fitted(result)), tolerance = 1e-10))) {
+    abort(
+      sprintf("`conf.level` is %s, but this result was edited or stacked, or its data are gone.\n", level),
+      sprintf("Compute it with `level = %s`.", level)
+    )
+  }
+  if (is.data.frame(again)) again[rows, ] else again
 }
-
-#' @export
-getCall.hdel_screen <- getCall.hdel_confint
 
 #' @export
 update.hdel_screen <- update.hdel_confint
 
 #' @export
-getCall.hdel_test <- getCall.hdel_confint
+update.hdel_sets <- update.hdel_confint
 
 #' @export
 update.hdel_test <- update.hdel_confint
 
 #' @export
-getCall.hdel_region <- getCall.hdel_confint
-
-#' @export
 update.hdel_region <- update.hdel_confint
-
-#' @export
-getCall.hdel_pel <- getCall.hdel_confint
 
 #' @export
 update.hdel_pel <- update.hdel_confint

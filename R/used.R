@@ -1,6 +1,7 @@
 #' The controls and instruments behind an interval
 #'
-#' An exact row adjusts for every other column. A sparse row adjusts for those that the start selected and
+#' An exact or a spectral projection adjusts for every other column. A sparse one adjusts for those that the
+#' start selected and
 #' those that predict its target's column, and the paper's method for those that its start selected. Where
 #' instruments are many, only the strong ones are used.
 #'
@@ -15,7 +16,7 @@
 #' @export
 hdel_used <- function(x, parm) {
   columns <- attr(x, "columns")
-  if (!inherits(x, "hdel_confint") || is.null(columns) || anyNA(detail_rows(x))) {
+  if (!inherits(x, "hdel_confint") || has_task(x) || is.null(columns) || anyNA(detail_rows(x))) {
     abort("`x` is not one result of this release's hdel_confint().\nCompute it again, and do not stack or edit it.")
   }
   x <- x[find_targets(parm, list(terms = x$term, p = nrow(x), intercept = FALSE)), ]

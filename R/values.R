@@ -1,7 +1,7 @@
 # Single arguments: flags, counts, levels, choices and sizes.
 
 # Requests beyond these cannot fit in an ordinary machine's memory; see ?hdel_control.
-limits <- list(data = 1e9, jacobian = 2.5e8, draws = 1e7, covariance = 5e5)
+limits <- list(data = 1e9, jacobian = 2.5e8, draws = 1e7, covariance = 5e5, terms = 125250)
 
 check_size <- function(entries, limit, what, remedy) {
   if (entries > limit) {
@@ -102,16 +102,17 @@ misspelt <- "Check its spelling. Settings go in `control = hdel_control()`, and 
 # Arguments that exist, but for another model or in another package.
 misplaced <- c(
   cluster = "It belongs to the model's constructor, such as hdel_linear(). With `id`, the subject is the cluster.",
-  id = "It belongs to hdel_repeated(). In an IV, Cox or quantile model, use `cluster`.",
+  id = "It belongs to hdel_repeated(). In an IV or quantile model, use `cluster`.",
   hac = "It belongs to hdel_linear(), hdel_iv(), hdel_glm(), hdel_quantile() and hdel_moments().",
-  time = "It belongs to hdel_repeated(), and goes with `id`.",
+  time = "It goes with `hac`, or in hdel_repeated() with `id`. A Cox model's times are in its response.",
   basis = "It belongs to hdel_repeated(), and goes with `id`.",
   variances = "It belongs to hdel_repeated(), and goes with `id`. Elsewhere use `weights = 1 / variances`.",
   family = "It belongs to hdel_glm() and hdel_repeated(). An IV model is linear.",
   quantile = "It belongs to hdel_quantile(), which takes no instruments.",
-  strata = "It belongs to hdel_cox(). Elsewhere use `absorb`.",
+  strata = "It belongs to hdel_cox(). For a survey give `weights` and `cluster`: leaving its strata out is safe.",
   absorb = "It belongs to linear, IV and Poisson models. Use `strata` in hdel_cox(), and elsewhere a factor regressor.",
   tau = "The level of a quantile regression is `quantile`, and the paper's tau goes in hdel_control().",
+  interval = "predict() always gives a confidence interval for the mean.",
   robust = "The errors are always robust.",
   corstr = "The working correlation is given by `basis`, in hdel_repeated().",
   na.action = "A formula always drops rows with missing values.",

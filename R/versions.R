@@ -1,7 +1,7 @@
 # The format of saved models and results.
 
 # The layout of every saved model and result. See CONTRIBUTING.md before changing one.
-format_version <- 4L
+format_version <- 5L
 
 check_version <- function(object, name) {
   version <- object$format_version
@@ -31,23 +31,35 @@ current_model <- function(model) {
   model
 }
 
-# A region of any format as one of the present format. One of format 1 keeps the ratio from which
-# its critical value and extent came: the classical one if it was "corrected", and otherwise that
-# of the first sparse rows. One from before format 4 keeps the EL ratio where instruments are weak.
+# A region of any format as one of the present format. It keeps the ratio from which its critical value and
+# extent came, so the core is told which format's rules to use. Format 1 called the classical ratio "corrected".
 current_region <- function(region) {
   check_version(region, "region")
   if (region$format_version == 1L) {
     region$sparse <- was_sparse(region$request$method)
     if (region$request$method == "calibrated") {
-      region$request[c("sparse", "format_one")] <- TRUE
+      region$request$sparse <- TRUE
     }
     region$request$method <- sub("corrected", "classical", region$request$method)
   }
-  if (region$format_version < 4L) {
-    region$request$format_three <- TRUE
+  # Formats 2 to 4 chose between the exact and the sparse projection by a rule of their own.
+  if (region$format_version < 5L && region$request$method == "calibrated" && isFALSE(region$sparse)) {
+    region$request$sparse <- FALSE
   }
+  region$request$saved_format <- region$request$saved_format %||% region$format_version
   region$format_version <- format_version
   region
+}
+
+# The call of a result. Formats 3 and 4 kept it as the source reference of an empty function.
+saved_call <- function(result) {
+  call <- attr(result, "call", exact = TRUE)
+  if (is.function(call)) attr(call, "srcref")[[1]] else call
+}
+
+# The projections of results, which before format 5 said only whether they were `sparse`.
+saved_projection <- function(projection, sparse) {
+  if (is.character(projection)) projection else ifelse(sparse, "sparse", "exact")
 }
 
 # Format 1 named the core's engine, and did not say whether it assumed sparsity.

@@ -19,15 +19,24 @@ Webb, 2024). Each way needs five clusters. If one is nested in the other, the co
 
 \section{Time series}{
 
-With \code{hac}, the rows are one stationary series, in order of time; rows that are dropped leave no gap. The
+With \code{hac}, the rows are one stationary series, in order of time, unless \code{time} gives their periods. The
 \eqn{n} scores \eqn{f_t} are summed over \eqn{m = n / b} smooth blocks, for the bandwidth \eqn{b}:
 \deqn{F_j = \frac{1}{m} \sum_t f_t \left\{1 + 2 \sum_{k = 1}^{m - 1}
   \cos\frac{\pi k (j - 1/2)}{m} \cos\frac{\pi k (t - 1/2)}{n}\right\}.}
 These are nearly independent, and the EL ratio is theirs, on at most \eqn{m - 1} degrees of freedom. Their
 variance is the equal-weighted cosine estimator, raised by what that would miss of an AR(1) series.
 \code{hac = TRUE} takes \eqn{b} from the rule of Lazarus, Lewis, Stock and Watson (2018), at the largest
-autocorrelation among the equations of a pilot fit. Results print it. A series that is too persistent for
-its length is left with fewer than five effective blocks, and gets the status \code{"high_leverage"}.
+autocorrelation among the equations of a pilot fit, or at their 0.7 if that is larger: a small first
+autocorrelation can hide a long one. Results print it. A series that is too persistent for its length is left
+with fewer than five effective blocks, and gets the status \code{"high_leverage"}. A joint hypothesis with more
+parameters than half the blocks gets those of the pilot's own autocorrelation, and the status \code{"fallback"}.
+
+With \code{time}, the rows may come in any order, and the bandwidth counts periods. The usual step between two times is
+one period, and a longer step leaves periods empty. The scores of rows that share a period are summed first. In a
+panel that allows for shocks that the units share and that last, as the errors of Driscoll and Kraay (1998) do. A
+panel without \code{time} gets a warning where its layout shows.
+
+\code{lag()} in a formula is refused where it shifts nothing, which is so of the one in the stats package.
 
 Under two-way clusters and in a time series, the estimate weights the equations as if rows were independent.
 It is valid, but not the efficient one of an over-identified model.
@@ -40,6 +49,9 @@ hdel_confint(log(drivers) ~ law + log(PetrolPrice) + log(kms), as.data.frame(Sea
 \references{
 Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). Robust inference with multiway
 clustering. \emph{Journal of Business & Economic Statistics}.
+
+Driscoll, J. C. and Kraay, A. C. (1998). Consistent covariance matrix estimation with spatially dependent panel
+data. \emph{Review of Economics and Statistics}.
 
 Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR inference: recommendations for
 practice. \emph{Journal of Business & Economic Statistics}.

@@ -32,15 +32,17 @@ every coefficient but the intercept.}
 
 \item{initial}{The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
 vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. The classical method only starts
-its search there, and exact rows have no use for it. Sparse rows search on from it for a target
+its search there, and the exact projection has no use for it. The sparse one searches on from it for a target
 whose confounders it leaves out.}
 
 \item{equations}{The number of projected equations for each target, in an over-identified model.
 More than one shortens the paper's intervals; the default method's first is already efficient,
-and exact rows use no other.}
+and the exact projection uses no other.}
 
 \item{fun}{A function of \code{theta[parm]} that returns one or more numbers, or a matrix with a
-linear combination in each row. The ratio is minimized subject to its value.}
+linear combination in each row. The ratio is minimized subject to its value. Parameters with
+a weight of zero play no part. A built-in model's combinations may load on any number of columns. Beyond half the
+rows they get the projection of \code{\link[=predict.hdel_model]{predict.hdel_model()}}, with the loadings' own direction balanced exactly.}
 
 \item{adjust}{A method of \code{\link[=p.adjust]{p.adjust()}}, which changes the p-values only; or \code{"simultaneous"}, for
 intervals that hold together and step-down p-values, from a multiplier bootstrap.}
@@ -51,15 +53,15 @@ intervals that hold together and step-down p-values, from a multiplier bootstrap
 \code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
 \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
-\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
-assumes that few of them are large, and \code{NA} chooses by the size of the data.}
+\item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
+spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 }
 \value{
 A data frame of class \code{hdel_confint}, with a row for each target and the columns \code{term},
 \code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} (for the value zero) and \code{status}, in the data's
-units. Its attribute \code{details} gives each row's \code{sparse}, its \code{std.error}, the \code{df} of its limit,
-the \code{first_stage} F statistic of an endogenous regressor, and whether its set is \code{robust} to weak
-instruments. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
+units. Its attribute \code{details} gives each row's \code{projection}, whether that is \code{sparse}, its \code{std.error}, its \code{df},
+the \code{first_stage} F statistic of an endogenous regressor, whether its set is \code{robust} to weak
+instruments, and its \code{flags}. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
 \link{hdel-plots} for what can be done with it.
 }
 \description{
@@ -71,21 +73,21 @@ For a target \eqn{\theta_k}, the equations \eqn{g} are projected to \eqn{f = a^T
 \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
 \eqn{t} where
 \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
-stays below a critical value. It need not be symmetric about the estimate. To find which of many
-columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
+stays below a critical value. It need not be symmetric about the estimate, but under the default method
+neither side is shorter than that of the Wald interval. To find which of many columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
 }
 \section{Methods}{
 
 \itemize{
 \item \code{"calibrated"} assumes sparsity only where the data leave no choice, and says when it does. Where
-the other columns take at most half the rows, \eqn{a} is an \emph{exact} row, orthogonal to all of
+the other columns take at most half the rows, \eqn{a} is the \emph{exact} projection, orthogonal to all of
 them. The estimate is then that of \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, two-stage least squares or generalized
 estimating equations, with its bias corrected in a binomial or Cox model where that matters. The
-scores are adjusted for leverage, and the limit is \eqn{F(1, \nu)} with Satterthwaite's
-\eqn{\nu}. With more columns than rows, \eqn{a} is a \emph{sparse} row from an adaptive
-square-root lasso, and the columns that predict the target's are refitted. That assumes that few
-coefficients are large. In between, the sparse row is checked against the
-exact one, which replaces it if they disagree or if the unselected columns matter jointly.
+scores are adjusted for leverage, and the critical value is that of \eqn{F(1, \nu)} with Bell and McCaffrey's
+\eqn{\nu}. With more columns, \eqn{a} is the \emph{spectral} projection where that costs little, as it does among
+correlated columns, or where many small coefficients show. It assumes that the other coefficients favour no
+direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is the \emph{sparse} projection, from an
+adaptive square-root lasso, which assumes that few coefficients are large.
 Results do not depend on the units of the data.
 \item \code{"paper"} is the recipe of Chang, Chen, Tang and Wu: \code{\link[=hdel_pel]{hdel_pel()}}, \code{\link[=hdel_projection]{hdel_projection()}}, fixed
 nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
@@ -96,13 +98,20 @@ small samples.
 
 \section{Status}{
 
+A result keeps every finding, as its \code{flags}. Its \code{status} is the gravest of them, and one that leaves no
+usable answer outranks any that does.
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
-\item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
+\item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
+or less well checked.
+\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
-each coefficient of an exact row), or fewer than five observations or clusters decide the target.
+each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
 Coverage may be below \code{level}.
+\item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
+much longer. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }
 
@@ -111,8 +120,8 @@ and never count as discoveries.
 \itemize{
 \item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
 endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
-\item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
-of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
+\item \code{"not_sparse"}: the result is sparse, though many small coefficients appear to confound the target, or the
+initial fit used most of the degrees of freedom. Use \code{sparse = FALSE}, or name known confounders in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
 Ask for a sum of such columns, through \code{fun}.
 \item \code{"not_converged"}: a solver stopped short.

@@ -22,7 +22,7 @@ one thread.}
 \item{draws}{The number of draws from a simulated limit, in \code{\link[=hdel_overid]{hdel_overid()}} and for simultaneous
 intervals. The smallest p-value is about \code{1 / draws}.}
 
-\item{tau}{\eqn{\tau} of \code{\link[=hdel_projection]{hdel_projection()}}, wherever rows come from that programme: under
+\item{tau}{\eqn{\tau} of \code{\link[=hdel_projection]{hdel_projection()}}, wherever projections come from that programme: under
 \code{method = "paper"}, where \code{NULL} is \eqn{0.5\sqrt{\log p / n}}; for further \code{equations}; and for sparse
 rows of your own equations, unless those are scores. Any other call says that it is not used.}
 
@@ -44,7 +44,9 @@ Validated settings for the functions of hdel.
 
 A request is refused before anything is allocated if it needs more than \eqn{10^7} draws, a
 dense Jacobian or projection of more than \eqn{2.5 \times 10^8} entries, or a dense data matrix
-of more than \eqn{10^9} entries made from a sparse one, a formula or a simulation.
+of more than \eqn{10^9} entries made from a sparse one, a formula, a data frame or a simulation. The projection's
+limit also holds for \code{method = "paper"}, and for the working correlations of very large subjects. A power in a
+formula may stand for 125,250 terms, as \code{.^2} does on 500 columns.
 Intervals keep their covariances while these take at most \eqn{5 \times 10^5} numbers: for \eqn{m}
 targets, \eqn{m \min(m, n)}.
 }

@@ -15,15 +15,16 @@ hdel_cox(
   cluster = NULL,
   offset = NULL,
   subset = NULL,
-  keep = NULL
+  keep = NULL,
+  id = NULL
 )
 }
 \arguments{
 \item{x}{A numeric, logical or sparse matrix, a data frame or one column; or a formula, which may hold
-\code{strata()}, \code{cluster()} and \code{offset()} terms. There is no intercept.}
+\code{strata()}, \code{cluster()} and \code{offset()} terms, and interactions with \code{strata()}. There is no intercept.}
 
-\item{y}{A right-censored \code{survival::Surv()} object, or a matrix of the times and of 1 for an event and 0
-otherwise. After a formula, the data.}
+\item{y}{A \code{survival::Surv()} object of right-censored or start-stop times. Or a matrix of any starts, the times, and
+1 for an event and 0 otherwise. After a formula, the data.}
 
 \item{...}{Must be empty.}
 
@@ -46,6 +47,8 @@ counts of repeated rows. Rows of weight zero are left out.}
 
 \item{keep}{Columns that are never penalized, such as known confounders: names, positions or a
 one-sided formula. A factor's dummies are kept without being named, while there is room for them.}
+
+\item{id}{Another name for \code{cluster}, as in \code{survival::coxph()}.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -53,14 +56,21 @@ A list of class \code{hdel_model}: plain data, which can be saved and sent to wo
 \code{moment_names} name the last two.
 }
 \description{
-Right-censored times, with the hazard \eqn{\lambda_s(t) \exp(o_i + x_i^T \theta)} in stratum \eqn{s}. A
-coefficient is the log of a hazard ratio. The equations are the score residuals of the partial likelihood,
+Right-censored times, with or without delayed entry, and with the hazard
+\eqn{\lambda_s(t) \exp(o_i + x_i^T \theta)} in stratum \eqn{s}. A coefficient is the log of a hazard ratio. The
+equations are the score residuals of the partial likelihood,
 \deqn{g_i(\theta) = w_i \int \{x_i - \bar x(t; \theta)\} \, dM_i(t; \theta),}
 where \eqn{\bar x} is the risk-weighted mean of those still at risk, and \eqn{M_i} the martingale residual.
-The variance is therefore the robust one of Lin and Wei (1989).
+The variance is therefore the robust one of Lin and Wei (1989), raised by what small strata hide of it, so
+that matched sets need no \code{cluster}. Times that differ only by rounding are tied.
 }
 \details{
-The events, not the rows, decide how many columns there is room for. With exact rows the estimate is that of
+With \code{Surv(start, stop, event)}, a row is at risk after its start and up to its stop. Covariates that change with
+time take a row for each stretch in which they are constant. Give the subjects as \code{cluster} if one can have several
+events.
+
+The events, not the rows, decide how many columns there is room for. With the exact projection the estimate is
+that of
 \code{survival::coxph()}. Many columns inflate that estimate, so its first-order bias is taken out where that
 exceeds half a standard error for some coefficient; where as much may be left, the status is \code{"rare_class"}.
 A coefficient that the likelihood drives to infinity has
@@ -75,7 +85,7 @@ include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Am
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 
-In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. The spellings of lme4 and
+In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. Other spellings of lme4 and
 fixest, such as \code{(1 | firm)}, get an error that gives hdel's.
 }
 
@@ -92,6 +102,7 @@ message of class \code{hdel_message}.
 library(survival)
 hdel_confint(Surv(time, status) ~ age + ph.ecog + wt.loss + strata(sex), lung)
 hdel_confint(hdel_cox(Surv(futime, status) ~ trt + risk, retinopathy, cluster = id))
+hdel_confint(Surv(start, stop, event) ~ age + transplant, heart, cluster = id)
 \dontshow{\}) # examplesIf}
 }
 \references{

@@ -18,7 +18,8 @@ hdel_linear(
   subset = NULL,
   keep = NULL,
   absorb = NULL,
-  hac = FALSE
+  hac = FALSE,
+  time = NULL
 )
 
 hdel_iv(
@@ -34,7 +35,8 @@ hdel_iv(
   subset = NULL,
   keep = NULL,
   absorb = NULL,
-  hac = FALSE
+  hac = FALSE,
+  time = NULL
 )
 
 hdel_glm(
@@ -50,7 +52,8 @@ hdel_glm(
   subset = NULL,
   keep = NULL,
   absorb = NULL,
-  hac = FALSE
+  hac = FALSE,
+  time = NULL
 )
 }
 \arguments{
@@ -80,18 +83,23 @@ counts of repeated rows. Rows of weight zero are left out.}
 one-sided formula. A factor's dummies are kept without being named, while there is room for them.}
 
 \item{absorb}{Fixed effects, for a linear, IV or Poisson model: a one-sided formula such as
-\code{~ firm + year}, a factor, or a list of factors. \code{a:b} has a level for each combination. They
+\code{~ firm + year}, a factor, or a list of factors. \code{a:b} or \code{a^b} has a level for each
+combination, and \code{firm[year]} gives each firm its own effect and its own slope in the number \code{year}. They
 replace the intercept, get no intervals, and need no dummy matrix.}
 
 \item{hac}{Whether the rows are a time series, in order. \code{TRUE} chooses the bandwidth from the data,
-and a number gives it, as the rows in a block. See \link{hdel-dependence}.}
+and a number gives it, as the rows or periods in a block. See \link{hdel-dependence}.}
+
+\item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
+allows for gaps, and in a panel gives the errors of Driscoll and Kraay.}
 
 \item{z}{The instruments, with the exogenous columns of \code{x} among them.}
 
 \item{family}{A family, its function or its name, as in \code{\link[=glm]{glm()}}: \code{gaussian}, \code{binomial}, \code{poisson},
-\code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. It may have any link of
-\code{\link[=make.link]{make.link()}}, as in \code{binomial("probit")}. With many columns prefer a link that keeps every mean in range,
-such as \code{Gamma("log")}: a fit on the edge of the range has the status \code{"not_converged"}.}
+\code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. With \code{"negative.binomial"},
+theta is estimated as by \code{MASS::glm.nb()}. A family may have any link of \code{\link[=make.link]{make.link()}}, as in \code{binomial("probit")}.
+With many columns prefer a link that keeps every mean in range, such as \code{Gamma("log")}: a fit on the edge of the
+range has the status \code{"not_converged"}.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -115,7 +123,7 @@ include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Am
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 
-In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. The spellings of lme4 and
+In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. Other spellings of lme4 and
 fixest, such as \code{(1 | firm)}, get an error that gives hdel's.
 }
 

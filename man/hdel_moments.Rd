@@ -4,7 +4,16 @@
 \alias{hdel_moments}
 \title{Your own estimating equations}
 \usage{
-hdel_moments(g, data, start, jacobian = NULL, ..., cluster = NULL, hac = FALSE)
+hdel_moments(
+  g,
+  data,
+  start,
+  jacobian = NULL,
+  ...,
+  cluster = NULL,
+  hac = FALSE,
+  time = NULL
+)
 }
 \arguments{
 \item{g}{A function \code{g(theta, data)} that returns the \eqn{n \times r} matrix of equations, with
@@ -24,7 +33,10 @@ differences. Without it, each Jacobian costs \eqn{p} calls of \code{g}.}
 of \code{data}, as in \code{~ firm + year}. See \link{hdel-dependence}.}
 
 \item{hac}{Whether the rows are a time series, in order. \code{TRUE} chooses the bandwidth from the data,
-and a number gives it, as the rows in a block. See \link{hdel-dependence}.}
+and a number gives it, as the rows or periods in a block. See \link{hdel-dependence}.}
+
+\item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
+allows for gaps, and in a panel gives the errors of Driscoll and Kraay.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its

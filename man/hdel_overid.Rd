@@ -36,14 +36,14 @@ on the support, and \code{NULL} the split above. Under \code{"paper"}, \code{NUL
 
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
-\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
-assumes that few of them are large, and \code{NA} chooses by the size of the data.}
+\item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
+spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 }
 \value{
 An \code{htest}, whose \code{parameter} is the number of spare restrictions. It also holds the
 \code{critical} value; the positions of the tested \code{moments}; \code{marginals}, a data frame of each one's
 \code{name}, \code{ratio} and \code{critical} value, the strongest evidence first; the \code{coefficients} at which
-they were tested; a \code{status}; and \code{sparse}, which says whether it assumed sparsity. Under \code{"paper"},
+they were tested; a \code{status}; its \code{projection}; and whether that is \code{sparse}. Under \code{"paper"},
 \code{estimating}, \code{added} and \code{dropped} are the \code{moments}, \code{added} and \code{dropped} of \code{\link[=hdel_pel]{hdel_pel()}}.
 }
 \description{
@@ -55,10 +55,11 @@ for the estimation of \eqn{\theta}.
 }
 \details{
 \itemize{
-\item \code{"calibrated"} treats the controls as \code{\link[=hdel_confint]{hdel_confint()}} does. With exact rows, each moment is made
-orthogonal to all the regressors and adjusted for leverage. With sparse ones, the selected
+\item \code{"calibrated"} treats the controls as \code{\link[=hdel_confint]{hdel_confint()}} does. With the exact projection, each moment is made
+orthogonal to all the regressors and adjusted for leverage. With the spectral one, each instrument
+gets its own projection. With the sparse one, the selected
 coefficients are refitted, and each moment is made
-orthogonal to that fit. Where there are ten observations for each restriction, exact rows and
+orthogonal to that fit. Where there are ten observations for each restriction, the exact projection and
 no choice of \code{moments}, the restrictions are tested jointly, as in Hansen's J test. Otherwise
 70\% of the test's size goes to the moments that load on the support and 30\% to the rest, and
 the group with the stronger evidence is reported.
@@ -74,13 +75,20 @@ the default gives that status too.
 }
 \section{Status}{
 
+A result keeps every finding, as its \code{flags}. Its \code{status} is the gravest of them, and one that leaves no
+usable answer outranks any that does.
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
-\item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
+\item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
+or less well checked.
+\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
-each coefficient of an exact row), or fewer than five observations or clusters decide the target.
+each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
 Coverage may be below \code{level}.
+\item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
+much longer. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }
 
@@ -89,8 +97,8 @@ and never count as discoveries.
 \itemize{
 \item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
 endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
-\item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
-of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
+\item \code{"not_sparse"}: the result is sparse, though many small coefficients appear to confound the target, or the
+initial fit used most of the degrees of freedom. Use \code{sparse = FALSE}, or name known confounders in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
 Ask for a sum of such columns, through \code{fun}.
 \item \code{"not_converged"}: a solver stopped short.

@@ -2,7 +2,7 @@
 % Please edit documentation in R/projection.R
 \name{hdel_projection}
 \alias{hdel_projection}
-\title{Rows of the projection}
+\title{The paper's projection}
 \usage{
 hdel_projection(
   gradient,
@@ -21,7 +21,7 @@ hdel_projection(
 
 \item{tau}{\eqn{\tau}. For a model it may be left out, and is \eqn{0.5\sqrt{\log p / n}}.}
 
-\item{equations}{The number of rows for each target.}
+\item{equations}{The number of projections for each target.}
 
 \item{initial}{For a model, where its Jacobian is taken: a numeric vector or a fit. The default
 is \code{hdel_pel(gradient, method = "paper")}.}
@@ -30,8 +30,8 @@ is \code{hdel_pel(gradient, method = "paper")}.}
 }
 \value{
 A list of class \code{hdel_projection}: the matrix \code{rows}, with \eqn{r} columns and each
-target's rows together; and for each row its \code{term}, the \code{tau} used and a \code{status}. That is
-\code{"ok"}, \code{"tau_raised"}, \code{"not_converged"}, or \code{"not_identified"} with a row of zeros where no
+target's projections together; and for each its \code{term}, the \code{tau} used and a \code{status}. That is
+\code{"ok"}, \code{"tau_raised"}, \code{"not_converged"}, or \code{"not_identified"} with zeros where no
 \eqn{\tau} below 1 is feasible.
 }
 \description{
@@ -39,7 +39,7 @@ For each target \eqn{k}, the exact solution of
 \deqn{\min_u |u|_1 \quad \mathrm{subject\ to} \quad |\Gamma^T u - \xi_k|_\infty \le \tau,}
 where \eqn{\Gamma} is the \eqn{r \times p} mean Jacobian and \eqn{\xi_k} the \eqn{k}th unit vector.
 A parametric simplex follows the solution down from \eqn{\tau = 1}. Each further equation solves
-the same problem with \eqn{u} orthogonal to the target's earlier rows.
+the same problem with \eqn{u} orthogonal to the target's earlier projections.
 }
 \details{
 A feasible \code{tau} is used as given. An infeasible one is raised to 1.2 times the least feasible

@@ -17,7 +17,8 @@ hdel_quantile(
   subset = NULL,
   keep = NULL,
   hac = FALSE,
-  smoothing = NULL
+  smoothing = NULL,
+  time = NULL
 )
 }
 \arguments{
@@ -25,7 +26,8 @@ hdel_quantile(
 
 \item{y}{The response; or, after a formula, the data.}
 
-\item{quantile}{One number between 0 and 1.}
+\item{quantile}{One or more numbers between 0 and 1. With several, \code{\link[=hdel_confint]{hdel_confint()}} gives a row for each term and
+quantile, with a column \code{quantile}, and \code{vcov()} has the covariances between them. Other functions take one.}
 
 \item{intercept}{Whether to add an unpenalized constant to \code{x}.}
 
@@ -47,9 +49,12 @@ counts of repeated rows. Rows of weight zero are left out.}
 one-sided formula. A factor's dummies are kept without being named, while there is room for them.}
 
 \item{hac}{Whether the rows are a time series, in order. \code{TRUE} chooses the bandwidth from the data,
-and a number gives it, as the rows in a block. See \link{hdel-dependence}.}
+and a number gives it, as the rows or periods in a block. See \link{hdel-dependence}.}
 
-\item{smoothing}{\eqn{h}, in the units of the response, in place of the rule's.}
+\item{smoothing}{\eqn{h}, in the units of the response, for every row and in place of the rule's.}
+
+\item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
+allows for gaps, and in a panel gives the errors of Driscoll and Kraay.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -66,11 +71,14 @@ assumed of the errors' tails or spread, but they need a density at the quantile.
 \details{
 The smoothing is \eqn{h = \sigma \{(q + \log n) / n\}^{2/5}} (He, Pan, Tan and Zhou, 2023), for \eqn{q}
 fitted columns and the scale \eqn{\sigma} of a pilot fit's residuals near the quantile. Results print it.
+Rows whose residuals spread less than the rest, as a lasso of their size on the columns finds, get the same rule at
+their own scale.
 With few columns the estimate is usually within a standard error of \code{quantreg::rq()}'s.
 
 A quantile that lies on a heap of equal responses, as with small counts or many zeros, gets the status
 \code{"discrete"}. One with fewer than ten rows beyond it gets \code{"rare_class"}. Smoothing shifts the intercept
-more than the slopes, so with more than \eqn{\sqrt n} columns the intercept gets \code{"oversmoothed"}.
+more than the slopes, so with more than \eqn{\sqrt n} columns the intercept gets \code{"oversmoothed"}. So does
+any coefficient that smoothing is seen to shift by over half a standard error.
 }
 \section{Formulas}{
 
@@ -81,7 +89,7 @@ include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Am
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 
-In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. The spellings of lme4 and
+In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. Other spellings of lme4 and
 fixest, such as \code{(1 | firm)}, get an error that gives hdel's.
 }
 
@@ -95,7 +103,7 @@ message of class \code{hdel_message}.
 
 \examples{
 hdel_confint(hdel_quantile(Ozone ~ Solar.R + Wind + Temp, airquality))
-hdel_confint(Ozone ~ Solar.R + Wind + Temp, airquality, quantile = 0.75)
+hdel_confint(Ozone ~ Solar.R + Wind + Temp, airquality, quantile = c(0.25, 0.75))
 }
 \references{
 He, X., Pan, X., Tan, K. M. and Zhou, W.-X. (2023). Smoothed quantile regression with large-scale

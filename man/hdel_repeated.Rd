@@ -39,9 +39,10 @@ and so on.}
 matrices with a row for each visit.}
 
 \item{family}{A family, its function or its name, as in \code{\link[=glm]{glm()}}: \code{gaussian}, \code{binomial}, \code{poisson},
-\code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. It may have any link of
-\code{\link[=make.link]{make.link()}}, as in \code{binomial("probit")}. With many columns prefer a link that keeps every mean in range,
-such as \code{Gamma("log")}: a fit on the edge of the range has the status \code{"not_converged"}.}
+\code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. With \code{"negative.binomial"},
+theta is estimated as by \code{MASS::glm.nb()}. A family may have any link of \code{\link[=make.link]{make.link()}}, as in \code{binomial("probit")}.
+With many columns prefer a link that keeps every mean in range, such as \code{Gamma("log")}: a fit on the edge of the
+range has the status \code{"not_converged"}.}
 
 \item{intercept}{Whether to add an unpenalized constant to \code{x}, and to \code{z}.}
 
@@ -80,7 +81,7 @@ observation. Subjects may differ in their visits, and rows may come in any order
 }
 \details{
 The default method of \code{\link[=hdel_confint]{hdel_confint()}} combines them into one equation for each target, at a
-working correlation. With exact rows that is the estimate of generalized estimating equations:
+working correlation. With the exact projection that is the estimate of generalized estimating equations:
 under independence for \code{basis = "identity"}, and otherwise with the exchangeable or AR(1)
 correlation that the bases name, or the better fitting of the two.
 
@@ -97,7 +98,7 @@ include a column that is named in \code{cluster}, \code{id} or \code{absorb}. Am
 regressors, as in \code{AER::ivreg()}, while a \code{.} that nothing is added to stands for the columns of
 \code{data}. Columns that share a name get the suffixes of \code{\link[=make.unique]{make.unique()}}.
 
-In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. The spellings of lme4 and
+In \code{cluster} and \code{id}, \code{~ a:b} stands for each combination of two variables. Other spellings of lme4 and
 fixest, such as \code{(1 | firm)}, get an error that gives hdel's.
 }
 

@@ -28,8 +28,8 @@ false ones.}
 \code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
 \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
-\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
-assumes that few of them are large, and \code{NA} chooses by the size of the data.}
+\item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
+spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 }
 \value{
 A data frame of class \code{hdel_screen}, with a row for each column but the intercept and those
@@ -44,7 +44,9 @@ discovery rate.
 \tabular{ll}{
    Question \tab Function \cr
    How large is the effect of this treatment, given many controls? \tab \code{\link[=hdel_confint]{hdel_confint()}} \cr
+   What did a binary treatment do, on average? \tab \code{\link[=hdel_effect]{hdel_effect()}} \cr
    Which of these many columns matter? \tab \code{hdel_screen()} \cr
+   Which groups of correlated columns hold a signal? \tab \code{\link[=hdel_sets]{hdel_sets()}} \cr
    Do these few columns matter together? \tab \code{\link[=hdel_test]{hdel_test()}} \cr
 }
 
@@ -58,7 +60,7 @@ that correlate above about 0.95, a selected one may stand for its neighbour.
 
 \section{Method}{
 
-Where \code{\link[=hdel_confint]{hdel_confint()}} uses an exact row, the p-value is the same as there. A sparse row is the
+Where \code{\link[=hdel_confint]{hdel_confint()}} uses the exact projection, the p-value is the same as there. A sparse projection is the
 residual of one square-root lasso, whose penalty is \eqn{\sqrt{2 \log p / n}} and falls as more
 columns are selected. Its p-value is the larger of those of two t tests. One has the variance of
 the working model, at a scale that all the columns estimate together. The other has the variance of

@@ -49,7 +49,9 @@ every coefficient but the intercept.}
 \item{method}{\code{"calibrated"}, \code{"paper"} or \code{"classical"}.}
 
 \item{fun}{A function of \code{theta[parm]} that returns one or more numbers, or a matrix with a
-linear combination in each row. The ratio is minimized subject to its value.}
+linear combination in each row. The ratio is minimized subject to its value. Parameters with
+a weight of zero play no part. A built-in model's combinations may load on any number of columns. Beyond half the
+rows they get the projection of \code{\link[=predict.hdel_model]{predict.hdel_model()}}, with the loadings' own direction balanced exactly.}
 
 \item{...}{With a formula, the arguments of the model's constructor. A \code{|} in the formula chooses
 \code{\link[=hdel_iv]{hdel_iv()}}, \code{quantile} chooses \code{\link[=hdel_quantile]{hdel_quantile()}}, a \code{Surv} response \code{\link[=hdel_cox]{hdel_cox()}}, \code{id}
@@ -57,12 +59,12 @@ linear combination in each row. The ratio is minimized subject to its value.}
 
 \item{initial}{The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
 vector with any intercept first, or a fit from \code{\link[=hdel_pel]{hdel_pel()}}. The classical method only starts
-its search there, and exact rows have no use for it. Sparse rows search on from it for a target
+its search there, and the exact projection has no use for it. The sparse one searches on from it for a target
 whose confounders it leaves out.}
 
 \item{equations}{The number of projected equations for each target, in an over-identified model.
 More than one shortens the paper's intervals; the default method's first is already efficient,
-and exact rows use no other.}
+and the exact projection uses no other.}
 
 \item{limit}{\code{NULL} for the method's own limit, which is Hotelling's
 distribution under \code{"calibrated"} and \eqn{\chi^2_m} otherwise; \code{"chisq"}; or \code{"normal"} for the
@@ -70,8 +72,8 @@ paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.}
 
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
-\item{sparse}{For the default method: \code{FALSE} assumes nothing of the other coefficients, \code{TRUE}
-assumes that few of them are large, and \code{NA} chooses by the size of the data.}
+\item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
+spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 
 \item{level}{The confidence level.}
 
@@ -80,12 +82,12 @@ assumes that few of them are large, and \code{NA} chooses by the size of the dat
 \item{points}{One point, or a matrix or data frame with a point in each row.}
 }
 \value{
-\code{hdel_test()} returns an \code{htest} with a \code{status}, and with \code{sparse}, which says whether it
-assumed sparsity. Except under the default method, its statistic is infinite if no weights on
+\code{hdel_test()} returns an \code{htest} with a \code{status}, its \code{projection}, and whether that
+is \code{sparse}. Except under the default method, its statistic is infinite if no weights on
 the observations satisfy the hypothesis.
 
 \code{hdel_region()} returns a list of class \code{hdel_region} that holds the model and the region's
-\code{estimate}, \code{critical} value, \code{status}, \code{sparse} and \code{extent}, the range of each component within it.
+\code{estimate}, \code{critical} value, \code{status}, \code{projection}, \code{sparse} and \code{extent}, the range of each component within it.
 \link[=hdel-plots]{plot()} draws it.
 
 \code{hdel_contains()} returns \code{TRUE} or \code{FALSE} for each point.
@@ -99,13 +101,20 @@ each of the \eqn{m} targets, minimized over \eqn{\{\theta_M : S(\theta_M) = v\}}
 }
 \section{Status}{
 
+A result keeps every finding, as its \code{flags}. Its \code{status} is the gravest of them, and one that leaves no
+usable answer outranks any that does.
 \itemize{
 \item \code{"ok"}: nothing was found wrong.
-\item \code{"unbounded"}: the data do not bound the target on a side, and that limit is infinite.
+\item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
+or less well checked.
+\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
-each coefficient of an exact row), or fewer than five observations or clusters decide the target.
+each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
 Coverage may be below \code{level}.
+\item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
+much longer. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }
 
@@ -114,8 +123,8 @@ and never count as discoveries.
 \itemize{
 \item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
 endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
-\item \code{"not_sparse"}: many small coefficients appear to confound the target, or the initial fit used most
-of the degrees of freedom. Name the controls that are known to matter in \code{keep}.
+\item \code{"not_sparse"}: the result is sparse, though many small coefficients appear to confound the target, or the
+initial fit used most of the degrees of freedom. Use \code{sparse = FALSE}, or name known confounders in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
 Ask for a sum of such columns, through \code{fun}.
 \item \code{"not_converged"}: a solver stopped short.

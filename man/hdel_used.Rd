@@ -16,7 +16,8 @@ A data frame with the columns \code{term}, which names the interval, \code{role}
 \code{"instrument"}, and \code{name}. Only excluded instruments are listed, and no fixed effects.
 }
 \description{
-An exact row adjusts for every other column. A sparse row adjusts for those that the start selected and
+An exact or a spectral projection adjusts for every other column. A sparse one adjusts for those that the
+start selected and
 those that predict its target's column, and the paper's method for those that its start selected. Where
 instruments are many, only the strong ones are used.
 }

@@ -1,6 +1,6 @@
 # Designs and measures are those of the studies.
-for (file in paste0(c("designs", "dense", "confounded", "random", "measures", "weak", "dependent", "outcomes"), ".R")) {
-  source(system.file("studies", file, package = "hdel"), local = TRUE)
+for (file in list.files(system.file("studies", package = "hdel"), full.names = TRUE)) {
+  source(file, local = TRUE)
 }
 
 numbers <- function(result) {
@@ -40,22 +40,6 @@ regression <- function(n = 60, p = 80, seed = 1) {
   set.seed(seed)
   x <- matrix(rnorm(n * p), n, dimnames = list(NULL, paste0("v", seq_len(p))))
   list(x = x, y = drop(1 + x[, 1:2] %*% c(1.5, -1)) + rnorm(n))
-}
-
-# The EL ratio for a mean of zero, by plain Newton steps.
-el_ratio <- function(f) {
-  f <- as.matrix(f)
-  lambda <- numeric(ncol(f))
-  for (i in 1:200) {
-    scaled <- f / drop(1 + f %*% lambda)
-    step <- solve(crossprod(scaled), colSums(scaled))
-    while (any(1 + f %*% (lambda + step) < 0.5 / nrow(f))) {
-      step <- step / 2
-    }
-    lambda <- lambda + step
-    if (sum(step * colSums(scaled)) < 1e-18) break
-  }
-  2 * sum(log(1 + f %*% lambda))
 }
 
 # Wald limits from a covariance matrix, without the intercept.
@@ -123,7 +107,7 @@ wage_formula <- log(wage) ~ education +
   I(experience^2) |
   feducation + meducation + heducation + experience + I(experience^2)
 
-# One small model of each kind, among which are exact, checked and sparse rows.
+# One small model of each kind, among which are exact, checked and sparse projections.
 every_model <- function(seed = 1) {
   set.seed(seed)
   list(

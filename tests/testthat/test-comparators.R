@@ -20,3 +20,16 @@ test_that("the debiased lasso's rows meet their constraint, and its start is the
   residuals <- drop(data$y - x %*% scaled_lasso(x, data$y, 0.3))
   expect_equal(max(abs(colMeans(x * residuals))) / sqrt(mean(residuals^2)), 0.3, tolerance = 0.02)
 })
+
+test_that("hdel_projection() solves the programme of clime, which returns zeros where that is infeasible", {
+  skip_if_not_installed("clime")
+  gram <- unname(crossprod(regression(20, 30)$x)) / 20
+  own <- unname(hdel_projection(gram, 1:30, tau = 0.45)$rows)
+  expect_equal(unname(clime_rows(gram, 1:30, 0.45)), own, tolerance = 1e-6)
+  # clime() keeps the smaller of each pair of entries.
+  peer <- clime::clime(gram, 0.45, sigma = TRUE, perturb = FALSE, linsolver = "simplex")$Omegalist[[1]]
+  expect_equal(peer, ifelse(abs(own) < abs(t(own)), own, t(own)), tolerance = 1e-6)
+  expect_warning(zeros <- utils::getFromNamespace("linprogS", "clime")(gram, diag(30)[1, ], 0.01), "feasible")
+  expect_equal(zeros, numeric(30))
+  expect_gt(clime_rows(gram, 1, 0.01)[1, 1], 0)
+})

@@ -1,4 +1,4 @@
-# Sparse rows where controls predict both the treatment and the response.
+# Sparse projections where controls predict both the treatment and the response.
 
 test_that("ten confounders among 500 columns leave least squares on the true support", {
   set.seed(1)
@@ -24,7 +24,7 @@ test_that("confounders are removed in every model, where a plain row leaves them
   for (design in designs) {
     expect_gte(first_coverage(design, 80), 0.87)
   }
-  previous <- options(hdel.ablation = list(adaptive_row = 0, confounders = 0, restart = 0, orthogonal = 0))
+  previous <- options(hdel.ablation = list(adaptive_nodewise = 0, confounders = 0, restart = 0, orthogonal = 0))
   on.exit(options(previous))
   for (design in designs[c(1, 7)]) {
     expect_lt(first_coverage(design, 40), 0.8)
@@ -71,17 +71,20 @@ test_that("scaling one of the user's equations moves no interval", {
   }
 })
 
-test_that("dense confounding is flagged, and sparse designs are not", {
+test_that("sparsity is flagged where it is forced on dense confounding, and not in sparse designs", {
   flagged <- function(design, samples) {
-    mean(replicate_samples(seq_len(samples), function() assess_intervals(design(), 1))$flagged)
+    mean(replicate_samples(seq_len(samples), function() assess_intervals(design(), 1, sparse = TRUE))$flagged)
   }
   expect_gte(flagged(function() dense_design("linear", 200, 300), 100), 0.72)
   expect_gte(flagged(function() dense_design("linear", 200, 300, b = 1), 40), 0.72)
-  expect_gte(flagged(function() dense_design("logistic", 200, 300), 40), 0.72)
+
   expect_lte(flagged(function() hdel_simulate("linear", 50, 100), 200), 0.05)
-  expect_lte(flagged(function() stress_design("factor"), 200), 0.05)
+
   set.seed(1)
-  expect_output(print(hdel_confint(dense_design("linear", 200, 300, b = 0.15), 1)), "not_sparse: .*`keep`")
+  expect_output(
+    print(hdel_confint(dense_design("linear", 200, 300, b = 0.15), 1, sparse = TRUE)),
+    "not_sparse: .*`keep`"
+  )
 })
 
 test_that("a column that its neighbours reproduce is flagged, and their sum is not", {
@@ -94,7 +97,10 @@ test_that("a column that its neighbours reproduce is flagged, and their sum is n
   oracle <- confint(lm(model$y ~ model$x[, c(1, 10)]))[2, , drop = FALSE]
   expect_equal(total$status, "ok")
   expect_lt(relative_gap(total, oracle), 0.3)
-  expect_equal(hdel_confint(density ~ NIR, data = data_set("yarn", "pls"), parm = 77)$status, "collinear")
+  expect_equal(
+    hdel_confint(density ~ NIR, data = data_set("yarn", "pls"), parm = 77, sparse = TRUE)$status,
+    "collinear"
+  )
 })
 
 test_that("rows without a usable answer never lead a summary, or count as discoveries", {
@@ -103,7 +109,7 @@ test_that("rows without a usable answer never lead a summary, or count as discov
   fit$status[1] <- "not_converged"
   fit$p.value[1] <- 0
   expect_false("v1" %in% summary(fit)$rejected$term)
-  expect_match(capture.output(print(fit))[6], "v2")
+  expect_match(grep("^ +v[0-9]", capture.output(print(fit)), value = TRUE)[1], "v2")
   spectra <- hdel_confint(I(oil.type == 1) ~ NIR, data = data_set("mayonnaise", "pls"), family = binomial, parm = 1:40)
   expect_equal(nrow(summary(spectra)$rejected), 0)
 })

@@ -81,7 +81,7 @@ test_that("unusable `absorb` and `keep` are refused", {
   expect_refused(hdel_glm(y > 0 ~ x, data, binomial, absorb = ~unit), "`absorb` is not available for a binomial")
   expect_refused(hdel_repeated(y ~ x, data, unit, absorb = ~year), "`absorb` is not available for repeated")
   expect_refused(hdel_linear(y ~ x, data, absorb = ~plant), "`absorb` cannot be evaluated")
-  expect_refused(hdel_linear(y ~ x, data, absorb = ~ unit^year), "`a:b` for each combination")
+  expect_refused(hdel_linear(y ~ x, data, absorb = ~ unit | year), "`a:b` for each combination")
   expect_refused(hdel_linear(data$x, data$y, absorb = data$unit[-1]), "`absorb` has length 399")
   expect_refused(hdel_linear(data$x, data$y, absorb = replace(data$unit, 3, NA)), "`absorb` has a missing value")
   expect_refused(hdel_confint(y ~ x, data = data, absorb = ~z), "`absorb` fit `y` exactly")
@@ -127,7 +127,7 @@ test_that("with more columns than rows, kept columns, dummies and absorbed effec
   }
 })
 
-test_that("sparse rows cover with kept confounders and with absorbed effects", {
+test_that("sparse projections cover with kept confounders and with absorbed effects", {
   kept <- function() {
     model <- dense_design("linear", 120, 30, b = 0.2)
     with_truth(hdel_linear(cbind(model$x, ar_matrix(120, 150, 0)), model$y, keep = 2:31), dense_effect)

@@ -51,7 +51,7 @@ test_that("a coefficient that is infinite or that the strata hold has no interva
   expect_equal(fit$estimate[1], coef(reference)[[1]], tolerance = 1e-4)
 })
 
-test_that("sparse rows agree with exact ones where both exist, and serve joint tests and screens", {
+test_that("sparse projections agree with exact ones where both exist, and serve joint tests and screens", {
   set.seed(1)
   model <- outcome_design("cox", 0.5, 600, 12)
   exact <- hdel_confint(model, 1:3)
@@ -75,13 +75,13 @@ test_that("many columns do not inflate the estimate, as they do coxph()'s", {
 })
 
 test_that("what a Cox model cannot take is refused", {
-  expect_refused(hdel_cox(Surv(time / 2, time, status) ~ age, lung), "right-censored")
+  expect_refused(hdel_cox(Surv(time, status, type = "left") ~ age, lung), "right-censored")
   expect_refused(hdel_cox(time ~ age, lung), "Surv")
   expect_refused(hdel_cox(lung$age, cbind(lung$time, lung$status)), "second column")
   expect_refused(hdel_cox(Surv(time, status == 3) ~ age, lung), "no events")
   expect_refused(hdel_cox(Surv(time, status) ~ 1, lung), "nothing to estimate")
   expect_refused(hdel_cox(Surv(time, status) ~ age + frailty(inst), lung), "frailty")
-  expect_refused(hdel_cox(Surv(time, status) ~ age:strata(sex), lung), "terms of their own")
+  expect_refused(hdel_cox(Surv(time, status) ~ age:cluster(sex), lung), "cluster")
   expect_refused(hdel_cox(Surv(time, status) ~ age + strata(sex), lung, strata = inst), "both")
   expect_refused(hdel_cox(Surv(time, status) ~ age, lung, absorb = ~sex), "strata")
   expect_refused(hdel_cox(Surv(time, status) ~ age, lung, ties = "exact"), "`ties`")

@@ -50,8 +50,14 @@ test_that("a series agrees with sandwich's kernel estimate, and more persistence
   fit <- hdel_confint(model)
   kernel <- sqrt(diag(sandwich::kernHAC(lm(model$y ~ model$x))))[-1]
   expect_equal(standard_errors(fit), unname(kernel), tolerance = 0.1)
-  expect_equal(unname(diag(vcov(fit))), standard_errors(fit)^2)
-  expect_lt(attr(hdel_confint(series_design(5, 0, 2000), 1), "model")$bandwidth, attr(fit, "model")$bandwidth / 2)
+  expect_equal(
+    unname(cov2cor(vcov(fit))),
+    unname(cov2cor(sandwich::kernHAC(lm(model$y ~ model$x)))[-1, -1]),
+    tolerance = 0.2
+  )
+  bandwidth <- function(rho) attr(hdel_confint(series_design(5, rho, 2000), 1), "model")$bandwidth
+  expect_equal(bandwidth(0), 2000 / round(0.41 * 2000^(2 / 3) + 1))
+  expect_gt(bandwidth(0.97), 2 * bandwidth(0))
   walk <- data.frame(x = cumsum(rnorm(100)), y = cumsum(rnorm(100)))
   expect_equal(hdel_confint(y ~ x, walk, hac = TRUE)$status, "high_leverage")
 })
@@ -60,8 +66,9 @@ test_that("your own equations take clusters and a bandwidth, and then agree with
   data <- panel()
   g <- function(theta, data) cbind(1, data$x) * (data$y - theta[1] - theta[2] * data$x)
   for (dependence in list(list(cluster = ~firm), list(cluster = ~ firm + year), list(hac = 15))) {
-    own <- hdel_confint(do.call(hdel_moments, c(list(g, data, c(0, 0)), dependence)), 2)
-    built_in <- do.call(hdel_confint, c(list(y ~ x, data = data), dependence))
+    used <- if (is.null(dependence$hac)) data else data[c("x", "y")]
+    own <- hdel_confint(do.call(hdel_moments, c(list(g, used, c(0, 0)), dependence)), 2)
+    built_in <- do.call(hdel_confint, c(list(y ~ x, data = used), dependence))
     expect_equal(own$estimate, built_in$estimate, tolerance = 1e-6)
     expect_equal(standard_errors(own), standard_errors(built_in), tolerance = 0.1)
   }
@@ -100,12 +107,12 @@ test_that("dependence that cannot be allowed for is refused", {
   expect_refused(hdel_linear(y ~ x, data, cluster = ~ firm + year + dead), "two ways")
   expect_refused(hdel_linear(y ~ x, data, cluster = ~ firm + year - 1), "two-way clusters")
   expect_refused(hdel_linear(y ~ x, data, cluster = ~ firm + dead), "2 clusters in `dead`")
-  expect_refused(hdel_linear(y ~ x, data, cluster = firm, hac = TRUE), "one series")
+  expect_refused(hdel_linear(data$x, data$y, cluster = data$firm, hac = TRUE), "one series")
   for (hac in list(-1, 0.5, 61, NA, "auto", 1:2)) {
-    expect_refused(hdel_linear(y ~ x, data, hac = hac), "`hac`")
+    expect_refused(hdel_linear(data$x, data$y, hac = hac), "`hac`")
   }
   expect_refused(hdel_repeated(y ~ x, data, id = firm, hac = TRUE), "hdel_linear")
-  expect_refused(hdel_confint(y ~ x, data, hac = TRUE, method = "classical"), "default method")
+  expect_refused(hdel_confint(y ~ x, data[c("x", "y")], hac = TRUE, method = "classical"), "default method")
   expect_refused(hdel_test(hdel_linear(matrix(rnorm(3000), 300), data$y, hac = 50), 1:8), "6 blocks")
 })
 

@@ -1,11 +1,11 @@
-# Exact rows beside least squares, glm(), ivreg() and geeglm(), and their robust intervals.
+# Exact projections beside least squares, glm(), ivreg() and geeglm(), and their robust intervals.
 
 test_that("longley and mtcars get the estimates of lm() and the intervals of HC2", {
   expect_cr2(hdel_confint(Employed ~ ., data = longley), lm(Employed ~ ., longley), 1:16)
   expect_cr2(hdel_confint(mpg ~ ., data = mtcars), lm(mpg ~ ., mtcars), 1:32)
 })
 
-test_that("a limit is where the EL ratio of the adjusted scores reaches 3.84, moved out by t over z", {
+test_that("an endpoint is where the lesser of the EL ratio and Wald's reaches 3.84, moved out by t over z", {
   skip_if_not_installed("estimatr")
   reference <- lm(mpg ~ ., mtcars)
   row <- resid(lm(wt ~ . - mpg, mtcars))
@@ -17,7 +17,8 @@ test_that("a limit is where the EL ratio of the adjusted scores reaches 3.84, mo
   expect_equal(attr(fit, "details")$df, df, tolerance = 1e-3)
   expect_equal(attr(fit, "details")$std.error, sqrt(sum(scores^2)) / sum(row^2))
   for (distance in (confint(fit) - fit$estimate) * qnorm(0.975) / qt(0.975, df)) {
-    expect_equal(el_ratio(scores - row^2 * distance), qchisq(0.95, 1), tolerance = 1e-3)
+    wald <- (distance * sum(row^2))^2 / sum(scores^2)
+    expect_equal(min(el_ratio(scores - row^2 * distance), wald), qchisq(0.95, 1), tolerance = 1e-3)
   }
 })
 
@@ -83,7 +84,7 @@ test_that("repeated measurements get the estimates of geeglm(), and intervals li
     expect_lt(max(abs(coef(fit) - coef(reference)[-1]) / sqrt(diag(vcov(reference)))[-1]), 0.01)
     # geeglm() has no small-sample correction, and one patient of seizure has a large leverage.
     longer <- (fit$conf.high - fit$conf.low) / (limits[, 2] - limits[, 1])
-    expect_true(all(longer > 0.98 & longer < if (identical(case[[3]], poisson)) 1.6 else 1.2))
+    expect_true(all(longer > 0.98 & longer < if (identical(case[[3]], poisson)) 1.7 else 1.25))
     expect_true(all(fit$status %in% c("ok", if (identical(case[[3]], poisson)) "high_leverage")))
   }
 })

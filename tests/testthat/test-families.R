@@ -61,14 +61,14 @@ test_that("a fit keeps its link, and a model without one has the canonical link"
 
 test_that("a family that cannot be fitted is refused", {
   skip_if_not_installed("MASS")
-  expect_refused(hdel_glm(breaks ~ ., warpbreaks, MASS::negative.binomial), "`theta`")
+  expect_refused(hdel_glm(breaks ~ ., warpbreaks, MASS::negative.binomial(-1)), "`theta`")
   expect_refused(hdel_glm(breaks ~ ., warpbreaks, poisson(power(0.3))), "link")
   expect_refused(hdel_glm(am ~ wt, mtcars, Gamma), "positive")
   expect_refused(hdel_glm(mpg ~ wt, mtcars, Gamma("log"), absorb = ~cyl), "poisson")
   expect_refused(hdel_confint(mpg ~ 0 + wt, mtcars, family = Gamma), "intercept")
 })
 
-test_that("sparse rows cover a confounded treatment under other links", {
+test_that("sparse projections cover a confounded treatment under other links", {
   skip_on_cran()
   for (kind in c("probit", "gamma")) {
     expect_gt(first_coverage(function() outcome_design(kind, 0.5, 150, 160), 40), 0.84)

@@ -98,3 +98,30 @@ test_that("copies of a row within a cluster add no precision", {
     hdel_glm(data$x, counts, poisson)
   )
 })
+
+test_that("Cox, quantile, clustered, absorbed and count models follow the units of columns and responses", {
+  # Each makes a model, and says whether its slopes have the units of the response.
+  makers <- list(
+    list(FALSE, function(x, y, unit) hdel_cox(x, cbind(unit * exp(-y), seq_along(y) %% 4 > 0))),
+    list(TRUE, function(x, y, unit) hdel_quantile(x, unit * y * exp(x[, 3] / sd(x[, 3])), 0.7)),
+    list(TRUE, function(x, y, unit) hdel_linear(x, unit * y, cluster = rep(1:30, 4))),
+    list(TRUE, function(x, y, unit) hdel_linear(x, unit * y, cluster = list(rep(1:12, 10), rep(1:10, each = 12)))),
+    list(TRUE, function(x, y, unit) hdel_linear(x, unit * y, absorb = rep(1:10, 12))),
+    list(TRUE, function(x, y, unit) hdel_linear(x, unit * y, hac = TRUE)),
+    list(FALSE, function(x, y, unit) hdel_glm(x, unit * round(exp(y / 2)), quasipoisson)),
+    list(FALSE, function(x, y, unit) hdel_glm(x, unit * exp(y / 2), quasipoisson)),
+    list(FALSE, function(x, y, unit) hdel_glm(x, unit * round(exp(y / 2)), poisson, absorb = rep(1:10, 12))),
+    list(FALSE, function(x, y, unit) hdel_glm(x, unit * exp(y / 2), Gamma("log")))
+  )
+  for (p in c(6, 150)) {
+    data <- regression(120, p)
+    units <- 10^rep_len(c(-4, 3, 0.5), p)
+    for (maker in makers) {
+      plain <- hdel_confint(maker[[2]](data$x, data$y, 1), 1:3)
+      scaled <- hdel_confint(maker[[2]](data$x * rep(units, each = 120), data$y, 1e-3), 1:3)
+      expect_equal(confint(scaled) * units[1:3] * if (maker[[1]]) 1e3 else 1, confint(plain), tolerance = 1e-4)
+      expect_equal(scaled$status, plain$status)
+      expect_false(anyNA(confint(plain)))
+    }
+  }
+})

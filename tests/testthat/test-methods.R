@@ -43,7 +43,7 @@ test_that("every result prints, counts its observations and tidies", {
   }
   expect_s3_class(results[[4]], "htest")
   expect_equal(confint(results[[3]]), results[[3]]$extent, ignore_attr = TRUE)
-  expect_output(print(hdel_projection(diag(3), 1, 0.1)), "1 row")
+  expect_output(print(hdel_projection(diag(3), 1, 0.1)), "1 projection")
 })
 
 test_that("a region's drawn outline is where the ratio meets the critical value", {

@@ -98,13 +98,15 @@ test_that("workers get the packages, methods and closures that the data need", {
       list(list(f = function(y) y^power), function(theta, data) scores(x, data$f(frame$y), theta)),
       list(structure(frame$y, class = "shifted"), function(theta, data) scores(x, data[1:100], theta))
     )
-    options(future.globals.maxSize = 1000)
     for (case in cases) {
       model <- hdel_moments(case[[2]], case[[1]], numeric(3))
       future::plan("sequential")
       local <- hdel_confint(model)
       future::plan("multisession", workers = 2)
+      # A small limit stands for the default of older versions. Newer ones keep a limit that a plan was made under.
+      previous <- options(future.globals.maxSize = 1000)
       writeLines(format(identical(hdel_confint(model), local)))
+      options(previous)
     }
     options(own.shift = 1)
     model <- hdel_moments(function(theta, data) scores(x, data + getOption("own.shift", 0), theta), frame$y, numeric(3))

@@ -150,7 +150,7 @@ test_that("an interval says when its tau was raised", {
   fit <- hdel_confint(model, 1:10, method = "paper", initial = start)
   expect_true(any(rows$status == "tau_raised"))
   expect_equal(fit$status == "tau_raised", rows$status == "tau_raised")
-  expect_output(print(fit), "tau_raised: no row exists at the tau asked for")
+  expect_output(print(fit), "tau_raised: no projection exists at the tau asked for")
 })
 
 test_that("the paper's interval inverts its projected ratio, less its minimum with two equations", {

@@ -41,7 +41,7 @@ test_that("a quantile on a heap or with few rows beyond it, and an intercept amo
 })
 
 test_that("bad quantiles and smoothings are refused", {
-  for (level in list(0, 1, NA, c(0.25, 0.75), "median")) {
+  for (level in list(0, 1, NA, c(0.25, 1.75), numeric(), "median")) {
     expect_refused(hdel_quantile(mpg ~ wt, mtcars, level), "`quantile`")
   }
   expect_refused(hdel_quantile(mpg ~ wt, mtcars, smoothing = 0), "`smoothing`")

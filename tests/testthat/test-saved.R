@@ -8,7 +8,7 @@ printed <- list(
   region = function(x) paste0("95% .*critical value ", digits(x$critical), ".*x1 +", digits(x$estimate[1])),
   overid = function(x) paste0("ratio = ", digits(x$statistic), ".*df = 8.*", x$marginals$name[1]),
   pel = function(x) paste0(length(x$support), " nonzero.*x1 +", digits(x$coefficients[["x1"]])),
-  projection = function(x) "1 row.*x1",
+  projection = function(x) "1 projection.*x1",
   screen = function(x) paste0(sum(x$selected), " of 4 columns.*x1 +", digits(x$estimate[1]))
 )
 
@@ -37,7 +37,13 @@ test_that("saved models and results of every format version still open and work"
     }
     errors <- attr(saved$results$confint, "details")$std.error %||% rep(NA_real_, 4)
     expect_equal(tidy_result(saved$results$confint)$std.error, errors)
-    expect_equal(unname(diag(suppressMessages(vcov(saved$results$confint)))), errors^2)
+    # The stored covariances are those of the saved model, which the same release fitted.
+    covariance <- suppressMessages(vcov(saved$results$confint))
+    if (saved$models$iv$format_version >= 3) {
+      expect_equal(covariance, vcov(hdel_confint(saved$models$iv)), tolerance = 0.02)
+    } else {
+      expect_true(all(is.na(covariance[upper.tri(covariance)])))
+    }
     expect_output(print(summary(saved$results$confint)), "4 targets")
     expect_equal(predict(hdel_pel(saved$models$iv), saved$models$iv$x), predict(hdel_pel(saved$models$iv)))
     expect_equal(hdel_contains(saved$results$region, rbind(coef(saved$results$region), 50)), c(TRUE, FALSE))
@@ -58,6 +64,13 @@ test_that("a saved region is still traced from the ratio that gave its stored ra
     traced <- rbind(range(outline$x), range(outline$y))
     expect_lt(max(abs(traced - region$extent) / (region$extent[, 2] - region$extent[, 1])), 0.002)
   }
+})
+
+test_that("a result of format 4 still gives its call, and runs it again", {
+  saved <- readRDS(test_path("fixtures", "format-4.rds"))
+  models <- saved$models
+  expect_equal(getCall(saved$results$confint), quote(hdel_confint(model = models$iv)))
+  expect_equal(update(saved$results$confint, level = 0.8), hdel_confint(models$iv, level = 0.8))
 })
 
 test_that("a model survives saveRDS(), and one from a later format is refused", {

@@ -23,7 +23,7 @@ test_that("skewed errors on rare dummies do not become discoveries", {
   expect_lte(screens(design, 150)[["false"]], 0.1)
 })
 
-test_that("with room for exact rows, a screen adjusts the p-values of the intervals", {
+test_that("with room for exact projections, a screen adjusts the p-values of the intervals", {
   for (error in c("fwer", "fdr")) {
     found <- hdel_screen(mpg ~ ., mtcars[1:6], error = error)
     expected <- hdel_confint(mpg ~ ., mtcars[1:6], adjust = if (error == "fwer") "holm" else "BH")

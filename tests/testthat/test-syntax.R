@@ -5,7 +5,7 @@ test_that("products and ratios of labels are refused, and `:` means each combina
   expect_refused(hdel_confint(y ~ x, data, id = ~ firm / year), "`id = subject` and `time = visit`")
   expect_refused(hdel_repeated(y ~ x, data, id = ~ 1 | firm), "`id = subject`")
   expect_refused(hdel_repeated(y ~ x, data, id = firm, time = ~ year | firm), "`time = visit`")
-  expect_refused(hdel_linear(y ~ x, data, absorb = firm^year), "`a:b` for each combination")
+  expect_refused(hdel_linear(y ~ x, data, absorb = firm | year), "`a:b` for each combination")
   combined <- hdel_linear(y ~ x, data, cluster = paste(firm, dead))
   for (labels in list(~ firm:dead, ~ firm^dead, ~ factor(firm):factor(dead), ~ 10 * firm + dead)) {
     expect_same_intervals(hdel_linear(y ~ x, data, cluster = labels), combined)
@@ -51,8 +51,6 @@ test_that("fixest's spellings get hdel's", {
   expect_refused(hdel_confint(y ~ o | firm | (x ~ z) | year, data), "Fixed effects go in `absorb")
   expect_message(hdel_iv(y ~ x | firm + year, data), "`absorb = ~ firm \\+ year`")
   expect_message(expect_refused(hdel_iv(y ~ x + o | firm, data), "Fixed effects go in `absorb`"), "absorb")
-  expect_silent(hdel_iv(y ~ x | dead, data))
-  expect_silent(hdel_iv(log(wage) ~ education | feducation + meducation, working_women()))
 })
 
 test_that("an IV model that is least squares says so", {

@@ -1,4 +1,4 @@
-test_that("vcov() is the sandwich of exact rows", {
+test_that("vcov() is the sandwich of exact projections", {
   skip_if_not_installed("sandwich")
   skip_if_not_installed("clubSandwich")
   reference <- lm(mpg ~ wt + hp + qsec, mtcars)
@@ -24,7 +24,7 @@ test_that("vcov() has the same entries however it is kept, and skips rows withou
   expect_equal(variances, few[1:2, 1:2] * c(1, NA, NA, 1))
 })
 
-test_that("standard errors of sparse rows match the spread of the estimates", {
+test_that("standard errors of sparse projections match the spread of the estimates", {
   rows <- replicate_samples(1:200, function() {
     fit <- hdel_confint(stress_design("baseline", 100, 150), 1:2)
     data.frame(first = fit$estimate[1], second = fit$estimate[2], t(vcov(fit)[1, ]))
@@ -49,7 +49,10 @@ test_that("tidy() adds standard errors, and honours its arguments", {
   expect_equal(broom::tidy(region, conf.level = 0.8), as.data.frame(update(region, level = 0.8)))
   expect_message(broom::tidy(hdel_pel(mpg ~ wt + hp, mtcars), conf.level = 0.8), "has no intervals")
   expect_equal(broom::glance(odds)[c("nobs", "df.residual")], data.frame(nobs = 248, df.residual = df.residual(odds)))
+  # The result keeps its model, so it needs the data no more, unless that is dropped.
   data$case <- rev(data$case)
+  expect_equal(numbers(broom::tidy(odds, conf.level = 0.8)), numbers(narrow))
+  attr(odds, "data") <- NULL
   expect_refused(broom::tidy(odds, conf.level = 0.8), "Compute it with `level = 0.8`")
 })
 
@@ -78,8 +81,8 @@ test_that("a doubtful standard error is not handed to other tools in silence", {
   skip_if_not_installed("lmtest")
   set.seed(1)
   weak <- hdel_confint(iv_design(100, 1, 4, strength = 0))
-  expect_message(lmtest::coeftest(weak), "standard error of `x1` is not to be trusted")
-  expect_message(tidy_result(weak), "not to be trusted")
+  expect_warning(lmtest::coeftest(weak), "standard error of `x1` is not to be trusted")
+  expect_warning(tidy_result(weak), "not to be trusted")
 })
 
 test_that("update() changes the arguments and the formula of any result", {
@@ -101,9 +104,38 @@ test_that("update() changes the arguments and the formula of any result", {
 test_that("a result keeps its call when saved, and equals the same result from another call", {
   fit <- hdel_confint(mpg ~ wt, mtcars)
   other <- hdel_confint(hdel_linear(mpg ~ wt, data = mtcars), level = 0.95)
-  expect_true(identical(fit, other))
+  expect_equal(fit, other)
   expect_true(all.equal(fit, other))
+  expect_match(all.equal(fit, update(fit, level = 0.9)), "level", all = FALSE)
   expect_equal(getCall(unserialize(serialize(fit, NULL))), quote(hdel_confint(model = mpg ~ wt, data = mtcars)))
+})
+
+test_that("a result keeps its model, and neither its name nor the threads make results differ", {
+  model <- hdel_linear(mpg ~ wt + hp, mtcars)
+  fit <- local({
+    copy <- model
+    target <- "wt"
+    hdel_confint(copy, target, control = hdel_control(threads = 1, draws = 999))
+  })
+  expect_true(identical(fit, hdel_confint(model, "wt", control = hdel_control(threads = 2, draws = 999))))
+  expect_equal(update(fit, level = 0.8), hdel_confint(model, "wt", 0.8))
+  expect_equal(eval(getCall(fit)), fit)
+
+  large <- hdel_confint(hdel_linear(weight ~ Time + Diet, ChickWeight))
+  bare <- `attr<-`(large, "data", NULL)
+  expect_lt(length(serialize(bare, NULL)), length(serialize(large, NULL)) / 4)
+  expect_equal(capture.output(summary(bare), vcov(bare)), capture.output(summary(large), vcov(large)))
+  expect_refused(update(`attr<-`(fit, "data", NULL), level = 0.8), "without its call or its data")
+})
+
+test_that("the details follow the rows of a table", {
+  fits <- list(hdel_confint(mpg ~ wt + hp, mtcars), hdel_confint(qsec ~ wt + hp, mtcars))
+  errors <- unlist(lapply(fits, function(fit) attr(fit, "details")$std.error))
+  stacked <- do.call(rbind, fits)
+  for (rows in list(4:1, c(3, 3, 1), -1, c(TRUE, FALSE))) {
+    expect_equal(attr(stacked[rows, ], "details")$std.error, errors[rows])
+  }
+  expect_equal(attr(stacked[1:6], "details")$std.error, errors)
 })
 
 test_that("an IV summary gives the robust first-stage F", {

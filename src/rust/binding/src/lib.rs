@@ -22,9 +22,10 @@ fn hdel_task(request: List) -> List {
     let (failure, message) = match outcome {
         Ok(Ok(value)) => return list!(value = value),
         Ok(Err(Error::Refused(message))) => ("refused", message),
-        Ok(Err(Error::Failed(status))) => {
-            ("refused", format!("`model` gives no result: its status is \"{}\".\nSee ?hdel_confint.", status.name()))
-        }
+        Ok(Err(Error::Failed(flags))) => (
+            "refused",
+            format!("`model` gives no result: its status is \"{}\".\nSee ?hdel_confint.", flags.status().name()),
+        ),
         Ok(Err(Error::Interrupted | Error::Callback)) => {
             ("internal", "a call back to R returned no numbers".to_owned())
         }

@@ -2,18 +2,21 @@
 
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
 use faer::MatRef;
+use hdel_core::error::choose;
 use hdel_core::method::{Method, Start, pel};
+use hdel_core::model::correlation::Basis;
 use hdel_core::model::cox::cox;
 use hdel_core::model::custom::Custom;
-use hdel_core::model::index::Input;
-use hdel_core::model::quantile::quantile;
-use hdel_core::model::repeated::{Basis, repeated};
+use hdel_core::model::glm::glm;
+use hdel_core::model::iv::iv;
+use hdel_core::model::quantile::{Smoothing, quantile};
+use hdel_core::model::repeated::repeated;
 use hdel_core::model::sampling::Links;
-use hdel_core::model::{Family, Link, Model, Variance, independent};
+use hdel_core::model::{Family, Input, Link, Model, Regression, Variance};
 use hdel_core::numeric::linalg::Sparse;
-use hdel_core::outcome::choose;
+
 use hdel_core::tuning::Tuning;
-use hdel_core::{Result, Run, Settings, Status};
+use hdel_core::{Flags, Result, Run, Settings, Status};
 
 use crate::callback::{Callback, UserEquations};
 
@@ -32,6 +35,11 @@ impl Fields {
 
     pub fn get(&self, name: &str) -> Option<&Robj> {
         self.0.iter().find(|entry| entry.0 == name).map(|entry| &entry.1)
+    }
+
+    /// These fields with one more number.
+    pub fn with(&self, name: &str, value: f64) -> Self {
+        Self([(name.to_owned(), value.into())].into_iter().chain(self.0.iter().cloned()).collect())
     }
 
     pub fn list(&self, name: &str) -> Self {
@@ -86,8 +94,10 @@ impl Fields {
         choose(name, self.text(name), choices)
     }
 
-    pub fn status(&self) -> Result<Status> {
-        self.choice("status", &Status::ALL.map(|status| (status.name(), status)))
+    /// The statuses in a character vector, which may be absent.
+    pub fn flags(&self, name: &str) -> Result<Flags> {
+        let names = self.get(name).and_then(Robj::as_str_vector).unwrap_or_default();
+        names.into_iter().map(|status| choose(name, status, &Status::NAMED).map(Flags::from)).collect()
     }
 
     pub fn penalty(&self, name: &str) -> Result<pel::Shape> {
@@ -96,8 +106,8 @@ impl Fields {
 
     pub fn settings(&self) -> Result<Settings> {
         let control = self.list("control");
-        let mut tuning = if self.flag("format_one") { Tuning::format_one() } else { Tuning::default() };
-        tuning.jackknife &= !self.flag("format_three");
+        let saved = self.get("saved_format").map(|_| self.count("saved_format"));
+        let mut tuning = saved.map_or_else(Tuning::default, hdel_core::legacy::tuning);
         for (name, value) in self.get("tuning").map_or_else(Vec::new, |changes| Self::new(changes).0) {
             tuning.set(&name, required(value.as_real(), &name))?;
         }
@@ -117,7 +127,7 @@ impl Fields {
     /// These fields as the start of an earlier call.
     pub fn start(&self) -> Result<Start> {
         let extra_df = Sparse { index: self.indices("adapted"), value: self.numbers("extra_df").to_vec() };
-        Ok(Start { theta: self.numbers("theta").to_vec(), extra_df, status: self.status()? })
+        Ok(Start { theta: self.numbers("theta").to_vec(), extra_df, flags: self.flags("status")? })
     }
 
     /// These fields as a model of the user's own.
@@ -135,7 +145,7 @@ impl Fields {
     }
 
     /// The family of these fields. Without a link it has its usual one.
-    fn family(&self) -> Result<Family> {
+    pub fn family(&self) -> Result<Family> {
         let theta = self.maybe_numbers("theta").map_or(f64::INFINITY, |theta| theta[0]);
         let logarithmic = |variance| Family { link: Link::Log, variance };
         let families = [
@@ -145,7 +155,6 @@ impl Fields {
             ("negative.binomial", logarithmic(Variance::NegativeBinomial(theta))),
             ("Gamma", logarithmic(Variance::Gamma)),
             ("inverse.gaussian", logarithmic(Variance::InverseGaussian)),
-            ("cox", logarithmic(Variance::Hazard)),
         ];
         let links = [
             ("identity", Link::Identity),
@@ -162,30 +171,47 @@ impl Fields {
         Ok(Family { link: self.get("link").map_or(Ok(family.link), |_| self.choice("link", &links))?, ..family })
     }
 
-    /// These fields as any model. A quantile may be given another `smoothing`.
-    pub fn model(
-        &self,
-        method: &dyn Method,
-        smoothing: Option<f64>,
-        settings: &Settings,
-        run: &Run,
-    ) -> Result<Box<dyn Model>> {
-        let ways = self.index_lists("ways", |i| i as u32);
-        let links = match &ways[..] {
-            _ if self.flag("hac") => Links::Series(self.maybe_numbers("bandwidth").map(|bandwidth| bandwidth[0])),
+    /// The rows' clusters in any ways, or in a series their periods.
+    fn ways(&self) -> Vec<Vec<u32>> {
+        self.index_lists(if self.flag("hac") { "periods" } else { "ways" }, |i| i as u32)
+    }
+
+    /// The links between the rows, given those.
+    fn links<'w>(&self, ways: &'w [Vec<u32>]) -> Links<'w> {
+        let bandwidth = self.maybe_numbers("bandwidth").map(|bandwidth| bandwidth[0]);
+        match ways {
+            _ if self.flag("hac") => Links::Series(bandwidth, ways.first().map(Vec::as_slice)),
             [] => Links::None,
             ways => Links::Ways(ways),
-        };
-        if self.text("kind") == "moments" {
-            return Ok(Box::new(self.custom()?.linking(links)));
         }
+    }
+
+    /// These fields as any model.
+    pub fn model(&self, method: &dyn Method, settings: &Settings, run: &Run) -> Result<Box<dyn Model>> {
+        if self.text("kind") == "moments" {
+            return Ok(Box::new(self.custom()?.linking(self.links(&self.ways()))));
+        }
+        Ok(Box::new(self.regression(method, None, settings, run)?))
+    }
+
+    /// What `using` makes of these fields as the data of a built-in model.
+    pub fn input<T>(
+        &self,
+        method: &dyn Method,
+        settings: &Settings,
+        using: impl FnOnce(Input) -> Result<T>,
+    ) -> Result<T> {
         let (units, visits) = (self.maybe_indices("unit"), self.maybe_indices("visit"));
         let (keep, factors) =
             (self.maybe_indices("keep").unwrap_or_default(), self.index_lists("factors", |i| i as usize));
-        let absorb = self.index_lists("absorb", |i| i as u32);
-        let input = Input {
+        let (absorb, ways) = (self.index_lists("absorb", |i| i as u32), self.ways());
+        let variables = self.maybe_numbers("slopes").unwrap_or_default().chunks(self.numbers("y").len());
+        let slopes: Vec<(usize, &[f64])> =
+            self.maybe_indices("sloped").unwrap_or_default().into_iter().zip(variables).collect();
+        using(Input {
             absorb: &absorb,
-            links,
+            slopes: &slopes,
+            links: self.links(&ways),
             keep: &keep,
             factors: &factors,
             x: self.numbers("x"),
@@ -195,24 +221,35 @@ impl Fields {
             offset: self.maybe_numbers("offset"),
             units: units.as_deref(),
             visits: visits.as_deref(),
-            family: self.family()?,
-            informative: None,
+
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
-            merge: method.standardizes() && settings.tuning.clusters,
-        };
-        Ok(Box::new(match self.text("kind") {
+            merge: method.standardizes() && settings.tuning.rules.clusters && !self.flag("unmerged"),
+        })
+    }
+
+    /// These fields as a built-in model. A quantile may be given another `smoothing`.
+    pub fn regression(
+        &self,
+        method: &dyn Method,
+        smoothing: Option<&Smoothing>,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Regression> {
+        self.input(method, settings, |input| match self.text("kind") {
             "repeated" => {
                 let bases = required(self.get("basis").and_then(Robj::as_list), "basis");
-                repeated(&input, bases.values().map(|b| basis(&b)).collect::<Result<_>>()?, run)?
+                repeated(&input, self.family()?, bases.values().map(|b| basis(&b)).collect::<Result<_>>()?, run)
             }
-            "cox" => cox(&input, self.numbers("time"), self.text("ties") == "efron", run)?,
+            "cox" => cox(&input, self.maybe_numbers("entry"), self.numbers("time"), self.text("ties") == "efron", run),
             "quantile" => {
-                let smoothing = smoothing.or(self.maybe_numbers("smoothing").map(|given| given[0]));
-                quantile(&input, self.number("quantile"), smoothing, run)?
+                let shares = self.maybe_numbers("narrowing").unwrap_or_default().to_vec();
+                let own = self.maybe_numbers("smoothing").map(|given| Smoothing { width: given[0], shares });
+                quantile(&input, self.number("quantile"), smoothing.or(own.as_ref()), run)
             }
-            _ => independent::regression(&input, run)?,
-        }))
+            _ if input.z.is_some() => iv(&input, run),
+            _ => glm(&input, self.family()?, run),
+        })
     }
 }
 

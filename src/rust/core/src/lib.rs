@@ -7,15 +7,18 @@
 #![warn(missing_docs)]
 
 pub mod el;
+pub mod error;
+pub mod legacy;
 pub mod method;
 pub mod model;
 pub mod numeric;
-pub mod outcome;
 pub mod result;
 pub mod run;
 pub mod settings;
+pub mod status;
 pub mod tuning;
 
-pub use outcome::{Error, Result, Status};
+pub use error::{Error, Result};
 pub use run::{Monitor, Run};
 pub use settings::Settings;
+pub use status::{Flags, Status};

@@ -33,7 +33,7 @@ pub struct Run<'a> {
 
 impl Run<'_> {
     /// A run that nobody watches.
-    pub fn unwatched(threads: usize) -> Run<'static> {
+    pub const fn unwatched(threads: usize) -> Run<'static> {
         Run { threads, monitor: &Unwatched }
     }
 

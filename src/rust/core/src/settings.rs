@@ -7,7 +7,7 @@ use crate::tuning::Tuning;
 pub struct Settings {
     /// Whether the default method assumes sparsity; `None` lets the data's size decide.
     pub sparse: Option<bool>,
-    /// Whether sparse rows are those for screening, which are shorter and less robust.
+    /// Whether the projections are for a screen of many columns, and so are shorter and less robust.
     pub screening: bool,
     /// The default method's constants and rules.
     pub tuning: Tuning,

@@ -2,16 +2,16 @@
 //! algorithm, and `make study-ablation` takes each out in turn.
 
 use crate::Result;
-use crate::outcome::refuse;
+use crate::error::refuse;
 
 /// The ten tuned constants are this one and the numbers of [`Tuning`]. An equation that is estimated
 /// freely needs this many units: in a joint test, in a profile, or for an endogenous regressor.
 pub const UNITS_PER_EQUATION: usize = 10;
 
-/// The tuned constants, and the rules that can be left out. u is √(2 log p / n).
+/// The tuned constants. u is √(2 log p / n).
 #[derive(Debug, Clone, Copy)]
 pub struct Tuning {
-    /// The penalty of the start's first lasso, of a row's lassos, and τ, as multiples of u.
+    /// The penalty of the start's first lasso, of the nodewise lassos, and τ, as multiples of u.
     pub liberal: f64,
     /// The size, in multiples of u, at which a second lasso halves a coefficient's penalty.
     pub knee: f64,
@@ -31,35 +31,51 @@ pub struct Tuning {
     /// Instruments are too many where their bias could exceed this many standard errors. Fits other
     /// than the logistic one are corrected where a coefficient's bias does.
     pub most_bias: f64,
+    /// The steps that are taken.
+    pub rules: Rules,
+}
 
+/// The steps that can be left out, by the ablation study and for saved regions of earlier formats.
+#[derive(Debug, Clone, Copy)]
+pub struct Rules {
     /// Whether the start of a user's score equations gives them one residual scale.
     pub pooled_spreads: bool,
-    /// Whether a row's lasso is followed by an adaptive one.
-    pub adaptive_row: bool,
+    /// Whether a nodewise lasso is followed by an adaptive one.
+    pub adaptive_nodewise: bool,
     /// Whether a target's confounders join the nuisance set.
     pub confounders: bool,
     /// Whether they are refitted first.
     pub refit: bool,
     /// Whether the start is found again where it left out confounders that matter.
     pub restart: bool,
-    /// Whether joint targets are kept out of one another's rows.
+    /// Whether joint targets are kept out of one another's projections.
     pub separate_targets: bool,
-    /// Whether a row of the L1 programme is made orthogonal to the nuisance set.
+    /// Whether a projection of the L1 programme is made orthogonal to the nuisance set.
     pub orthogonal: bool,
     /// Whether the interval is stretched for the degrees of freedom of the start's weights.
     pub stretch: bool,
-    /// Whether the limit allows for what the nuisance fit takes from the scores.
+    /// Whether the critical value allows for what the nuisance fit takes from the scores.
     pub leverage: bool,
     /// Whether units, not rows, set the noise.
     pub clusters: bool,
-    /// Whether a sparse ratio is continued beyond its anchor.
+    /// Whether a ratio is continued beyond its anchor.
     pub tail: bool,
+    /// Whether it counts for no more than the Wald statistic.
+    pub wald: bool,
+    /// Whether a Cox model's variance allows for what small risk sets hide of it.
+    pub risk_sets: bool,
     /// Whether a lone endogenous regressor gets the jackknife test where its instruments are weak or overfit.
     pub jackknife: bool,
-    /// Whether rows have the penalties of format 1.
-    pub first_rows: bool,
-    /// Whether the rows will be checked against exact ones.
-    pub checked_row: bool,
+    /// Whether the spectral projection may take the place of the sparse one.
+    pub spectral: bool,
+    /// The least size that a second nodewise lasso spares, as a share of the knee, where room is scarce.
+    pub least_spared: f64,
+    /// Whether a contrast of several coefficients can have a restart.
+    pub restart_contrasts: bool,
+    /// τ as a multiple of u, in place of `liberal`.
+    pub tau: Option<f64>,
+    /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
+    pub nodewise_cap: Option<fn(usize) -> usize>,
 }
 
 impl Default for Tuning {
@@ -74,8 +90,16 @@ impl Default for Tuning {
             strict_level: 0.01,
             negligible_bias: 0.1,
             most_bias: 0.5,
+            rules: Rules::default(),
+        }
+    }
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Self {
             pooled_spreads: true,
-            adaptive_row: true,
+            adaptive_nodewise: true,
             confounders: true,
             refit: true,
             restart: true,
@@ -85,29 +109,22 @@ impl Default for Tuning {
             leverage: true,
             clusters: true,
             tail: true,
+            wald: true,
+            risk_sets: true,
             jackknife: true,
-            first_rows: false,
-            checked_row: false,
+            spectral: true,
+            least_spared: 0.0,
+            restart_contrasts: true,
+            tau: None,
+            nodewise_cap: None,
         }
     }
 }
 
 impl Tuning {
-    /// The rules under which regions of format 1 were saved.
-    pub fn format_one() -> Self {
-        Self {
-            pooled_spreads: false,
-            adaptive_row: false,
-            confounders: false,
-            restart: false,
-            separate_targets: false,
-            orthogonal: false,
-            clusters: false,
-            tail: false,
-            jackknife: false,
-            first_rows: true,
-            ..Self::default()
-        }
+    /// The same, where a fit must be the root of its scores, with no correction of its bias.
+    pub fn uncorrected(self) -> Self {
+        Self { negligible_bias: f64::INFINITY, most_bias: f64::INFINITY, ..self }
     }
 
     /// Changes a constant, or turns a rule off with 0.
@@ -122,18 +139,21 @@ impl Tuning {
             "strict_level" => self.strict_level = value,
             "negligible_bias" => self.negligible_bias = value,
             "most_bias" => self.most_bias = value,
-            "pooled_spreads" => self.pooled_spreads = value != 0.0,
-            "adaptive_row" => self.adaptive_row = value != 0.0,
-            "confounders" => self.confounders = value != 0.0,
-            "restart" => self.restart = value != 0.0,
-            "refit" => self.refit = value != 0.0,
-            "separate_targets" => self.separate_targets = value != 0.0,
-            "orthogonal" => self.orthogonal = value != 0.0,
-            "stretch" => self.stretch = value != 0.0,
-            "leverage" => self.leverage = value != 0.0,
-            "clusters" => self.clusters = value != 0.0,
-            "jackknife" => self.jackknife = value != 0.0,
-            "tail" => self.tail = value != 0.0,
+            "pooled_spreads" => self.rules.pooled_spreads = value != 0.0,
+            "adaptive_nodewise" => self.rules.adaptive_nodewise = value != 0.0,
+            "confounders" => self.rules.confounders = value != 0.0,
+            "restart" => self.rules.restart = value != 0.0,
+            "refit" => self.rules.refit = value != 0.0,
+            "separate_targets" => self.rules.separate_targets = value != 0.0,
+            "orthogonal" => self.rules.orthogonal = value != 0.0,
+            "stretch" => self.rules.stretch = value != 0.0,
+            "leverage" => self.rules.leverage = value != 0.0,
+            "clusters" => self.rules.clusters = value != 0.0,
+            "jackknife" => self.rules.jackknife = value != 0.0,
+            "spectral" => self.rules.spectral = value != 0.0,
+            "tail" => self.rules.tail = value != 0.0,
+            "wald" => self.rules.wald = value != 0.0,
+            "risk_sets" => self.rules.risk_sets = value != 0.0,
             _ => {
                 return refuse(format!(
                     "The option `hdel.ablation` names the unknown rule `{name}`.\nUnset the option."
@@ -144,12 +164,9 @@ impl Tuning {
     }
 }
 
-/// τ in regions of format 1, as a multiple of u.
-pub const FIRST_TAU: f64 = 0.7;
-
 // Screening.
 
-/// Its row's penalty is u up to this many selected columns, and then falls as their square root.
+/// Its nodewise penalty is u up to this many selected columns, and then falls as their square root.
 pub const SCREENING_SUPPORT: f64 = 5.0;
 
 // Constants of the literature.
@@ -182,6 +199,15 @@ pub const CROWDED: f64 = 0.8;
 /// A common factor has an eigenvalue above this multiple of the largest that noise gives.
 pub const FACTOR: f64 = 2.0;
 
+/// Correlation is sought only among columns that are like at most this many independent ones for each row.
+pub const DISCERNIBLE: f64 = 4.0;
+/// A screen points to sets where most columns have a squared correlation above this with another.
+pub const NEIGHBOURS: f64 = 0.5;
+/// A row has almost no counterpart in the other arm if, between equal arms, its chance of being there is under this.
+pub const EXTREME_CHANCE: f64 = 0.1;
+/// The first order cannot vouch for a smaller deflation. A fit that would need one has too few events.
+pub const LEAST_DEFLATION: f64 = 0.5;
+
 /// A response needs this many events, and as many non-events.
 pub const FEW_EVENTS: usize = 10;
 
@@ -190,9 +216,20 @@ pub const FEW_UNITS: f64 = 5.0;
 /// See [`FEW_UNITS`].
 pub const SMALL_SAMPLE: f64 = 8.0;
 
+/// Whether an `effective` number of some `units` is too few to rest a result on.
+pub fn is_handful(effective: f64, units: usize) -> bool {
+    effective < FEW_UNITS.min(units as f64 / SMALL_SAMPLE)
+}
+
+/// Whether the units are enough to estimate the covariance of so many equations.
+pub fn is_few(equations: usize, units: usize) -> bool {
+    UNITS_PER_EQUATION * equations <= units
+}
+
 /// A sparse start is separated if its largest coefficients alone separate the classes: one for so
 /// many rows, up to so many.
 pub const SEPARATING: [usize; 2] = [40, 10];
 
-/// A target is flagged where residuals of exactly zero hide more than this share of its variance.
+/// A target is flagged where residuals of exactly zero hide more than this share of its variance, and an average effect
+/// where more than this share of its rows have almost no counterpart.
 pub const UNSEEN: f64 = 0.2;

@@ -4,11 +4,13 @@ mod common;
 
 use common::{assert_close, normal_matrix, normals};
 use hdel_core::Run;
+use hdel_core::model::correlation::Basis;
 use hdel_core::model::cox::cox;
-use hdel_core::model::index::Input;
-use hdel_core::model::quantile::quantile;
-use hdel_core::model::repeated::{Basis, repeated};
-use hdel_core::model::{Family, Link, Model, Variance, independent};
+use hdel_core::model::glm::glm;
+use hdel_core::model::iv::iv;
+use hdel_core::model::quantile::{Smoothing, quantile};
+use hdel_core::model::repeated::repeated;
+use hdel_core::model::{Family, Input, Link, Model, Variance};
 use hdel_core::numeric::linalg::{Sparse, Subset};
 
 fn check_jacobian(model: &dyn Model) {
@@ -36,14 +38,14 @@ fn the_slopes_of_quantile_and_cox_equations_match_finite_differences() {
     let (x, y, run) = (normals(40 * 3, 1), normals(40, 2), Run::unwatched(1));
     let weights: Vec<f64> = (0..40).map(|i| 1.0 + f64::from(i % 3)).collect();
     let input = Input { weights: Some(&weights), ..Input::new(&x, &y) };
-    check_jacobian(&quantile(&input, 0.3, Some(0.5), &run).unwrap());
+    check_jacobian(&quantile(&input, 0.3, Some(&Smoothing { width: 0.5, shares: Vec::new() }), &run).unwrap());
 
     let (events, strata): (Vec<f64>, Vec<u32>) = (0..40).map(|i| (f64::from(u8::from(i % 5 > 0)), i % 2)).unzip();
     let (times, absorb): (Vec<f64>, _) = (y.iter().map(|t| (2.0 * t).round()).collect(), [strata]);
-    let family = Family { link: Link::Log, variance: Variance::Hazard };
-    let input = Input { y: &events, absorb: &absorb, family, intercept: false, ..input };
+
+    let input = Input { y: &events, absorb: &absorb, intercept: false, ..input };
     for efron in [true, false] {
-        check_jacobian(&cox(&input, &times, efron, &run).unwrap());
+        check_jacobian(&cox(&input, None, &times, efron, &run).unwrap());
     }
 }
 
@@ -62,13 +64,15 @@ fn jacobian_products_match_finite_differences() {
         .map(|link| Family { link, variance: Variance::InverseGaussian });
     for family in [Family::GAUSSIAN].into_iter().chain(binary).chain(positive).chain(bounded) {
         let offset = [if bounded.contains(&family) { 4.0 } else { 0.0 }; 40];
-        let input = Input { family, offset: Some(&offset), units: Some(&units), ..Input::new(&x, &y) };
-        check_jacobian(&independent::regression(&Input { weights: Some(&weights), ..input }, &run).unwrap());
-        check_jacobian(&independent::regression(&Input { z: Some(&z), ..input }, &run).unwrap());
+        let input = Input { offset: Some(&offset), units: Some(&units), ..Input::new(&x, &y) };
+        check_jacobian(&glm(&Input { weights: Some(&weights), ..input }, family, &run).unwrap());
+        check_jacobian(&iv(&Input { z: Some(&z), ..input }, &run).unwrap());
         let own = normal_matrix(5, 5, 4);
         let bases = vec![Basis::Identity, Basis::Exchangeable, Basis::Ar1, Basis::Matrix(&own + own.transpose())];
         for weights in [None, Some(&weights[..])] {
-            check_jacobian(&repeated(&Input { visits: Some(&visits), weights, ..input }, bases.clone(), &run).unwrap());
+            check_jacobian(
+                &repeated(&Input { visits: Some(&visits), weights, ..input }, family, bases.clone(), &run).unwrap(),
+            );
         }
     }
 }

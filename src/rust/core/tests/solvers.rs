@@ -4,7 +4,7 @@ mod common;
 
 use common::{assert_close, normal_matrix, normals};
 use faer::Mat;
-use hdel_core::el::{Law, Limit, bartlett, scalar};
+use hdel_core::el::{Distribution, Law, bartlett, scalar};
 use hdel_core::numeric::lasso::{DesignGram, Ending, Problem};
 use hdel_core::numeric::linalg::{Reduced, Sparse, dot, times, transpose_times};
 use hdel_core::numeric::multiplier::{Maxima, Scores};
@@ -77,11 +77,11 @@ fn the_ratio_of_a_two_valued_sample_is_the_binomial_deviance() {
 
 #[test]
 fn critical_values_match_the_tables() {
-    assert_close(Limit::new(Law::ChiSquare, 1).critical(0.05), 3.841_458_821, 1e-8);
-    assert_close(Limit::new(Law::Hotelling(10.0), 1).critical(0.05), 4.964_602_744, 1e-8);
-    assert_close(Limit::new(Law::Normal, 50).critical(0.05), 50.0 + 16.448_536_27, 1e-8);
-    assert_close(Limit::new(Law::Hotelling(1.0), 1).critical(0.01), 4_052.180_695, 1e-8);
-    let inflated = Limit { factor: 1.2, ..Limit::new(Law::ChiSquare, 1) };
+    assert_close(Distribution::new(Law::ChiSquare, 1).critical(0.05), 3.841_458_821, 1e-8);
+    assert_close(Distribution::new(Law::Hotelling(10.0), 1).critical(0.05), 4.964_602_744, 1e-8);
+    assert_close(Distribution::new(Law::Normal, 50).critical(0.05), 50.0 + 16.448_536_27, 1e-8);
+    assert_close(Distribution::new(Law::Hotelling(1.0), 1).critical(0.01), 4_052.180_695, 1e-8);
+    let inflated = Distribution { factor: 1.2, ..Distribution::new(Law::ChiSquare, 1) };
     assert_close(inflated.critical(0.01), 1.2 * 6.634_896_6, 1e-7);
 }
 
@@ -111,7 +111,7 @@ fn the_maximum_of_independent_scores_has_sidaks_quantile() {
     let maxima = Maxima::simulate(&Scores { units: 20, count: 20, fill: &fill }, &[], &settings, &Run::unwatched(2));
     assert_close(
         maxima.unwrap().critical(0.05),
-        Limit::new(Law::ChiSquare, 1).critical(1.0 - 0.95_f64.powf(0.05)),
+        Distribution::new(Law::ChiSquare, 1).critical(1.0 - 0.95_f64.powf(0.05)),
         0.02,
     );
 }

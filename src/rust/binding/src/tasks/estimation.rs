@@ -1,13 +1,18 @@
-//! The paper's building blocks, the pilot fits, and the check of a user's equations.
+//! The paper's building blocks, the pilot fits, and the checks of a user's equations and labels.
 
-use extendr_api::prelude::{List, list};
+use extendr_api::prelude::{List, Robj, list};
 use hdel_core::Result;
-use hdel_core::method::projection::{paper_tau, sequential_rows};
+use hdel_core::error::fail;
+use hdel_core::method::projection::{paper_tau, sequential};
+use hdel_core::method::{Origin, Start};
 use hdel_core::method::{finite_point, pel, pilot};
-use hdel_core::numeric::simplex::Row;
+use hdel_core::model::Model;
+use hdel_core::model::quantile::Smoothing;
+use hdel_core::numeric::simplex::Solution;
 use hdel_core::numeric::{Dense, Jacobian};
+use unicode_normalization::UnicodeNormalization;
 
-use super::{Task, column, positions};
+use super::{Task, column, names, positions};
 
 impl Task<'_> {
     pub fn inspect(&self) -> Result<List> {
@@ -19,13 +24,40 @@ impl Task<'_> {
     }
 
     pub fn block_length(&self) -> Result<List> {
-        Ok(list!(bandwidth = pilot::block_length(self.model()?.as_ref(), &self.settings, &self.run)?))
+        let [bandwidth, shorter] = pilot::block_lengths(self.model()?.as_ref(), &self.settings, &self.run)?;
+        Ok(list!(bandwidth = bandwidth, shorter_bandwidth = shorter))
+    }
+
+    pub fn residuals(&self) -> Result<List> {
+        let model = self.regression()?;
+        let Start { theta, flags, .. } = self.method()?.start(&model, Origin::Own, &self.settings, &self.run)?;
+        if flags.is_fatal() {
+            return fail(flags);
+        }
+        Ok(list!(residuals = model.residuals(&theta), coefficients = model.scaling().external(&theta)))
+    }
+
+    pub fn shape(&self) -> Result<List> {
+        let fields = self.request.list("model");
+        let build =
+            |shape: f64| fields.with("theta", shape).regression(self.method()?, None, &self.settings, &self.run);
+        let (shape, flags) = pilot::shape(build, &self.settings, &self.run)?;
+        Ok(list!(theta = shape, pilot = names(flags)))
     }
 
     pub fn smoothing(&self) -> Result<List> {
         let fields = self.request.list("model");
-        let build = |smoothing| fields.model(self.method()?, smoothing, &self.settings, &self.run);
-        Ok(list!(smoothing = pilot::smoothing(build, fields.number("quantile"), &self.settings, &self.run)?))
+        let build =
+            |smoothing: Option<&Smoothing>| fields.regression(self.method()?, smoothing, &self.settings, &self.run);
+        let (Smoothing { width, shares }, flags) =
+            pilot::smoothing(build, fields.number("quantile"), &self.settings, &self.run)?;
+        Ok(list!(smoothing = width, narrowing = shares, pilot = names(flags)))
+    }
+
+    /// The canonical composition of some labels, under which those that print alike are equal.
+    pub fn compose(&self) -> Result<List> {
+        let labels = self.request.get("labels").and_then(Robj::as_str_vector).unwrap_or_default();
+        Ok(list!(labels = column(&labels, |label| label.nfc().collect::<String>())))
     }
 
     pub fn pel(&self) -> Result<List> {
@@ -58,30 +90,36 @@ impl Task<'_> {
             dropped = positions(&fit.selection.dropped),
             grid = grid,
             chosen = fit.chosen as i32 + 1,
-            status = fit.status.name()
+            status = fit.flags.with(self.pilot).status().name()
         ))
     }
 
     pub fn projection(&self) -> Result<List> {
         let tau = self.request.maybe_numbers("tau").map(|tau| tau[0]);
         if let Some(entries) = self.request.maybe_numbers("gradient") {
-            return self
-                .rows(&Dense { entries, moments: self.request.count("r") }, tau.expect("a matrix comes with tau"));
+            return self.solutions(
+                &Dense { entries, moments: self.request.count("r") },
+                tau.expect("a matrix comes with tau"),
+            );
         }
         let model = self.model()?;
         let start = self.method()?.start(model.as_ref(), self.origin(model.as_ref())?, &self.settings, &self.run)?;
         let (shape, point) = (model.shape(), finite_point(model.as_ref(), &start.theta)?);
         let gradient = point.mean_jacobian()?;
-        self.rows(gradient.as_ref(), tau.unwrap_or_else(|| paper_tau(shape.parameters, shape.units)))
+        self.solutions(gradient.as_ref(), tau.unwrap_or_else(|| paper_tau(shape.parameters, shape.units)))
     }
 
-    fn rows(&self, gradient: &dyn Jacobian, tau: f64) -> Result<List> {
+    fn solutions(&self, gradient: &dyn Jacobian, tau: f64) -> Result<List> {
         let targets = self.request.indices("targets");
         let (equations, run) = (self.settings.equations, &self.run);
-        let rows =
-            run.map(targets.len(), |k| sequential_rows(gradient, targets[k], tau, equations, Vec::new(), run))?;
-        let rows: Vec<Row> = rows.into_iter().flatten().collect();
-        let entries: Vec<f64> = rows.iter().flat_map(|row| row.weights.to_dense(gradient.dimensions().0)).collect();
-        Ok(list!(rows = entries, tau = column(&rows, |row| row.tau), status = column(&rows, |row| row.status.name())))
+        let found = run.map(targets.len(), |k| sequential(gradient, targets[k], tau, equations, Vec::new(), run))?;
+        let found: Vec<Solution> = found.into_iter().flatten().collect();
+        let entries: Vec<f64> =
+            found.iter().flat_map(|solution| solution.weights.to_dense(gradient.dimensions().0)).collect();
+        Ok(list!(
+            rows = entries,
+            tau = column(&found, |solution| solution.tau),
+            status = column(&found, |solution| solution.status.name())
+        ))
     }
 }

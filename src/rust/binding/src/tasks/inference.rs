@@ -1,17 +1,18 @@
 //! Intervals, regions and tests.
 
 use extendr_api::prelude::{List, list};
-use hdel_core::el::{Law, Sources};
+use hdel_core::el::Law;
 use hdel_core::method::overid::{self, Choice, Estimate};
 use hdel_core::method::pel::Selection;
-use hdel_core::method::{Ratios, Start, Subject};
-use hdel_core::model::{Model, diagnosis};
+use hdel_core::method::{Pivots, Start, Subject, sets};
+use hdel_core::model::strength::{Kind, Sources};
+use hdel_core::model::{Contrast, Model, diagnosis};
 use hdel_core::numeric::linalg::dot;
 use hdel_core::result::interval::{Interval, Intervals, covariance};
 use hdel_core::result::{region, screen, simultaneous};
 use hdel_core::{Error, Result};
 
-use super::{Task, column, positions};
+use super::{Task, column, names, positions};
 use crate::read::Fields;
 
 type Function = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync>;
@@ -22,7 +23,7 @@ fn start_list(start: &Start, model: &dyn Model) -> List {
         theta = start.theta.clone(),
         adapted = positions(&start.extra_df.index),
         extra_df = start.extra_df.value.clone(),
-        status = start.status.name()
+        status = names(start.flags)
     )
 }
 
@@ -34,8 +35,12 @@ fn component(function: Option<&Function>, k: usize) -> impl Fn(&[f64]) -> Result
 }
 
 impl Task<'_> {
-    fn ratios<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Ratios + 'm>> {
-        self.method()?.ratios(model, self.origin(model)?, &self.settings, &self.run)
+    fn pivots<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Pivots + 'm>> {
+        self.method()?.pivots(model, self.origin(model)?, &self.settings, &self.run)
+    }
+
+    fn targets(&self, model: &dyn Model) -> Vec<Contrast> {
+        self.request.indices("targets").into_iter().map(|k| model.scaling().contrast(k)).collect()
     }
 
     /// `fun`: an R function, or linear combinations stored one after another.
@@ -54,43 +59,57 @@ impl Task<'_> {
     }
 
     pub fn intervals(&self) -> Result<List> {
-        let (model, targets) = (self.model()?, self.request.indices("targets"));
-        let ratios = self.ratios(model.as_ref())?;
-        let [keep, summed] = ["keep_influence", "covariance"].map(|name| self.request.flag(name));
-        let intervals = Intervals::new(ratios.as_ref(), self.request.number("level"), keep || summed);
+        let model = self.model()?;
+        let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
+        let intervals = Intervals::new(pivots.as_ref(), self.request.number("level"), self.keeps_influence());
         let run = &self.run;
-        let found: Vec<Interval> = match self.function() {
-            None => intervals.each(&targets, run)?,
-            Some(function) => run.map(self.request.count("outputs"), |k| {
+        let found: Vec<Interval> = match (self.request.callback("fun"), self.function()) {
+            (_, None) => intervals.each(&targets, run)?,
+            (Some(_), Some(function)) => run.map(self.request.count("outputs"), |k| {
                 intervals.one(Subject::new(&targets, Some(&component(Some(&function), k))), run)
             })?,
+            (None, Some(_)) => {
+                let rows: Vec<&[f64]> = self.request.numbers("fun").chunks(targets.len()).collect();
+                run.map(rows.len(), |k| intervals.combination(&targets, rows[k], run))?
+            }
         };
+        let [endogenous, excluded] = diagnosis::roles(model.as_ref());
+        let roles = list!(endogenous = positions(endogenous), excluded = positions(excluded));
+        self.interval_list(&found, list!(roles = roles, start = start_list(pivots.start(), model.as_ref())))
+    }
+
+    /// Whether the units' effects on each estimate are needed.
+    pub(super) fn keeps_influence(&self) -> bool {
+        self.request.flag("keep_influence") || self.request.flag("covariance")
+    }
+
+    /// Some intervals, followed by `more` fields.
+    pub(super) fn interval_list(&self, found: &[Interval], more: List) -> Result<List> {
+        let [keep, summed] = ["keep_influence", "covariance"].map(|name| self.request.flag(name));
         let influence: Vec<&[f64]> = found.iter().filter(|i| !i.p_value.is_nan()).map(|i| &i.influence[..]).collect();
         let indices = |field: fn(&Sources) -> &Option<Vec<usize>>| {
             List::from_values(found.iter().map(|i| field(&i.sources).as_deref().map_or_else(|| ().into(), positions)))
         };
-        let [endogenous, excluded] = diagnosis::roles(model.as_ref()).unwrap_or_default();
-        Ok(list!(
-            estimate = column(&found, |i| i.estimate),
-            low = column(&found, |i| i.limits[0]),
-            high = column(&found, |i| i.limits[1]),
-            gap_low = column(&found, |i| i.gap.map_or(f64::NAN, |gap| gap[0])),
-            gap_high = column(&found, |i| i.gap.map_or(f64::NAN, |gap| gap[1])),
-            robust = column(&found, |i| i.robust),
-            p_value = column(&found, |i| i.p_value),
-            status = column(&found, |i| i.status.name()),
-            sparse = column(&found, |i| i.sparse.map_or(f64::NAN, f64::from)),
-            standard_error = column(&found, |i| i.standard_error),
-            freedom = column(&found, |i| i.freedom),
+        let own = list!(
+            estimate = column(found, |i| i.estimate),
+            low = column(found, |i| i.endpoints[0]),
+            high = column(found, |i| i.endpoints[1]),
+            gap_low = column(found, |i| i.gap.map_or(f64::NAN, |gap| gap[0])),
+            gap_high = column(found, |i| i.gap.map_or(f64::NAN, |gap| gap[1])),
+            robust = column(found, |i| i.robust),
+            p_value = column(found, |i| i.p_value),
+            flags = List::from_values(found.iter().map(|i| self.statuses(i.flags))),
+            projection = column(found, |i| if i.estimate.is_nan() { "" } else { i.sources.projection.name() }),
+            standard_error = column(found, |i| i.standard_error),
+            freedom = column(found, |i| i.freedom),
             influence = if keep { influence.concat() } else { Vec::new() },
-            covariance = if summed { covariance(&influence, run)? } else { Vec::new() },
+            covariance = if summed { covariance(&influence, &self.run)? } else { Vec::new() },
             controls = indices(|sources| &sources.controls),
             instruments = indices(|sources| &sources.instruments),
-            strength = column(&found, |i| i.sources.strength.unwrap_or(f64::NAN)),
-            programme = column(&found, |i| i.sources.programme),
-            roles = list!(endogenous = positions(&endogenous), excluded = positions(&excluded)),
-            start = start_list(ratios.start(), model.as_ref())
-        ))
+            strength = column(found, |i| i.sources.strength.unwrap_or(f64::NAN)),
+            programme = column(found, |i| i.sources.programme)
+        );
+        Ok(List::from_pairs(own.iter().chain(more.iter()).collect::<Vec<_>>()))
     }
 
     pub fn covariance(&self) -> Result<List> {
@@ -100,13 +119,26 @@ impl Task<'_> {
 
     pub fn screen(&self) -> Result<List> {
         let model = self.model()?;
-        let found = screen::screen(self.ratios(model.as_ref())?.as_ref(), &self.request.indices("targets"), &self.run)?;
+        let found = screen::screen(self.pivots(model.as_ref())?.as_ref(), &self.targets(model.as_ref()), &self.run)?;
         Ok(list!(
             estimate = column(&found, |s| s.estimate),
             p_value = column(&found, |s| s.p_value),
-            status = column(&found, |s| s.status.name()),
+            flags = List::from_values(found.iter().map(|s| self.statuses(s.flags))),
             programme = column(&found, |s| s.programme),
-            sparse = column(&found, |s| s.sparse.map_or(f64::NAN, f64::from))
+            neighbours = model.regression().is_some() && sets::has_neighbours(model.as_ref(), &self.run)?,
+            projection = column(&found, |s| s.projection.map_or("", Kind::name))
+        ))
+    }
+
+    pub fn sets(&self) -> Result<List> {
+        let model = self.regression()?;
+        let (found, flags) = sets::sets(&model, self.request.number("level"), &self.settings.tuning, &self.run)?;
+        Ok(list!(
+            members = List::from_values(found.iter().map(|set| column(&set.members, |member| member.0 as i32 + 1))),
+            chances = List::from_values(found.iter().map(|set| column(&set.members, |member| member.1))),
+            p_value = column(&found, |set| set.p_value),
+            flags = List::from_values(found.iter().map(|set| self.statuses(set.flags))),
+            trouble = self.statuses(flags)
         ))
     }
 
@@ -123,45 +155,45 @@ impl Task<'_> {
     }
 
     pub fn joint(&self) -> Result<List> {
-        let (model, targets, function) = (self.model()?, self.request.indices("targets"), self.function());
-        let ratios = self.ratios(model.as_ref())?;
+        let (model, function) = (self.model()?, self.function());
+        let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
         let laws = [("normal", Law::Normal), ("chisq", Law::ChiSquare)];
         let law = self.request.get("limit").map(|_| self.request.choice("limit", &laws)).transpose()?;
         let values = self.request.maybe_numbers("values").unwrap_or_default();
         let joint = match region::evaluate(
-            ratios.as_ref(),
+            pivots.as_ref(),
             &targets,
             function.as_deref().map(|f| f as _),
             values,
             law,
             &self.run,
         ) {
-            Err(Error::Failed(status)) => {
-                return Ok(list!(status = status.name(), start = start_list(ratios.start(), model.as_ref())));
+            Err(Error::Failed(flags)) => {
+                return Ok(list!(flags = self.statuses(flags), start = start_list(pivots.start(), model.as_ref())));
             }
             other => other?,
         };
-        let (mut status, mut extent) = (joint.status, Vec::new());
-        let critical = joint.limit.critical(1.0 - self.request.number("level"));
+        let (mut flags, mut extent) = (joint.flags, Vec::new());
+        let critical = joint.distribution.critical(1.0 - self.request.number("level"));
         for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
             let own = component(function.as_ref(), k);
             let own = (function.is_some() || targets.len() > 1).then_some(&own as _);
-            let (limits, trouble) = region::extent(ratios.as_ref(), &targets, own, critical, &self.run)?;
-            extent.extend(limits);
-            status = status.max(trouble);
+            let (endpoints, trouble) = region::extent(pivots.as_ref(), &targets, own, critical, &self.run)?;
+            extent.extend(endpoints);
+            flags.insert(trouble);
         }
         Ok(list!(
-            p_values = column(&joint.ratios, |&ratio| joint.limit.p_value(ratio)),
+            p_values = column(&joint.ratios, |&ratio| joint.distribution.p_value(ratio)),
             ratios = joint.ratios,
             estimate = joint.estimate,
             standard_errors = joint.standard_errors,
             critical = critical,
-            sparse = joint.sparse,
+            projection = joint.sources.projection.name(),
             robust = joint.robust,
             programme = joint.sources.programme,
             extent = extent,
-            status = status.name(),
-            start = start_list(ratios.start(), model.as_ref())
+            flags = self.statuses(flags),
+            start = start_list(pivots.start(), model.as_ref())
         ))
     }
 
@@ -181,7 +213,7 @@ impl Task<'_> {
                     added: fit.indices("added"),
                     dropped: fit.maybe_indices("dropped").unwrap_or_default(),
                 },
-                status: fit.status()?,
+                flags: fit.flags("status")?,
             }),
             None => None,
         };
@@ -201,12 +233,12 @@ impl Task<'_> {
             ratio = column(&test.marginals, |m| m.ratio),
             threshold = column(&test.marginals, |m| m.critical),
             coefficients = model.scaling().external(&test.theta),
-            sparse = test.sparse,
+            projection = test.projection.name(),
             simulated = test.simulated,
             estimating = positions(&test.selection.moments),
             added = positions(&test.selection.added),
             dropped = positions(&test.selection.dropped),
-            status = test.status.name()
+            flags = self.statuses(test.flags)
         ))
     }
 }

@@ -1,12 +1,13 @@
 //! The tasks that R can ask for. Each calls the core and lays its answer out as a list.
 
+mod contrasts;
 mod estimation;
 mod inference;
 
 use extendr_api::prelude::{List, Robj};
 use hdel_core::method::{self, Method, Origin};
-use hdel_core::model::Model;
-use hdel_core::{Result, Run, Settings};
+use hdel_core::model::{Model, Regression};
+use hdel_core::{Flags, Result, Run, Settings, Status};
 
 use crate::callback::Watch;
 use crate::read::Fields;
@@ -16,6 +17,8 @@ struct Task<'a> {
     request: &'a Fields,
     settings: Settings,
     run: Run<'a>,
+    /// The trouble met in choosing the model's bandwidths, which every result shares.
+    pilot: Flags,
 }
 
 /// Runs the task that a request names.
@@ -25,17 +28,24 @@ pub fn run(request: &Fields) -> Result<List> {
         0 => std::thread::available_parallelism().map_or(1, usize::from),
         threads => threads,
     };
-    let task = Task { request, settings: request.settings()?, run: Run { threads, monitor: &watch } };
+    let pilot = request.get("model").map_or(Ok(Flags::NONE), |model| Fields::new(model).flags("pilot"))?;
+    let task = Task { request, settings: request.settings()?, run: Run { threads, monitor: &watch }, pilot };
     match request.text("task") {
         "inspect" => task.inspect(),
         "block_length" => task.block_length(),
         "smoothing" => task.smoothing(),
+        "shape" => task.shape(),
+        "residuals" => task.residuals(),
+        "compose" => task.compose(),
         "pel" => task.pel(),
         "projection" => task.projection(),
         "start" => task.start_only(),
         "intervals" => task.intervals(),
+        "contrasts" => task.contrasts(),
+        "effects" => task.effects(),
         "covariance" => task.covariance(),
         "screen" => task.screen(),
+        "sets" => task.sets(),
         "simultaneous" => task.simultaneous(),
         "joint" => task.joint(),
         "overid" => task.overid(),
@@ -49,7 +59,11 @@ impl Task<'_> {
     }
 
     fn model(&self) -> Result<Box<dyn Model>> {
-        self.request.list("model").model(self.method()?, None, &self.settings, &self.run)
+        self.request.list("model").model(self.method()?, &self.settings, &self.run)
+    }
+
+    fn regression(&self) -> Result<Regression> {
+        self.request.list("model").regression(self.method()?, None, &self.settings, &self.run)
     }
 
     /// The start of an earlier call, the user's own, or none.
@@ -58,6 +72,11 @@ impl Task<'_> {
             Some(start) => Origin::Earlier(Fields::new(start).start()?),
             None => self.initial(model).map_or(Origin::Own, Origin::Given),
         })
+    }
+
+    /// The names of a result's flags, the gravest first.
+    fn statuses(&self, flags: Flags) -> Robj {
+        names(flags.with(self.pilot))
     }
 
     /// The user's θ*, on the model's internal scale.
@@ -72,6 +91,11 @@ where
     Vec<V>: Into<Robj>,
 {
     items.iter().map(field).collect::<Vec<V>>().into()
+}
+
+/// The names of some flags, the gravest first.
+fn names(flags: Flags) -> Robj {
+    flags.iter().map(Status::name).collect::<Vec<&str>>().into()
 }
 
 /// Indices as R counts them.

@@ -4,6 +4,7 @@ use faer::Mat;
 
 use super::{pseudo_log, scalar};
 use crate::numeric::linalg::{Reduced, Subset, add_columns, column_dots, cross_product, dot, from_columns, moved};
+use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
 /// The ratio for a mean of zero, of the rows of a matrix with independent columns.
@@ -98,8 +99,7 @@ impl Dual {
                 return Ok((2.0 * value).max(0.0));
             }
             let change = self.index(values, &step);
-            let trials =
-                (0..50).map(|halvings| 0.5_f64.powi(halvings)).map(|length| (length, moved(&index, length, &change)));
+            let trials = halvings().map(|length| (length, moved(&index, length, &change)));
             let reached = trials
                 .map(|(length, trial)| (pseudo_log::sum(&trial), length, trial))
                 .find(|trial| previous < 1e-8 || trial.0 > value);

@@ -4,10 +4,11 @@ use faer::Mat;
 
 use super::Equations;
 use super::dual::Dual;
-use super::minimize::{Descent, Unconstrained};
+use super::minimize::{Descent, Objective, Unconstrained};
+use crate::error::fail;
 use crate::numeric::linalg::{Reduced, cross_product, dot, moved, times, transpose_times};
-use crate::outcome::fail;
-use crate::{Result, Run, Status};
+use crate::numeric::search::{backtrack, halvings};
+use crate::{Flags, Result, Run, Status};
 
 /// The minimum, with the first-order behaviour of the estimate.
 pub struct Fit {
@@ -26,7 +27,7 @@ pub struct Fit {
     /// The directions in which the equations do not change.
     pub null_space: Vec<Vec<f64>>,
     /// Whether the minimum was found.
-    pub status: Status,
+    pub flags: Flags,
 }
 
 /// The GMM view of the equations at one point.
@@ -80,16 +81,12 @@ impl Fit {
                 break (local, decrement);
             }
             let misfit = |sum: &[f64]| dot(sum, &local.variance.solve(sum));
-            let mut improved = None;
             trial.resize_with(units, count, |_, _| 0.0);
-            for halvings in 0..30 {
-                let candidate = moved(&estimate, -(0.5_f64.powi(halvings)), &step);
+            let improved = backtrack(halvings().take(30), |length| {
+                let candidate = moved(&estimate, -length, &step);
                 equations.values(&candidate, &mut trial)?;
-                if misfit(&sums(&trial)) < misfit(&sum) {
-                    improved = Some(candidate);
-                    break;
-                }
-            }
+                Ok((misfit(&sums(&trial)) < misfit(&sum)).then_some(candidate))
+            })?;
             let Some(candidate) = improved else { break (local, decrement) };
             estimate = candidate;
             std::mem::swap(&mut values, &mut trial);
@@ -100,14 +97,18 @@ impl Fit {
             return fail(Status::NotIdentified);
         }
         let mut dual = Dual::new(local.variance.kept.clone());
-        let (mut minimum, mut status) = (0.0, Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6));
+        let (mut minimum, mut flags) = (0.0, Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6));
         if dual.kept.len() > information.kept.len() {
             let mut descent = Descent { equations, dual: &mut dual, values: &mut values, tail: None, run };
             let reached = descent
                 .minimize(&mut estimate, &information.inverse(), &Unconstrained, |ratio| 1e-13 * (1.0 + ratio))?;
-            (minimum, status) = (
+            (minimum, flags) = (
                 reached.ratio,
-                if reached.ratio.is_finite() { Status::NotConverged.when(!reached.converged) } else { Status::Empty },
+                if reached.ratio.is_finite() {
+                    Status::NotConverged.when(!reached.converged)
+                } else {
+                    Status::Empty.into()
+                },
             );
             equations.values(&estimate, &mut values)?;
             local = Linearization::new(equations, &estimate, &values, &floors, run)?;
@@ -118,7 +119,7 @@ impl Fit {
             out.copy_from_slice(&times(&local.instruments, covariance.col_as_slice(k)))
         });
         let null_space = information.null_space(&local.information);
-        Ok(Self { estimate, minimum, dual, values, covariance, sensitivity, null_space, status })
+        Ok(Self { estimate, minimum, dual, values, covariance, sensitivity, null_space, flags })
     }
 
     /// The number of restrictions beyond those that the parameters absorb.

@@ -5,7 +5,9 @@ use faer::Mat;
 use super::Equations;
 use super::dual::Dual;
 use super::tail::Tail;
+use super::wald::Wald;
 use crate::numeric::linalg::{Reduced, Sparse, axpy, dot, moved, times, transpose_times};
+use crate::numeric::search::{backtrack, halvings};
 use crate::{Result, Run};
 
 /// The set of parameters that a hypothesis allows.
@@ -36,49 +38,17 @@ pub struct Reached {
     pub converged: bool,
 }
 
-/// The equations with the solver of their ratio.
-pub struct Descent<'a> {
-    pub equations: &'a mut dyn Equations,
-    pub dual: &'a mut Dual,
-    pub values: &'a mut Mat<f64>,
-    /// The continuation far from the estimate, if there is one.
-    pub tail: Option<&'a mut Tail>,
-    pub run: &'a Run<'a>,
-}
+/// A function of the free parameters that behaves like a squared t statistic.
+pub trait Objective {
+    /// Its value at one point, with τ if that lies in a [`Tail`].
+    fn ratio(&mut self, at: &[f64]) -> Result<(f64, Option<f64>)>;
 
-impl Descent<'_> {
-    /// The ratio at one point, with τ if that lies in the tail.
-    pub fn ratio(&mut self, at: &[f64]) -> Result<(f64, Option<f64>)> {
-        let mut plain = |at: &[f64]| {
-            self.equations.values(at, self.values)?;
-            self.dual.solve(self.values, self.run)
-        };
-        match &mut self.tail {
-            Some(tail) => tail.ratio(at, plain),
-            None => Ok((plain(at)?, None)),
-        }
-    }
-
-    /// Half the gradient at the point where the ratio was last found, which gave `share`.
-    fn gradient(&mut self, at: &[f64], share: Option<f64>) -> Result<Vec<f64>> {
-        let tail = self.tail.as_deref().zip(share);
-        let edge = tail.map(|(tail, share)| tail.edge(at, share));
-        if let Some(edge) = &edge {
-            self.equations.values(edge, self.values)?;
-            self.dual.solve(self.values, self.run)?;
-        }
-        let multiplier = Sparse { index: self.dual.kept.clone(), value: self.dual.multiplier.clone() };
-        let plain =
-            self.equations.gradient(edge.as_deref().unwrap_or(at), &self.dual.weights(self.values), &multiplier)?;
-        Ok(match tail {
-            Some((tail, share)) => tail.gradient(at, share, &plain),
-            None => plain,
-        })
-    }
+    /// Half the gradient at the point where the value was last found, which gave `share`.
+    fn gradient(&mut self, at: &[f64], share: Option<f64>) -> Result<Vec<f64>>;
 
     /// BFGS from a point on the surface. The estimate's covariance is the first inverse Hessian,
     /// so each step needs only a gradient. `tolerance` gives the accuracy wanted of a ratio.
-    pub fn minimize(
+    fn minimize(
         &mut self,
         at: &mut Vec<f64>,
         covariance: &Mat<f64>,
@@ -101,15 +71,11 @@ impl Descent<'_> {
             if decrement < tolerance(ratio) {
                 break;
             }
-            let mut improved = None;
-            for length in (0..25).map(|shrinks| 0.4_f64.powi(shrinks)).take_while(|length| length * decrement > 1e-14) {
-                let Some(trial) = surface.restore(moved(at, -length, &step))? else { continue };
+            let improved = backtrack(halvings().take_while(|length| length * decrement > 1e-14), |length| {
+                let Some(trial) = surface.restore(moved(at, -length, &step))? else { return Ok(None) };
                 let (lower, share) = self.ratio(&trial)?;
-                if lower < ratio - 1e-3 * length * decrement {
-                    improved = Some((trial, lower, share));
-                    break;
-                }
-            }
+                Ok((lower < ratio - 1e-3 * length * decrement).then_some((trial, lower, share)))
+            })?;
             let Some((next, lower, share)) = improved else {
                 self.ratio(at)?;
                 break;
@@ -120,6 +86,55 @@ impl Descent<'_> {
             (*at, ratio) = (next, lower);
         }
         Ok(Reached { ratio, converged: decrement < 1e-5 * (1.0 + ratio) })
+    }
+}
+
+/// The equations with the solver of their ratio.
+pub struct Descent<'a> {
+    pub equations: &'a mut dyn Equations,
+    pub dual: &'a mut Dual,
+    pub values: &'a mut Mat<f64>,
+    /// The continuation far from the estimate, if there is one.
+    pub tail: Option<&'a mut Tail>,
+    pub run: &'a Run<'a>,
+}
+
+impl Objective for Descent<'_> {
+    fn ratio(&mut self, at: &[f64]) -> Result<(f64, Option<f64>)> {
+        let mut plain = |at: &[f64]| {
+            self.equations.values(at, self.values)?;
+            self.dual.solve(self.values, self.run)
+        };
+        match &mut self.tail {
+            Some(tail) => tail.ratio(at, plain),
+            None => Ok((plain(at)?, None)),
+        }
+    }
+
+    fn gradient(&mut self, at: &[f64], share: Option<f64>) -> Result<Vec<f64>> {
+        let tail = self.tail.as_deref().zip(share);
+        let edge = tail.map(|(tail, share)| tail.edge(at, share));
+        if let Some(edge) = &edge {
+            self.equations.values(edge, self.values)?;
+            self.dual.solve(self.values, self.run)?;
+        }
+        let multiplier = Sparse { index: self.dual.kept.clone(), value: self.dual.multiplier.clone() };
+        let plain =
+            self.equations.gradient(edge.as_deref().unwrap_or(at), &self.dual.weights(self.values), &multiplier)?;
+        Ok(match tail {
+            Some((tail, share)) => tail.gradient(at, share, &plain),
+            None => plain,
+        })
+    }
+}
+
+impl Objective for Wald {
+    fn ratio(&mut self, at: &[f64]) -> Result<(f64, Option<f64>)> {
+        Ok((self.at(at), None))
+    }
+
+    fn gradient(&mut self, at: &[f64], _: Option<f64>) -> Result<Vec<f64>> {
+        Ok(self.slope(at))
     }
 }
 

@@ -1,10 +1,11 @@
-//! Empirical likelihood for any equations: the ratio, its minimum, its profile and its limit.
+//! Empirical likelihood for any equations: the ratio, its minimum, its profile and its distribution.
 
+mod distribution;
 mod dual;
 mod equations;
 mod fit;
-mod limit;
 mod minimize;
+mod profile;
 pub mod pseudo_log;
 mod quantity;
 mod quotient;
@@ -12,12 +13,13 @@ mod ratio;
 pub mod scalar;
 mod shape;
 mod tail;
+mod wald;
 
+pub use distribution::{Distribution, Law};
 pub use dual::mean_ratio;
 pub use equations::Equations;
 pub use fit::Fit;
-pub use limit::{Law, Limit};
 pub use quantity::{Function, Quantity};
 pub use quotient::{Quotient, Set};
-pub use ratio::{Ratio, Sources};
+pub use ratio::Ratio;
 pub use shape::{bartlett, scalar_bartlett};

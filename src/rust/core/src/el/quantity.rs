@@ -5,6 +5,7 @@ use faer::Mat;
 use super::minimize::Surface;
 use crate::Result;
 use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times, transpose_times};
+use crate::numeric::search::{backtrack, halvings};
 
 /// A function S of the targets, in the data's units.
 pub type Function<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync);
@@ -78,15 +79,11 @@ impl Surface for Level<'_> {
             if self.quantity.function.is_none() || distance(&gap) < 1e-12 {
                 return Ok(Some(moved(&at, 1.0, &step)));
             }
-            let mut closer = None;
-            for halvings in 0..20 {
-                let trial = moved(&at, 0.5_f64.powi(halvings), &step);
+            let closer = backtrack(halvings().take(20), |length| {
+                let trial = moved(&at, length, &step);
                 let left = gap_at(&trial)?;
-                if distance(&left) < distance(&gap) {
-                    closer = Some((trial, left));
-                    break;
-                }
-            }
+                Ok((distance(&left) < distance(&gap)).then_some((trial, left)))
+            })?;
             let Some(next) = closer else { break };
             (at, gap) = next;
         }

@@ -18,7 +18,7 @@ pub struct Quotient {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Set {
     /// Its least and greatest value.
-    pub limits: [f64; 2],
+    pub endpoints: [f64; 2],
     /// The ends of the values between its two pieces, if it has two.
     pub gap: Option<[f64; 2]>,
 }
@@ -48,13 +48,13 @@ impl Quotient {
         let (square, linear, constant) = (b * b - v2, a * b - v1, a * a - v0);
         let (line, discriminant) = ([f64::NEG_INFINITY, f64::INFINITY], linear * linear - square * constant);
         if discriminant.is_nan() || (square <= 0.0 && discriminant <= 0.0) {
-            return Set { limits: line, gap: None };
+            return Set { endpoints: line, gap: None };
         }
         // The form that loses no digits where one root is far larger than the other.
         let far = linear + discriminant.max(0.0).sqrt().copysign(linear);
         let [one, other] = [far / square, constant / far].map(|t| self.origin + self.unit * t);
         let roots = [one.min(other), one.max(other)];
-        if square >= 0.0 { Set { limits: roots, gap: None } } else { Set { limits: line, gap: Some(roots) } }
+        if square >= 0.0 { Set { endpoints: roots, gap: None } } else { Set { endpoints: line, gap: Some(roots) } }
     }
 }
 
@@ -70,11 +70,11 @@ mod tests {
     #[test]
     fn the_set_has_fiellers_three_shapes() {
         let edge = 1.0 / 3.0_f64.sqrt();
-        let Set { limits, gap: None } = ratio(0.0, 4.0).accepted(4.0) else { panic!("two pieces") };
-        assert!((limits[0] + edge).abs() < 1e-12 && (limits[1] - edge).abs() < 1e-12);
+        let Set { endpoints, gap: None } = ratio(0.0, 4.0).accepted(4.0) else { panic!("two pieces") };
+        assert!((endpoints[0] + edge).abs() < 1e-12 && (endpoints[1] - edge).abs() < 1e-12);
         let gap = ratio(4.0, 0.0).accepted(4.0).gap.unwrap();
         assert!((gap[0] + 1.0 / edge).abs() < 1e-12 && (gap[1] - 1.0 / edge).abs() < 1e-12);
-        assert_eq!(ratio(1.0, 1.0).accepted(4.0), Set { limits: [f64::NEG_INFINITY, f64::INFINITY], gap: None });
+        assert_eq!(ratio(1.0, 1.0).accepted(4.0), Set { endpoints: [f64::NEG_INFINITY, f64::INFINITY], gap: None });
         assert!((ratio(4.0, 0.0).at(gap[1]) - 4.0).abs() < 1e-12 && (ratio(1.0, 3.0).at(1e300) - 9.0).abs() < 1e-12);
     }
 }

@@ -4,15 +4,15 @@
 //! first size, which removes most of the shrinkage from large coefficients.
 
 use super::Start;
+use crate::error::{BAD_START, refuse};
 use crate::model::diagnosis;
-use crate::model::index::IndexModel;
 use crate::model::working::{Working, penalty_weights};
 use crate::model::{Curvature, Model, Moments, from_moments};
-use crate::numeric::lasso::{Problem, Solution};
-use crate::numeric::linalg::{Reduced, Sparse, Subset, dot, max_abs, moved, reciprocal};
-use crate::outcome::refuse;
+use crate::numeric::lasso::{Ending, Problem, Solution};
+use crate::numeric::linalg::{Reduced, Sparse, Subset, distinct, dot, max_abs, moved, reciprocal};
+use crate::numeric::search::{backtrack, halvings};
 use crate::tuning::{CROWDED, SEPARATING, Tuning};
-use crate::{Result, Run, Status};
+use crate::{Flags, Result, Run, Status};
 
 /// How a fit sees the model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,9 +33,7 @@ pub fn adaptive<'m>(model: &'m dyn Model, view: View, tuning: &Tuning, run: &Run
 /// The estimate when some more parameters go unpenalized, from a warm start. They are the large ones,
 /// so a nonlinear model has no need of its lower knee, which would let more noise in.
 pub fn sparing(model: &dyn Model, spared: &[usize], from: &[f64], tuning: &Tuning, run: &Run) -> Result<Start> {
-    let mut free = [model.unpenalized(), spared].concat();
-    free.sort_unstable();
-    free.dedup();
+    let free = distinct([model.unpenalized(), spared].concat());
     Ok(fit(Search { model, view: View::Standardized, free: &free, tuning, run }, from.to_vec(), tuning.knee)?.0)
 }
 
@@ -72,12 +70,12 @@ fn fit<'m>(search: Search<'m, '_>, from: Vec<f64>, knee: f64) -> Result<(Start, 
     largest.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
     largest.truncate(usize::from(intercept) + (rows / SEPARATING[0]).min(SEPARATING[1]));
     let separated = diagnosis::is_separable(model, &largest);
-    let status = second
-        .status
-        .max(Status::NotSparse.when(spent > CROWDED * rows.saturating_sub(second.working.kept) as f64))
-        .max(Status::Separation.when(separated))
-        .max(diagnosis::doubt(model, &second.theta));
-    Ok((Start { theta: second.theta, extra_df, status }, second.working))
+    let flags = second
+        .flags
+        .with(Status::NotSparse.when(spent > CROWDED * rows.saturating_sub(second.working.kept) as f64))
+        .with(Status::Separation.when(separated))
+        .with(diagnosis::of_fit(model, &second.theta));
+    Ok((Start { theta: second.theta, extra_df, flags }, second.working))
 }
 
 struct Search<'m, 'r> {
@@ -93,7 +91,7 @@ struct Stage<'m> {
     theta: Vec<f64>,
     working: Working<'m>,
     penalties: Vec<f64>,
-    status: Status,
+    flags: Flags,
 }
 
 /// The working problem that a method uses. The paper's knows only g and Γ, so that a built-in
@@ -117,15 +115,15 @@ impl<'m> Search<'m, '_> {
         let tolerance = if self.view == View::Raw { 1e-2 } else { 1e-6 };
         let mut point = model.at(&theta)?;
         if !point.is_finite() {
-            return refuse(diagnosis::BAD_START);
+            return refuse(BAD_START);
         }
-        let (mut mean, mut status) = (point.mean(), Status::Ok);
+        let (mut mean, mut flags) = (point.mean(), Flags::NONE);
         for iteration in 1.. {
             let mut working = working_problem(model, self.view, point.as_ref(), &theta, self.run)?;
-            if self.tuning.pooled_spreads {
+            if self.tuning.rules.pooled_spreads {
                 working.pool_spreads();
             }
-            if self.view == View::Standardized && self.tuning.clusters {
+            if self.view == View::Standardized && self.tuning.rules.clusters {
                 working.allow_for_units();
             }
             let noise = working.noise_level();
@@ -135,40 +133,33 @@ impl<'m> Search<'m, '_> {
             let solution = self.minimize(&working, &theta, &score, &penalties)?;
             if solution.boost > 1.0 {
                 levels.iter_mut().chain(&mut penalties).for_each(|level| *level *= solution.boost);
-                status = Status::NotSparse;
+                flags.insert(Status::NotSparse);
             }
             let target = solution.coefficients.to_dense(theta.len());
 
             let step = moved(&target, -1.0, &theta);
             let sizes: Vec<f64> = step.iter().zip(working.precisions()).map(|(s, precision)| s * precision).collect();
             let size = max_abs(&sizes) * (working.rows as f64).sqrt();
-            let mut accepted = None;
-            if size > tolerance && iteration < ITERATIONS {
-                let penalty = |theta: &[f64]| {
-                    Sparse::from_dense(theta).iter().map(|(j, t)| penalties[j].min(1e100) * t.abs()).sum::<f64>()
-                };
-                // The spreads move with θ, which can make full steps cycle.
-                for halvings in i32::from(iteration > 25)..30 {
-                    let length = 0.5_f64.powi(halvings);
-                    let trial = moved(&theta, length, &step);
-                    let there = model.at(&trial)?;
-                    if there.is_finite() {
-                        // There may be no objective, but the trapezoid rule integrates its slope.
-                        let mean = there.mean();
-                        let gain = 0.5 * length * (dot(&score, &step) + dot(&working.combination.score(&mean), &step));
-                        if working.least_squares || size < 1e-3 || gain >= penalty(&trial) - penalty(&theta) {
-                            accepted = Some((trial, there, mean));
-                            break;
-                        }
-                    }
-                }
-            }
+            let penalty = |theta: &[f64]| {
+                Sparse::from_dense(theta).iter().map(|(j, t)| penalties[j].min(1e100) * t.abs()).sum::<f64>()
+            };
+            // The spreads move with θ, which can make full steps cycle.
+            let tries = if size > tolerance && iteration < ITERATIONS { 30 } else { 0 };
+            let accepted = backtrack(halvings().take(tries).skip(usize::from(iteration > 25)), |length| {
+                let trial = moved(&theta, length, &step);
+                let Some(there) = Some(model.at(&trial)?).filter(|there| there.is_finite()) else { return Ok(None) };
+                // There may be no objective, but the trapezoid rule integrates its slope.
+                let mean = there.mean();
+                let gain = 0.5 * length * (dot(&score, &step) + dot(&working.combination.score(&mean), &step));
+                let gains = working.least_squares || size < 1e-3 || gain >= penalty(&trial) - penalty(&theta);
+                Ok(gains.then_some((trial, there, mean)))
+            })?;
             match accepted {
                 Some(next) => (theta, point, mean) = next,
                 None => {
-                    let converged = size < 0.1;
-                    let status = status.max(Status::NotConverged.when(!converged));
-                    return Ok(Stage { theta: if converged { target } else { theta }, working, penalties, status });
+                    let converged = size < 0.1 && solution.ending != Ending::Stalled;
+                    let flags = flags.with(Status::NotConverged.when(!converged));
+                    return Ok(Stage { theta: if converged { target } else { theta }, working, penalties, flags });
                 }
             }
             diagnosis::check_fit(model, &theta)?;
@@ -180,13 +171,33 @@ impl<'m> Search<'m, '_> {
     fn minimize(&self, working: &Working, theta: &[f64], score: &[f64], penalties: &[f64]) -> Result<Solution> {
         let current = Sparse::from_dense(theta);
         // A partial likelihood's own Hessian makes these Newton steps, which need far fewer.
-        let tied = self.model.built_in().is_some_and(IndexModel::is_tied);
-        let gram = if tied { working.slope() } else { working.gram.as_ref() };
+        let gram = if working.hazard { working.slope() } else { working.gram.as_ref() };
         let linear = moved(score, 1.0, &gram.times(&current, Subset::All));
         let total = working.least_squares.then(|| working.scale.powi(2) + current.dot(score) + current.dot(&linear));
         let unit = if working.least_squares { working.scale } else { 1.0 };
         let weights: Vec<f64> = penalties.iter().map(|penalty| penalty / unit).collect();
         let max_support = ((working.rows + working.kept) / 2).max(current.len());
         Problem { gram, linear: &linear, weights: &weights, total, max_support }.solve(&current, self.run)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Input;
+    use crate::model::testing::{RUN, assert_close, hadamard, linear};
+    use crate::settings::noise_level;
+
+    #[test]
+    fn among_orthonormal_columns_the_second_lasso_spares_a_large_coefficient() {
+        let x = [1, 2, 3].map(|j| hadamard(64, j)).concat();
+        let y = moved(&hadamard(64, 1).iter().map(|v| 0.8 * v).collect::<Vec<f64>>(), 0.6, &hadamard(64, 4));
+        let start = adaptive(&linear(&Input::new(&x, &y)), View::Standardized, &Tuning::default(), &RUN).unwrap().0;
+        let (noise, scale) = (noise_level(4, 64), |penalty: f64| 0.6 / (1.0 - penalty * penalty).sqrt());
+        let (first, knee) = (0.8 - 0.5 * noise * scale(0.5 * noise), 0.6 * noise * scale(0.5 * noise));
+        let penalty = noise / (1.0 + first / knee);
+        assert_close(start.theta[1], 0.8 - penalty * scale(penalty));
+        assert_close(start.extra_df.to_dense(4)[1], penalty * scale(penalty) / (knee + first));
+        assert_eq!(start.theta[2..], [0.0, 0.0]);
     }
 }

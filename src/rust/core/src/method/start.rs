@@ -1,9 +1,10 @@
 //! The initial estimate θ*.
 
-use crate::model::{Model, Moments};
+use crate::error::refuse;
+use crate::model::{Bias, Model, Moments, diagnosis};
 use crate::numeric::linalg::Sparse;
-use crate::outcome::refuse;
-use crate::{Result, Status};
+use crate::tuning::Tuning;
+use crate::{Flags, Result, Run};
 
 /// θ*, on the model's internal scale, with what later steps need to know of its making.
 #[derive(Debug, Clone)]
@@ -13,13 +14,18 @@ pub struct Start {
     /// The degrees of freedom that each coefficient spent beyond its own one.
     pub extra_df: Sparse,
     /// Trouble that affects every target.
-    pub status: Status,
+    pub flags: Flags,
 }
 
 impl Start {
     /// A θ* that was found elsewhere.
     pub fn given(theta: Vec<f64>) -> Self {
-        Self { theta, extra_df: Sparse::default(), status: Status::Ok }
+        Self { theta, extra_df: Sparse::default(), flags: Flags::NONE }
+    }
+
+    /// The bias of the estimates around it, where it `spared` some columns from the penalty.
+    pub(super) fn bias(&self, model: &dyn Model, spared: &[usize], tuning: &Tuning, run: &Run) -> Result<Bias> {
+        diagnosis::bias(model, &self.theta, self.extra_df.value.iter().sum(), spared, tuning, run)
     }
 }
 

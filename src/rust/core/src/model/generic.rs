@@ -14,7 +14,7 @@ use crate::{Result, Run};
 pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<'m>> {
     let super::Shape { units, parameters, .. } = moments.shape();
     let jacobian = moments.mean_jacobian()?;
-    let deviations = moments.summarize(deviation);
+    let deviations = moments.summarize(&deviation);
     if let Some(scales) = moments.score_scales()? {
         let gram = ScoreGram { jacobian, scales: scales.clone() };
         let deviations = deviations.iter().zip(&scales).map(|(d, s)| d * s.abs()).collect();
@@ -28,12 +28,12 @@ pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<
     let (mut norms, mut spreads) = (Vec::new(), Vec::new());
     for block in (0..parameters).collect::<Vec<usize>>().chunks(32) {
         run.check()?;
-        let rows = from_columns(gmm.scale.len(), block.len(), |k, out| {
+        let projections = from_columns(gmm.scale.len(), block.len(), |k, out| {
             let column = gmm.standardized(&Sparse::unit(block[k]));
             norms.push(dot(&column, &column).sqrt());
             out.iter_mut().zip(column.iter().zip(gmm.scale.iter())).for_each(|(out, (c, s))| *out = c * s);
         });
-        let scores = &values * &rows;
+        let scores = &values * &projections;
         spreads.extend((0..block.len()).map(|k| deviation(scores.col_as_slice(k))));
     }
     Ok(assemble(Box::new(gmm.clone()), Box::new(gmm), norms, spreads, units, false))
@@ -60,6 +60,8 @@ fn assemble<'m>(
         kept: 0,
         split: None,
         unevenness: 1.0,
+        observed_unevenness: 1.0,
+        hazard: false,
         scale,
         least_squares: false,
         efficient,
@@ -70,7 +72,7 @@ fn assemble<'m>(
 struct Scaled(Vec<f64>);
 
 impl Combination for Scaled {
-    fn row(&self, coefficients: &Sparse) -> Sparse {
+    fn projection(&self, coefficients: &Sparse) -> Sparse {
         coefficients.scaled(&self.0)
     }
 
@@ -125,12 +127,14 @@ impl Gram for Gmm<'_> {
     }
 
     fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
-        out.iter_mut().zip(self.jacobian.transpose_times(&self.row(vector), rows)).for_each(|(out, v)| *out = -v);
+        out.iter_mut()
+            .zip(self.jacobian.transpose_times(&self.projection(vector), rows))
+            .for_each(|(out, v)| *out = -v);
     }
 }
 
 impl Combination for Gmm<'_> {
-    fn row(&self, coefficients: &Sparse) -> Sparse {
+    fn projection(&self, coefficients: &Sparse) -> Sparse {
         self.weighted(&self.standardized(coefficients), 0.0)
     }
 

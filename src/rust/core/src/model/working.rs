@@ -3,8 +3,9 @@
 //! It combines the r equations into one score for each parameter, ψ = Bᵀg, and supplies
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
-use super::index::{Data, Linear};
-use super::sampling::{Split, Way};
+use super::Data;
+use super::likelihood::Linear;
+use super::sampling::{Dependence, DesignEffects, Way};
 use crate::numeric::lasso::{DesignGram, Gram};
 use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal, transpose_times};
 use crate::settings::noise_level;
@@ -12,7 +13,7 @@ use crate::settings::noise_level;
 /// The r × p matrix B.
 pub trait Combination: Sync {
     /// B γ: the combination of equations that a combination of scores is.
-    fn row(&self, coefficients: &Sparse) -> Sparse;
+    fn projection(&self, coefficients: &Sparse) -> Sparse;
 
     /// Bᵀ ḡ.
     fn score(&self, mean: &[f64]) -> Vec<f64>;
@@ -20,7 +21,7 @@ pub trait Combination: Sync {
     /// A few equations that carry most of the score of parameter k: those whose slope is at least the
     /// share `loading` of the largest.
     fn leading(&self, k: usize, _loading: f64) -> Sparse {
-        self.row(&Sparse::unit(k))
+        self.projection(&Sparse::unit(k))
     }
 }
 
@@ -40,7 +41,7 @@ impl Blocks {
 }
 
 impl Combination for Blocks {
-    fn row(&self, coefficients: &Sparse) -> Sparse {
+    fn projection(&self, coefficients: &Sparse) -> Sparse {
         let blocks = self.weights.iter().enumerate();
         blocks.flat_map(|(l, w)| coefficients.iter().map(move |(j, v)| (l * self.parameters + j, w * v))).collect()
     }
@@ -71,14 +72,19 @@ pub struct Working<'a> {
     /// The columns beside an intercept that are never penalized.
     pub kept: usize,
     /// How the columns vary between and within units of several rows.
-    pub split: Option<Split>,
+    pub split: Option<DesignEffects>,
     /// Kish's design effect of the working weights, n Σ w² / (Σ w)², on correlations among the columns.
     pub unevenness: f64,
+    /// The same for the weights of `jacobian`, where H evens those out.
+    pub observed_unevenness: f64,
+    /// Whether shrinkage of one coefficient acts as a frailty, and attenuates the rest. `jacobian` is then the
+    /// objective's own Hessian.
+    pub hazard: bool,
     /// The residual scale: a typical spread over its norm.
     pub scale: f64,
     /// Whether `scale`² is the objective whose Hessian is 2H, so that it moves with θ in closed form.
     pub least_squares: bool,
-    /// Whether H is proportional to the covariance of ψ, so that a regression on H gives a row of
+    /// Whether H is proportional to the covariance of ψ, so that a regression on H gives a projection of
     /// low variance.
     pub efficient: bool,
 }
@@ -101,6 +107,8 @@ impl<'a> Working<'a> {
         Self {
             rows: data.sampling.free_rows(),
             unevenness: linear.unevenness(),
+            observed_unevenness: linear.unevenness(),
+            hazard: false,
             split: split(&gram, data, linear),
             kept: data.free.len() - usize::from(data.scaling.intercept),
             gram: Box::new(gram),
@@ -162,59 +170,61 @@ impl<'a> Working<'a> {
 }
 
 /// The split of the columns and the working residuals, unless rows are as good as independent.
-fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<Split> {
+fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<DesignEffects> {
     let sampling = &data.sampling;
     if sampling.dependence().is_none() && (!sampling.is_grouped() || sampling.absorbs_units()) {
         return None;
     }
     let residuals = linear.residuals();
-    let columns = || (0..gram.size()).map(|j| gram.left.col_as_slice(j));
-    let weigh = |column: &[f64]| {
-        let mut weighted = column.to_vec();
-        (gram.weighting)(&mut weighted);
-        weighted
-    };
+    let columns = || (0..gram.size()).map(|j| gram.left.column(j));
     let (ones, mut weights) = (vec![1.0; residuals.len()], linear.weights.clone());
-    if sampling.dependence().is_some_and(|dependence| dependence.is_series()) {
+    if let Some(series) = sampling.dependence().and_then(Dependence::series).filter(|series| !series.is_panel()) {
         let pearson: Vec<f64> = residuals.iter().zip(&weights).map(|(e, w)| e * w.sqrt()).collect();
-        return Some(Split::serial(columns(), &pearson));
-    } else if data.moving_effects().is_none() && linear.ties.is_none() {
-        weights = weigh(&ones);
+        return Some(DesignEffects::serial(
+            columns().map(|column| series.in_time(&column).into_owned()),
+            &series.in_time(&pearson),
+        ));
+    } else if data.moving_effects().is_none() && linear.risk_sets.is_none() {
+        weights = gram.weigh(&ones);
     } else {
         weights.iter_mut().for_each(|w| *w /= sampling.units() as f64);
     }
     let way = |sums: &dyn Fn(&[f64]) -> Vec<f64>| {
         let totals = sums(&weights);
         let share = |column: &[f64]| {
-            let weighted = weigh(column);
+            let weighted = gram.weigh(column);
             Way::share(column, &weighted, &sums(&weighted), &totals)
         };
         let (errors, even) = (share(&residuals), totals.len() as f64 / sampling.rows() as f64);
         // With a dummy for each group among the unpenalized columns, the rest vary only within groups.
         let dummies = data.free.len() >= totals.len() && errors < 0.01 * even;
-        (!dummies && even < 1.0).then(|| Way { between: columns().map(share).collect(), errors, even })
+        (!dummies && even < 1.0).then(|| Way {
+            between: columns().map(|column| share(&column)).collect(),
+            errors,
+            even,
+        })
     };
     let ways: Vec<Way> = match sampling.dependence() {
         Some(dependence) => dependence.parts.iter().filter_map(|part| way(&|values| part.sums(values))).collect(),
         None => way(&|values| sampling.products(values, &ones)).into_iter().collect(),
     };
-    (!ways.is_empty()).then_some(Split::Ways(ways))
+    (!ways.is_empty()).then_some(DesignEffects::Ways(ways))
 }
 
 /// The norm of each column under a weighting, after the `free` ones are taken out of the others.
 pub fn norms(gram: &DesignGram, free: &[usize]) -> Vec<f64> {
     let weigh = |j: usize, out: &mut [f64]| {
-        out.copy_from_slice(gram.left.col_as_slice(j));
+        out.copy_from_slice(&gram.left.column(j));
         (gram.weighting)(out);
     };
     let mut weighted = vec![0.0; gram.left.nrows()];
     let fixed = from_columns(weighted.len(), free.len(), |a, out| weigh(free[a], out));
-    let cross = |j: usize| transpose_times(&fixed, gram.left.col_as_slice(j));
+    let cross = |j: usize| transpose_times(&fixed, &gram.left.column(j));
     let factor = Reduced::new(&from_columns(free.len(), free.len(), |a, out| out.copy_from_slice(&cross(free[a]))));
     (0..gram.size())
         .map(|j| {
             weigh(j, &mut weighted);
-            let square = dot(gram.left.col_as_slice(j), &weighted);
+            let square = dot(&gram.left.column(j), &weighted);
             let explained = if free.binary_search(&j).is_ok() { Vec::new() } else { factor.whiten(&cross(j)) };
             let left = square - dot(&explained, &explained);
             if left > 1e-11 * square { left.sqrt() } else { 0.0 }

@@ -13,7 +13,7 @@ pub trait Jacobian: Send + Sync {
     fn times(&self, direction: &Sparse, moments: Subset) -> Vec<f64>;
 
     /// The chosen entries of Γᵀ a.
-    fn transpose_times(&self, row: &Sparse, parameters: Subset) -> Vec<f64>;
+    fn transpose_times(&self, projection: &Sparse, parameters: Subset) -> Vec<f64>;
 
     /// A block of Γ.
     fn block(&self, moments: Subset, parameters: Subset) -> Mat<f64> {
@@ -53,7 +53,7 @@ impl<T: AsRef<[f64]> + Send + Sync> Jacobian for Dense<T> {
         out
     }
 
-    fn transpose_times(&self, row: &Sparse, parameters: Subset) -> Vec<f64> {
-        (0..parameters.len(self.dimensions().1)).map(|k| row.dot(self.column(parameters.index(k)))).collect()
+    fn transpose_times(&self, projection: &Sparse, parameters: Subset) -> Vec<f64> {
+        (0..parameters.len(self.dimensions().1)).map(|k| projection.dot(self.column(parameters.index(k)))).collect()
     }
 }

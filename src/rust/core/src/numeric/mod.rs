@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of statistics.
 
+mod columns;
 mod jacobian;
 pub mod lanczos;
 pub mod lasso;
@@ -8,4 +9,5 @@ pub mod multiplier;
 pub mod search;
 pub mod simplex;
 
+pub use columns::Columns;
 pub use jacobian::{Dense, Jacobian};

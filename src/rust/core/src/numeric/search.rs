@@ -1,4 +1,4 @@
-//! One end of an interval, by a safeguarded root search.
+//! Searches along a line: for one end of an interval, and for a step that is short enough.
 
 use crate::Result;
 
@@ -55,6 +55,19 @@ pub fn find(mut ratio: impl FnMut(f64) -> Result<f64>, critical: f64, standard_e
         };
     }
     Ok(if undefined || outside.is_infinite() { End::Undefined } else { End::Finite(outside) })
+}
+
+/// The lengths 1, ½, ¼, … that a step is tried at.
+pub fn halvings() -> impl Iterator<Item = f64> {
+    (0..40).map(|count| 0.5_f64.powi(count))
+}
+
+/// What `accept` makes of the first of some `lengths` that it accepts.
+pub fn backtrack<T>(
+    lengths: impl Iterator<Item = f64>,
+    accept: impl FnMut(f64) -> Result<Option<T>>,
+) -> Result<Option<T>> {
+    lengths.map(accept).find_map(Result::transpose).transpose()
 }
 
 /// The zero of the line, or of the inverse parabola, through the last points.

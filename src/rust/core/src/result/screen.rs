@@ -4,11 +4,13 @@
 //! freedom. The working model's variance has n, and all the targets together give its scale, but it
 //! fails for a column that the errors' spread follows. So a target must pass a t test with each.
 
-use crate::el::{Law, Limit};
-use crate::method::{Ratios, Subject};
+use crate::el::{Distribution, Law};
+use crate::error::or_else_flags;
+use crate::method::{Pivots, Subject};
+use crate::model::Contrast;
+use crate::model::strength::Kind;
 use crate::numeric::linalg::median;
-use crate::outcome::or_else_status;
-use crate::{Result, Run, Status};
+use crate::{Flags, Result, Run};
 
 /// One column's test of zero. A missing number is NaN.
 #[derive(Debug, Clone)]
@@ -18,15 +20,15 @@ pub struct Screened {
     /// For the value zero.
     pub p_value: f64,
     /// Whether it can be trusted.
-    pub status: Status,
-    /// Whether it assumes sparsity; unknown where there is no estimate.
-    pub sparse: Option<bool>,
-    /// Whether the L1 programme gave its row.
+    pub flags: Flags,
+    /// Its projection; unknown where there is no estimate.
+    pub projection: Option<Kind>,
+    /// Whether the L1 programme gave its projection.
     pub programme: bool,
     variances: Option<Variances>,
 }
 
-/// The two variances of a sparse row's estimate.
+/// The two variances of a sparse projection's estimate.
 #[derive(Debug, Clone, Copy)]
 struct Variances {
     /// From its own scores, with its degrees of freedom.
@@ -44,46 +46,47 @@ impl Variances {
     }
 
     /// The larger of the two p-values. The own variance is only a guard, and gets the degrees of
-    /// freedom of the working one unless its row is more uneven than a normal one, with a kurtosis of 3.
+    /// freedom of the working one unless its projection is more uneven than a normal one, with a kurtosis of 3.
     fn p_value(self, estimate: f64, factor: f64) -> f64 {
-        let test =
-            |variance: f64, freedom: f64| Limit::new(Law::Hotelling(freedom), 1).p_value(estimate.powi(2) / variance);
+        let test = |variance: f64, freedom: f64| {
+            Distribution::new(Law::Hotelling(freedom), 1).p_value(estimate.powi(2) / variance)
+        };
         test(factor * self.working, self.units).max(test(self.own, self.units.min(3.0 * self.freedom)))
     }
 }
 
-fn one(method: &dyn Ratios, subject: Subject, run: &Run) -> Result<Screened> {
-    let mut ratio = method.ratio(subject, run)?;
-    let variances = ratio.working_variance.map(|(working, units)| Variances {
-        own: ratio.standard_error(0).powi(2) * ratio.limit.factor,
-        freedom: ratio.limit.freedom(),
-        working,
-        units,
+fn one(method: &dyn Pivots, subject: Subject, run: &Run) -> Result<Screened> {
+    let mut pivot = method.pivot(subject, run)?;
+    let variances = pivot.sources.working_variance.map(|[working, units]| Variances {
+        own: pivot.standard_error(0).powi(2) * pivot.distribution.factor,
+        freedom: pivot.distribution.freedom(),
+        working: working * pivot.distribution.factor,
+        units: units.min(pivot.influence().nrows() as f64) - 1.0,
     });
-    let at_zero = if variances.is_some() { f64::NAN } else { ratio.at(&[0.0], run)? };
-    let p_value = ratio.limit.p_value(at_zero);
+    let at_zero = if variances.is_some() { f64::NAN } else { pivot.at(&[0.0], run)? };
+    let p_value = pivot.distribution.p_value(at_zero);
     Ok(Screened {
-        estimate: ratio.estimate[0],
+        estimate: pivot.estimate()[0],
         p_value,
-        status: ratio.status,
-        sparse: Some(ratio.sparse),
-        programme: ratio.sources.programme,
+        flags: pivot.flags,
+        projection: Some(pivot.sources.projection),
+        programme: pivot.sources.programme,
         variances,
     })
 }
 
-/// Tests each target. Rows without a working variance keep the p-value of their ratio.
-pub fn screen(method: &dyn Ratios, targets: &[usize], run: &Run) -> Result<Vec<Screened>> {
-    let missing = |status| Screened {
+/// Tests each target. Projections without a working variance keep the p-value of their ratio.
+pub fn screen(method: &dyn Pivots, targets: &[Contrast], run: &Run) -> Result<Vec<Screened>> {
+    let missing = |flags| Screened {
         estimate: f64::NAN,
         p_value: f64::NAN,
-        status,
-        sparse: None,
+        flags,
+        projection: None,
         programme: false,
         variances: None,
     };
     let mut found =
-        super::each_target(method, targets, |subject| or_else_status(one(method, subject, run), missing), run)?;
+        super::each_target(method, targets, |subject| or_else_flags(one(method, subject, run), missing), run)?;
     let factors = found.iter().filter_map(|screened| screened.variances.map(Variances::factor));
     if let Some(factor) = median(factors.filter(|factor| factor.is_finite()).collect()) {
         for screened in &mut found {

@@ -1,6 +1,6 @@
 //! Intervals that hold together, and step-down p-values (Romano and Wolf, 2005).
 
-use crate::el::{Law, Limit};
+use crate::el::{Distribution, Law};
 use crate::numeric::linalg::{dot, reciprocal};
 use crate::numeric::multiplier::{Maxima, Scores};
 use crate::{Result, Run, Settings};
@@ -23,7 +23,7 @@ pub fn calibrate(
     run: &Run,
 ) -> Result<Simultaneous> {
     let (count, units) = (p_values.len(), influence.len() / p_values.len());
-    let normal = Limit::new(Law::ChiSquare, 1);
+    let normal = Distribution::new(Law::ChiSquare, 1);
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|&a, &b| p_values[b].total_cmp(&p_values[a]));
     let thresholds: Vec<f64> = order.iter().map(|&k| normal.critical(p_values[k].max(1e-100))).collect();

@@ -1,65 +1,65 @@
-//! The default for a user's own equations, whose units' leverages are unknown. A few equations get
-//! the classical profile ratio, a just-identified model with room gets exact rows, and any other
-//! gets sparse ones.
+//! The default for a user's own equations where they are few enough to need no penalty. Very few get the classical
+//! profile ratio, and a just-identified model gets projections from its inverse Jacobian.
 
-use super::limit::{anchor, calibrate};
-use super::restrictions::{is_few, is_joint, joint, marginal, maximum};
-use super::sparse;
-use crate::el::{Ratio, Sources, bartlett};
+use super::choice::Choice as Projectors;
+use super::freedom::Variance;
+use super::pipeline::Pipeline;
+use super::projector::{Projected, Projector};
+use super::restrictions::{is_joint, joint, marginal, maximum};
+
+use crate::error::{fail, refuse};
 use crate::method::classical::Profile;
 use crate::method::classical::test::Profiled;
 use crate::method::overid::{Choice, Marginal, Request, Test};
-use crate::method::projection::{Projected, Projection};
-use crate::method::{Origin, Ratios, Start, Subject};
-use crate::model::{Model, Shape};
+use crate::method::projection::{Initial, Projection};
+use crate::method::{Origin, Pivots, Start, Subject};
+use crate::model::strength::Sources;
+use crate::model::{Bias, Contrast, Model, Shape};
 use crate::numeric::linalg::{Sparse, inverse};
-use crate::outcome::{fail, refuse};
-use crate::{Result, Run, Settings, Status};
+use crate::tuning::is_few;
+use crate::{Flags, Result, Run, Settings, Status};
 
-/// Whether nothing is shrunk.
-fn is_exact(shape: Shape, settings: &Settings) -> Result<bool> {
-    let Shape { units, parameters, moments, .. } = shape;
+/// Whether a model has only its equations, and none of its parameters is shrunk.
+pub fn is_unpenalized(model: &dyn Model, settings: &Settings) -> bool {
+    let Shape { units, parameters, moments, .. } = model.shape();
     match settings.sparse {
-        None => Ok(is_few(moments, units) || (moments == parameters && 2 * (parameters - 1) <= units)),
-        Some(false) if moments + 1 >= units => refuse(format!(
-            "`sparse = FALSE` needs fewer equations than observations, but r = {moments} and n = {units}.\nLeave `sparse` out."
-        )),
-        Some(sparse) => Ok(!sparse),
+        _ if model.regression().is_some() => false,
+        None => is_few(moments, units) || (moments == parameters && 2 * (parameters - 1) <= units),
+        Some(sparse) => !sparse && moments + 1 < units,
     }
 }
 
-pub fn ratios<'m>(
+pub fn pivots<'m>(
     model: &'m dyn Model,
     origin: Origin,
     settings: &Settings,
     run: &Run,
-) -> Result<Box<dyn Ratios + 'm>> {
+) -> Result<Box<dyn Pivots + 'm>> {
     let shape = model.shape();
-    if !is_exact(shape, settings)? {
-        return sparse::ratios(model, origin, settings, run);
-    }
     Profile::with(model, origin, run, |profile| {
         // Pooled scores are too few to profile over, so dependent rows always get a projection.
         let independent = model.sampling().dependence().is_none();
         let profiled = independent && (shape.moments > shape.parameters || is_few(shape.moments, shape.units));
-        let projected = if profiled { None } else { Some(Projected::new(model, profile.start().clone(), run)?) };
-        let scales = projected.as_ref().map(|projected| projected.point.score_scales()).transpose()?.flatten();
-        Ok(Box::new(Unpenalized { profile, projected, scales }))
+        let initial =
+            (!profiled).then(|| Initial::new(model, profile.start.clone(), Bias::default(), run)).transpose()?;
+        let scales = initial.as_ref().map(|initial| initial.point.score_scales()).transpose()?.flatten();
+        let choice = Projectors::only(model, Box::new(Unpenalized { profile, initial, scales }));
+        Ok(Box::new(Pipeline { model, choice, tuning: settings.tuning }))
     })
 }
 
 struct Unpenalized<'m> {
     profile: Profile<'m>,
     /// The equations at the estimate, where they are too many to profile.
-    projected: Option<Projected<'m>>,
+    initial: Option<Initial<'m>>,
     /// The multiples that make them scores, if there are such.
     scales: Option<Vec<f64>>,
 }
 
 impl Unpenalized<'_> {
-    /// Rows from the inverse Jacobian. The nuisance follows the targets as their estimates covary;
+    /// Projections from the inverse Jacobian. The nuisance follows the targets as their estimates covary;
     /// for score equations the inverse Jacobian says how, with less noise than the sandwich.
-    fn project(&self, projected: &Projected, targets: &[usize]) -> Result<Projection> {
+    fn projection(&self, targets: &[usize]) -> Result<Projection> {
         let fit = &self.profile.fit;
         if fit.null_space.iter().any(|direction| targets.iter().any(|&k| direction[k] != 0.0)) {
             return fail(Status::NotIdentified);
@@ -71,49 +71,44 @@ impl Unpenalized<'_> {
         let own = faer::Mat::from_fn(targets.len(), targets.len(), |j, k| columns[(targets[j], k)]);
         let directions = columns * inverse(&own).map_or_else(|| fail(Status::NotIdentified), Ok)?;
         Ok(Projection {
-            rows: targets.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect(),
+            vectors: targets.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect(),
             directions: (0..targets.len()).map(|k| Sparse::from_dense(directions.col_as_slice(k))).collect(),
             refit: Sparse::default(),
-            reach: 1.0,
-            status: projected.check(targets)?,
+            stretch: 1.0,
+            flags: Flags::NONE,
         })
     }
 }
 
-impl Ratios for Unpenalized<'_> {
+impl Projector for Unpenalized<'_> {
     fn start(&self) -> &Start {
-        self.profile.start()
+        &self.profile.start
     }
 
-    fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
-        let (model, fit) = (self.profile.model, &self.profile.fit);
-        let ratio = match &self.projected {
-            Some(projected) => {
-                let projection = self.project(projected, &subject.targets)?;
-                projected.ratio(subject, &projection, run)?
+    fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
+        let (sampling, fit) = (self.profile.model.sampling(), &self.profile.fit);
+        let (ratio, flags) = match &self.initial {
+            Some(initial) => {
+                initial.ratio(&subject, &self.projection(&Contrast::parameters(&subject.targets))?, run)?
             }
-            None => self.profile.ratio(subject, run)?,
+            None => (self.profile.ratio(&subject, run)?.0, Flags::NONE),
         };
-        let nuisance = (model.shape().parameters - fit.null_space.len() - ratio.limit.dimension) as f64;
-        let (sampling, bartlett) = (model.sampling(), bartlett(&ratio.influence, run)?);
-        let retained = sampling.retained_by(nuisance, ratio.influence.col_as_slice(0));
-        let mut ratio = calibrate(ratio, model, retained * sampling.units() as f64, retained, bartlett, run)?;
-        ratio.continue_beyond(anchor(model));
-        (ratio.sparse, ratio.sources) = (false, Sources::default());
-        Ok(ratio)
+        let variance = Variance::profiled(sampling, &ratio, fit.estimate.len() - fit.null_space.len(), run)?;
+        Ok(Projected { ratio, variance, flags, sources: Sources::default() })
     }
 }
 
-pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
-    if !is_exact(model.shape(), settings)? || (request.choice != Choice::Split && settings.sparse.is_none()) {
-        let start = sparse::start(model, request.origin, settings, run)?;
-        return sparse::test(model, start, &request.choice, request.level, settings, run);
-    }
-    if request.choice != Choice::Split {
+/// Whether the joint test serves a request. A choice among the moments needs the sparse one.
+pub fn takes(request: &Request, settings: &Settings) -> Result<bool> {
+    if request.choice != Choice::Split && settings.sparse.is_some() {
         return refuse(
             "With `sparse = FALSE`, your own equations are tested jointly, so `moments` cannot choose among them.\nLeave one of the two out.",
         );
     }
+    Ok(request.choice == Choice::Split)
+}
+
+pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
     let Profiled { test, residuals, fitted } = Profiled::new(model, request.origin, run)?;
     let sampling = model.sampling();
     let retained = sampling.retained(fitted as f64);

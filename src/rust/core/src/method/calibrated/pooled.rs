@@ -3,8 +3,8 @@
 use faer::Mat;
 
 use crate::el::{Equations, Fit, Ratio};
+use crate::error::refuse;
 use crate::model::sampling::{Dependence, Part, Pooling};
-use crate::outcome::refuse;
 use crate::{Result, Run};
 
 /// One equation for each free parameter, summed over groups of rows.

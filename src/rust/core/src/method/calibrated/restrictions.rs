@@ -3,17 +3,12 @@
 
 use faer::Mat;
 
-use crate::el::{Law, Limit, bartlett, mean_ratio, scalar, scalar_bartlett};
+use crate::el::{Distribution, Law, bartlett, mean_ratio, scalar, scalar_bartlett};
 use crate::method::overid::{Choice, Group, Test, decide};
 use crate::model::sampling::{Part, Sampling};
 use crate::numeric::linalg::{Reduced, cross_product, deviation, dot, from_columns, mean, reciprocal, transpose_times};
-use crate::tuning::UNITS_PER_EQUATION;
+use crate::tuning::is_few;
 use crate::{Result, Run, Settings};
-
-/// Whether the units are enough to estimate the covariance of so many equations.
-pub fn is_few(equations: usize, units: usize) -> bool {
-    UNITS_PER_EQUATION * equations <= units
-}
 
 /// Whether so many restrictions are tested jointly. Pooled scores must leave half their groups spare.
 pub fn is_joint(count: usize, sampling: &Sampling) -> bool {
@@ -70,8 +65,8 @@ pub fn joint(
     let score = dot(&sums, &variance.solve(&sums));
     let hotelling = score * (units - 1.0) / (units - score).max(f64::EPSILON * units);
     let statistic = retained * hotelling.min(ratio / bartlett(scores, run)?);
-    let limit = Limit::new(Law::Hotelling((retained * effective - 1.0).max(count as f64)), count);
-    Ok(Test { statistic, ..Test::default() }.against(limit, level))
+    let distribution = Distribution::new(Law::Hotelling((retained * effective - 1.0).max(count as f64)), count);
+    Ok(Test { statistic, ..Test::default() }.against(distribution, level))
 }
 
 /// The test of the largest marginal ratio, given as pairs with their moments. By default its size is
@@ -102,4 +97,16 @@ pub fn maximum(
     let units =
         sampling.dependence().map_or(sampling.units(), |dependence| dependence.parts.iter().map(Part::count).sum());
     decide(groups, units, &standardized, level, settings, run)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_marginal_ratio_of_a_sample_on_one_side_is_its_t_test_on_the_normal_scale() {
+        // Zero is outside its hull, so t² decides. t(9) at 4.781 has the two-sided p-value 0.001, where χ²(1) is 10.83.
+        let values: Vec<f64> = (0..10).map(|i| 4.781 / 3.0 + f64::from(i % 2 * 2 - 1)).collect();
+        assert!((marginal(&Sampling::new(10, None, None), &values, 1.0) / 10.83 - 1.0).abs() < 0.01);
+    }
 }

@@ -1,11 +1,11 @@
 //! The maximum EL estimate of Qin and Lawless (1994).
 
 use crate::el::Fit;
+use crate::error::{or_else_flags, refuse};
 use crate::method::pel::{self, Candidate, Selection};
 use crate::method::{Origin, Start, finite_point};
 use crate::model::{Full, Model, Separation, diagnosis};
-use crate::numeric::linalg::Sparse;
-use crate::outcome::{or_else_status, refuse};
+use crate::numeric::linalg::{Sparse, times};
 use crate::{Result, Run, Status};
 
 /// Minimizes the EL ratio over all parameters, from `theta`.
@@ -21,34 +21,40 @@ pub fn estimate(model: &dyn Model, origin: Origin, run: &Run) -> Result<Start> {
         Origin::Given(theta) => theta,
         Origin::Earlier(start) => return Ok(start),
     };
-    let found = fit(model, &guess, run).map(|fit| (fit.estimate, fit.status));
-    let (theta, mut status) = or_else_status(found, |status| (guess, status))?;
+    let found = fit(model, &guess, run).map(|fit| (fit.estimate, fit.flags));
+    let (theta, mut flags) = or_else_flags(found, |flags| (guess, flags))?;
     diagnosis::check_fit(model, &theta)?;
     match diagnosis::separation(model, &theta) {
-        Separation::Complete => status = Status::Separation,
-        Separation::Partial if status != Status::Ok => status = Status::Separation,
+        Separation::Complete => flags.insert(Status::Separation),
+        Separation::Partial if !flags.is_empty() => flags.insert(Status::Separation),
         _ => {}
     }
-    Ok(Start { status: status.max(diagnosis::doubt(model, &theta)), ..Start::given(theta) })
+    Ok(Start { flags: flags.with(diagnosis::of_fit(model, &theta)), ..Start::given(theta) })
+}
+
+/// The first-stage F statistic of the combination of θ with some `loadings`, where there are instruments.
+pub fn strength(model: &dyn Model, fit: &Fit, loadings: &[f64]) -> Option<f64> {
+    let [projection, direction] = [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, loadings)));
+    Some(diagnosis::concentration(model, &projection, &direction)? / (fit.spare() + 1) as f64)
 }
 
 /// With π = ν = 0 the estimator is the classical one.
 pub fn unpenalized(model: &dyn Model, request: &pel::Request, run: &Run) -> Result<pel::Fit> {
     let start = estimate(model, request.initial.clone().map_or(Origin::Own, Origin::Given), run)?;
-    let Some(fit) = or_else_status(fit(model, &start.theta, run).map(Some), |_| None)? else {
+    let Some(fit) = or_else_flags(fit(model, &start.theta, run).map(Some), |_| None)? else {
         return refuse(
             "The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.",
         );
     };
     let (moments, units) = (fit.dual.kept.clone(), model.shape().units as f64);
-    let status = start.status.max(Status::NotIdentified.when(!fit.null_space.is_empty()));
+    let flags = start.flags.with(Status::NotIdentified.when(!fit.null_space.is_empty()));
     let candidate = Candidate {
         pi: 0.0,
         nu: 0.0,
         ebic: f64::NAN,
         support: start.theta.len(),
         moments: moments.len(),
-        solved: status == Status::Ok,
+        solved: flags.is_empty(),
     };
     Ok(pel::Fit {
         corrected: Some(fit.estimate.clone()),
@@ -58,6 +64,6 @@ pub fn unpenalized(model: &dyn Model, request: &pel::Request, run: &Run) -> Resu
         selection: Selection { moments, added: Vec::new(), dropped: Vec::new() },
         grid: vec![candidate],
         chosen: 0,
-        status,
+        flags,
     })
 }

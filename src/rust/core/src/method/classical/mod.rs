@@ -3,34 +3,35 @@
 mod estimate;
 pub(super) mod test;
 
-pub(super) use estimate::estimate;
-
 use std::sync::Arc;
 
 use super::overid::{Request, Test};
-use super::{Failed, Method, Origin, Ratios, Start, Subject, few_units, pel, trouble};
+use super::pivot::Failed;
+use super::{Method, Origin, Pivot, Pivots, Start, Subject, pel};
 use crate::el::{Fit, Quantity, Ratio};
+use crate::error::{fail, or_else_flags};
+use crate::model::strength::Sources;
 use crate::model::{Full, Model, Separation, diagnosis};
-use crate::numeric::linalg::{Sparse, from_columns, times};
-use crate::outcome::{fail, or_else_status};
+use crate::numeric::linalg::from_columns;
 use crate::tuning::WEAK;
 use crate::{Error, Result, Run, Settings, Status};
+use estimate::strength;
 
 /// Profiles all parameters and shrinks none.
 pub struct Classical;
 
 impl Method for Classical {
     fn start(&self, model: &dyn Model, origin: Origin, _: &Settings, run: &Run) -> Result<Start> {
-        estimate(model, origin, run)
+        estimate::estimate(model, origin, run)
     }
 
-    fn ratios<'m>(
+    fn pivots<'m>(
         &self,
         model: &'m dyn Model,
         origin: Origin,
         _: &'m Settings,
         run: &Run,
-    ) -> Result<Box<dyn Ratios + 'm>> {
+    ) -> Result<Box<dyn Pivots + 'm>> {
         Profile::with(model, origin, run, |profile| Ok(Box::new(profile)))
     }
 
@@ -47,7 +48,7 @@ impl Method for Classical {
 pub struct Profile<'m> {
     pub model: &'m dyn Model,
     pub fit: Arc<Fit>,
-    start: Start,
+    pub start: Start,
 }
 
 impl<'m> Profile<'m> {
@@ -56,47 +57,50 @@ impl<'m> Profile<'m> {
         model: &'m dyn Model,
         origin: Origin,
         run: &Run,
-        finish: impl FnOnce(Self) -> Result<Box<dyn Ratios + 'm>>,
-    ) -> Result<Box<dyn Ratios + 'm>> {
-        let start = estimate(model, origin, run)?;
-        let fit = if start.status.is_fatal() { fail(start.status) } else { estimate::fit(model, &start.theta, run) };
+        finish: impl FnOnce(Self) -> Result<Box<dyn Pivots + 'm>>,
+    ) -> Result<Box<dyn Pivots + 'm>> {
+        let start = estimate::estimate(model, origin, run)?;
+        let fit = if start.flags.is_fatal() { fail(start.flags) } else { estimate::fit(model, &start.theta, run) };
         let found = fit.and_then(|fit| finish(Self { model, fit: Arc::new(fit), start: start.clone() }));
-        or_else_status(found, |status| Box::new(Failed(Start { status, ..start })))
+        or_else_flags(found, |flags| Box::new(Failed(Start { flags, ..start })))
+    }
+
+    /// The ratio of a subject, and the strength of its instruments.
+    pub fn ratio<'a>(&'a self, subject: &Subject<'a>, run: &'a Run) -> Result<(Ratio<'a>, Sources)> {
+        let (&Self { model, ref fit, .. }, targets) = (self, &subject.targets);
+        let zero = vec![0.0; fit.estimate.len()];
+        let origin = targets.iter().map(|target| target.value(&zero)).collect();
+        let map = from_columns(zero.len(), targets.len(), |k, out| {
+            targets[k].loadings().iter().for_each(|(j, loading)| out[j] = targets[k].unit * loading);
+        });
+        let strengths: Vec<f64> =
+            (0..targets.len()).filter_map(|k| strength(model, fit, map.col_as_slice(k))).collect();
+        let sources = Sources {
+            strength: strengths.first().copied(),
+            weak: strengths.iter().any(|&f| f < WEAK),
+            ..Sources::default()
+        };
+        match Ratio::new(
+            Box::new(Full { model, run }),
+            fit.clone(),
+            Quantity { origin, map, function: subject.function },
+        ) {
+            Err(Error::Failed(_)) if diagnosis::separation(model, &fit.estimate) != Separation::None => {
+                fail(Status::Separation)
+            }
+            ratio => Ok((ratio?, sources)),
+        }
     }
 }
 
-impl Ratios for Profile<'_> {
+impl Pivots for Profile<'_> {
     fn start(&self) -> &Start {
         &self.start
     }
 
-    fn ratio<'a>(&'a self, Subject { targets, function, .. }: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
-        let Self { model, ref fit, .. } = *self;
-        let trouble = trouble(model, &self.start, &targets)?;
-        let (shape, scaling) = (model.shape(), model.scaling());
-        let zero = vec![0.0; shape.parameters];
-        let origin = targets.iter().map(|&k| scaling.value(&zero, k)).collect();
-        let map = from_columns(shape.parameters, targets.len(), |k, out| {
-            scaling.gradient(targets[k]).iter().for_each(|(j, v)| out[j] = v)
-        });
-        let strengths: Vec<f64> = (0..targets.len())
-            .filter_map(|k| {
-                let [row, direction] =
-                    [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, map.col_as_slice(k))));
-                diagnosis::shared_strength(model, &row, &direction, fit.spare())
-            })
-            .collect();
-        let mut ratio = match Ratio::new(Box::new(Full { model, run }), fit.clone(), Quantity { origin, map, function })
-        {
-            Err(Error::Failed(_)) if diagnosis::separation(model, &fit.estimate) != Separation::None => {
-                fail(Status::Separation)
-            }
-            other => other,
-        }?;
-        ratio.limit.factor /= model.sampling().retained(0.0);
-        let few = few_units(&ratio.effective_units()?, shape.units);
-        ratio.flag(trouble.max(few).max(Status::WeakInstruments.when(strengths.iter().any(|&f| f < WEAK))));
-        ratio.sources.strength = strengths.first().copied();
-        Ok(ratio)
+    fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
+        let trouble = subject.trouble(self.model, &self.start)?;
+        let (ratio, sources) = self.ratio(&subject, run)?;
+        Pivot::asymptotic(self.model, ratio, trouble, sources)
     }
 }

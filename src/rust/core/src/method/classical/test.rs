@@ -2,13 +2,13 @@
 
 use faer::Mat;
 
-use super::estimate;
-use crate::el::{Law, Limit, scalar};
+use super::estimate::{self, strength};
+use crate::el::{Distribution, Law, scalar};
+use crate::error::{or_else_flags, refuse};
 use crate::method::Origin;
 use crate::method::overid::{Marginal, NOTHING_TO_TEST, Orthogonal, Test};
-use crate::model::{Model, diagnosis};
+use crate::model::Model;
 use crate::numeric::linalg::{Sparse, from_columns};
-use crate::outcome::{or_else_status, refuse};
 use crate::tuning::WEAK;
 use crate::{Result, Run, Status};
 
@@ -24,9 +24,9 @@ pub struct Profiled {
 
 impl Profiled {
     pub fn new(model: &dyn Model, origin: Origin, run: &Run) -> Result<Self> {
-        let start = estimate(model, origin, run)?;
+        let start = estimate::estimate(model, origin, run)?;
         let shape = model.shape();
-        let fit = or_else_status(estimate::fit(model, &start.theta, run).map(Some), |_| None)?;
+        let fit = or_else_flags(estimate::fit(model, &start.theta, run).map(Some), |_| None)?;
         let Some(fit) = fit.filter(|fit| fit.spare() > 0) else {
             return refuse(NOTHING_TO_TEST);
         };
@@ -49,15 +49,14 @@ impl Profiled {
             }
         });
 
-        let weak = support.iter().zip(&instruments).any(|(&k, row)| {
-            let direction = Sparse::from_dense(fit.covariance.col_as_slice(k));
-            diagnosis::shared_strength(model, row, &direction, fit.spare()).is_some_and(|f| f < WEAK)
-        });
+        let mut strengths =
+            support.iter().filter_map(|&k| strength(model, &fit, &Sparse::unit(k).to_dense(shape.parameters)));
+        let weak = strengths.any(|strength| strength < WEAK);
         let test = Test {
             statistic: fit.minimum,
             restrictions: fit.spare(),
             marginals,
-            status: start.status.max(fit.status).max(Status::WeakInstruments.when(weak)),
+            flags: start.flags.with(fit.flags).with(Status::WeakInstruments.when(weak)),
             theta: fit.estimate,
             ..Test::default()
         };
@@ -67,7 +66,7 @@ impl Profiled {
     /// The test against the χ² limit.
     pub fn chi_square(self, model: &dyn Model, level: f64) -> Test {
         let factor = 1.0 / model.sampling().retained(0.0);
-        let limit = Limit { factor, ..Limit::new(Law::ChiSquare, self.test.restrictions) };
-        self.test.against(limit, level)
+        let distribution = Distribution { law: Law::ChiSquare, dimension: self.test.restrictions, factor };
+        self.test.against(distribution, level)
     }
 }

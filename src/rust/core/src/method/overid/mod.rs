@@ -6,12 +6,13 @@ pub(super) use orthogonal::Orthogonal;
 
 use super::pel::Selection;
 use super::{Origin, finite_point};
-use crate::el::Limit;
+use crate::el::Distribution;
+use crate::error::refuse;
 use crate::model::Model;
+use crate::model::strength::Kind;
 use crate::numeric::linalg::argmax;
 use crate::numeric::multiplier::{Maxima, Scores};
-use crate::outcome::refuse;
-use crate::{Result, Run, Settings, Status};
+use crate::{Flags, Result, Run, Settings, Status};
 
 /// Which moments are tested.
 #[derive(Debug, Clone, PartialEq)]
@@ -56,7 +57,7 @@ pub struct Estimate {
     /// R_n.
     pub selection: Selection,
     /// Whether the fit converged.
-    pub status: Status,
+    pub flags: Flags,
 }
 
 /// One tested moment.
@@ -87,11 +88,11 @@ pub struct Test {
     /// The estimate at which they were.
     pub theta: Vec<f64>,
     /// Whether it can be trusted.
-    pub status: Status,
+    pub flags: Flags,
     /// Whether the statistic is the largest marginal ratio, with a simulated limit, or a joint one.
     pub simulated: bool,
-    /// Whether it assumes that few coefficients are large.
-    pub sparse: bool,
+    /// How it frees the moments of the parameters.
+    pub projection: Kind,
     /// The moments that estimated θ_S, under the paper's method.
     pub selection: Selection,
 }
@@ -99,12 +100,12 @@ pub struct Test {
 impl Test {
     /// This test when it has no restriction to look at, and so does not reject.
     pub(super) fn vacuous(self) -> Self {
-        Self { p_value: 1.0, critical: f64::NAN, status: self.status.max(Status::NothingToTest), ..self }
+        Self { p_value: 1.0, critical: f64::NAN, flags: self.flags.with(Status::NothingToTest), ..self }
     }
 
     /// This test's estimate and restrictions, with the verdict of another.
     pub(super) fn with_verdict(self, verdict: Self) -> Self {
-        Self { restrictions: self.restrictions, theta: self.theta, status: self.status, ..verdict }
+        Self { restrictions: self.restrictions, theta: self.theta, flags: self.flags, ..verdict }
     }
 
     /// A joint test, with pairs of moment and marginal ratio that only show what drives it.
@@ -113,9 +114,9 @@ impl Test {
         Self { marginals: marginals.collect(), ..self }
     }
 
-    /// The verdict of a limit on a joint statistic.
-    pub(super) fn against(self, limit: Limit, level: f64) -> Self {
-        Self { critical: limit.critical(1.0 - level), p_value: limit.p_value(self.statistic), ..self }
+    /// The verdict of a distribution on a joint statistic.
+    pub(super) fn against(self, distribution: Distribution, level: f64) -> Self {
+        Self { critical: distribution.critical(1.0 - level), p_value: distribution.p_value(self.statistic), ..self }
     }
 }
 

@@ -37,10 +37,14 @@ impl<'m> Orthogonal<'m> {
     }
 
     /// Writes aᵀ(g_i + Γ_S m_i). False if nothing is left of it, since the estimate used it up.
-    pub fn fill(&self, row: &Sparse, out: &mut [f64]) -> bool {
-        self.point.combine(row, out);
+    pub fn fill(&self, projection: &Sparse, out: &mut [f64]) -> bool {
+        self.point.combine(projection, out);
         let before = deviation(out);
-        add_columns(&self.influence, (0..self.slopes.ncols()).map(|k| (k, row.dot(self.slopes.col_as_slice(k)))), out);
+        add_columns(
+            &self.influence,
+            (0..self.slopes.ncols()).map(|k| (k, projection.dot(self.slopes.col_as_slice(k)))),
+            out,
+        );
         deviation(out) > 1e-5 * before
     }
 }

@@ -1,18 +1,19 @@
-//! The paper, as closely as it says: penalized EL, rows from the L1 programme, fixed nuisance
+//! The paper, as closely as it says: penalized EL, projections from the L1 programme, fixed nuisance
 //! parameters and the χ² limit, on the data as they are.
 
 mod test;
 
 use super::adaptive::View;
 use super::overid::{Request, Test};
-use super::projection::{Projected, Projection, collect_rows, paper_tau, sequential_rows};
-use super::{Failed, Method, Origin, Ratios, Start, Subject, few_units, pel};
-use crate::el::Ratio;
-use crate::model::Model;
+use super::pivot::Failed;
+use super::projection::{Initial, Projection, collect, paper_tau, sequential};
+use super::{Method, Origin, Pivot, Pivots, Start, Subject, pel};
+use crate::error::fail;
+use crate::model::strength::Sources;
+use crate::model::{Bias, Contrast, Model};
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::Sparse;
-use crate::outcome::fail;
-use crate::{Result, Run, Settings, Status};
+use crate::{Flags, Result, Run, Settings, Status};
 
 /// The recipe of Chang, Chen, Tang and Wu.
 pub struct Paper;
@@ -25,25 +26,25 @@ impl Method for Paper {
     fn start(&self, model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start> {
         origin.or_else(|| {
             let fit = self.penalized(model, &pel::Request::default(), settings, run)?;
-            Ok(Start { status: fit.status, ..Start::given(fit.theta) })
+            Ok(Start { flags: fit.flags, ..Start::given(fit.theta) })
         })
     }
 
-    fn ratios<'m>(
+    fn pivots<'m>(
         &self,
         model: &'m dyn Model,
         origin: Origin,
         settings: &'m Settings,
         run: &Run,
-    ) -> Result<Box<dyn Ratios + 'm>> {
+    ) -> Result<Box<dyn Pivots + 'm>> {
         let start = self.start(model, origin, settings, run)?;
-        if start.status.is_fatal() {
+        if start.flags.is_fatal() {
             return Ok(Box::new(Failed(start)));
         }
-        let (shape, projected) = (model.shape(), Projected::new(model, start, run)?);
-        Ok(Box::new(Rows {
-            gradient: projected.point.mean_jacobian()?,
-            projected,
+        let (shape, initial) = (model.shape(), Initial::new(model, start, Bias::default(), run)?);
+        Ok(Box::new(Programme {
+            gradient: initial.point.mean_jacobian()?,
+            initial,
             tau: settings.tau.unwrap_or_else(|| paper_tau(shape.parameters, shape.units)),
             equations: settings.equations,
         }))
@@ -59,41 +60,41 @@ impl Method for Paper {
     }
 }
 
-struct Rows<'m> {
-    projected: Projected<'m>,
+struct Programme<'m> {
+    initial: Initial<'m>,
     gradient: Box<dyn Jacobian + 'm>,
     tau: f64,
     equations: usize,
 }
 
-impl Rows<'_> {
-    /// Rows from the L1 programme, with the nuisance parameters held at θ*.
+impl Programme<'_> {
+    /// Projections from the L1 programme, with the nuisance parameters held at θ*.
     fn project(&self, targets: &[usize], run: &Run) -> Result<Projection> {
-        let (mut rows, mut status) = (Vec::new(), self.projected.check(targets)?);
+        let (mut vectors, mut flags) = (Vec::new(), Flags::NONE);
         for &target in targets {
-            let found = sequential_rows(self.gradient.as_ref(), target, self.tau, self.equations, Vec::new(), run)?;
+            let found = sequential(self.gradient.as_ref(), target, self.tau, self.equations, Vec::new(), run)?;
             if found[0].status == Status::NotIdentified {
                 return fail(Status::NotIdentified);
             }
-            status = status.max(collect_rows(found, &mut rows, true));
+            flags.insert(collect(found, &mut vectors, true));
         }
         let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-        Ok(Projection { rows, directions, refit: Sparse::default(), reach: 1.0, status })
+        Ok(Projection { vectors, directions, refit: Sparse::default(), stretch: 1.0, flags })
     }
 }
 
-impl Ratios for Rows<'_> {
+impl Pivots for Programme<'_> {
     fn start(&self) -> &Start {
-        &self.projected.start
+        &self.initial.start
     }
 
-    fn ratio<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
-        let projection = self.project(&subject.targets, run)?;
-        let mut ratio = self.projected.ratio(subject, &projection, run)?;
-        let few = few_units(&ratio.effective_units()?, self.projected.model.shape().units);
-        ratio.flag(few);
-        ratio.sources.programme = true;
-        ratio.limit.factor /= self.projected.model.sampling().retained(0.0);
-        Ok(ratio)
+    fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
+        let (initial, targets) = (&self.initial, &subject.targets);
+        let trouble = subject.trouble(initial.model, &initial.start)?;
+        initial.identify(targets).map_err(|error| error.with(trouble))?;
+        let projection = self.project(&Contrast::parameters(targets), run)?;
+        let (ratio, flags) = initial.ratio(&subject, &projection, run)?;
+        let sources = Sources { programme: true, ..initial.sources(targets, &projection, run)? };
+        Pivot::asymptotic(initial.model, ratio, flags.with(trouble), sources)
     }
 }

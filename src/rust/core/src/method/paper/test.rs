@@ -2,13 +2,14 @@
 //! against the largest of simulated normals with the moments' covariance after estimation.
 
 use crate::el::scalar;
+use crate::error::refuse;
 use crate::method::Origin;
 use crate::method::adaptive::View;
 use crate::method::overid::{Choice, Estimate, Group, Orthogonal, Test, decide, restrictions};
 use crate::method::pel::{self, Efficient};
 use crate::model::Model;
+use crate::model::strength::Kind;
 use crate::numeric::linalg::{Sparse, reciprocal, rms};
-use crate::outcome::refuse;
 use crate::{Result, Run, Settings};
 
 const SINGULAR: &str = "The selected moments do not identify the selected coefficients, so the paper's critical value does not exist.\n\
@@ -19,7 +20,7 @@ pub fn estimate(model: &dyn Model, origin: Origin, settings: &Settings, run: &Ru
     let initial = if let Origin::Given(theta) = origin { Some(theta) } else { None };
     let fit = pel::fit(model, View::Raw, &pel::Request { initial, ..pel::Request::default() }, settings, run)?;
     let Some(theta) = fit.corrected else { return refuse(SINGULAR) };
-    Ok(Estimate { theta, selection: fit.selection, status: fit.status })
+    Ok(Estimate { theta, selection: fit.selection, flags: fit.flags })
 }
 
 pub fn test(
@@ -30,10 +31,10 @@ pub fn test(
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
-    let Estimate { theta, selection, status } = estimate;
+    let Estimate { theta, selection, flags } = estimate;
     let restrictions = restrictions(model, &theta)?;
     let (shape, point, support) = (model.shape(), model.at(&theta)?, pel::support(model, &theta));
-    let instruments = Efficient::new(point.as_ref(), &support, &selection.moments)?.rows(&selection.moments);
+    let instruments = Efficient::new(point.as_ref(), &support, &selection.moments)?.projections(&selection.moments);
     let tested: Vec<usize> = match choice {
         Choice::Split | Choice::Selected => {
             selection.moments.iter().copied().filter(|j| !selection.added.contains(j)).collect()
@@ -41,13 +42,14 @@ pub fn test(
         Choice::All => (0..shape.moments).collect(),
         Choice::Given(moments) => moments.clone(),
     };
-    let known = Test { restrictions, sparse: true, simulated: true, theta, status, selection, ..Test::default() };
+    let known =
+        Test { restrictions, projection: Kind::Sparse, simulated: true, theta, flags, selection, ..Test::default() };
     if matches!(choice, Choice::Split | Choice::Selected)
         && Efficient::new(point.as_ref(), &support, &tested)?.misfit().1 == 0
     {
         return Ok(known.vacuous());
     }
-    let sizes = point.summarize(rms);
+    let sizes = point.summarize(&rms);
     let Some(orthogonal) = Orthogonal::new(point, &support, &instruments)? else { return refuse(SINGULAR) };
 
     let (mut column, mut ratios, mut testable) = (vec![0.0; shape.units], Vec::new(), false);

@@ -23,7 +23,7 @@ pub struct Selection {
 /// Extends R_n, if it does not identify θ_S, with the moments that load most on S.
 pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Result<Selection> {
     let shape = point.shape();
-    let scale: Vec<f64> = point.summarize(rms).into_iter().map(reciprocal).collect();
+    let scale: Vec<f64> = point.summarize(&rms).into_iter().map(reciprocal).collect();
     let slopes =
         point.jacobian(&uniform(shape.units), Subset::Only(support))?.block(Subset::All, Subset::Only(support));
     let mut loadings = Mat::from_fn(support.len(), shape.moments, |k, j| slopes[(j, k)] * scale[j]);
@@ -97,8 +97,8 @@ impl Efficient {
         (dot(&whole, &whole) - dot(&removed, &removed), spare)
     }
 
-    /// The columns of V_R⁻¹ Γ_RS, as rows over all the moments.
-    pub fn rows(&self, moments: &[usize]) -> Vec<Sparse> {
+    /// The columns of V_R⁻¹ Γ_RS, as projections over all the moments.
+    pub fn projections(&self, moments: &[usize]) -> Vec<Sparse> {
         (0..self.instruments.ncols())
             .map(|k| Sparse { index: moments.to_vec(), value: self.instruments.col_as_slice(k).to_vec() })
             .collect()

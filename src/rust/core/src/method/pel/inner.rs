@@ -7,6 +7,7 @@ use crate::el::pseudo_log;
 use crate::model::Moments;
 use crate::numeric::lasso::{DesignGram, Ending, Problem};
 use crate::numeric::linalg::{Sparse, Subset, dot, moved, times, transpose_times};
+use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
 /// The maximum at one θ.
@@ -70,9 +71,9 @@ fn newton(columns: &Mat<f64>, penalty: Penalty, multiplier: &mut Sparse, run: &R
             break;
         }
         let response: Vec<f64> = (0..index.len()).map(|i| slopes[i] + curvatures[i] * index[i]).collect();
-        let weighting = Box::new(|values: &mut [f64]| values.iter_mut().zip(&curvatures).for_each(|(v, c)| *v *= c));
+
         let problem = Problem {
-            gram: &DesignGram { left: columns, right: columns, weighting },
+            gram: &DesignGram::weighted(columns, columns, curvatures.clone()),
             linear: &transpose_times(columns, &response),
             weights: &multiplier.iter().map(|(j, l)| penalty.slope(j, l)).collect::<Vec<f64>>(),
             total: None,
@@ -84,10 +85,8 @@ fn newton(columns: &Mat<f64>, penalty: Penalty, multiplier: &mut Sparse, run: &R
         }
         let step = moved(&solution.coefficients.to_dense(multiplier.len()), -1.0, &multiplier.value);
         decrement = dot(&times(columns, &step).iter().map(|v| v * v).collect::<Vec<f64>>(), &curvatures);
-        let trials = (0..40).map(|halvings| Sparse {
-            index: multiplier.index.clone(),
-            value: moved(&multiplier.value, 0.5_f64.powi(halvings), &step),
-        });
+        let trials = halvings()
+            .map(|length| Sparse { index: multiplier.index.clone(), value: moved(&multiplier.value, length, &step) });
         match trials.map(|trial| (objective(&trial), trial)).find(|(reached, _)| reached.0 >= value - 1e-14) {
             Some((reached, trial)) => ((value, index), *multiplier) = (reached, trial),
             None => break,

@@ -11,10 +11,10 @@ pub use penalty::Shape;
 pub use tuning::Candidate;
 
 use super::adaptive::{View, adaptive};
+use crate::error::refuse;
 use crate::model::Model;
 use crate::numeric::linalg::{Sparse, Subset, rms};
-use crate::outcome::refuse;
-use crate::{Result, Run, Settings, Status};
+use crate::{Flags, Result, Run, Settings, Status};
 use outer::{Effort, Objective};
 use penalty::Penalty;
 
@@ -50,7 +50,7 @@ pub struct Fit {
     /// The position in `grid` of this fit.
     pub chosen: usize,
     /// Whether the optimality conditions hold.
-    pub status: Status,
+    pub flags: Flags,
 }
 
 /// The nonzero coefficients and any intercept.
@@ -63,7 +63,7 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
     let (reference, working) = adaptive(model, view, &settings.tuning, run)?;
     let start = request.initial.as_ref().unwrap_or(&reference.theta);
     let (point, precisions) = (model.at(&reference.theta)?, working.precisions());
-    let sizes = point.summarize(rms);
+    let sizes = point.summarize(&rms);
     // Outside the paper's method both penalties act on standardized quantities.
     let scale = |natural: &[f64]| -> Vec<f64> {
         let each = |&size: &f64| {
@@ -136,7 +136,7 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
         support.iter().zip(bias).for_each(|(&k, psi)| corrected[k] -= psi);
         corrected
     });
-    let status = Status::NotConverged.when(!best.converged);
+    let flags = Status::NotConverged.when(!best.converged);
     Ok(Fit {
         theta: best.theta,
         corrected,
@@ -145,6 +145,6 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
         selection,
         grid,
         chosen,
-        status,
+        flags,
     })
 }

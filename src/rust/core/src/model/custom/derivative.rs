@@ -4,8 +4,8 @@ use faer::Mat;
 
 use super::{Callbacks, Custom};
 use crate::Result;
+use crate::error::refuse;
 use crate::numeric::linalg::{Sparse, reciprocal, rms, transpose_times};
-use crate::outcome::refuse;
 
 /// The step of a forward difference, in natural units: near the root of the rounding error.
 const STEP: f64 = 1e-7;

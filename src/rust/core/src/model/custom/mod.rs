@@ -1,10 +1,12 @@
 //! Estimating equations that the caller computes.
 
+mod callbacks;
 mod derivative;
 mod point;
 
-use faer::Mat;
+pub use callbacks::{Callbacks, Custom};
 
+use super::local::{Local, Root};
 use super::sampling::Links;
 use super::working::Working;
 use super::{Curvature, Model, Moments, Sampling, Scaling, Shape, from_moments};
@@ -12,27 +14,6 @@ use crate::numeric::linalg::rank::dimension;
 use crate::numeric::linalg::{Subset, median};
 use crate::{Result, Run};
 use point::Point;
-
-/// The caller's functions. They are called from the thread that started the computation, so a
-/// run over such a model must have one thread.
-pub trait Callbacks: Sync {
-    /// The n × r matrix of g_i(θ), which may hold values that are not finite.
-    fn values(&self, theta: &[f64]) -> Result<Mat<f64>>;
-
-    /// Σ w_i ∂g_i/∂θ by columns, or `None` to have it found by finite differences.
-    fn jacobian(&self, theta: &[f64], weights: &[f64]) -> Result<Option<Vec<f64>>>;
-}
-
-/// A model of the caller's own.
-pub struct Custom<'a> {
-    callbacks: Box<dyn Callbacks + 'a>,
-    shape: Shape,
-    start: Vec<f64>,
-    scaling: Scaling,
-    /// For each parameter, a change that moves the equations by about their own size.
-    steps: Vec<f64>,
-    sampling: Sampling,
-}
 
 impl<'a> Custom<'a> {
     /// Builds the model. `steps` are those of an earlier model of the same equations, if any.
@@ -94,6 +75,16 @@ impl Model for Custom<'_> {
             working.spreads.iter_mut().chain([&mut working.scale]).for_each(|spread| *spread *= factor);
         }
         Ok(working)
+    }
+
+    /// Only at the start are the weights known not to follow a fit.
+    fn local(&self, _: &[f64], run: &Run) -> Result<Option<Box<dyn Local + '_>>> {
+        let point = self.at(&self.start)?;
+        if point.score_scales()?.is_none() {
+            return Ok(None);
+        }
+        let working = from_moments(point.as_ref(), run)?;
+        Ok(Some(Box::new(Root::new(self.start.clone(), point, working, run)?)))
     }
 
     fn curvature(&self) -> Result<Curvature> {

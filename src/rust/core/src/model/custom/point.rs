@@ -58,9 +58,9 @@ impl<'m> Moments<'m> for Point<'m> {
         (0..self.values.ncols()).all(|j| self.values.col_as_slice(j).iter().all(|g| g.abs() < 1e100))
     }
 
-    fn combine(&self, row: &Sparse, out: &mut [f64]) {
+    fn combine(&self, projection: &Sparse, out: &mut [f64]) {
         out.fill(0.0);
-        add_columns(&self.values, row.iter(), out);
+        add_columns(&self.values, projection.iter(), out);
     }
 
     fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]) {
@@ -106,12 +106,12 @@ impl<'m> Moments<'m> for Point<'m> {
         Ok(concave.then_some(scales))
     }
 
-    fn project(&self, rows: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
+    fn project(&self, projections: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
         let latest = (vec![0.0; directions.len()], self.values.clone());
         Box::new(Projected {
             model: self.model,
             origin: self.theta.clone(),
-            rows: rows.to_vec(),
+            projections: projections.to_vec(),
             directions: directions.to_vec(),
             latest,
         })
@@ -121,7 +121,7 @@ impl<'m> Moments<'m> for Point<'m> {
 struct Projected<'m> {
     model: &'m Custom<'m>,
     origin: Vec<f64>,
-    rows: Vec<Sparse>,
+    projections: Vec<Sparse>,
     directions: Vec<Sparse>,
     /// The last step and g there, which saves a call whenever a step is asked for again.
     latest: (Vec<f64>, Mat<f64>),
@@ -144,16 +144,16 @@ impl Projected<'_> {
 
 impl Equations for Projected<'_> {
     fn dimensions(&self) -> (usize, usize) {
-        (self.model.shape.units, self.rows.len())
+        (self.model.shape.units, self.projections.len())
     }
 
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
         self.move_to(step)?;
         out.fill(0.0);
-        self.rows
+        self.projections
             .iter()
             .enumerate()
-            .for_each(|(j, row)| add_columns(&self.latest.1, row.iter(), out.col_as_slice_mut(j)));
+            .for_each(|(j, projection)| add_columns(&self.latest.1, projection.iter(), out.col_as_slice_mut(j)));
         Ok(())
     }
 
@@ -162,6 +162,6 @@ impl Equations for Projected<'_> {
         let slopes =
             self.directions.iter().map(|direction| self.model.difference(&theta, &self.latest.1, direction, weights));
         let slopes = slopes.collect::<Result<Vec<Vec<f64>>>>()?;
-        Ok(Mat::from_fn(self.rows.len(), slopes.len(), |j, k| self.rows[j].dot(&slopes[k])))
+        Ok(Mat::from_fn(self.projections.len(), slopes.len(), |j, k| self.projections[j].dot(&slopes[k])))
     }
 }

@@ -22,30 +22,9 @@ impl Family {
         match self.variance {
             _ if !self.link.is_unit_free() => false,
             Variance::Binomial => response == if change < 0.0 { 0.0 } else { 1.0 },
-            Variance::Poisson | Variance::NegativeBinomial(_) => change < 0.0 && response == 0.0,
-            _ => false,
+            Variance::Constant => false,
+            _ => change < 0.0 && response == 0.0,
         }
-    }
-
-    /// Whether a threshold on one column alone predicts part of the response perfectly.
-    /// Without an intercept the threshold must be zero.
-    pub fn separates(self, column: &[f64], response: &[f64], intercept: bool) -> bool {
-        if !(self.is_binary() || self.is_count()) || column.iter().all(|&x| x == column[0]) {
-            return false;
-        }
-        [1.0, -1.0].into_iter().any(|sign| {
-            let start = if intercept { f64::INFINITY } else { 0.0 };
-            let (mut lowest_event, mut highest_other) = (start, -start);
-            for (&x, &y) in column.iter().zip(response) {
-                if y > 0.0 {
-                    lowest_event = lowest_event.min(sign * x);
-                }
-                if y < 1.0 || self.is_count() {
-                    highest_other = highest_other.max(sign * x);
-                }
-            }
-            highest_other <= lowest_event
-        })
     }
 
     /// How far an index separates the response.

@@ -15,8 +15,9 @@ pub enum Links<'a> {
     None,
     /// For each of one or two ways, the cluster of each row, counted from 0.
     Ways(&'a [Vec<u32>]),
-    /// They are in order of time. The bandwidth is `None` until a pilot fit has chosen it.
-    Series(Option<f64>),
+    /// They follow one another in time. The bandwidth is `None` until a pilot fit has chosen it. Each row may have
+    /// its period, counted from 0, and otherwise they are in order.
+    Series(Option<f64>, Option<&'a [u32]>),
 }
 
 /// One way of summing rows into groups that are nearly independent.
@@ -47,7 +48,7 @@ impl Part {
     /// The transpose of [`Self::sums`].
     pub fn spread(&self, values: &[f64]) -> Vec<f64> {
         match self {
-            Self::Clusters(factor) => factor.codes.iter().map(|&level| values[level as usize]).collect(),
+            Self::Clusters(factor) => factor.spread(values),
             Self::Blocks(blocks) => blocks.spread(values),
         }
     }
@@ -72,8 +73,11 @@ impl Dependence {
         let clusters = |codes: Vec<u32>| Part::Clusters(Factor::new(codes));
         match links {
             Links::None => None,
-            Links::Series(given) => {
-                let blocks = Blocks::new(rows, given.unwrap_or_else(|| bandwidth(rows, PERSISTENT_RULE[1])));
+            Links::Series(given, periods) => {
+                let periods = periods.map(|codes| Factor::new(codes.to_vec()));
+                let length = periods.as_ref().map_or(rows, |periods| periods.levels);
+                let blocks =
+                    Blocks::new(length, given.unwrap_or_else(|| bandwidth(length, PERSISTENT_RULE[1])), periods);
                 Some(Self { parts: vec![Part::Blocks(blocks)], cells: None })
             }
             Links::Ways(ways) => {
@@ -88,9 +92,9 @@ impl Dependence {
         }
     }
 
-    /// Whether the rows are a time series.
-    pub fn is_series(&self) -> bool {
-        matches!(self.parts[0], Part::Blocks(_))
+    /// The blocks, if the rows follow one another in time.
+    pub fn series(&self) -> Option<&Blocks> {
+        if let Part::Blocks(blocks) = &self.parts[0] { Some(blocks) } else { None }
     }
 
     /// The number of groups in the part that has fewest.
@@ -121,7 +125,7 @@ impl Dependence {
     fn variances(&self, scores: &[f64], corrections: &[f64]) -> (f64, Vec<f64>) {
         let own: Vec<f64> = self.parts.iter().zip(corrections).map(|(part, c)| c * part.variance(scores)).collect();
         let total = match (&self.parts[0], &self.cells) {
-            (Part::Blocks(blocks), _) => own[0] * blocks.shortfall(persistence(scores)),
+            (Part::Blocks(blocks), _) => own[0] * blocks.shortfall(persistence(&blocks.in_time(scores))),
             (_, Some(cells)) => (own[0] + own[1] - cells.variance(scores)).max(own[0]).max(own[1]),
             _ => own[0],
         };

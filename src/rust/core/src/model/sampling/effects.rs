@@ -2,23 +2,61 @@
 
 use std::ops::Range;
 
+use crate::numeric::linalg::{axpy, max_abs, reciprocal};
+
 /// One absorbed factor.
 pub struct Factor {
     /// The level of each internal row.
     pub codes: Vec<u32>,
     /// The number of levels.
     pub levels: usize,
+    /// What each row's effect is multiplied by, if the effects are slopes.
+    slopes: Option<Vec<f64>>,
 }
 
 impl Factor {
     /// A factor whose levels are counted from 0.
     pub fn new(codes: Vec<u32>) -> Self {
-        Self { levels: codes.iter().max().map_or(0, |&last| last as usize + 1), codes }
+        Self { levels: codes.iter().max().map_or(0, |&last| last as usize + 1), codes, slopes: None }
     }
 
-    /// Adds each row's value to its level's total.
+    /// The slopes of its levels on a variable, which is standardized within each. The levels' own effects must be
+    /// absorbed too.
+    pub fn with_slopes(self, mut values: Vec<f64>) -> Self {
+        let counts = self.totals(std::iter::repeat(1.0));
+        let means = |values: &[f64], power: i32| {
+            let totals = self.totals(values.iter().map(|value| value.powi(power)));
+            self.spread(&totals.iter().zip(&counts).map(|(total, count)| total / count).collect::<Vec<f64>>())
+        };
+        let centres = means(&values, 1);
+        axpy(-1.0, &centres, &mut values);
+        let squares = means(&values, 2);
+        for (value, (square, centre)) in values.iter_mut().zip(squares.into_iter().zip(centres)) {
+            *value = if square > 1e-26 * centre * centre { *value / square.sqrt() } else { 0.0 };
+        }
+        Self { slopes: Some(values), ..self }
+    }
+
+    /// Whether its effects are slopes.
+    pub fn is_sloped(&self) -> bool {
+        self.slopes.is_some()
+    }
+
+    /// A row's entry in the column of its level.
+    #[inline]
+    fn entry(&self, row: usize) -> f64 {
+        self.slopes.as_ref().map_or(1.0, |slopes| slopes[row])
+    }
+
+    /// The value of each row's level.
+    pub fn spread(&self, values: &[f64]) -> Vec<f64> {
+        self.codes.iter().map(|&level| values[level as usize]).collect()
+    }
+
+    /// Adds each row's value, times its entry, to its level's total.
     pub fn add_totals(&self, values: impl Iterator<Item = f64>, totals: &mut [f64]) {
-        self.codes.iter().zip(values).for_each(|(&level, value)| totals[level as usize] += value);
+        let rows = self.codes.iter().zip(values).enumerate();
+        rows.for_each(|(row, (&level, value))| totals[level as usize] += self.entry(row) * value);
     }
 
     /// The total of each level.
@@ -26,6 +64,21 @@ impl Factor {
         let mut totals = vec![0.0; self.levels];
         self.add_totals(values, &mut totals);
         totals
+    }
+
+    /// Moves some fitted counts by Newton's step in each slope, towards the `observed` totals. Gives the longest step.
+    fn step_slopes(&self, observed: &[f64], weights: &[f64], means: &mut [f64]) -> f64 {
+        let weighted = || means.iter().zip(weights).map(|(mean, w)| mean * w);
+        let (fitted, curves) =
+            (self.totals(weighted()), self.totals(weighted().enumerate().map(|(row, m)| m * self.entry(row))));
+        let step = |level: usize| ((observed[level] - fitted[level]) * reciprocal(curves[level])).clamp(-0.5, 0.5);
+        let steps: Vec<f64> = (0..self.levels).map(step).collect();
+        means
+            .iter_mut()
+            .zip(self.spread(&steps))
+            .enumerate()
+            .for_each(|(row, (mean, step))| *mean *= (step * self.entry(row)).exp());
+        max_abs(&steps)
     }
 
     /// Whether every level lies within one unit.
@@ -56,7 +109,7 @@ pub struct Effects {
 impl Effects {
     /// `None` without factors.
     pub fn new(mut factors: Vec<Factor>) -> Option<Self> {
-        factors.sort_by_key(|factor| std::cmp::Reverse(factor.levels));
+        factors.sort_by_key(|factor| (factor.is_sloped(), std::cmp::Reverse(factor.levels)));
         let mut factors = factors.into_iter();
         let (first, mut position) = (factors.next()?, 0);
         let rest: Vec<(Factor, usize)> = factors
@@ -93,10 +146,10 @@ impl Effects {
         self.rest.last().map_or(0, |(factor, start)| start + factor.levels)
     }
 
-    /// The positions among those of one row's levels.
+    /// The positions among those of one row's levels, with its entries there.
     #[inline]
-    pub fn rest_of(&self, row: usize) -> impl Iterator<Item = usize> + '_ {
-        self.rest.iter().map(move |(factor, start)| start + factor.codes[row] as usize)
+    pub fn rest_of(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.rest.iter().map(move |(factor, start)| (start + factor.codes[row] as usize, factor.entry(row)))
     }
 
     /// The rows of one level of the first factor, where there are other factors.
@@ -114,6 +167,10 @@ impl Effects {
         for _ in 0..if self.rest.is_empty() { 1 } else { 1000 } {
             let mut largest: f64 = 0.0;
             for (factor, observed) in self.factors().zip(&observed) {
+                if factor.is_sloped() {
+                    largest = largest.max(factor.step_slopes(observed, weights, &mut means));
+                    continue;
+                }
                 let mut ratios = factor.totals(means.iter().zip(weights).map(|(m, w)| m * w));
                 for (ratio, &total) in ratios.iter_mut().zip(observed) {
                     *ratio = if total > 0.0 { total / *ratio } else { 0.0 };

@@ -1,20 +1,21 @@
 //! How the rows were sampled: which of them form a unit, which effects they share, and how many
 //! degrees of freedom that leaves.
 
+mod components;
 mod dependence;
+mod design_effect;
 mod effects;
 pub mod series;
-mod shared;
-mod split;
 mod sweep;
 
+pub use components::Covariance;
 pub use dependence::{Dependence, Links, Part, Pooling};
+pub use design_effect::{DesignEffects, Way};
 pub use effects::Effects;
-pub use shared::Shocks;
-pub use split::{Split, Way};
 pub use sweep::{Scratch, Sweep};
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use crate::numeric::linalg::dot;
 use effects::Factor;
@@ -25,6 +26,8 @@ pub struct Sampling {
     groups: Option<Groups>,
     effects: Option<Effects>,
     dependence: Option<Dependence>,
+    /// Labelled units as groups of rows, once those are needed.
+    labels: OnceLock<Option<Part>>,
     /// The dimension of the effects, and of those among them that lie within units.
     absorbed: usize,
     nested: usize,
@@ -47,16 +50,20 @@ impl Sampling {
             let starts = (0..=rows).filter(|&i| i == 0 || i == rows || labels[order[i]] != labels[order[i - 1]]);
             Groups { starts: starts.collect(), order }
         });
-        Self { rows, groups, effects: None, dependence: None, absorbed: 0, nested: 0 }
+        Self { rows, groups, effects: None, dependence: None, labels: OnceLock::new(), absorbed: 0, nested: 0 }
     }
 
-    /// Adds fixed effects, given as each row's level of each factor, counted from 0.
-    pub fn absorbing(mut self, factors: &[Vec<u32>]) -> Self {
-        self.effects = Effects::new(factors.iter().map(|codes| Factor::new(self.arrange(codes))).collect());
+    /// Adds fixed effects, given as each row's level of each factor, counted from 0. Each of the `slopes` names one of
+    /// those factors, and a variable on which its levels have their own.
+    pub fn absorbing(mut self, factors: &[Vec<u32>], slopes: &[(usize, &[f64])]) -> Self {
+        let factor = |codes: &Vec<u32>| Factor::new(self.arrange(codes));
+        let sloped = slopes.iter().map(|&(k, values)| factor(&factors[k]).with_slopes(self.arrange(values)));
+        self.effects = Effects::new(factors.iter().map(factor).chain(sloped).collect());
         if let Some(effects) = &self.effects {
             self.absorbed = Sweep::new(effects, vec![1.0; self.rows]).rank;
-            let nested = effects.factors().find(|factor| factor.is_nested(self.ranges()));
-            self.nested = nested.map_or(0, |factor| factor.levels);
+            let nested = effects.factors().filter(|factor| factor.is_nested(self.ranges())).enumerate();
+            let levels = nested.filter(|(a, factor)| *a == 0 || factor.is_sloped()).map(|entry| entry.1.levels);
+            self.nested = levels.sum::<usize>().min(self.absorbed);
         }
         self
     }
@@ -71,10 +78,12 @@ impl Sampling {
         self.dependence.as_ref()
     }
 
-    /// The units as groups of rows, if they have several.
-    pub fn units_as_part(&self) -> Option<Part> {
+    /// The groups of rows that may share an error: the parts of the dependence, or else any clusters or subjects,
+    /// even of one row each.
+    pub fn parts(&self) -> &[Part] {
         let codes = || self.ranges().enumerate().flat_map(|(unit, rows)| rows.map(move |_| unit as u32)).collect();
-        self.is_grouped().then(|| Part::Clusters(Factor::new(codes())))
+        let labelled = || self.groups.as_ref().map(|_| Part::Clusters(Factor::new(codes())));
+        self.dependence().map_or_else(|| self.labels.get_or_init(labelled).as_slice(), |dependence| &dependence.parts)
     }
 
     /// The variance of the sum of some centred scores of the units.
@@ -85,11 +94,6 @@ impl Sampling {
     /// The fixed effects, if there are any.
     pub fn effects(&self) -> Option<&Effects> {
         self.effects.as_ref()
-    }
-
-    /// Whether the rows were given in clusters or subjects, even of one row each.
-    pub fn is_labelled(&self) -> bool {
-        self.groups.is_some()
     }
 
     /// [`Self::retained`] where each coefficient costs as many rows as the design effect of some scores.
@@ -160,6 +164,13 @@ impl Sampling {
     /// A column of the data, in internal order.
     pub fn arrange<T: Copy>(&self, values: &[T]) -> Vec<T> {
         (0..self.rows).map(|row| values[self.source(row)]).collect()
+    }
+
+    /// The inverse of [`Self::arrange`].
+    pub fn restore(&self, values: &[f64]) -> Vec<f64> {
+        let mut restored = vec![0.0; self.rows];
+        values.iter().enumerate().for_each(|(row, &value)| restored[self.source(row)] = value);
+        restored
     }
 
     /// Adds Σ a b over the rows of each unit to `out`.

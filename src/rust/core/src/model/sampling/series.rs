@@ -4,23 +4,23 @@
 //! (Müller, 2007). Turned back into m values in time, they are sums over tapered blocks: they add up
 //! to the series' total, and have no edges across which neighbours are cut apart.
 
+use std::borrow::Cow;
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::effects::Factor;
 use crate::numeric::linalg::{axpy, dot, mean};
 use crate::tuning::{FEW_UNITS, PERSISTENT_RULE};
 
 /// A long series is cut into stretches of at most this many blocks, which keeps the cost linear.
 const STRETCH: usize = 64;
-/// An autocorrelation counts for no more than this, so that formulas for AR(1) stay finite.
-const MOST: f64 = 0.97;
 
 /// The first autocorrelation, or zero if that is negative.
 pub fn persistence(values: &[f64]) -> f64 {
     let centre = mean(values);
     let centred: Vec<f64> = values.iter().map(|v| v - centre).collect();
     let correlation = dot(&centred[1..], &centred[..values.len() - 1]) / dot(&centred, &centred);
-    if correlation > 0.0 { correlation.min(MOST) } else { 0.0 }
+    correlation.max(0.0)
 }
 
 /// 2 ρ / (1 − ρ)²: how fast the spectrum of an AR(1) series falls from its peak at zero.
@@ -40,39 +40,57 @@ pub fn bandwidth(rows: usize, rho: f64) -> f64 {
 
 /// The blocks of one series.
 pub struct Blocks {
-    rows: usize,
+    /// The number of periods.
+    pub length: usize,
     /// m.
     pub count: usize,
+    /// Each row's period, unless the rows are those in order. A period may have no row, or as in a panel, many.
+    periods: Option<Factor>,
 }
 
 impl Blocks {
-    /// Blocks of about `bandwidth` rows.
-    pub fn new(rows: usize, bandwidth: f64) -> Self {
-        Self { rows, count: ((rows as f64 / bandwidth).round() as usize).clamp(2, rows) }
+    /// Blocks of about `bandwidth` periods.
+    pub fn new(length: usize, bandwidth: f64, periods: Option<Factor>) -> Self {
+        Self { length, count: ((length as f64 / bandwidth).round() as usize).clamp(2, length), periods }
+    }
+
+    /// The sum of some values in each period. A panel's then give the errors of Driscoll and Kraay (1998).
+    pub fn in_time<'v>(&self, values: &'v [f64]) -> Cow<'v, [f64]> {
+        self.periods.as_ref().map_or(values.into(), |periods| periods.totals(values.iter().copied()).into())
+    }
+
+    /// Whether some period has several rows.
+    pub fn is_panel(&self) -> bool {
+        self.periods
+            .as_ref()
+            .is_some_and(|periods| periods.totals(std::iter::repeat(1.0)).iter().any(|&rows| rows > 1.0))
     }
 
     /// The rows and the blocks of each stretch.
     fn stretches(&self) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + '_ {
         let total = self.count.div_ceil(STRETCH);
-        let (block, row) = (move |s: usize| s * self.count / total, |block: usize| block * self.rows / self.count);
+        let (block, row) = (move |s: usize| s * self.count / total, |block: usize| block * self.length / self.count);
         (0..total).map(move |s| (row(block(s))..row(block(s + 1)), block(s)..block(s + 1)))
     }
 
     /// Each block's sum.
     pub fn sums(&self, values: &[f64]) -> Vec<f64> {
+        let values = self.in_time(values);
         self.stretches().flat_map(|(rows, blocks)| resample(&values[rows], blocks.len(), blocks.len())).collect()
     }
 
     /// The transpose of [`Self::sums`].
     pub fn spread(&self, values: &[f64]) -> Vec<f64> {
-        self.stretches()
-            .flat_map(|(rows, blocks)| resample(&values[blocks.clone()], rows.len(), blocks.len()))
-            .collect()
+        let each = |(periods, blocks): (Range<usize>, Range<usize>)| {
+            resample(&values[blocks.clone()], periods.len(), blocks.len())
+        };
+        let spread: Vec<f64> = self.stretches().flat_map(each).collect();
+        self.periods.as_ref().map(|periods| periods.spread(&spread)).unwrap_or(spread)
     }
 
     /// The long-run variance of an AR(1) series over the mean of its spectrum at the blocks' frequencies.
     pub fn shortfall(&self, rho: f64) -> f64 {
-        let height = |k: usize| 1.0 / (1.0 + peakedness(rho) * (1.0 - (PI * k as f64 / self.rows as f64).cos()));
+        let height = |k: usize| 1.0 / (1.0 + peakedness(rho) * (1.0 - (PI * k as f64 / self.length as f64).cos()));
         (self.count - 1) as f64 / (1..self.count).map(height).sum::<f64>()
     }
 }
@@ -105,7 +123,7 @@ mod tests {
     fn blocks_keep_the_total_and_are_orthogonal() {
         for (rows, bandwidth) in [(60, 6.0), (700, 5.0)] {
             let (blocks, values) =
-                (Blocks::new(rows, bandwidth), (0..rows).map(|t| (t as f64).sin() + 1.0).collect::<Vec<_>>());
+                (Blocks::new(rows, bandwidth, None), (0..rows).map(|t| (t as f64).sin() + 1.0).collect::<Vec<_>>());
             assert!((blocks.sums(&values).iter().sum::<f64>() - values.iter().sum::<f64>()).abs() < 1e-8);
             let products = blocks.sums(&blocks.spread(&Sparse::unit(3).to_dense(blocks.count)));
             assert!(products.iter().enumerate().all(|(j, p)| (p - if j == 3 { bandwidth } else { 0.0 }).abs() < 1e-8));

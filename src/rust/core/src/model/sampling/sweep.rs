@@ -8,8 +8,8 @@ use std::ops::Range;
 use faer::Mat;
 
 use super::Effects;
+use crate::error::refuse;
 use crate::numeric::linalg::{Accumulator, Reduced, axpy, dot, reciprocal, times};
-use crate::outcome::refuse;
 use crate::{Result, Run};
 
 /// S is inverted up to this size. Beyond it, its diagonal preconditions the solver and stands in
@@ -22,6 +22,10 @@ pub struct Sweep<'e> {
     weights: Vec<f64>,
     /// 1 / the weight of each level of the first factor.
     reciprocals: Vec<f64>,
+    /// The weighted mean of D over each level of the first factor, level after level, and where each begins. A block of
+    /// the hat matrix needs these, and must not read the rows of other units for them.
+    means: Vec<(u32, f64)>,
+    starts: Vec<usize>,
     inverse: Inverse,
     /// The dimension of the effects.
     pub rank: usize,
@@ -73,18 +77,18 @@ impl<'e> Sweep<'e> {
     pub fn new(effects: &'e Effects, weights: Vec<f64>) -> Self {
         let reciprocals: Vec<f64> = effects.first.totals(weights.iter().copied()).into_iter().map(reciprocal).collect();
         let rank = reciprocals.iter().filter(|&&r| r > 0.0).count();
-        let mut sweep = Self { effects, weights, reciprocals, inverse: Inverse::Diagonal(Vec::new()), rank };
+        let (means, starts) = (Vec::new(), vec![0]);
+        let mut sweep =
+            Self { effects, weights, reciprocals, means, starts, inverse: Inverse::Diagonal(Vec::new()), rank };
         if !effects.rest.is_empty() {
             sweep.invert();
         }
         sweep
     }
 
-    /// Adds `scale` times the weighted mean of D over one level of the first factor.
-    fn add_level_mean(&self, level: usize, scale: f64, out: &mut Accumulator) {
-        for row in self.effects.members(level) {
-            self.effects.rest_of(row).for_each(|a| out.add(a, scale * self.reciprocals[level] * self.weights[row]));
-        }
+    /// The weighted mean of D over one level of the first factor.
+    fn mean(&self, level: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.means[self.starts[level]..self.starts[level + 1]].iter().map(|&(a, share)| (a as usize, share))
     }
 
     fn invert(&mut self) {
@@ -94,11 +98,11 @@ impl<'e> Sweep<'e> {
         let mut normal: Mat<f64> = Mat::zeros(if direct { size } else { 1 }, size);
         let place = |b: usize| if direct { (b, b) } else { (0, b) };
         for (row, weight) in self.weights.iter().enumerate() {
-            for b in effects.rest_of(row) {
+            for (b, y) in effects.rest_of(row) {
                 if direct {
-                    effects.rest_of(row).for_each(|a| normal[(a, b)] += weight);
+                    effects.rest_of(row).for_each(|(a, x)| normal[(a, b)] += weight * x * y);
                 } else {
-                    normal[place(b)] += weight;
+                    normal[place(b)] += weight * y * y;
                 }
             }
         }
@@ -106,7 +110,11 @@ impl<'e> Sweep<'e> {
         let mut mean = Accumulator::new(size);
         for level in 0..effects.first.levels {
             mean.clear();
-            self.add_level_mean(level, 1.0, &mut mean);
+            for row in effects.members(level) {
+                effects.rest_of(row).for_each(|(a, x)| mean.add(a, x * self.reciprocals[level] * self.weights[row]));
+            }
+            self.means.extend(mean.iter().map(|(a, share)| (a as u32, share)));
+            self.starts.push(self.means.len());
             let weight = reciprocal(self.reciprocals[level]);
             for (b, share) in mean.iter() {
                 if direct {
@@ -129,7 +137,8 @@ impl<'e> Sweep<'e> {
         } else {
             let diagonal: Vec<f64> = normal.row(0).iter().copied().map(reciprocal).collect();
             for (factor, start) in &effects.rest {
-                self.rank += diagonal[*start..][..factor.levels].iter().filter(|&&d| d > 0.0).count().saturating_sub(1);
+                let seen = diagonal[*start..][..factor.levels].iter().filter(|&&d| d > 0.0).count();
+                self.rank += seen.saturating_sub(usize::from(!factor.is_sloped()));
             }
             self.inverse = Inverse::Diagonal(diagonal);
         }
@@ -204,7 +213,7 @@ impl<'e> Sweep<'e> {
     /// (D α)_i.
     #[inline]
     fn effect(&self, effects: &[f64], row: usize) -> f64 {
-        self.effects.rest_of(row).map(|a| effects[a]).sum()
+        self.effects.rest_of(row).map(|(a, x)| x * effects[a]).sum()
     }
 
     /// S α, level by level of the first factor, so that nothing is written for each row.
@@ -214,7 +223,7 @@ impl<'e> Sweep<'e> {
             let total: f64 = self.effects.members(level).map(|row| self.weights[row] * self.effect(effects, row)).sum();
             for row in self.effects.members(level) {
                 let residual = self.weights[row] * (self.effect(effects, row) - total * reciprocal);
-                self.effects.rest_of(row).for_each(|a| product[a] += residual);
+                self.effects.rest_of(row).for_each(|(a, x)| product[a] += x * residual);
             }
         }
         product
@@ -230,12 +239,13 @@ impl<'e> Sweep<'e> {
         for level in (0..effects.first.levels).filter(|_| !effects.rest.is_empty()) {
             mean.clear();
             solved.clear();
-            self.add_level_mean(level, 1.0, &mut mean);
+            self.mean(level).for_each(|(a, share)| mean.add(a, share));
             self.inverse.add_product(&mean, &mut solved);
             let shared: f64 = mean.iter().map(|(a, share)| share * solved.get(a)).sum();
             for row in effects.members(level) {
-                let own = |a: usize| {
-                    effects.rest_of(row).map(|b| self.inverse.entry(a, b)).sum::<f64>() - 2.0 * solved.get(a)
+                let own = |(a, x): (usize, f64)| {
+                    x * (effects.rest_of(row).map(|(b, y)| y * self.inverse.entry(a, b)).sum::<f64>()
+                        - 2.0 * solved.get(a))
                 };
                 out[row] += self.weights[row] * (shared + effects.rest_of(row).map(own).sum::<f64>());
             }
@@ -256,16 +266,16 @@ impl<'e> Sweep<'e> {
         for (row, value) in rows.clone().zip(values) {
             let weighted = self.weights[row].sqrt() * value;
             first.add(level_of(row), weighted);
-            effects.rest_of(row).for_each(|a| rest.add(a, weighted));
+            effects.rest_of(row).for_each(|(a, x)| rest.add(a, x * weighted));
         }
         if !effects.rest.is_empty() {
-            first.iter().for_each(|(level, total)| self.add_level_mean(level, -total, rest));
+            first.iter().for_each(|(level, total)| self.mean(level).for_each(|(a, share)| rest.add(a, -total * share)));
             self.inverse.add_product(rest, solved);
-            let fitted = |row: usize| self.weights[row] * effects.rest_of(row).map(|a| solved.get(a)).sum::<f64>();
-            first.update(|level, total| total - effects.members(level).map(fitted).sum::<f64>());
+            let fitted = |level: usize| self.mean(level).map(|(a, share)| share * solved.get(a)).sum::<f64>();
+            first.update(|level, total| total - fitted(level) * reciprocal(self.reciprocals[level]));
         }
         for (row, out) in rows.zip(out) {
-            let others: f64 = effects.rest_of(row).map(|a| solved.get(a)).sum();
+            let others: f64 = effects.rest_of(row).map(|(a, x)| x * solved.get(a)).sum();
             *out += self.weights[row].sqrt() * (first.get(level_of(row)) * self.reciprocals[level_of(row)] + others);
         }
     }

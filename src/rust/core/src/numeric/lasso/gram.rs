@@ -2,7 +2,8 @@
 
 use faer::Mat;
 
-use crate::numeric::linalg::{Sparse, Subset, add_columns, column_dots, from_columns};
+use crate::numeric::Columns;
+use crate::numeric::linalg::{Sparse, Subset, add_columns, from_columns};
 
 /// A square matrix H that need never be formed. The lasso needs it symmetric and semidefinite.
 pub trait Gram: Sync {
@@ -29,10 +30,14 @@ pub trait Gram: Sync {
         out
     }
 
+    /// H v for many v, as columns. It may differ from [`Self::apply`] by rounding.
+    fn times_many(&self, vectors: &[Sparse]) -> Mat<f64> {
+        from_columns(self.size(), vectors.len(), |a, out| self.apply(&vectors[a], Subset::All, out, &mut Vec::new()))
+    }
+
     /// H itself.
     fn explicit(&self) -> Mat<f64> {
-        let mut scratch = Vec::new();
-        from_columns(self.size(), self.size(), |j, out| self.apply(&Sparse::unit(j), Subset::All, out, &mut scratch))
+        self.times_many(&(0..self.size()).map(Sparse::unit).collect::<Vec<Sparse>>())
     }
 
     /// The square block on some indices.
@@ -73,14 +78,36 @@ pub type Weighting<'a> = Box<dyn Fn(&mut [f64]) + Sync + 'a>;
 /// Aᵀ W B for two designs with the same rows, usually the same design.
 pub struct DesignGram<'a> {
     /// A.
-    pub left: &'a Mat<f64>,
+    pub left: &'a dyn Columns,
     /// B.
-    pub right: &'a Mat<f64>,
+    pub right: &'a dyn Columns,
     /// W.
     pub weighting: Weighting<'a>,
 }
 
+impl<'a> DesignGram<'a> {
+    /// The one whose W is this `diagonal`.
+    pub fn weighted(left: &'a dyn Columns, right: &'a dyn Columns, diagonal: Vec<f64>) -> Self {
+        let weighting = move |values: &mut [f64]| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d);
+        Self { left, right, weighting: Box::new(weighting) }
+    }
+
+    /// W v.
+    pub fn weigh(&self, values: &[f64]) -> Vec<f64> {
+        let mut weighted = values.to_vec();
+        (self.weighting)(&mut weighted);
+        weighted
+    }
+}
+
 impl Gram for DesignGram<'_> {
+    fn times_many(&self, vectors: &[Sparse]) -> Mat<f64> {
+        self.left.cross(&from_columns(self.right.nrows(), vectors.len(), |a, out| {
+            self.right.add_product(&vectors[a], out);
+            (self.weighting)(out);
+        }))
+    }
+
     fn size(&self) -> usize {
         self.left.ncols()
     }
@@ -88,9 +115,9 @@ impl Gram for DesignGram<'_> {
     fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], scratch: &mut Vec<f64>) {
         scratch.clear();
         scratch.resize(self.right.nrows(), 0.0);
-        add_columns(self.right, vector.iter(), scratch);
+        self.right.add_product(vector, scratch);
         (self.weighting)(scratch);
-        column_dots(self.left, rows, scratch, out);
+        self.left.dots(rows, scratch, out);
     }
 
     /// Reads the design from memory once, in blocks that stay in the cache for every v.
@@ -99,7 +126,7 @@ impl Gram for DesignGram<'_> {
         scratch.clear();
         scratch.resize(rows * products.len(), 0.0);
         for ((vector, _), image) in products.iter().zip(scratch.chunks_mut(rows)) {
-            add_columns(self.right, vector.iter(), image);
+            self.right.add_product(vector, image);
             (self.weighting)(image);
         }
         let indices: Vec<usize> = (0..self.size()).collect();
@@ -107,14 +134,8 @@ impl Gram for DesignGram<'_> {
         for first in (0..self.size()).step_by(width) {
             let last = self.size().min(first + width);
             for ((_, out), image) in products.iter_mut().zip(scratch.chunks(rows)) {
-                column_dots(self.left, Subset::Only(&indices[first..last]), image, &mut out[first..last]);
+                self.left.dots(Subset::Only(&indices[first..last]), image, &mut out[first..last]);
             }
         }
-    }
-
-    fn explicit(&self) -> Mat<f64> {
-        let mut weighted = self.right.clone();
-        (0..weighted.ncols()).for_each(|j| (self.weighting)(weighted.col_as_slice_mut(j)));
-        self.left.transpose() * weighted
     }
 }

@@ -15,8 +15,16 @@ pub use sparse::Sparse;
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 
 use crate::{Result, Run};
+
+/// (Σ |s|)² / Σ s²: the number of equal terms whose sum would be as steady as that of terms of these sizes
+/// (Satterthwaite, 1946; Kish, 1965). Every effective number of units, events or groups is one of these.
+pub fn effective_number(sizes: &[f64]) -> f64 {
+    sizes.iter().map(|size| size.abs()).sum::<f64>().powi(2) / dot(sizes, sizes)
+}
 
 /// The arithmetic mean.
 pub fn mean(values: &[f64]) -> f64 {
@@ -58,6 +66,18 @@ pub fn uniform(count: usize) -> Vec<f64> {
 /// `from + length * step`.
 pub fn moved(from: &[f64], length: f64, step: &[f64]) -> Vec<f64> {
     from.iter().zip(step).map(|(x, s)| x + length * s).collect()
+}
+
+/// The products of two vectors' entries.
+pub fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+/// Some indices in order, each once.
+pub fn distinct(mut indices: Vec<usize>) -> Vec<usize> {
+    indices.sort_unstable();
+    indices.dedup();
+    indices
 }
 
 /// The product of a matrix and a vector.
@@ -108,6 +128,20 @@ pub fn inverse(matrix: &Mat<f64>) -> Option<Mat<f64>> {
     let inverse = Mat::from_fn(size, size, |i, j| rows[i] * matrix[(i, j)] * columns[j]).partial_piv_lu().inverse();
     (inverse.is_all_finite() && inverse.norm_max() < 1e12)
         .then(|| Mat::from_fn(size, size, |i, j| columns[i] * inverse[(i, j)] * rows[j]))
+}
+
+/// The eigenvalues of a symmetric matrix in falling order, and their eigenvectors.
+pub fn eigen(matrix: &Mat<f64>) -> Result<(Vec<f64>, Mat<f64>)> {
+    let Ok(found) = matrix.self_adjoint_eigen(faer::Side::Lower) else {
+        return crate::error::fail(crate::Status::NotConverged);
+    };
+    Ok((found.S().column_vector().iter().rev().copied().collect(), found.U().reverse_cols().to_owned()))
+}
+
+/// Signs with no pattern, which are the same for the same `seed`.
+pub fn signs(count: usize, seed: usize) -> Vec<f64> {
+    let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
+    (0..count).map(|_| if generator.next_u64() >> 63 == 0 { 1.0 } else { -1.0 }).collect()
 }
 
 /// The index of the largest value.

@@ -2,7 +2,7 @@
 
 use crate::numeric::linalg::{add_slices, axpy, dot, inverse};
 
-/// M⁻¹ for M = A[tight constraints, active variables]. Row v belongs to active variable v.
+/// M⁻¹ for M = A[tight constraints, active variables]. Solution v belongs to active variable v.
 #[derive(Default)]
 pub struct Basis {
     rows: Vec<Vec<f64>>,

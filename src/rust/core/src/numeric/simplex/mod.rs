@@ -13,7 +13,7 @@ use crate::{Result, Run, Status};
 
 /// A row a of the projection.
 #[derive(Debug, Clone)]
-pub struct Row {
+pub struct Solution {
     /// Its entries.
     pub weights: Sparse,
     /// The τ that it solves for.
@@ -28,7 +28,7 @@ const MARGIN: f64 = 1.2;
 const NEGLIGIBLE: f64 = 1e-9;
 
 /// Solves the programme for one target, with the row also orthogonal to each of `earlier`.
-pub fn solve(gradient: &dyn Jacobian, target: usize, tau: f64, earlier: &[Sparse], run: &Run) -> Result<Row> {
+pub fn solve(gradient: &dyn Jacobian, target: usize, tau: f64, earlier: &[Sparse], run: &Run) -> Result<Solution> {
     let (moments, parameters) = gradient.dimensions();
     let earlier = earlier.iter().map(|row| row.to_dense(moments)).collect();
     let mut simplex = Simplex {
@@ -50,7 +50,7 @@ pub fn solve(gradient: &dyn Jacobian, target: usize, tau: f64, earlier: &[Sparse
         let segment = simplex.segment(path[path.len() - 1].0);
         if segment.end <= tau + 1e-12 {
             let fresh = if simplex.refresh() { simplex.segment(tau) } else { segment };
-            return Ok(Row { weights: simplex.solution(&fresh, tau), tau, status: Status::Ok });
+            return Ok(Solution { weights: simplex.solution(&fresh, tau), tau, status: Status::Ok });
         }
         path.push((segment.end, simplex.solution(&segment, segment.end)));
         if !simplex.pivot(segment.event) {
@@ -61,10 +61,10 @@ pub fn solve(gradient: &dyn Jacobian, target: usize, tau: f64, earlier: &[Sparse
 }
 
 /// The solution a margin above the end of the path.
-fn retreat(path: &[(f64, Sparse)], status: Status) -> Row {
+fn retreat(path: &[(f64, Sparse)], status: Status) -> Solution {
     let least = path[path.len() - 1].0;
     if least > 1.0 - 1e-7 {
-        return Row { weights: Sparse::default(), tau: 1.0, status: Status::NotIdentified };
+        return Solution { weights: Sparse::default(), tau: 1.0, status: Status::NotIdentified };
     }
     let tau = (MARGIN * least).min(0.5 * (1.0 + least));
     let below = path.iter().position(|knot| knot.0 <= tau).unwrap_or(1);
@@ -72,7 +72,7 @@ fn retreat(path: &[(f64, Sparse)], status: Status) -> Row {
     let share = (high - tau) / (high - low);
     let mut weights: Sparse = from.iter().map(|(i, u)| (i, (1.0 - share) * u)).collect();
     to.iter().for_each(|(i, u)| weights.add(i, share * u));
-    Row { weights, tau, status }
+    Solution { weights, tau, status }
 }
 
 /// An active variable with its column of A = Γᵀ, or a tight constraint with its row.

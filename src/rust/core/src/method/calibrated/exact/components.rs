@@ -1,78 +1,95 @@
-//! What a fit takes from the pooled scores of dependent rows.
+//! What a fit takes from the sums of scores over clusters or blocks.
 //!
-//! Regressors that are smooth in time, or vary by cluster, fit just the errors that the groups share.
-//! Each part's sum of squares is therefore scaled to what it would be with the true errors, under a
-//! working covariance that is fitted to the residuals.
+//! The adjustment for leverage makes their variance unbiased for independent errors. Regressors that are smooth in
+//! time, or vary within clusters, also fit part of the errors that a group shares. Each sum of squares is therefore
+//! scaled to what it would be with the true errors, under a working covariance that is fitted to the residuals.
 
 use super::hat::{Adjusted, Hat};
-use crate::el::Ratio;
-use crate::method::calibrated::pooled::pool;
-use crate::method::few_units;
-use crate::model::sampling::{Dependence, Part, Shocks};
-use crate::numeric::linalg::dot;
-use crate::{Result, Run, Status};
+use crate::model::sampling::{Covariance, Part};
+use crate::numeric::linalg::{dot, product};
+use crate::{Result, Run};
+
+/// Independent clusters get the allowance only up to this many rows × clusters.
+const LARGEST: usize = 8_000_000;
 
 /// The working covariance of a fit's whitened errors.
-pub struct Components<'m> {
-    pub dependence: &'m Dependence,
+pub struct Components {
     /// σ², and then each λ_k.
     weights: Vec<f64>,
+    /// (I − H) B_k for each part k.
+    residuals: Vec<Vec<Vec<f64>>>,
 }
 
-impl<'m> Components<'m> {
-    /// Solves for the weights at which the residuals' forms equal their expectations.
-    pub fn new(hat: &Hat<'m>, run: &Run) -> Result<Option<Self>> {
+fn covariance<'h>(hat: &'h Hat) -> Covariance<'h> {
+    Covariance { parts: hat.fitted.whitening.data.sampling.parts(), roots: &hat.fitted.whitening.roots }
+}
+
+impl Components {
+    /// Solves for the weights at which the residuals' forms equal their expectations. `None` if there is nothing to
+    /// allow for, as when a working correlation or the units' own effects have taken out what they share.
+    pub fn new(hat: &Hat, run: &Run) -> Result<Option<Self>> {
         let whitening = &hat.fitted.whitening;
-        let Some(dependence) = whitening.data.sampling.dependence() else { return Ok(None) };
-        let shocks = Shocks { parts: &dependence.parts, roots: &whitening.roots };
-        let observed = shocks.forms(&hat.fitted.residuals);
-        let mut weights = shocks.solve(|values| hat.residual(values), hat.fitted.freedom(), &observed, run)?;
-        weights.iter_mut().for_each(|weight| *weight = weight.max(0.0));
-        weights[0] = weights[0].max(1e-6 * observed[0] / shocks.roots.len() as f64);
-        Ok(Some(Self { dependence, weights }))
-    }
-
-    /// For each part, the expected sum of squares of a row's pooled scores, and what it should be.
-    pub fn variances(&self, hat: &Hat, row: &[f64], adjusted: &Adjusted) -> Vec<(f64, f64)> {
-        let shocks = Shocks { parts: &self.dependence.parts, roots: &hat.fitted.whitening.roots };
-        let variance = |values: Vec<f64>| dot(&self.weights, &shocks.forms(&values));
-        let of = |part: &Part| {
-            (
-                part.bundles(&adjusted.row).map(|v| variance(hat.residual(v))).sum(),
-                part.bundles(row).map(variance).sum(),
-            )
-        };
-        self.dependence.parts.iter().map(of).collect()
-    }
-
-    /// Pools the ratio of some rows, and returns it with its components' degrees of freedom.
-    pub fn pool<'a>(
-        &'a self,
-        hat: &Hat,
-        ratio: Ratio<'a>,
-        rows: &[Vec<f64>],
-        run: &Run,
-    ) -> Result<(Ratio<'a>, Vec<f64>)> {
-        let (parts, count) = (&self.dependence.parts, rows.len() as f64);
-        let (mut corrections, mut retained) = (vec![0.0; parts.len()], 0.0);
-        for row in rows {
-            let variances = self.variances(hat, row, &hat.adjust(row.clone(), run)?);
-            for ((correction, &(expected, wanted)), part) in corrections.iter_mut().zip(&variances).zip(parts) {
-                *correction += (wanted / expected).min(part.count() as f64) / count;
-            }
-            let (expected, wanted) = total(&variances);
-            retained += (expected / wanted).min(1.0) / count;
+        let (sampling, pooled) = (&whitening.data.sampling, whitening.data.sampling.dependence().is_some());
+        let handled = whitening.correlation.is_some() || sampling.absorbs_units();
+        if !pooled && (handled || sampling.rows() * sampling.units() > LARGEST || sampling.parts().is_empty()) {
+            return Ok(None);
         }
-        let mut ratio = pool(ratio, self.dependence, &corrections, run)?;
-        let effective: Vec<f64> = ratio.effective_units()?.into_iter().map(|units| units * retained).collect();
-        // A part that shows under two groups' worth of its variance is all but fitted away.
-        let hidden = corrections.iter().zip(parts).any(|(correction, part)| 2.0 * correction > part.count() as f64);
-        ratio.flag(few_units(&effective, rows[0].len()).max(Status::HighLeverage.when(hidden)));
-        Ok((ratio, effective))
+        let covariance = covariance(hat);
+        let (observed, residuals) =
+            (covariance.forms(&hat.fitted.residuals), covariance.residuals(|values| hat.residual(values), run)?);
+        let mut weights = covariance.solve(&residuals, hat.fitted.freedom(), &observed);
+        weights.iter_mut().for_each(|weight| *weight = weight.max(0.0));
+        weights[0] = weights[0].max(1e-6 * observed[0] / sampling.rows() as f64);
+        Ok((pooled || weights[1] > 0.0).then_some(Self { weights, residuals }))
+    }
+
+    /// For each part, the expected sum of squares of a projection's scores over its groups, and what that should be.
+    pub fn variances(&self, hat: &Hat, projection: &[f64], adjusted: &Adjusted) -> Vec<[f64; 2]> {
+        let (covariance, pooled) = (covariance(hat), hat.fitted.whitening.data.sampling.dependence().is_some());
+        let (square, variance) = (|v: Vec<f64>| dot(&v, &v), |v: &[f64]| dot(&self.weights, &covariance.forms(v)));
+        let of = |part: &Part| {
+            let seen =
+                |groups: &Vec<Vec<f64>>| groups.iter().map(|b| square(part.sums(&product(&adjusted.values, b)))).sum();
+            let shared = dot(&self.weights[1..], &self.residuals.iter().map(seen).collect::<Vec<f64>>());
+            // Independent units have both sums in closed form.
+            let [own, wanted]: [f64; 2] = if pooled {
+                [
+                    part.bundles(&adjusted.values).map(|a| square(hat.residual(a))).sum(),
+                    part.bundles(projection).map(|v| variance(&v)).sum(),
+                ]
+            } else {
+                [adjusted.variances.iter().sum(), variance(projection)]
+            };
+            [self.weights[0] * own + shared, wanted]
+        };
+        covariance.parts.iter().map(of).collect()
     }
 }
 
-/// The expected and wanted variances over all the parts.
-pub fn total(variances: &[(f64, f64)]) -> (f64, f64) {
-    variances.iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1))
+/// The share of the variance that the scores of all the parts show.
+pub fn retained(variances: &[[f64; 2]]) -> f64 {
+    variances.iter().map(|part| part[0]).sum::<f64>() / variances.iter().map(|part| part[1]).sum::<f64>()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Input;
+    use crate::model::testing::{RUN, assert_close, linear, noise};
+    use crate::tuning::Tuning;
+
+    #[test]
+    fn balanced_clusters_get_the_components_of_the_analysis_of_variance() {
+        // Four clusters of two, with the means 0, 2, 4 and 10 and each row 1 away: within 2, and between 112 / 3.
+        let (y, units) = ([-1.0, 1.0, 1.0, 3.0, 3.0, 5.0, 9.0, 11.0], [0, 0, 1, 1, 2, 2, 3, 3]);
+        let model = linear(&Input { units: Some(&units), standardize: false, merge: false, ..Input::new(&[], &y) });
+        let hat = Hat::new(model.outcome.fit(&model.data, &Tuning::default(), &RUN).unwrap().0);
+        let components = Components::new(&hat, &RUN).unwrap().unwrap();
+        assert_close(components.weights[0], 2.0);
+        assert_close(components.weights[1], (112.0 / 3.0 - 2.0) / 2.0);
+        // The adjusted scores of a mean are unbiased whatever the clusters share, and others are not.
+        let share = |v: Vec<f64>| retained(&components.variances(&hat, &v, &hat.adjust(v.clone(), &RUN).unwrap()));
+        assert_close(share(vec![1.0; 8]), 1.0);
+        assert!(share(noise(8, 1)) <= 1.0 + 1e-9);
+    }
 }

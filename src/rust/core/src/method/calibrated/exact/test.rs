@@ -1,40 +1,39 @@
-//! The over-identification test with exact rows: every instrument is made orthogonal to all the
+//! The over-identification test with the exact projection: every instrument is made orthogonal to all the
 //! regressors, and its scores are adjusted for leverage.
 
 use faer::Mat;
 
 use super::Exact;
-use super::components::total;
-use super::fit::Fitted;
-use super::hat::{Adjusted, Hat};
-use super::regression::{Endogenous, Regressors, Whitening};
+use super::components::{Components, retained};
+use super::hat::Hat;
+use crate::error::refuse;
 use crate::method::calibrated::restrictions::{is_joint, joint, marginal, maximum};
-use crate::method::few_units;
 use crate::method::overid::{Choice, NOTHING_TO_TEST, Test, restrictions};
-use crate::model::index::IndexModel;
-use crate::model::{Family, Model};
-use crate::numeric::linalg::{Orthonormal, Sparse, dot, from_columns, mean, reciprocal};
-use crate::outcome::refuse;
+use crate::model::fit::{Endogenous, Fitted, Regressors, Whitening};
+use crate::model::{Model, Regression};
+use crate::numeric::linalg::{Orthonormal, Sparse, dot, effective_number, from_columns, mean, reciprocal};
+use crate::tuning::is_handful;
 use crate::{Result, Run, Settings, Status};
 
 /// An instrument restricts nothing if the estimate leaves less than this share of its squared norm.
 const USED_UP: f64 = 1e-10;
-/// What the fit takes from pooled scores is costly to find, and is averaged over about this many moments.
+/// What the fit takes from the scores of dependent rows is costly to find, and is averaged over about this many moments.
 const SAMPLED: usize = 32;
 
 /// Writes the instrument that one moment applies to the whitened residuals.
-fn instrument(model: &IndexModel, whitening: &Whitening, moment: usize, out: &mut [f64]) {
-    let (data, z) = (model.data(), model.data().instruments());
-    let column = z.col_as_slice(moment % z.ncols()).iter().zip(&whitening.roots);
-    out.iter_mut().zip(column).for_each(|(out, (z, root))| *out = z * root);
-    model.residuals().apply_basis(data, moment / z.ncols(), out);
+fn instrument(model: &Regression, whitening: &Whitening, moment: usize, out: &mut [f64]) {
+    let (data, z) = (&model.data, model.data.instruments());
+    out.iter_mut()
+        .zip(z.column(moment % z.ncols()).iter().zip(&whitening.roots))
+        .for_each(|(out, (z, root))| *out = z * root);
+    model.outcome.apply_basis(data, moment / z.ncols(), out);
     whitening.correlation.iter().for_each(|correlation| correlation.carry_over(out));
 }
 
 /// A working correlation need not lie in the span of the bases. Fitting the regressors on the
 /// model's own instruments leaves just the restrictions that the model states.
-fn within_model<'m>(model: &IndexModel, fitted: Fitted<'m>, run: &Run) -> Result<Fitted<'m>> {
-    let (shape, Fitted { whitening, mut residuals, theta, aliased, endless, nominal, regressors }) =
+fn within_model<'m>(model: &Regression, fitted: Fitted<'m>, run: &Run) -> Result<Fitted<'m>> {
+    let (shape, Fitted { whitening, mut residuals, theta, aliased, endless, nominal, flags, regressors }) =
         (model.shape(), fitted);
     drop(regressors);
     let fill = |j: usize, out: &mut [f64]| {
@@ -44,7 +43,7 @@ fn within_model<'m>(model: &IndexModel, fitted: Fitted<'m>, run: &Run) -> Result
     let span = Orthonormal::new(shape.rows, shape.moments, fill, run)?;
     let mut unexplained = Mat::zeros(shape.rows, shape.parameters);
     for k in 0..shape.parameters {
-        whitening.column(&model.data().x, k, unexplained.col_as_slice_mut(k), run)?;
+        whitening.column(&*model.data.x, k, unexplained.col_as_slice_mut(k), run)?;
         span.remove(unexplained.col_as_slice_mut(k));
     }
     let regressors = Regressors::new(
@@ -53,15 +52,17 @@ fn within_model<'m>(model: &IndexModel, fitted: Fitted<'m>, run: &Run) -> Result
         run,
     )?;
     regressors.fit(&mut residuals);
-    Ok(Fitted { theta, whitening, regressors, residuals, aliased, endless, nominal })
+    Ok(Fitted { theta, whitening, regressors, residuals, aliased, endless, nominal, flags })
 }
 
 /// The instruments that estimating θ leaves, and their scores.
 struct Spare<'m> {
-    model: &'m IndexModel,
+    model: &'m Regression,
     hat: Hat<'m>,
     /// (I − H_gg)^(−1/2) e_g.
     adjusted: Vec<f64>,
+    /// Whether the user gave the instruments. Otherwise the model derives them from its regressors.
+    given: bool,
 }
 
 impl Spare<'_> {
@@ -81,22 +82,23 @@ impl Spare<'_> {
     /// Whether repeated measurements have spare equations at all, however little they say. Those of a
     /// nonlinear model differ through its variances, which may happen to be equal at the estimate.
     fn exist(&self) -> bool {
-        let (data, shape, mut column) = (self.model.data(), self.model.shape(), vec![0.0; self.adjusted.len()]);
-        let varies = |k: usize| data.sampling.is_grouped() && !data.is_unit_level(k);
-        data.z.is_none()
-            && ((data.family != Family::GAUSSIAN && (0..shape.parameters).any(varies))
-                || (0..shape.moments).any(|j| self.instrument(j, &mut column) > 1e-22))
+        let (model, mut column) = (self.model, vec![0.0; self.adjusted.len()]);
+        let varies = |k: usize| model.sampling().is_grouped() && !model.is_unit_level(k);
+        let curved = !model.likelihood().is_quadratic() && (0..model.shape().parameters).any(varies);
+        !self.given && (curved || (0..model.shape().moments).any(|j| self.instrument(j, &mut column) > 1e-22))
     }
 
-    /// The share of the variance that the scores of every `stride`th restricting moment show, given a
-    /// row's expected and wanted `variances` under dependent errors.
-    fn retained(&self, stride: usize, variances: impl Fn(&[f64], &Adjusted) -> (f64, f64), run: &Run) -> Result<f64> {
+    /// The share of the variance that the scores of every `stride`th restricting moment show.
+    fn retained(&self, stride: usize, components: &Components, run: &Run) -> Result<f64> {
         let (mut column, mut shares, mut seen) = (vec![0.0; self.adjusted.len()], Vec::new(), 0);
         for j in 0..self.model.shape().moments {
             if self.instrument(j, &mut column) > USED_UP {
                 if seen % stride == 0 {
-                    let (expected, wanted) = variances(&column, &self.hat.adjust(column.clone(), run)?);
-                    shares.push(expected / wanted);
+                    shares.push(retained(&components.variances(
+                        &self.hat,
+                        &column,
+                        &self.hat.adjust(column.clone(), run)?,
+                    )));
                 }
                 seen += 1;
             }
@@ -107,11 +109,8 @@ impl Spare<'_> {
     /// Whether enough units inform a restriction. The bases of repeated measurements can differ in
     /// just the few subjects who missed a visit; an instrument that the user gave always counts.
     fn is_informed(&self, instrument: &[f64]) -> bool {
-        let sampling = self.model.sampling();
-        let mut squares = vec![0.0; sampling.units()];
-        sampling.add_products(instrument, instrument, &mut squares);
-        let effective = squares.iter().sum::<f64>().powi(2) / dot(&squares, &squares);
-        self.model.data().z.is_some() || few_units(&[effective], squares.len()) == Status::Ok
+        let squares = self.model.sampling().products(instrument, instrument);
+        self.given || !is_handful(effective_number(&squares), squares.len())
     }
 
     /// Writes scores with the spread of the adjusted residuals and the sum of the plain ones.
@@ -147,36 +146,37 @@ impl Spare<'_> {
 impl Exact<'_> {
     /// Tests the model's spare restrictions.
     pub fn test(self, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
-        let Self { model, start, mut hat, instruments, shared, components, .. } = self;
+        let Self { model, start, mut hat, instruments, components, .. } = self;
         let sampling = model.sampling();
-        let (shape, mut status) = (model.shape(), start.status.max(model.data().rarity));
+        let (shape, mut flags) = (model.shape(), start.flags);
         if let Some(instruments) = &instruments {
-            let weak = |&k: &usize| instruments.are_weak(&hat.fitted, &hat.fitted.regressors.row(&Sparse::unit(k)));
-            status = status.max(Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)));
+            let weak = |&k: &usize| {
+                instruments
+                    .are_weak(instruments.strength(&hat.fitted, &hat.fitted.regressors.coordinates(&Sparse::unit(k))))
+            };
+            flags.insert(Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)));
         } else {
             hat = Hat::new(within_model(model, hat.fitted, run)?);
         }
-        let spare = Spare { model, adjusted: hat.adjust(hat.fitted.residuals.clone(), run)?.row, hat };
+        let spare = Spare {
+            model,
+            adjusted: hat.adjust(hat.fitted.residuals.clone(), run)?.values,
+            hat,
+            given: instruments.is_some(),
+        };
         let many = instruments.is_some() && 2 * (shape.moments - shape.parameters) > shape.units;
         let basis = if many { None } else { Some(spare.restrictions(run)?) };
         let count = basis.as_ref().map_or_else(|| restrictions(model, &start.theta), |basis| Ok(basis.ncols()))?;
         if count == 0 && spare.exist() {
-            return Ok(Test { theta: start.theta, status, ..Test::default() }.vacuous());
+            return Ok(Test { theta: start.theta, flags, ..Test::default() }.vacuous());
         } else if count == 0 {
             return refuse(NOTHING_TO_TEST);
         }
 
         let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
         let loading: Vec<bool> = instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
-        let retained = match (shared, components) {
-            (Some(shared), _) => spare.retained(1, |row, adjusted| shared.variances(&spare.hat, row, adjusted), run)?,
-            (_, Some(components)) => {
-                let variances =
-                    |row: &[f64], adjusted: &Adjusted| total(&components.variances(&spare.hat, row, adjusted));
-                spare.retained(count.div_ceil(SAMPLED), variances, run)?
-            }
-            _ => 1.0,
-        };
+        let retained =
+            components.map_or(Ok(1.0), |components| spare.retained(count.div_ceil(SAMPLED), &components, run))?;
         for j in choice.moments(&loading) {
             run.check()?;
             if spare.moment(j, &mut column) {
@@ -192,6 +192,6 @@ impl Exact<'_> {
                 maximum(ratios, choice, &loading, sampling, &fill, level, settings, run)?
             }
         };
-        Ok(Test { restrictions: count, theta: start.theta, status, ..test })
+        Ok(Test { restrictions: count, theta: start.theta, flags, ..test })
     }
 }

@@ -1,129 +1,127 @@
-//! Rows that assume that few nuisance coefficients are large.
+//! The sparse projection, which assumes that few nuisance coefficients are large.
 
-mod base;
-mod cost;
-mod doubt;
-mod frame;
+mod inflation;
 mod nuisance;
 mod programme;
-mod regression;
+mod projections;
 mod restart;
-mod rows;
+mod selected;
+mod spent;
 mod test;
 
-pub use regression::Residual;
 pub use test::test;
 
-use super::inflation::deflation;
-use super::limit::{anchor, calibrate};
-use crate::el::Ratio;
+use super::freedom::Variance;
+use super::projector::{Projected, Projector};
+use crate::error::or_else_flags;
 use crate::method::adaptive::{View, adaptive};
-use crate::method::projection::Projected;
-use crate::method::{Failed, Origin, Ratios, Start, Subject};
-use crate::model::Model;
-use crate::{Result, Run, Settings, Status};
-use base::Base;
+use crate::method::pivot::Failed;
+use crate::method::projection::Initial;
+use crate::method::{Origin, Start, Subject};
+use crate::model::diagnosis::{self, Findings};
+use crate::model::strength::Sources;
+use crate::model::{Contrast, Model};
+
+use crate::tuning::LEAST_DEFLATION;
+use crate::{Flags, Result, Run, Settings, Status};
+use projections::{Found, Projections};
 use restart::Restart;
-use rows::{Found, Rows};
+use selected::Selected;
 
 /// The adaptive square-root lasso, unless there is a start already.
 pub fn start(model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start> {
     origin.or_else(|| {
-        let first = adaptive(model, View::Standardized, &settings.tuning, run)?.0;
-        restart::relaxed(model, first, settings.tuning, run)
+        let (first, working) = adaptive(model, View::Standardized, &settings.tuning, run)?;
+        if working.hazard { restart::relaxed(model, first, settings.tuning, run) } else { Ok(first) }
     })
 }
 
-pub fn ratios<'m>(
+/// The sparse projections around a start.
+pub fn projector<'m>(
     model: &'m dyn Model,
-    origin: Origin,
-    settings: &Settings,
+    start: Start,
+    settings: Settings,
     run: &Run,
-) -> Result<Box<dyn Ratios + 'm>> {
-    let start = start(model, origin, settings, run)?;
-    if start.status.is_fatal() {
+) -> Result<Box<dyn Projector + 'm>> {
+    if start.flags.is_fatal() {
         return Ok(Box::new(Failed(start)));
     }
-    let mut projected = Projected::new(model, start, run)?;
-    projected.deflation = deflation_of(model, &projected.start);
-    let rows = Rows::new(&projected, settings, true, run)?;
-    let tuning = settings.tuning;
-    let restart = (tuning.restart && !settings.screening).then(|| Restart::new(model, tuning, run)).transpose()?;
-    let anchor = tuning.tail.then(|| anchor(model));
-    Ok(Box::new(SparseRatios {
-        base: Base::new(projected, &rows.working, tuning)?,
-        rows,
-        restart,
-        anchor,
-        settings: settings.clone(),
+    let bias = start.bias(model, &[], &settings.tuning, run)?;
+    let initial = Initial::new(model, start, bias, run)?;
+    let projections = Projections::new(&initial, &settings, true, run)?;
+    let restarts = settings.tuning.rules.restart && !settings.screening;
+    Ok(Box::new(Lasso {
+        selected: Selected::new(initial, &projections.working, false, settings.tuning)?,
+        projections,
+        restart: restarts.then(|| Restart::new(model, settings.tuning, run)).transpose()?,
+        settings,
     }))
 }
 
-/// The factor on the estimates around a start.
-fn deflation_of(model: &dyn Model, start: &Start) -> f64 {
-    model.built_in().map_or(1.0, |model| deflation(model, &start.theta, start.extra_df.value.iter().sum()))
-}
-
-struct SparseRatios<'m> {
-    base: Base<'m>,
-    rows: Rows<'m>,
+struct Lasso<'m> {
+    selected: Selected<'m>,
+    projections: Projections<'m>,
     restart: Option<Restart<'m>>,
-    anchor: Option<f64>,
     settings: Settings,
 }
 
-impl<'m> SparseRatios<'m> {
-    /// The projection of some targets, with their own start if they need one.
-    fn project(
-        &self,
-        targets: &[usize],
-        prepared: Option<Residual>,
-        run: &Run,
-    ) -> Result<(Found, Option<Projected<'m>>)> {
-        let found = self.rows.project(&self.base, targets, prepared.clone(), run)?;
-        // The intercept's confounders are those of the columns before centring, which no start uses.
-        let has_intercept = targets.iter().any(|&k| self.base.projected.model.scaling().is_intercept(k));
-        let Some(restart) = self.restart.as_ref().filter(|_| !has_intercept) else { return Ok((found, None)) };
-        let Some(second) = restart.of(&self.base, &self.rows.working, targets, &found.confounders, run)? else {
-            return Ok((found, None));
-        };
-        let own = restart.is_curved().then(|| Rows::new(&second, &self.settings, false, run)).transpose()?;
-        let (rows, prepared) = own.as_ref().map_or((&self.rows, prepared), |own| (own, None));
-        let mut base = Base::new(second, &rows.working, self.settings.tuning)?;
-        base.costs.spared = true;
-        Ok((rows.project(&base, targets, prepared, run)?, Some(base.projected)))
+impl<'m> Lasso<'m> {
+    /// The projection of a subject, with its own start if it needs one, and a flag if that cannot be found.
+    fn find(&self, subject: &Subject, run: &Run) -> Result<(Found, Option<Initial<'m>>, Flags)> {
+        let Subject { targets, prepared, .. } = subject;
+        let found = self.projections.find(&self.selected, targets, prepared.clone(), run)?;
+        // Only a single coefficient can be spared from the penalty.
+        let spared: Vec<usize> =
+            targets.iter().filter(|target| target.is_coefficient()).map(|target| target.parameter).collect();
+        let applies = spared.len() == targets.len() || self.settings.tuning.rules.restart_contrasts;
+        let Some(restart) = self.restart.as_ref().filter(|_| applies) else { return Ok((found, None, Flags::NONE)) };
+        let second = restart.of(&self.selected, &self.projections.working, &spared, &found.confounders, run);
+        let (second, flags) =
+            or_else_flags(second.map(|second| (second, Flags::NONE)), |_| (None, Status::Fallback.into()))?;
+        let Some(second) = second else { return Ok((found, None, flags)) };
+
+        let own = restart.is_curved().then(|| Projections::new(&second, &self.settings, false, run)).transpose()?;
+        let (projections, prepared) = own.as_ref().map_or((&self.projections, prepared.clone()), |own| (own, None));
+        let selected = Selected::new(second, &projections.working, true, self.settings.tuning)?;
+        Ok((projections.find(&selected, targets, prepared, run)?, Some(selected.initial), flags))
     }
 }
 
-impl Ratios for SparseRatios<'_> {
+impl Projector for Lasso<'_> {
     fn start(&self) -> &Start {
-        &self.base.projected.start
+        &self.selected.initial.start
     }
 
-    /// Enough to share each pass over the data, and few enough to stay in the cache.
-    fn batch_size(&self) -> usize {
-        20
+    fn prepare(&self, targets: &[Contrast], run: &Run) -> Result<Vec<Subject<'static>>> {
+        let found = targets.iter().zip(self.projections.prepare(targets, run)?);
+        Ok(found.map(|(target, prepared)| Subject { prepared, ..Subject::single(target) }).collect())
     }
 
-    fn prepare(&self, targets: &[usize], run: &Run) -> Result<Vec<Subject<'static>>> {
-        let found = targets.iter().zip(self.rows.prepare(targets, run)?);
-        Ok(found.map(|(&k, prepared)| Subject { prepared, ..Subject::new(&[k], None) }).collect())
-    }
+    fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
+        self.selected.initial.identify(&subject.targets)?;
+        let (Found { projection, left, inflation, working_variance, .. }, second, fallback) =
+            self.find(&subject, run)?;
+        let (initial, tuning) = (second.as_ref().unwrap_or(&self.selected.initial), &self.settings.tuning);
+        let (ratio, flags) = initial.ratio(&subject, &projection, run)?;
 
-    fn ratio<'a>(&'a self, mut subject: Subject<'a>, run: &'a Run) -> Result<Ratio<'a>> {
-        let trouble = self.base.projected.check(&subject.targets)?;
-        let first = subject.targets[0];
-        let (found, second) = self.project(&subject.targets, subject.prepared.take(), run)?;
-        let Found { projection, cost, inflation, working_variance, .. } = found;
-        let mut ratio = second.as_ref().unwrap_or(&self.base.projected).ratio(subject, &projection, run)?;
-        ratio.flag(trouble.max(Status::Collinear.when(inflation.is_collinear(&ratio.gradients()?))));
-        ratio.sources.programme = self.rows.has_programme();
-        let mut ratio = calibrate(ratio, self.base.projected.model, cost.units, cost.retained, 1.0, run)?;
-        let freedom = cost.units.min(ratio.influence.nrows() as f64) - 1.0;
-        let unit = cost.reach * self.base.projected.deflation * self.base.projected.model.scaling().scale[first];
-        ratio.working_variance =
-            working_variance.map(|variance| (variance * unit * unit * ratio.limit.factor, freedom));
-        self.anchor.into_iter().for_each(|anchor| ratio.continue_beyond(anchor));
-        Ok(ratio)
+        let (model, deflation) = (initial.model, initial.bias.factor);
+        let Findings { flags: findings, shown } =
+            diagnosis::of_targets(model, &initial.start.theta, &projection.directions, tuning);
+        // What is left allows for strata as a linear model's scores need, which can be less.
+        let retained = left.retained * (shown / model.sampling().retained(0.0)).min(1.0);
+        let collinear = Status::Collinear.when(inflation.is_collinear(&ratio.gradients()?));
+        let unit = left.stretch * deflation * subject.targets[0].unit;
+        Ok(Projected {
+            ratio,
+            variance: Variance::Plain { left: left.units, factor: 1.0 / retained },
+            flags: [flags, fallback, findings, collinear, Status::RareClass.when(deflation <= LEAST_DEFLATION)]
+                .into_iter()
+                .collect(),
+            sources: Sources {
+                programme: self.projections.has_programme(),
+                working_variance: working_variance.map(|variance| [variance * unit * unit, left.units]),
+                ..initial.sources(&subject.targets, &projection, run)?
+            },
+        })
     }
 }

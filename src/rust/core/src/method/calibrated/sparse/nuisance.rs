@@ -3,9 +3,9 @@
 
 use faer::Mat;
 
+use crate::error::fail;
 use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::{Reduced, Sparse, Subset, dot, inverse, times};
-use crate::outcome::fail;
 use crate::{Result, Status};
 
 /// The set N, with the working problem on it.
@@ -43,15 +43,28 @@ impl<'a> Nuisance<'a> {
         let following = self.step(&slope.times(&Sparse::unit(target), Subset::Only(&self.members)));
         following.iter().map(|(j, d)| (j, -d)).chain([(target, 1.0)]).collect()
     }
-
-    /// The coefficients on N of a combination of the columns.
-    pub fn regress(&self, combination: &Sparse) -> Sparse {
-        let products = self.gram.times(combination, Subset::Only(&self.members));
-        Sparse { index: self.members.clone(), value: self.factor.solve(&products) }
-    }
 }
 
 /// aᵀ H b.
 pub fn inner(gram: &dyn Gram, a: &Sparse, b: &Sparse) -> f64 {
     dot(&a.value, &gram.times(b, Subset::Only(&a.index)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::testing::assert_close;
+
+    #[test]
+    fn the_direction_is_the_residual_of_the_target_on_the_set() {
+        // Under equal correlations ρ, each of two other columns has the coefficient ρ / (1 + ρ).
+        let gram = Mat::from_fn(3, 3, |a, b| if a == b { 1.0 } else { 0.5 });
+        let direction = Nuisance::new(vec![0, 1], &gram, None).unwrap().direction(2);
+        direction
+            .value
+            .iter()
+            .zip([-1.0 / 3.0, -1.0 / 3.0, 1.0])
+            .for_each(|(&found, expected)| assert_close(found, expected));
+        assert_close(inner(&gram, &direction, &direction), 2.0 / 3.0);
+    }
 }

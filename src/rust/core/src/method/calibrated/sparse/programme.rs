@@ -1,15 +1,15 @@
-//! Rows from the paper's L1 programme on the standardized Jacobian, for where no regression gives
-//! one: a user's equations that are not scores, and every row of a target after its first.
+//! Projections from the paper's L1 programme on the standardized Jacobian, for where no regression gives
+//! one: a user's equations that are not scores, and every projection of a target after its first.
 
 use faer::Mat;
 
-use super::frame::Standardized;
-use crate::method::projection::{collect_rows, sequential_rows};
+use crate::method::calibrated::parametrization::{Parametrization, Standardized};
+use crate::method::projection::{collect, sequential};
 use crate::model::Moments;
 use crate::model::working::Working;
 use crate::numeric::Jacobian;
 use crate::numeric::linalg::{Sparse, Subset, deviation, from_columns, inverse, reciprocal, times};
-use crate::{Result, Run, Status};
+use crate::{Flags, Result, Run, Status};
 
 /// What the L1 programme needs.
 pub struct Programme<'m> {
@@ -24,7 +24,7 @@ pub struct Programme<'m> {
 
 impl<'m> Programme<'m> {
     pub fn new(point: &dyn Moments<'m>, working: &Working, tau: f64, asked: bool) -> Result<Self> {
-        let deviations = point.summarize(deviation);
+        let deviations = point.summarize(&deviation);
         Ok(Self {
             jacobian: point.mean_jacobian()?,
             moment_scale: deviations.iter().copied().map(reciprocal).collect(),
@@ -35,47 +35,48 @@ impl<'m> Programme<'m> {
         })
     }
 
-    fn gradient<'a>(&'a self, shift: Option<&'a [f64]>) -> Standardized<'a> {
+    fn gradient<'a>(&'a self, parametrization: &'a Parametrization) -> Standardized<'a> {
         Standardized {
             jacobian: self.jacobian.as_ref(),
             moments: &self.moment_scale,
             parameters: &self.parameter_scale,
-            shift,
+            parametrization,
         }
     }
 
-    /// The parameters whose constraints bind in a row: those that the programme had to work to remove.
-    pub fn binding(&self, row: &Sparse, shift: Option<&[f64]>) -> Vec<usize> {
-        let slopes = self.gradient(shift).transpose_times(&row.scaled(&self.deviations), Subset::All);
+    /// The parameters whose constraints bind in a projection: those that the programme had to work to remove.
+    pub fn binding(&self, projection: &Sparse, parametrization: &Parametrization) -> Vec<usize> {
+        let slopes = self.gradient(parametrization).transpose_times(&projection.scaled(&self.deviations), Subset::All);
         (0..slopes.len()).filter(|&j| slopes[j].abs() > (1.0 - 1e-6) * self.tau).collect()
     }
 
-    /// Adds to a target's rows until it has `count`, and returns the trouble among the new ones.
+    /// Adds to a target's projections until it has `count`, and returns the trouble among the new ones.
     pub fn extend(
         &self,
-        rows: &mut Vec<Sparse>,
+        projections: &mut Vec<Sparse>,
         target: usize,
         count: usize,
-        shift: Option<&[f64]>,
+        parametrization: &Parametrization,
         run: &Run,
-    ) -> Result<Status> {
-        let gradient = self.gradient(shift);
-        let earlier = rows.iter().map(|row| row.scaled(&self.deviations)).collect();
-        let mut found = sequential_rows(&gradient, target, self.tau, count, earlier, run)?;
-        found.iter_mut().for_each(|row| row.weights = row.weights.scaled(&self.moment_scale));
-        Ok(collect_rows(found, rows, self.asked))
+    ) -> Result<Flags> {
+        let gradient = self.gradient(parametrization);
+        let earlier = projections.iter().map(|projection| projection.scaled(&self.deviations)).collect();
+        let mut found = sequential(&gradient, target, self.tau, count, earlier, run)?;
+        found.iter_mut().for_each(|projection| projection.weights = projection.weights.scaled(&self.moment_scale));
+        Ok(collect(found, projections, self.asked))
     }
 
-    /// Takes some parameters' `own` equations out of rows, so that those parameters do not move them.
+    /// Takes some parameters' `own` equations out of projections, so that those parameters do not move them.
     /// The programme alone leaves each a slope of up to τ, and so it stays if those equations are singular.
-    pub fn orthogonalize(&self, rows: &mut [Sparse], parameters: &[usize], own: &[Sparse]) {
-        let slopes = |row: &Sparse| self.jacobian.transpose_times(row, Subset::Only(parameters));
+    pub fn orthogonalize(&self, projections: &mut [Sparse], parameters: &[usize], own: &[Sparse]) -> Flags {
+        let slopes = |projection: &Sparse| self.jacobian.transpose_times(projection, Subset::Only(parameters));
         let block: Mat<f64> = from_columns(own.len(), own.len(), |a, out| out.copy_from_slice(&slopes(&own[a])));
-        let Some(inverse) = inverse(&block) else { return };
-        for row in rows {
-            for (weight, equation) in times(&inverse, &slopes(row)).into_iter().zip(own) {
-                equation.iter().for_each(|(j, value)| row.add(j, -weight * value));
+        let Some(inverse) = inverse(&block) else { return Status::Fallback.into() };
+        for projection in projections {
+            for (weight, equation) in times(&inverse, &slopes(projection)).into_iter().zip(own) {
+                equation.iter().for_each(|(j, value)| projection.add(j, -weight * value));
             }
         }
+        Flags::NONE
     }
 }

@@ -1,13 +1,15 @@
 //! The default test: every moment orthogonalized and studentized, at a refitted estimate.
 
+use crate::error::refuse;
 use crate::method::Start;
 use crate::method::calibrated::restrictions::{marginal, maximum};
 use crate::method::overid::{Choice, Orthogonal, Test, restrictions};
 use crate::model::Model;
 use crate::model::diagnosis;
+use crate::model::strength::Kind;
 use crate::model::working::Working;
 use crate::numeric::linalg::{Sparse, deviation, max_abs, reciprocal};
-use crate::outcome::refuse;
+use crate::numeric::search::{backtrack, halvings};
 use crate::tuning::Tuning;
 use crate::{Result, Run, Settings, Status};
 
@@ -32,23 +34,18 @@ impl<'m> Refit<'m> {
         let instruments: Vec<Sparse> =
             support.iter().map(|&k| working.combination.leading(k, tuning.loading)).collect();
         let Some(mut orthogonal) = Orthogonal::new(model.at(&theta)?, &support, &instruments)? else { return Ok(None) };
-        'newton: for _ in 0..30 {
+        for _ in 0..30 {
             run.check()?;
             let (step, size) = orthogonal.step();
-            if size < 1e-7 {
-                break;
-            }
-            for halvings in 0..10 {
+            let closer = backtrack(halvings().take(if size < 1e-7 { 0 } else { 10 }), |length| {
                 let mut trial = theta.clone();
-                support.iter().zip(&step).for_each(|(&k, s)| trial[k] += 0.5_f64.powi(halvings) * s);
+                support.iter().zip(&step).for_each(|(&k, s)| trial[k] += length * s);
                 let point = model.at(&trial)?;
                 let next = if point.is_finite() { Orthogonal::new(point, &support, &instruments)? } else { None };
-                if let Some(next) = next.filter(|next| next.step().1 < size) {
-                    (theta, orthogonal) = (trial, next);
-                    continue 'newton;
-                }
-            }
-            break;
+                Ok(next.filter(|next| next.step().1 < size).map(|next| (trial, next)))
+            })?;
+            let Some(next) = closer else { break };
+            (theta, orthogonal) = next;
         }
         Ok(Some(Self { converged: orthogonal.step().1 < 1e-2, theta, support, orthogonal }))
     }
@@ -63,7 +60,7 @@ impl<'m> Refit<'m> {
     /// Flags the moments that load on the support. They are chosen from Γ, so the choice does
     /// not favour those that look worst.
     fn loading(&self, share: f64) -> Vec<bool> {
-        let scale: Vec<f64> = self.orthogonal.point.summarize(deviation).into_iter().map(reciprocal).collect();
+        let scale: Vec<f64> = self.orthogonal.point.summarize(&deviation).into_iter().map(reciprocal).collect();
         let mut flags = vec![false; scale.len()];
         for k in 0..self.support.len() {
             let loadings: Vec<f64> =
@@ -78,9 +75,9 @@ impl<'m> Refit<'m> {
 /// The moments, less each that has a parameter to itself and so can always be met.
 fn restricting(working: &Working, moments: usize) -> Vec<usize> {
     let mut flags = vec![true; moments];
-    // Only the general working problem keeps the zeros of Γ in its rows.
+    // Only the general working problem keeps the zeros of Γ in its projections.
     for k in (0..working.gram.size()).filter(|_| !working.efficient) {
-        if let [only] = working.combination.row(&Sparse::unit(k)).index[..] {
+        if let [only] = working.combination.projection(&Sparse::unit(k)).index[..] {
             flags[only] = false;
         }
     }
@@ -123,10 +120,13 @@ pub fn test(
         refit.orthogonal.fill(&Sparse::unit(j), out);
     };
     let test = maximum(ratios, choice, &loading, model.sampling(), &fill, level, settings, run)?;
-    let mut status = start.status.max(Status::NotConverged.when(!refit.converged));
+    let mut flags = start.flags.with(Status::NotConverged.when(!refit.converged));
     for &k in &refit.support {
-        let row = working.combination.leading(k, tuning.loading);
-        status = status.max(diagnosis::selected_strength(model, k, &row, &Sparse::unit(k), run)?);
+        let projection = working.combination.leading(k, tuning.loading);
+        flags.insert(
+            Status::WeakInstruments
+                .when(diagnosis::first_stage(model, &[k], &[projection], &[Sparse::unit(k)], run)?.weak),
+        );
     }
-    Ok(Test { theta: refit.theta, status, restrictions, sparse: true, ..test })
+    Ok(Test { theta: refit.theta, flags, restrictions, projection: Kind::Sparse, ..test })
 }

@@ -1,0 +1,46 @@
+# What modelsummary and marginaleffects ask of a result, each registered only once its package is loaded.
+
+# The foot of a modelsummary table. It drops a field that is NA, as the level must be: the table has its own.
+#' @rawNamespace S3method(modelsummary::glance_custom, hdel_confint, table_foot)
+table_foot <- function(x, ...) {
+  facts <- attr(x, "model")
+  words <- function(x) if (length(x) > 0L) toString(x) else NA
+  clusters <- facts[["clusters"]] %||% if (isTRUE(facts$rows > facts$n)) facts$n
+  foot <- list(
+    nobs = facts$rows %||% NA,
+    Model = words(if (!is.null(facts)) model_kind(facts)),
+    Clusters = words(if (!is.null(clusters)) trimws(paste(names(clusters), big(clusters)))),
+    `Fixed effects` = words(if (!identical(facts$kind, "cox")) names(facts$absorbed)),
+    Projection = words(intersect(names(assumptions), projections(x))),
+    Status = words(setdiff(x$status, "ok"))
+  )
+  foot[setdiff(names(glance_confint(x)), "nobs")] <- NA
+  as.data.frame(foot, check.names = FALSE)
+}
+
+# modelsummary silences tidy(), but not this.
+#' @rawNamespace S3method(modelsummary::tidy_custom, hdel_confint, table_warning)
+table_warning <- function(x, ...) {
+  report_unusable(x)
+  NULL
+}
+
+# modelsummary asks the parameters package first, and complains if that has no answer.
+#' @rawNamespace S3method(parameters::model_parameters, hdel_confint, table_body)
+table_body <- function(model, ci = 0.95, ...) {
+  table <- suppressWarnings(tidy_result(model, conf.level = ci)) # table_warning() gives those
+  spelt <- c(term = "Parameter", estimate = "Coefficient", std.error = "SE", conf.low = "CI_low", conf.high = "CI_high")
+  spelt <- c(spelt, statistic = "t", p.value = "p")
+  names(table)[match(names(spelt), names(table))] <- spelt
+  table
+}
+
+# The default method silences vcov().
+#' @rawNamespace S3method(marginaleffects::get_vcov, hdel_confint, loud_vcov)
+loud_vcov <- function(model, vcov = NULL, ...) {
+  if (is.matrix(vcov)) {
+    vcov
+  } else if (!isFALSE(vcov)) {
+    stats::vcov(model)
+  }
+}

@@ -1,0 +1,29 @@
+//! The rules under which regions of earlier formats were saved. Such a region is traced again from the ratio that
+//! gave its critical value and its ranges, and nothing else uses them.
+
+use crate::tuning::{Rules, Tuning};
+
+/// The tuning of one format.
+pub fn tuning(format: usize) -> Tuning {
+    let [second, fourth, fifth] = [2, 4, 5].map(|since| format >= since);
+    let rules = Rules {
+        pooled_spreads: second,
+        adaptive_nodewise: second,
+        confounders: second,
+        restart: second,
+        separate_targets: second,
+        orthogonal: second,
+        clusters: second,
+        tail: second,
+        tau: (!second).then_some(0.7),
+        nodewise_cap: (!second).then_some(|rows| 25 + rows / 6),
+        jackknife: fourth,
+        wald: fifth,
+        risk_sets: fifth,
+        restart_contrasts: fifth,
+        spectral: fifth,
+        least_spared: if second && !fifth { 0.5 } else { 0.0 },
+        ..Rules::default()
+    };
+    Tuning { rules, ..Tuning::default() }
+}

@@ -1,0 +1,32 @@
+//! What every method offers.
+
+use super::{Origin, Pivots, Start, overid, pel};
+use crate::model::Model;
+use crate::{Result, Run, Settings};
+
+/// A construction of intervals and tests.
+pub trait Method: Sync {
+    /// Whether it works on standardized data.
+    fn standardizes(&self) -> bool {
+        true
+    }
+
+    /// θ*: the estimate around which it works.
+    fn start(&self, model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start>;
+
+    /// The work that the pivots of all targets share.
+    fn pivots<'m>(
+        &self,
+        model: &'m dyn Model,
+        origin: Origin,
+        settings: &'m Settings,
+        run: &Run,
+    ) -> Result<Box<dyn Pivots + 'm>>;
+
+    /// Tests whether some θ satisfies all the equations.
+    fn test(&self, model: &dyn Model, request: overid::Request, settings: &Settings, run: &Run)
+    -> Result<overid::Test>;
+
+    /// The penalized EL estimate.
+    fn penalized(&self, model: &dyn Model, request: &pel::Request, settings: &Settings, run: &Run) -> Result<pel::Fit>;
+}

@@ -1,0 +1,61 @@
+//! A model's data as the caller holds them.
+
+use crate::model::sampling::Links;
+
+/// Validated data as the caller holds it. Matrices are stored by columns.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    /// Regressors.
+    pub x: &'a [f64],
+    /// The response.
+    pub y: &'a [f64],
+    /// Instruments, where they are not the regressors.
+    pub z: Option<&'a [f64]>,
+    /// Positive weights of the rows.
+    pub weights: Option<&'a [f64]>,
+    /// A known part of the index.
+    pub offset: Option<&'a [f64]>,
+    /// The subject or cluster of each row.
+    pub units: Option<&'a [usize]>,
+    /// The visit of each row, counted from 0.
+    pub visits: Option<&'a [usize]>,
+    /// For each absorbed factor, the level of each row, counted from 0. There is then no intercept.
+    pub absorb: &'a [Vec<u32>],
+    /// For each absorbed slope, the position of its factor among those, and its variable.
+    pub slopes: &'a [(usize, &'a [f64])],
+    /// Dependence between rows, where there are no `units`.
+    pub links: Links<'a>,
+    /// The parameters that are never penalized.
+    pub keep: &'a [usize],
+    /// For each factor among the regressors, the parameters of its dummies.
+    pub factors: &'a [Vec<usize>],
+    /// Whether to add a constant to `x` and `z`.
+    pub intercept: bool,
+    /// Whether to standardize the columns, and a response that has the units of the index.
+    pub standardize: bool,
+    /// Whether to merge the rows of a cluster that have the same regressors.
+    pub merge: bool,
+}
+
+impl<'a> Input<'a> {
+    /// A standardized linear regression with an intercept.
+    pub fn new(x: &'a [f64], y: &'a [f64]) -> Self {
+        Self {
+            x,
+            y,
+            z: None,
+            weights: None,
+            offset: None,
+            units: None,
+            visits: None,
+            absorb: &[],
+            slopes: &[],
+            links: Links::None,
+            keep: &[],
+            factors: &[],
+            intercept: true,
+            standardize: true,
+            merge: true,
+        }
+    }
+}

@@ -1,0 +1,212 @@
+//! The data of a built-in model, on the internal scale.
+
+mod design;
+mod input;
+mod merged;
+mod response;
+mod scaling;
+
+pub use input::Input;
+pub use response::Response;
+pub use scaling::{Contrast, Scaling};
+
+use std::sync::Arc;
+
+use std::collections::BTreeSet;
+
+use super::sampling::{Effects, Sampling, Sweep};
+use crate::error::refuse;
+use crate::model::Family;
+use crate::numeric::Columns;
+use crate::numeric::lasso::DesignGram;
+use crate::numeric::linalg::{Sparse, deviation, effective_number, max_abs, mean, rms};
+use crate::tuning::{UNITS_PER_EQUATION, is_handful};
+use crate::{Flags, Result, Run, Status};
+use design::{Design, standardized};
+use merged::Merged;
+
+/// The data in internal order and units.
+pub struct Data {
+    pub(crate) x: Box<dyn Columns>,
+    pub(crate) z: Option<Box<dyn Columns>>,
+    pub(crate) response: Vec<f64>,
+    pub(crate) offset: Vec<f64>,
+    /// Weights of the rows, with mean 1.
+    pub(crate) weights: Vec<f64>,
+    pub(crate) sampling: Arc<Sampling>,
+    pub(crate) kind: Response,
+    pub(crate) scaling: Scaling,
+    /// The parameters that are never penalized, in order.
+    pub(crate) free: Vec<usize>,
+    /// The flag for too few events.
+    pub(crate) rarity: Flags,
+    /// The response's internal unit.
+    pub(crate) unit: f64,
+    informative: usize,
+}
+
+impl Data {
+    /// Makes the one working copy of the input.
+    pub fn new(input: &Input, kind: Response, run: &Run) -> Result<Self> {
+        let (rarity, merged) = (kind.rarity(input.y), input.merge.then(|| Merged::new(input)).flatten());
+        let input = &merged.as_ref().map_or(*input, |merged| merged.replace(input));
+        let rows = input.y.len();
+        let sampling =
+            Sampling::new(rows, input.units, input.visits).absorbing(input.absorb, input.slopes).linking(input.links);
+        let copy = |entries: &[f64]| Design::new(entries, &sampling, input.intercept, input.standardize, run);
+        let (mut x, mut z) = (copy(input.x)?, input.z.map(copy).transpose()?);
+
+        let mut response = sampling.arrange(input.y);
+        let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
+        let mut weights = input.weights.map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));
+        let average = mean(&weights);
+        weights.iter_mut().for_each(|w| *w /= average);
+        let (mut centre, mut spread) = (0.0, 1.0);
+        if kind.is_location() {
+            response.iter_mut().zip(&mut offset).for_each(|(y, o)| *y -= std::mem::take(o));
+            if input.standardize {
+                (centre, spread) = standardized(&mut response, input.intercept || sampling.effects().is_some());
+            }
+        }
+        if let Some(effects) = sampling.effects() {
+            // Removing the effects once serves a linear model, and strata. For counts the weights move with θ.
+            let (sweep, linear) = (Sweep::new(effects, weights.clone()), kind.is_location());
+            for design in std::iter::once(&mut x).chain(&mut z) {
+                design.absorb(&sweep, kind == Response::Count, input.standardize, run)?;
+            }
+            if linear {
+                sweep.residualize(&mut response, run)?;
+                if max_abs(&response) == 0.0 {
+                    return refuse(
+                        "The factors in `absorb` fit `y` exactly, so there is no variation left to explain.\n\
+                         Absorb fewer or coarser factors.",
+                    );
+                }
+            }
+        }
+        let scaling = Scaling {
+            intercept: input.intercept,
+            scale: x.spread.iter().map(|s| spread / s).collect(),
+            shift: x.centre.iter().zip(&x.spread).map(|(c, s)| c / s).collect(),
+            centre,
+        };
+        let boxed = |design: Design| -> Box<dyn Columns> { Box::new(design.matrix) };
+        let (x, z, informative) = (boxed(x), z.map(boxed), kind.informative(&response));
+        let free = Vec::new();
+        let data = Self {
+            x,
+            z,
+            response,
+            offset,
+            weights,
+            sampling: Arc::new(sampling),
+            kind,
+            scaling,
+            free,
+            rarity,
+            unit: spread,
+            informative,
+        };
+        Ok(Self { free: data.unpenalized(input), ..data })
+    }
+
+    /// The same rows with other columns, of which the first is any intercept.
+    pub(crate) fn with_columns(&self, x: faer::Mat<f64>) -> Self {
+        let (response, offset, weights) = (self.response.clone(), self.offset.clone(), self.weights.clone());
+        let (scaling, free) =
+            (Scaling { intercept: self.scaling.intercept, ..Scaling::identity(x.ncols()) }, (0..x.ncols()).collect());
+        Self {
+            x: Box::new(x),
+            z: None,
+            response,
+            offset,
+            weights,
+            sampling: self.sampling.clone(),
+            scaling,
+            free,
+            ..*self
+        }
+    }
+
+    /// The most coefficients that the data could inform: the rows that the effects leave, counting
+    /// only the rarer outcome of a discrete response.
+    pub(crate) fn capacity(&self) -> usize {
+        self.informative * self.sampling.free_rows() / self.sampling.rows()
+    }
+
+    /// The intercept, `keep`, and the dummies of the factors that there is room for, since those are
+    /// not sparse. The largest factors come first. They may fill half the room, or nearly all if
+    /// one stands alone, as a panel's units do. That many would bias a logistic fit.
+    fn unpenalized(&self, input: &Input) -> Vec<usize> {
+        let mut free: BTreeSet<usize> =
+            input.intercept.then_some(0).into_iter().chain(input.keep.iter().copied()).collect();
+        let mut factors: Vec<&Vec<usize>> =
+            input.factors.iter().filter(|dummies| input.standardize && dummies.len() > 1).collect();
+        factors.sort_by_key(|dummies| std::cmp::Reverse(dummies.len()));
+        let capacity = self.capacity();
+        for alike in factors.chunk_by(|a, b| a.len() == b.len()) {
+            let (needed, room) = (alike.len() * alike[0].len(), capacity.saturating_sub(free.len()));
+            let alone = alike.len() == 1 && self.kind != Response::Binary;
+            if 2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room) {
+                // Without a penalty, the coefficient of a level that separates the response is infinite.
+                let finite = |&j: &usize| !self.kind.separates(&self.x.column(j), &self.response, input.intercept);
+                free.extend(alike.iter().flat_map(|dummies| dummies.iter().copied()).filter(finite));
+            }
+        }
+        free.into_iter().collect()
+    }
+
+    /// Whether a regressor is constant within units that have several rows.
+    pub(crate) fn is_unit_level(&self, parameter: usize) -> bool {
+        self.sampling.is_unit_level(&self.x.column(parameter))
+    }
+
+    /// The effects, if they must be fitted again at each θ.
+    pub(crate) fn moving_effects(&self) -> Option<&Effects> {
+        self.sampling.effects().filter(|_| self.kind == Response::Count)
+    }
+
+    /// The projection on moving effects at an index.
+    pub(crate) fn sweep_at(&self, index: &[f64]) -> Option<Sweep<'_>> {
+        let weights = || index.iter().zip(&self.weights).map(|(&eta, w)| w * Family::POISSON.weight(eta)).collect();
+        self.moving_effects().map(|effects| Sweep::new(effects, weights()))
+    }
+
+    pub(crate) fn instruments(&self) -> &dyn Columns {
+        self.z.as_deref().unwrap_or(&*self.x)
+    }
+
+    /// Aᵀ W B / n, for some `weights` of the rows.
+    pub(crate) fn gram<'a>(&self, left: &'a dyn Columns, right: &'a dyn Columns, weights: &[f64]) -> DesignGram<'a> {
+        DesignGram::weighted(left, right, weights.iter().map(|w| w / self.sampling.units() as f64).collect())
+    }
+
+    /// η = offset + Xθ, with any moving effects at their best for θ.
+    pub(crate) fn index(&self, theta: &[f64]) -> Vec<f64> {
+        let mut index = self.offset.clone();
+        self.x.add_product(&Sparse::from_dense(theta), &mut index);
+        if let Some(effects) = self.moving_effects() {
+            effects.fit_counts(&self.response, &self.weights, &mut index);
+        }
+        index
+    }
+
+    /// Refuses a fit whose `errors` y − μ leave no noise to measure.
+    pub(crate) fn check_errors(&self, errors: &[f64]) -> Result<()> {
+        if !self.kind.is_outcome() && rms(errors) < 1e-6 * deviation(&self.response) {
+            return refuse(
+                "The regressors fit `y` exactly, so there is no noise to measure.\n\
+                 Check that `x` does not hold the response, or columns computed from it.",
+            );
+        }
+        Ok(())
+    }
+
+    /// Flags a target that a handful of events decide, however many the other rows have. They count by the squared
+    /// weighted products of its instrument with the rows' `events`.
+    pub(crate) fn few_events(&self, instrument: &[f64], events: impl Iterator<Item = f64>) -> Flags {
+        let rows = events.zip(instrument.iter().zip(&self.weights));
+        let squares: Vec<f64> = rows.map(|(event, (a, w))| (a * w * event).powi(2)).collect();
+        Status::RareClass.when(is_handful(effective_number(&squares), squares.len()))
+    }
+}

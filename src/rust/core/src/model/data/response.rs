@@ -1,0 +1,82 @@
+//! The kinds of response, and how much each can say about the columns.
+
+use crate::tuning::FEW_EVENTS;
+use crate::{Flags, Status};
+
+/// What a model's response is.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Response {
+    /// Its mean is the index.
+    Linear,
+    /// Its quantile at this level is the index.
+    Quantile(f64),
+    /// Any number, with another link.
+    Continuous,
+    /// A number that is not negative, whose variance vanishes with its mean.
+    Nonnegative,
+    /// A success or a failure, or a share of successes.
+    Binary,
+    /// A count of events, so that rows without any say little.
+    Count,
+    /// Whether a time at risk ended in an event.
+    Event,
+}
+
+impl Response {
+    /// Whether it has the units of the index, so that it can be shifted and scaled with that.
+    pub fn is_location(self) -> bool {
+        matches!(self, Self::Linear | Self::Quantile(_))
+    }
+
+    /// Whether a fit needs events for each coefficient, and can predict it perfectly.
+    pub fn is_outcome(self) -> bool {
+        matches!(self, Self::Binary | Self::Event)
+    }
+
+    /// The rows that carry the information: those with events, the fewer of those with successes and with
+    /// failures, or those beyond a quantile with as many on its other side.
+    pub fn informative(self, response: &[f64]) -> usize {
+        let events = || response.iter().filter(|&&y| y > 0.0).count();
+        match self {
+            Self::Binary => events().min(response.iter().filter(|&&y| y < 1.0).count()),
+            Self::Count | Self::Event => events(),
+            Self::Quantile(level) => (2.0 * (response.len() as f64 * level.min(1.0 - level))) as usize,
+            _ => response.len(),
+        }
+    }
+
+    /// Flags too few events, non-events or rows beyond a quantile.
+    pub fn rarity(self, response: &[f64]) -> Flags {
+        let needed = match self {
+            Self::Binary | Self::Count | Self::Event => FEW_EVENTS,
+            Self::Quantile(_) => 2 * FEW_EVENTS,
+            _ => 0,
+        };
+        Status::RareClass.when(self.informative(response) < needed)
+    }
+
+    /// Whether a threshold on one column alone predicts part of the response perfectly.
+    /// Without an intercept the threshold must be zero.
+    pub fn separates(self, column: &[f64], response: &[f64], intercept: bool) -> bool {
+        let bounded = match self {
+            Self::Nonnegative => response.contains(&0.0),
+            other => other == Self::Count || other.is_outcome(),
+        };
+        if !bounded || column.iter().all(|&x| x == column[0]) {
+            return false;
+        }
+        [1.0, -1.0].into_iter().any(|sign| {
+            let start = if intercept { f64::INFINITY } else { 0.0 };
+            let (mut lowest_event, mut highest_other) = (start, -start);
+            for (&x, &y) in column.iter().zip(response) {
+                if y > 0.0 {
+                    lowest_event = lowest_event.min(sign * x);
+                }
+                if y < 1.0 || self != Self::Binary {
+                    highest_other = highest_other.max(sign * x);
+                }
+            }
+            highest_other <= lowest_event
+        })
+    }
+}

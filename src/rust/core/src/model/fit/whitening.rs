@@ -1,0 +1,90 @@
+//! The change of rows under which a model's errors would be uncorrelated and of equal variance, were its working
+//! model right. The inference does not assume that it is.
+
+use crate::model::Data;
+use crate::model::correlation::Correlation;
+use crate::model::likelihood::{Linear, RiskSets};
+use crate::model::sampling::Sweep;
+use crate::numeric::Columns;
+use crate::numeric::linalg::Orthonormal;
+use crate::{Result, Run};
+
+/// The map from a column of the data to a column of the regression.
+pub struct Whitening<'m> {
+    /// The data.
+    pub data: &'m Data,
+    /// The square roots of the working weights.
+    pub roots: Vec<f64>,
+    /// The working correlation within units.
+    pub correlation: Option<Correlation<'m>>,
+    /// The projection on any fixed effects, under those weights.
+    pub sweep: Option<Sweep<'m>>,
+    /// What whitens in place of the weights and the effects, where rows are tied.
+    pub risk_sets: Option<Box<dyn RiskSets + 'm>>,
+}
+
+impl<'m> Whitening<'m> {
+    /// That of a linear model, by the rows' own weights.
+    pub fn new(data: &'m Data) -> Self {
+        let linear = Linear { weights: data.weights.clone(), scores: Vec::new(), dispersion: None, risk_sets: None };
+        Self::near(data, linear, None)
+    }
+
+    /// That of a model near one index.
+    pub fn near(data: &'m Data, linear: Linear<'m>, correlation: Option<Correlation<'m>>) -> Self {
+        let Linear { weights, risk_sets, .. } = linear;
+        let roots = weights.iter().map(|w| w.sqrt()).collect();
+        let sweep = data.sampling.effects().filter(|_| risk_sets.is_none()).map(|effects| Sweep::new(effects, weights));
+        Self { data, roots, correlation, sweep, risk_sets }
+    }
+
+    fn multiply(&self, values: &mut [f64]) {
+        match &self.risk_sets {
+            Some(risk_sets) => risk_sets.whiten(values),
+            None => values.iter_mut().zip(&self.roots).for_each(|(v, root)| *v *= root),
+        }
+        self.correlation.iter().for_each(|correlation| correlation.whiten(values));
+    }
+
+    /// A column that holds no fixed effects, whitened. A linear model's are out of its data already.
+    pub fn whitened(&self, column: &[f64]) -> Vec<f64> {
+        let mut column = column.to_vec();
+        self.multiply(&mut column);
+        column
+    }
+
+    /// Takes any effects that move with θ out of a column, and whitens it.
+    pub fn apply(&self, values: &mut [f64], run: &Run) -> Result<()> {
+        if let Some(sweep) = self.sweep.as_ref().filter(|_| self.data.moving_effects().is_some()) {
+            sweep.residualize(values, run)?;
+        }
+        self.multiply(values);
+        Ok(())
+    }
+
+    /// A column less any effects that the data still hold under these weights, and whitened.
+    pub fn swept(&self, mut column: Vec<f64>) -> Vec<f64> {
+        self.sweep.iter().filter(|_| !self.data.kind.is_location()).for_each(|sweep| sweep.apply(&mut column));
+        self.multiply(&mut column);
+        column
+    }
+
+    /// Writes such a column of a design.
+    pub fn column(&self, design: &dyn Columns, j: usize, out: &mut [f64], run: &Run) -> Result<()> {
+        out.copy_from_slice(&design.column(j));
+        self.apply(out, run)
+    }
+
+    /// An orthonormal basis of some such columns.
+    pub fn basis(&self, design: &dyn Columns, columns: &[usize], run: &Run) -> Result<Orthonormal> {
+        Orthonormal::new(design.nrows(), columns.len(), |a, out| self.column(design, columns[a], out, run), run)
+    }
+
+    /// The diagonal of the hat matrix of the effects and of the whitened columns with this `basis`.
+    pub fn leverages(&self, basis: &Orthonormal) -> Vec<f64> {
+        let mut leverages = vec![0.0; self.roots.len()];
+        basis.add_leverages(&mut leverages);
+        self.sweep.iter().for_each(|sweep| sweep.add_leverages(&mut leverages));
+        leverages
+    }
+}

@@ -1,0 +1,11 @@
+//! A model near one θ, as a regression on whitened rows.
+
+mod interface;
+mod root;
+mod scores;
+mod whitened;
+
+pub use interface::{Local, Reduced};
+pub use root::Root;
+pub use scores::equations;
+pub use whitened::Whitened;

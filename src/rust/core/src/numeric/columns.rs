@@ -1,0 +1,108 @@
+//! The one interface through which models and solvers reach a design matrix.
+
+use std::borrow::Cow;
+
+use faer::Mat;
+
+use super::linalg::{Sparse, Subset, add_columns, column_dots, from_columns};
+
+/// A matrix X, however it is stored.
+pub trait Columns: Send + Sync {
+    /// The number of rows.
+    fn nrows(&self) -> usize;
+
+    /// The number of columns.
+    fn ncols(&self) -> usize;
+
+    /// Adds X v to `out`.
+    fn add_product(&self, vector: &Sparse, out: &mut [f64]);
+
+    /// Writes the chosen entries of Xᵀ v.
+    fn dots(&self, columns: Subset, vector: &[f64], out: &mut [f64]);
+
+    /// One column.
+    fn column(&self, j: usize) -> Cow<'_, [f64]> {
+        self.product(&Sparse::unit(j)).into()
+    }
+
+    /// X v.
+    fn product(&self, vector: &Sparse) -> Vec<f64> {
+        let mut out = vec![0.0; self.nrows()];
+        self.add_product(vector, &mut out);
+        out
+    }
+
+    /// Xᵀ v.
+    fn all_dots(&self, vector: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.ncols()];
+        self.dots(Subset::All, vector, &mut out);
+        out
+    }
+
+    /// Xᵀ B.
+    fn cross(&self, right: &Mat<f64>) -> Mat<f64> {
+        from_columns(self.ncols(), right.ncols(), |j, out| self.dots(Subset::All, right.col_as_slice(j), out))
+    }
+}
+
+impl Columns for Mat<f64> {
+    fn nrows(&self) -> usize {
+        self.shape().0
+    }
+
+    fn ncols(&self) -> usize {
+        self.shape().1
+    }
+
+    fn add_product(&self, vector: &Sparse, out: &mut [f64]) {
+        add_columns(self, vector.iter(), out);
+    }
+
+    fn dots(&self, columns: Subset, vector: &[f64], out: &mut [f64]) {
+        column_dots(self, columns, vector, out);
+    }
+
+    fn column(&self, j: usize) -> Cow<'_, [f64]> {
+        self.col_as_slice(j).into()
+    }
+
+    fn cross(&self, right: &Mat<f64>) -> Mat<f64> {
+        self.transpose() * right
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::lasso::{DesignGram, Problem};
+
+    /// A diagonal matrix, of which only the diagonal is stored.
+    struct Diagonal(Vec<f64>);
+
+    impl Columns for Diagonal {
+        fn nrows(&self) -> usize {
+            self.0.len()
+        }
+
+        fn ncols(&self) -> usize {
+            self.0.len()
+        }
+
+        fn add_product(&self, vector: &Sparse, out: &mut [f64]) {
+            vector.iter().for_each(|(j, v)| out[j] += self.0[j] * v);
+        }
+
+        fn dots(&self, columns: Subset, vector: &[f64], out: &mut [f64]) {
+            out.iter_mut().enumerate().for_each(|(a, out)| *out = self.0[columns.index(a)] * vector[columns.index(a)]);
+        }
+    }
+
+    #[test]
+    fn the_lasso_runs_on_a_matrix_that_is_not_dense() {
+        let x = Diagonal(vec![1.0, 2.0, 1.0]);
+        let (gram, linear) = (DesignGram::weighted(&x, &x, vec![1.0; 3]), x.all_dots(&[3.0, -2.0, 0.5]));
+        let problem = Problem { gram: &gram, linear: &linear, weights: &[1.0; 3], total: None, max_support: 3 };
+        let found = problem.solve(&Sparse::default(), &crate::Run::unwatched(1)).unwrap().coefficients.to_dense(3);
+        assert!(found.iter().zip([2.0, -0.75, 0.0]).all(|(found, expected)| (found - expected).abs() < 1e-12));
+    }
+}

@@ -1,0 +1,87 @@
+# No status hides another, and no failure passes in silence.
+
+flags_of <- function(result) {
+  attr(result, "details")$flags
+}
+
+test_that("an unbounded interval of weak instruments is no usable answer", {
+  set.seed(4)
+  z <- matrix(rnorm(400), 200)
+  error <- rnorm(200)
+  fit <- hdel_confint(hdel_iv(0.05 * z + error + matrix(rnorm(400), 200), error + 0.3 * z[, 1], z), 1)
+  expect_equal(flags_of(fit), list(c("weak_instruments", "unbounded")))
+  expect_equal(fit$status, "weak_instruments")
+  expect_equal(nrow(summary(fit)$rejected), 0)
+})
+
+test_that("a quantity has one answer, with or without the intercept among the targets", {
+  set.seed(1)
+  x <- matrix(rnorm(200 * 300), 200)
+  x[, 1] <- x[, 1] + 0.15 * rowSums(x[, 2:101])
+  model <- hdel_linear(x, 0.15 * rowSums(x[, 2:101]) + rnorm(200))
+  both <- c("(Intercept)", "x1")
+  for (sparse in c(NA, TRUE)) {
+    alone <- hdel_confint(model, "x1", sparse = sparse)
+    expect_equal(alone$status, if (isTRUE(sparse)) "not_sparse" else "ok")
+    expect_equal(numbers(hdel_confint(model, both, fun = diag(2), sparse = sparse))[2, ], numbers(alone)[1, ])
+    expect_equal(hdel_confint(model, both, fun = c(1, 1), sparse = sparse)$status, alone$status)
+    expect_equal(hdel_test(model, both, sparse = sparse)$status, alone$status)
+  }
+})
+
+test_that("few events among the exposed are flagged, however many the others have", {
+  set.seed(1)
+  data <- data.frame(x = rnorm(1000), d = rep(1:0, c(100, 900)), y = c(rep(1:0, c(2, 98)), rbinom(900, 1, 0.1)))
+  data$time <- rexp(1000)
+  for (sparse in c(FALSE, TRUE)) {
+    for (family in list(binomial, poisson)) {
+      expect_equal(hdel_confint(y ~ d + x, data, family = family, sparse = sparse)$status, c("rare_class", "ok"))
+    }
+    cox <- hdel_cox(data[c("d", "x")], data[c("time", "y")])
+    expect_true("rare_class" %in% flags_of(hdel_confint(cox, sparse = sparse))[[1]])
+  }
+})
+
+test_that("repeated measurements say so when they fall back on independence", {
+  data <- panel()
+  neighbours <- 1 * (abs(outer(1:10, 1:10, `-`)) == 1)
+  fit <- hdel_confint(y ~ x, data, id = firm, basis = list(neighbours))
+  expect_equal(fit$status, "fallback")
+  expect_equal(coef(fit), coef(lm(y ~ x, data))["x"])
+})
+
+test_that("a joint test with too few blocks takes shorter ones, and says so", {
+  data <- regression(100, 12)
+  model <- hdel_linear(data$x, data$y, hac = TRUE)
+  expect_equal(hdel_test(model, 3:4)$status, "ok")
+  expect_true("fallback" %in% hdel_test(model, 3:12)$flags)
+})
+
+test_that("the first stage's strength counts clusters, with either kind of projection", {
+  set.seed(2)
+  id <- rep(1:30, each = 30)
+  w <- matrix(rnorm(900 * 5), 900)
+  d <- rnorm(30)[id]
+  z <- rnorm(30)[id]
+  model <- hdel_iv(cbind(d, w), 0.9 * d + rnorm(900), cbind(z, w), cluster = id)
+  skip_if_not_installed("sandwich")
+  stage <- lm(d ~ z + w)
+  expected <- coef(stage)[["z"]]^2 / sandwich::vcovCL(stage, id)["z", "z"]
+  for (sparse in c(FALSE, TRUE)) {
+    expect_equal(attr(hdel_confint(model, 1, sparse = sparse), "details")$first_stage, expected, tolerance = 0.15)
+  }
+})
+
+test_that("the jackknife's estimate covaries with the others as two-stage least squares does", {
+  set.seed(1)
+  z <- matrix(rnorm(500 * 100), 500)
+  w <- rnorm(500)
+  error <- rnorm(500)
+  d <- 0.06 * rowSums(z) + 2 * w + error
+  fit <- hdel_confint(hdel_iv(cbind(d, w), d + w + 0.9 * error + 0.44 * rnorm(500), cbind(w, z)))
+  expect_equal(
+    cov2cor(suppressWarnings(vcov(fit)))[1, 2],
+    cov2cor(solve(crossprod(cbind(fitted(lm(d ~ w + z)), w))))[1, 2],
+    tolerance = 0.2
+  )
+})

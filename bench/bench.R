@@ -2,7 +2,7 @@
 # `make bench CASES="glmnet scaling"`. RIBOFLAVIN may name the data file, if hdi is not installed.
 library(hdel)
 source("bench/measure.R")
-for (file in c("designs.R", "dependent.R", "outcomes.R", "weak.R")) {
+for (file in c("designs.R", "columns.R", "dependent.R", "effects.R", "outcomes.R", "weak.R")) {
   source(file.path("inst/studies", file))
 }
 options(hdel.threads = 1)
@@ -25,9 +25,9 @@ riboflavin <- function() {
   list(x = unclass(found$riboflavin$x), y = found$riboflavin$y)
 }
 
-wide_data <- function(n, p) {
+wide_data <- function(n, p, rho = 0.5) {
   set.seed(1)
-  x <- ar_matrix(n, p, 0.5)
+  x <- ar_matrix(n, p, rho)
   list(x = x, y = drop(x[, 1:10] %*% example1_signals) + rnorm(n))
 }
 
@@ -127,6 +127,11 @@ cases <- list(
     compare("p = 100,000 / 10,000 at n = 500, 20 targets", sized(500, 1e5), base, "<= 15", runs = 3)
     compare("n = 5000 / 500 at p = 10,000, 20 targets", sized(5000, 1e4), base, "<= 15", runs = 3)
     compare("n = 1000 / 100 at p = 2000, 20 targets", sized(1000, 2000), sized(100, 2000), "<= 15", runs = 3)
+    # Neighbours that correlate so closely get the spectral projection.
+    close <- function(n, p) intervals(wide_data(n, p, 1 - 25 / p), 1:20)
+    compare("p = 20,000 / 2000 at n = 200, correlated columns", close(200, 2e4), close(200, 2000), "<= 15", runs = 3)
+    compare("n = 1000 / 100 at p = 2000, correlated columns", close(1000, 2000), close(100, 2000), "<= 15", runs = 3)
+    compare("n = 3000 / 300 at p = 5000, correlated columns", close(3000, 5000), close(300, 5000), "<= 15", runs = 3)
     tested <- function(r) {
       model <- iv_design(200, 5, r)
       function() hdel_overid(model)
@@ -226,6 +231,53 @@ cases <- list(
       needs = "AER"
     )
   },
+  sets = function() {
+    genes <- columns_source("N3finemapping", "susieR")$N3finemapping
+    compare(
+      "hdel_sets / susie, genotypes (574, 1001)",
+      function() hdel_sets(hdel_linear(genes$X, genes$Y[, 1])),
+      function() suppressMessages(susieR::susie(genes$X, genes$Y[, 1])),
+      "<= 0.2",
+      needs = "susieR"
+    )
+  },
+  effects = function() {
+    set.seed(1)
+    design <- grouped_design("ten", 0.25)
+    compare(
+      "hdel_effect / balanceHD (400, 800)",
+      function() planted_effect_fit(design),
+      function() {
+        balanceHD::residualBalance.ate(
+          design$x,
+          design$y,
+          design$treatment,
+          1,
+          estimate.se = TRUE,
+          optimizer = "quadprog"
+        )
+      },
+      "none",
+      runs = 3,
+      needs = "balanceHD"
+    )
+    data <- cbind(tall_data(1e5, 20), treated = rbinom(1e5, 1, 0.5))
+    compare(
+      "hdel_effect / lm_lin (100,000, 20)",
+      function() hdel_effect(y ~ ., data, treatment = "treated"),
+      function() estimatr::lm_lin(y ~ treated, reformulate(paste0("X", 1:20)), data),
+      "none",
+      needs = "estimatr"
+    )
+    data <- wide_data(300, 2000)
+    compare(
+      "100 predictions / cv.glmnet (200, 2000)",
+      function() predict(hdel_linear(data$x[1:200, ], data$y[1:200]), data$x[201:300, ]),
+      function() glmnet::cv.glmnet(data$x[1:200, ], data$y[1:200]),
+      "none",
+      needs = "glmnet"
+    )
+  },
   absorb = function() {
     for (second in c("periods", "firms")) {
       large <- large_panel(1e5, second)
@@ -239,6 +291,15 @@ cases <- list(
         compare(paste("1e6 rows / 1e5,", label), run(large), run(large_panel(1e4, second)), "<= 15", runs = 3)
       }
     }
+  },
+  layouts = function() {
+    crossing <- function(firms) {
+      set.seed(1)
+      firm <- rep(seq_len(firms), each = 10)
+      data <- data.frame(firm, year = 1:10, industry = firm %% 8, x = rnorm(10 * firms), y = rnorm(10 * firms))
+      function() hdel_confint(y ~ x, data, absorb = ~ year + industry, cluster = ~firm)
+    }
+    compare("400,000 rows / 40,000, effects that cross clusters", crossing(4e4), crossing(4e3), "<= 15", runs = 3)
   },
   memory = function() {
     data <- wide_data(500, 1e5)

@@ -14,7 +14,19 @@ rejects <- function(measure, design) {
 }
 confounded <- function(...) covers(function() confounded_design(...))
 
+hard <- function(design) {
+  function() {
+    found <- do.call(score_case, hard_cases[[design]]())
+    data.frame(measure = "coverage", value = found$covered %in% c(TRUE, NA))
+  }
+}
+
+set.seed(1)
+markers <- load_columns(column_sets()[["Mouse markers, listeria"]])
+
 trials <- list(
+  rare_events = hard("Logistic, three events expected among the exposed"),
+  matched_pairs = hard("Cox, 200 matched pairs"),
   example1 = covers(function() hdel_simulate("linear", 50, 100), 1:10),
   ten_0.5_0.5 = confounded(100, 200, 10, 0.5, 0.5),
   ten_1_1_300_500 = confounded(300, 500, 10, 1, 1),
@@ -24,11 +36,11 @@ trials <- list(
   user_example1 = covers(function() as_user_moments(hdel_simulate("linear", 50, 100)), 1:10),
   logistic = covers(function() glm_design("binomial", 200, 300), 1:5),
   overdispersed = covers(overdispersed_design, 1:5),
-  dense_100_70 = covers(function() dense_design("linear", 100, 70)),
+  real_columns = covers(function() planted_design(markers, 120, "All confounders shared")),
   dense_logistic = covers(function() dense_design("logistic", 400, 80)),
   dense_iv = covers(function() dense_design("iv", 250, 40, instruments = 90)),
   weak_iv = measured("coverage", function() assess_set(weak_design(30, 10))$covered),
-  dense_200_300 = measured("flagged", function() hdel_confint(dense_design("linear", 200, 300), 1)$status != "ok"),
+  dense_200_300 = covers(function() dense_design("linear", 200, 300)),
   sparse_flags = measured("flagged", function() hdel_confint(stress_design(), 1)$status != "ok"),
   triplet_sum = measured("usable", function() hdel_confint(triplet_design(), 1:3, fun = t(rep(1, 3)))$status == "ok"),
   far_tail = measured("power", function() hdel_confint(screening_design(0, 0.8, 1), 250)$p.value < 1e-8),
@@ -43,13 +55,12 @@ changes <- read.csv(
   curved_knee, 0.6, logistic
   loading, 0, iv_wide
   loading_share, 0.5, iv_invalid
-  dense_level, 0, dense_100_70
   dense_level, 0, dense_200_300
   strict_level, 0.5, sparse_flags
   negligible_bias, 1e9, dense_logistic
   most_bias, 1e9, dense_iv
   pooled_spreads, 0, user_example1
-  adaptive_row, 0, ten_0.5_0.5
+  adaptive_nodewise, 0, ten_0.5_0.5
   confounders, 0, ten_1_1_300_500
   refit, 0, ten_0.5_0.5
   restart, 0, ten_1_1_300_500
@@ -60,7 +71,10 @@ changes <- read.csv(
   leverage, 0, overdispersed
   clusters, 0, by_cluster
   tail, 0, far_tail
+  wald, 0, rare_events
+  risk_sets, 0, matched_pairs
   jackknife, 0, weak_iv
+  spectral, 0, real_columns
 ",
   strip.white = TRUE
 )

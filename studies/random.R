@@ -1,4 +1,4 @@
-# Default 95% intervals in designs drawn at random, with room for exact rows and with more columns than
+# Default 95% intervals in designs drawn at random, with room for exact projections and with more columns than
 # rows. The shipped table is of the designs from 9001, on which nothing was tuned. FIRST_DESIGN gives
 # another set. REGIMES reruns only some parts, such as "further_exact further_wide", and KIND one kind.
 source("studies/runner.R")

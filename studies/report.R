@@ -4,11 +4,62 @@ source("inst/studies/measures.R")
 source("inst/studies/tables.R")
 options(knitr.kable.NA = "")
 
-shipped <- function(name) read.csv(file.path("inst", "extdata", paste0(name, ".csv")))
+# A table with its designs in words.
+words <- with(read.csv("studies/designs.csv"), setNames(words, design))
+shipped <- function(name) {
+  table <- read.csv(file.path("inst", "extdata", paste0(name, ".csv")))
+  named <- table$design %in% names(words)
+  if (any(named)) {
+    table$design[named] <- words[table$design[named]]
+  }
+  table
+}
+spread <- function(designs, coverage) {
+  quantiles <- quantile(coverage, c(0, 0.5, 1), na.rm = TRUE, names = FALSE)
+  data.frame(designs, count = length(coverage), least = quantiles[1], median = quantiles[2], most = quantiles[3])
+}
 coverage <- shipped("coverage")
 common <- c("design", "coverage", "coverage_se", "coverage_zero", "length")
 random <- shipped("random")
+drawn <- function(pattern) random$coverage[grepl(pattern, random$regime) & !is_flagged(random)]
+columns <- shipped("columns")
+by_scenario <- function(part) {
+  data.frame(
+    least = min(part$coverage),
+    median = median(part$coverage),
+    spectral = mean(part$spectral),
+    flagged = mean(part$flagged),
+    most_wrong_and_ok = max(part$wrong_and_ok)
+  )
+}
+reported <- columns[columns$half == "reported", ]
 tables <- list(
+  columns = summarize_by(reported, "scenario", by_scenario),
+  columns_sets = summarize_by(columns, c("half", "design"), by_scenario),
+  columns_models = shipped("columns-models"),
+  columns_peers = shipped("columns-peers"),
+  longitudinal = shipped("longitudinal"),
+  sets = shipped("sets"),
+  effects_groups = shipped("effects-groups"),
+  effects = shipped("effects"),
+  predictions = shipped("predictions"),
+  summary = rbind(
+    spread("[Real data, few columns](#a-known-truth)", shipped("real-known")$coverage),
+    spread("[Real columns, more than rows](#real-columns)", reported$coverage),
+    spread("[Hard designs, few columns](#hard-designs)", shipped("real-hard")$coverage),
+    spread("[Drawn at random, few columns](#designs-drawn-at-random)", drawn("exact")),
+    spread("[Drawn at random, more columns than rows](#designs-drawn-at-random)", drawn("wide")),
+    spread("[Weak instruments](#weak-instruments)", shipped("weak")$coverage),
+    spread("[Series and two-way clusters](#time-series-and-two-way-clusters)", shipped("dependent")$coverage),
+    spread(
+      "[Other links, survival times and quantiles](#other-links-survival-times-and-quantiles)",
+      shipped("outcomes")$coverage
+    )
+  ),
+  real_known = shipped("real-known"),
+  real_hard = shipped("real-hard"),
+  real_sweep = shipped("real-sweep"),
+  real_causes = as.data.frame(table(cause = shipped("real-disagreements")$cause), responseName = "results"),
   dense = shipped("dense"),
   random_exact = random_summary("exact", random),
   worst_exact = random_worst("exact", random),

@@ -1,7 +1,9 @@
-# Other 95% intervals for a linear model without an intercept. docs/evidence.md describes each variant.
+# Other intervals for a linear model without an intercept. docs/evidence.md describes each variant.
 
-wald <- function(estimate, standard_error) {
-  cbind(estimate - qnorm(0.975) * standard_error, estimate + qnorm(0.975) * standard_error)
+# The two endpoints at each level, side by side, each moved outwards by a `margin`.
+wald <- function(estimate, standard_error, levels = 0.95, margin = 0) {
+  sides <- rep(c(-1, 1), length(levels))
+  estimate + outer(standard_error, sides * rep(qnorm(0.5 + levels / 2), each = 2)) + outer(margin + 0 * estimate, sides)
 }
 
 # ---- Javanmard and Montanari (2014), with the defaults of the program that they published ----
@@ -53,7 +55,7 @@ scaled_lasso <- function(x, y, level) {
 
 # The noise is estimated from the debiased coefficients that look like noise. Each interval is
 # widened by a bound on the bias that the others could leave.
-debiased_limits <- function(columns, y, targets, level) {
+debiased_limits <- function(columns, y, targets, level, levels = 0.95) {
   n <- length(y)
   start <- scaled_lasso(columns$x, y, level)
   estimate <- start + colMeans(columns$z * drop(y - columns$x %*% start))
@@ -62,7 +64,7 @@ debiased_limits <- function(columns, y, targets, level) {
   sigma <- sqrt(sum(estimate[noise]^2) / sum(spread[noise]^2))
   largest <- function(k) head(sort(columns$slack[k, ], decreasing = TRUE), max(sum(!noise) - 1, 0))
   bias <- sigma * level * vapply(targets, function(k) sqrt(sum(largest(k)^2)), 0)
-  (wald(estimate, sigma * spread)[targets, ] + outer(bias, c(-1, 1))) / columns$scale[targets]
+  wald(estimate[targets], sigma * spread[targets], levels, bias) / columns$scale[targets]
 }
 
 # ---- Neykov, Ning, Liu and Liu (2018) ----
@@ -82,9 +84,24 @@ dantzig <- function(x, y, lambdas) {
   )
 }
 
+# The targets' rows of CLIME, from the solver of the clime package where that is installed. clime() itself would solve
+# for every column, add a ridge and make the result symmetric. Where the programme is infeasible that solver returns
+# zeros with a warning, and the row of hdel_projection(), which raises tau, stands in.
+clime_rows <- function(gram, targets, tau) {
+  rows <- suppressMessages(hdel::hdel_projection(gram, targets, tau = tau))$rows
+  if (requireNamespace("clime", quietly = TRUE)) {
+    solver <- utils::getFromNamespace("linprogS", "clime")
+    for (a in seq_along(targets)) {
+      unit <- as.numeric(seq_len(ncol(gram)) == targets[a])
+      rows[a, ] <- tryCatch(solver(gram, unit, tau), warning = function(w) rows[a, ])
+    }
+  }
+  rows
+}
+
 # The root of one projected equation, from a Dantzig selector that ten-fold cross-validation tunes.
 # `z` holds the columns times each target's row.
-neykov_limits <- function(x, z, y, targets) {
+neykov_limits <- function(x, z, y, targets, levels = 0.95) {
   lambdas <- max(abs(colMeans(x * y))) * 2^seq(-2, -7.5, by = -0.5)
   errors <- lapply(split(sample(length(y)), rep_len(1:10, length(y))), function(fold) {
     y[fold] - x[fold, , drop = FALSE] %*% dantzig(x[-fold, ], y[-fold], lambdas)
@@ -96,8 +113,8 @@ neykov_limits <- function(x, z, y, targets) {
   estimate <- start[targets] + colSums(z * residuals) / slope
   spread <- sqrt(colSums(z^2)) / slope
   list(
-    neykov = wald(estimate, spread * sqrt(sum(residuals^2) / max(length(y) - sum(start != 0), 1))),
-    neykov_cv_noise = wald(estimate, spread * sqrt(min(errors)))
+    neykov = wald(estimate, spread * sqrt(sum(residuals^2) / max(length(y) - sum(start != 0), 1)), levels),
+    neykov_cv_noise = wald(estimate, spread * sqrt(min(errors)), levels)
   )
 }
 
@@ -106,29 +123,33 @@ neykov_limits <- function(x, z, y, targets) {
 # Each takes the columns and the targets, does the work that needs no response, and returns a function
 # from a response to the limits of its variants.
 comparators <- list(
-  hdel = function(x, targets, ...) {
-    function(y) list(hdel = confint(hdel::hdel_confint(hdel::hdel_linear(x, y, intercept = FALSE), targets)))
+  hdel = function(x, targets, nodewise = NULL, levels = 0.95) {
+    at <- function(level, y) confint(hdel::hdel_confint(hdel::hdel_linear(x, y, intercept = FALSE), targets, level))
+    function(y) list(hdel = do.call(cbind, lapply(levels, at, y)))
   },
-  debiased = function(x, targets, ...) {
+  debiased = function(x, targets, nodewise = NULL, levels = 0.95) {
     columns <- debiasing_columns(x)
-    levels <- sqrt(c(debiased = qnorm(1 - 0.1 / ncol(x)), debiased_universal = 2 * log(ncol(x))) / nrow(x))
-    function(y) lapply(levels, debiased_limits, columns = columns, y = y, targets = targets)
+    penalties <- sqrt(c(debiased = qnorm(1 - 0.1 / ncol(x)), debiased_universal = 2 * log(ncol(x))) / nrow(x))
+    function(y) lapply(penalties, function(penalty) debiased_limits(columns, y, targets, penalty, levels))
   },
-  # The rows are those of CLIME, before it is made symmetric.
-  neykov = function(x, targets, ...) {
-    rows <- hdel::hdel_projection(crossprod(x) / nrow(x), targets, tau = 0.5 * sqrt(log(ncol(x)) / nrow(x)))$rows
-    function(y) neykov_limits(x, x %*% t(rows), y, targets)
+  neykov = function(x, targets, nodewise = NULL, levels = 0.95) {
+    rows <- clime_rows(crossprod(x) / nrow(x), targets, 0.5 * sqrt(log(ncol(x)) / nrow(x)))
+    function(y) neykov_limits(x, x %*% t(rows), y, targets, levels)
   },
-  hdi = function(x, targets, nodewise) {
+  hdi = function(x, targets, nodewise, levels = 0.95) {
     z <- nodewise(x)
     project <- function(start, y) {
       fit <- suppressMessages(hdi::lasso.proj(x, y, betainit = start, Z = z, suppress.grouptesting = TRUE))
-      wald(fit$bhat, fit$se)[targets, ]
+      wald(fit$bhat, fit$se, levels)[targets, ]
     }
     function(y) lapply(c(hdi = "cv lasso", hdi_scaled = "scaled lasso"), project, y)
   },
   # Least squares on the true support, which a real method must find.
-  oracle = function(x, targets, ...) function(y) list(oracle = confint(lm(y ~ x[, targets] - 1)))
+  oracle = function(x, targets, nodewise = NULL, levels = 0.95) {
+    function(y) {
+      list(oracle = do.call(cbind, lapply(levels, confint, object = lm(y ~ x[, targets] - 1), parm = targets)))
+    }
+  }
 )
 
 installed_comparators <- function() {
@@ -137,17 +158,21 @@ installed_comparators <- function() {
 }
 
 # The methods on the ten nonzero coefficients of Example 1, for several responses on one draw of the columns.
-assess_comparators <- function(methods, n, p, responses, nodewise = function(x) NULL) {
+assess_comparators <- function(methods, n, p, responses, nodewise = function(x) NULL, levels = 0.95) {
   model <- hdel::hdel_simulate("linear", n, p)
   y <- drop(model$x %*% model$truth) + matrix(rnorm(n * responses), n)
   seed <- sample.int(1e9, 1)
   assess <- function(method) {
-    limits <- comparators[[method]](model$x, 1:10, nodewise)
+    limits <- comparators[[method]](model$x, 1:10, nodewise, levels)
     set.seed(seed)
     found <- unlist(lapply(seq_len(responses), function(k) limits(y[, k])), recursive = FALSE)
     stacked <- unname(do.call(rbind, found))
     truth <- rep(unname(model$truth[1:10]), length(found))
-    cbind(method = rep(names(found), each = 10), score_intervals(stacked[, 1], stacked[, 2], truth))
+    at <- function(k) {
+      scores <- score_intervals(stacked[, 2 * k - 1], stacked[, 2 * k], truth, levels[k])
+      cbind(method = rep(names(found), each = 10), scores, level = levels[k], coefficient = 1:10)
+    }
+    do.call(rbind, lapply(seq_along(levels), at))
   }
   do.call(rbind, lapply(methods, assess))
 }
@@ -157,3 +182,33 @@ assess_comparator <- function(method, n, p) {
   seconds <- system.time(rows <- assess_comparators(method, n, p, 1))[["elapsed"]]
   cbind(rows[rows$method == method, ], seconds)
 }
+
+# The coverage and the mean length of each coefficient, as the paper's two tables have them.
+summarize_comparators <- function(rows) {
+  rows <- rows[rows$method %in% c("neykov", "hdi", "debiased"), ]
+  summarize_by(rows, c("n", "p", "method", "level", "coefficient"), function(part) {
+    data.frame(samples = nrow(part), coverage = mean(part$covered), length = mean(part$length))
+  })
+}
+
+# The paper's four methods on Example 1, as published and as measured, beside the default. With `samples`, the installed
+# ones are run afresh, on 25 responses for each draw of the columns. `own` is the study of the paper's own method.
+comparison_study <- function(samples, own) {
+  table <- study_table("comparators-coefficients")
+  if (samples > 0) {
+    methods <- intersect(installed_comparators(), table$method)
+    fresh <- summarize_by(unique(table[c("n", "p")]), c("n", "p"), function(size) {
+      draw <- function() assess_comparators(methods, size$n, size$p, min(samples, 25), levels = paper_levels)
+      replicate_samples(seq_len(ceiling(samples / 25)), draw)
+    })
+    table <- rbind(table[table$source == "published", ], cbind(summarize_comparators(fresh), source = "measured"))
+  }
+  own <- own[own$coefficient > 0 & own$method %in% c("published", "paper", "calibrated"), ]
+  own$source <- ifelse(own$method == "published", "published", "measured")
+  own$method <- ifelse(own$method == "calibrated", "default", "paper")
+  table <- rbind(own[names(table)], table)
+  table$method <- factor(table$method, names(compared_methods), compared_methods)
+  table[order(table$n, table$method, table$level, table$source != "published", table$coefficient), ]
+}
+
+compared_methods <- c(paper = "EL", neykov = "EE", hdi = "Desparsity", debiased = "Debias", default = "default")

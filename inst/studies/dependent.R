@@ -30,6 +30,17 @@ two_way_design <- function(p, sizes = c(30, 30), within = c(1, 1) / 3, confoundi
   with_truth(hdel::hdel_linear(data$x, data$y, cluster = ways, absorb = if (absorbed) ways), data$truth)
 }
 
+# Units over some periods. Half the variance of each column and of the errors is a shock that the units share and that
+# lasts, and the rest is each unit's own series.
+shocks_design <- function(p, periods = 60, units = 30, rho = 0.5, confounding = 0) {
+  period <- rep(seq_len(periods), units)
+  own <- function(p) matrix(series_matrix(periods, units * p, rho), ncol = p)
+  draw <- function(p) sqrt(0.5) * (series_matrix(periods, p, rho)[period, , drop = FALSE] + own(p))
+  data <- dependent_data(draw, p, confounding)
+  unit <- rep(seq_len(units), each = periods)
+  with_truth(hdel::hdel_linear(data$x, data$y, absorb = unit, hac = TRUE, time = period), data$truth)
+}
+
 # An IV model of a series or of 30 x 30 clusters, with three strong instruments among `count`. `invalid` is the
 # direct effect of the last. With `own`, it is written as the user's equations.
 dependent_iv_design <- function(kind, count, invalid = 0, own = FALSE, strength = 0.6) {

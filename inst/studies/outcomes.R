@@ -38,6 +38,21 @@ outcome_design <- function(kind, c, n = 200, p = 300, b = 0.5, errors = "normal"
   with_truth(model, truth)
 }
 
+# Subjects enter late, and their treatment is drawn afresh at up to three visits. Five columns confound it, as above.
+start_stop_design <- function(c, n = 200, p = 300, b = 0.5) {
+  id <- rep(seq_len(n), each = 3)
+  x <- ar_matrix(n, p, 0)[id, ]
+  x[, 1] <- sqrt(0.5) * (x[, 1] + rnorm(3 * n)) + c * rowSums(x[, 2:6])
+  truth <- padded(c(0.5, rep(b, 5)), p)
+  span <- matrix(runif(3 * n, 0.2, 1), 3)
+  start <- c(apply(span, 2, cumsum) - span) + runif(n)[id]
+  wait <- pmax(rexp(3 * n, exp(drop(x %*% truth))), 1e-6)
+  event <- wait < c(span)
+  at_risk <- stats::ave(as.numeric(event), id, FUN = cumsum) - event == 0
+  y <- cbind(start, start + pmin(wait, c(span)), event)
+  with_truth(hdel::hdel_cox(x[at_risk, ], y[at_risk, ], cluster = id[at_risk]), truth)
+}
+
 # The length of the usual interval for the first column, from the peer that is told the true support.
 oracle_length <- function(model) {
   model$x <- model$x[, model$truth != 0]

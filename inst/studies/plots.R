@@ -40,3 +40,30 @@ plot_power <- function(table) {
   table <- table[table$n == 50 & table$p %in% c(1, 100), ]
   draw_methods(table, "a", "rate", methods, 0.05, ylim = c(0, 1), xlab = "a", ylab = "Rejection rate at the 5% level")
 }
+
+# Each method's coverage at 95% for the ten coefficients, as published and as measured.
+plot_comparison <- function(table) {
+  table <- table[table$level == 0.95, ]
+  previous <- par(mfrow = c(1, 2), mar = c(4, 7, 3, 1))
+  on.exit(par(previous))
+  for (part in split(table, table$p)) {
+    measured <- part$source == "measured"
+    at <- nlevels(part$method) + 1 - as.integer(part$method) + ifelse(measured, -0.15, 0.15)
+    title <- sprintf("n = %d, p = %d", part$n[1], part$p[1])
+    shades <- c("grey30", "#B2182B")
+    limits <- range(table$coverage, 1)
+    plot(
+      part$coverage,
+      at,
+      col = shades[1 + measured],
+      xlim = limits,
+      yaxt = "n",
+      xlab = "Coverage",
+      ylab = "",
+      main = title
+    )
+    axis(2, rev(seq_len(nlevels(part$method))), levels(part$method), las = 1, tick = FALSE)
+    abline(v = 0.95, lty = 2)
+    legend("bottomleft", c("published", "measured"), pch = 1, col = shades, bty = "n", cex = 0.8)
+  }
+}

@@ -9,7 +9,7 @@ log_uniform <- function(least, most) {
   exp(runif(1, log(least), log(most)))
 }
 
-# The recipe of one design with room for exact rows, as a row of a data frame.
+# The recipe of one design with room for exact projections, as a row of a data frame.
 random_recipe <- function() {
   kind <- one_of("linear", "linear", "linear", "absorbed", "logistic", "poisson", "iv", "repeated")
   family <- switch(

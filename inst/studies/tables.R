@@ -29,6 +29,15 @@ paper_intervals_table <- function(example, table = study_table("paper-intervals"
   })
 }
 
+# One `field` of the comparison, with a column for each coefficient.
+comparison_table <- function(table, field) {
+  table <- table[!is.na(table[[field]]) & (field == "coverage" | table$level == 0.95), ]
+  summarize_by(table, c("method", if (field == "coverage") "level", "source"), function(part) {
+    values <- if (field == "coverage") sprintf("%.1f", 100 * part$coverage) else sprintf("%.3f", part$length)
+    stats::setNames(data.frame(t(values)), part$coefficient)
+  })
+}
+
 paper_test_table <- function(table = study_table("paper-test")) {
   columns <- c(
     `published, Method 1` = "published_method1",

@@ -11,9 +11,9 @@ export LC_ALL := C.UTF-8
 endif
 # One profile and one set of features, so that the crates are compiled only once.
 CARGO := --locked --release --workspace --manifest-path src/rust/Cargo.toml
-STUDIES := dense confounded weak dependent outcomes random screen ablation coverage joint overid selection paper-test paper-intervals comparators
+STUDIES := real columns sets effects dense confounded weak dependent longitudinal outcomes random screen ablation coverage joint overid selection paper-test paper-intervals comparators
 
-.PHONY: demo test test-package lint lint-rust lint-r test-rust test-r check test-install dist credits bench studies docs install setup clean
+.PHONY: demo test test-package lint lint-rust lint-r test-rust test-r check test-install test-current site dist credits bench studies docs install setup clean
 .NOTPARALLEL:
 
 demo:
@@ -28,9 +28,9 @@ test: setup install
 test-package: check test-install
 
 setup:
-	@sh scripts/setup.sh --develop AER bit64 broom clubSandwich data.table estimatr Formula future geepack generics \
-		glmnet gmm haven knitr lintr lmtest lpSolve MASS Matrix mice pls qtl quantreg remotes rmarkdown roxygen2 \
-		sandwich survival testthat tibble
+	@sh scripts/setup.sh --develop AER bit64 broom car clubSandwich data.table emmeans estimatr Formula future geepack generics \
+		glmnet gmm haven knitr lintr lmtest lpSolve MASS Matrix mice multcomp plm pls qtl quantreg remotes rmarkdown roxygen2 \
+		sandwich survival susieR testthat tibble waldo
 
 install:
 	@mkdir -p "$(BUILD)/library"
@@ -70,8 +70,16 @@ check: dist
 test-install: dist
 	sh scripts/test-install.sh "$(BUILD)"
 
+test-current: dist
+	sh scripts/test-current.sh "$(BUILD)"
+
+# The site uses the R of test-current, and the package that its check installed.
+site: test-current
+	R_LIBS="$(BUILD)/current/hdel.Rcheck" micromamba run --prefix "$(BUILD)/current/r" \
+		Rscript -e 'pkgdown::build_site(install = FALSE, new_process = FALSE)'
+
 bench: install
-	@sh scripts/setup.sh --openblas AER estimatr glmnet lpSolve quantreg sandwich survival
+	@sh scripts/setup.sh --openblas AER estimatr glmnet lpSolve quantreg sandwich survival susieR
 	Rscript bench/bench.R $(CASES)
 
 studies: $(addprefix study-,$(STUDIES))
@@ -79,10 +87,11 @@ studies: $(addprefix study-,$(STUDIES))
 study-%: setup install
 	Rscript studies/$*.R
 
-# Help pages, and the tables of docs/evidence.md.
-docs: setup
+# Help pages, the tables of docs/evidence.md, and the README's example.
+docs: setup install
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
 	Rscript studies/report.R
+	Rscript scripts/readme.R
 
 clean:
 	rm -rf "$(BUILD)" src/*.o src/*.so src/*.a

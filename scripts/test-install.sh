@@ -4,7 +4,7 @@ set -eu
 work="$(mktemp -d)/a path with spaces"
 trap 'rm -rf "$(dirname "$work")"' EXIT
 mkdir -p "$work/tarball" "$work/git"
-awk '/^```r$/ { block++; inside = 1; next } /^```/ { inside = 0 } inside && block == 2' README.md >"$work/example.R"
+awk '/^```r$/ { block++; inside = 1; next } /^```/ { inside = 0 } inside && block == 1' README.md >"$work/example.R"
 grep -q hdel_confint "$work/example.R"
 
 echo "A missing or old cargo stops the install, and says what to get"
@@ -27,7 +27,7 @@ cp "$1"/hdel_*.tar.gz "$work"
   export CARGO_NET_OFFLINE=true R_LIBS="$work/tarball"
   Rscript -e 'install.packages(commandArgs(TRUE), repos = NULL, type = "source", quiet = TRUE)' "$work"/hdel_*.tar.gz
   test -d "$work/tarball/hdel"
-  Rscript "$work/example.R"
+  (cd "$work" && Rscript example.R)
 )
 
 echo "remotes::install_git() of a local clone"
@@ -36,4 +36,4 @@ export R_LIBS="$work/git"
 Rscript -e 'remotes::install_git(commandArgs(TRUE), dependencies = FALSE, upgrade = "never", quiet = TRUE)' \
   "file://$(dirname "$work")/clone"
 grep -q "Eigen (MPL-2.0)" "$work/git/hdel/AUTHORS"
-Rscript "$work/example.R"
+(cd "$work" && Rscript example.R)

@@ -26,7 +26,20 @@ jobs:
       - uses: r-lib/actions/setup-r@v2
       - run: make install
 
+  # The tarball holds the crates, which R CMD check wants vendored.
+  tarball:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: dtolnay/rust-toolchain@stable
+      - run: make dist
+      - uses: actions/upload-artifact@v4
+        with:
+          name: tarball
+          path: _build/hdel_*.tar.gz
+
   platforms:
+    needs: tarball
     strategy:
       fail-fast: false
       matrix:
@@ -45,4 +58,10 @@ jobs:
         with:
           extra-packages: any::rcmdcheck
           needs: check
-      - uses: r-lib/actions/check-r-package@v2
+      - uses: actions/download-artifact@v4
+        with:
+          name: tarball
+          path: tarball
+      - name: Check the tarball
+        shell: Rscript {0}
+        run: rcmdcheck::rcmdcheck(Sys.glob("tarball/hdel_*.tar.gz"), args = c("--as-cran", "--no-manual"), error_on = "warning")

@@ -56,6 +56,25 @@ impl Lanczos {
         share * squares
     }
 
+    /// The same by the binomial series, for an H whose eigenvalues are known to be below a small `bound`.
+    pub fn short_root(&mut self, vector: &mut [f64], bound: f64, mut add_product: impl FnMut(&[f64], &mut [f64])) {
+        let (length, floor) = (vector.len(), TOLERANCE.powi(2) * dot(vector, vector));
+        self.vectors.clear();
+        self.vectors.extend_from_slice(vector);
+        self.vectors.resize(2 * length, 0.0);
+        let ((mut term, mut next), mut factor) = (self.vectors.split_at_mut(length), 1.0);
+        for k in 1..60 {
+            next.fill(0.0);
+            add_product(term, next);
+            std::mem::swap(&mut term, &mut next);
+            factor *= 1.0 - 0.5 / f64::from(k);
+            axpy(factor, term, vector);
+            if (factor * bound).powi(2) * dot(term, term) <= floor {
+                break;
+            }
+        }
+    }
+
     /// The first column of the root by the binomial series, where Gershgorin's bound makes that quick.
     fn series(&self) -> Option<Vec<f64>> {
         let size = self.diagonal.len();

@@ -45,6 +45,23 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + a_tail.iter().zip(b_tail).map(|(x, y)| x * y).sum::<f64>()
 }
 
+/// The sum.
+pub fn sum(values: &[f64]) -> f64 {
+    let (chunks, mut sums) = (values.chunks_exact(8), [0.0; 8]);
+    let tail: f64 = chunks.remainder().iter().sum();
+    chunks.for_each(|chunk| (0..8).for_each(|lane| sums[lane] += chunk[lane]));
+    sums.iter().sum::<f64>() + tail
+}
+
+/// Σ w a b.
+pub fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
+    let (done, mut sums) = (weights.len() / 8 * 8, [0.0; 8]);
+    for (w, (a, b)) in weights.chunks_exact(8).zip(a.chunks_exact(8).zip(b.chunks_exact(8))) {
+        (0..8).for_each(|lane| sums[lane] += w[lane] * a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f64>() + (done..weights.len()).map(|i| weights[i] * a[i] * b[i]).sum::<f64>()
+}
+
 /// `y += a * x`.
 #[inline]
 pub fn axpy(a: f64, x: &[f64], y: &mut [f64]) {

@@ -9,9 +9,11 @@ mod sparse;
 
 pub use accumulator::Accumulator;
 pub use cholesky::{Cholesky, Reduced};
-pub use kernels::{Subset, add_columns, add_slices, axpy, column_dots, dot, sum_of_logs};
+pub use kernels::{Subset, add_columns, add_slices, axpy, column_dots, dot, sum, sum_of_logs, weighted_dot};
 pub use orthonormal::Orthonormal;
 pub use sparse::Sparse;
+
+use std::mem::MaybeUninit;
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef};
@@ -28,7 +30,7 @@ pub fn effective_number(sizes: &[f64]) -> f64 {
 
 /// The arithmetic mean.
 pub fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
+    sum(values) / values.len() as f64
 }
 
 /// The root mean square.
@@ -44,7 +46,7 @@ pub fn deviation(values: &[f64]) -> f64 {
 
 /// The largest absolute value; zero if there is none.
 pub fn max_abs(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, v| largest.max(v.abs()))
+    values.iter().fold(0.0, |largest, v| if v.abs() > largest { v.abs() } else { largest })
 }
 
 /// The middle value, or the upper of the two.
@@ -103,17 +105,45 @@ pub fn from_columns(rows: usize, columns: usize, mut fill: impl FnMut(usize, &mu
     matrix
 }
 
+/// [`from_columns`] for a large matrix, whose columns the threads share. Also gives what `fill` returns for each.
+pub fn shared_columns<T: Send>(
+    [rows, columns]: [usize; 2],
+    run: &Run,
+    fill: impl Fn(usize, &mut [f64]) -> Result<T> + Sync,
+) -> Result<(Mat<f64>, Vec<T>)> {
+    let mut matrix = Mat::<f64>::with_capacity(rows, columns);
+    let stride = (matrix.col_stride() as usize).max(1);
+    let length = if rows == 0 { 0 } else { stride * columns };
+    // SAFETY: the matrix has room for that many entries. Each thread is the first to write to its own, which is
+    // most of the cost.
+    let room: &mut [MaybeUninit<f64>] = unsafe { std::slice::from_raw_parts_mut(matrix.as_ptr_mut().cast(), length) };
+    let found = run.share(rows * columns, room.chunks_mut(stride).enumerate(), |(j, column)| {
+        column[..rows].fill(MaybeUninit::new(0.0));
+        // SAFETY: those entries have just been written.
+        fill(j, unsafe { std::slice::from_raw_parts_mut(column.as_mut_ptr().cast(), rows) })
+    })?;
+    // SAFETY: so have those of every column.
+    unsafe { matrix.set_dims(rows, columns) };
+    Ok((matrix, found))
+}
+
+/// A tall matrix is shared among threads in pieces of this many rows.
+pub const PIECE: usize = 1 << 15;
+
 /// Aᵀ B, in blocks of rows short enough to interrupt between.
 pub fn cross_product(left: MatRef<f64>, right: MatRef<f64>, run: &Run) -> Result<Mat<f64>> {
-    let block = (1_000_000_000 / (left.ncols() * right.ncols()).max(1)).max(64);
-    let mut product = Mat::zeros(left.ncols(), right.ncols());
-    for first in (0..left.nrows()).step_by(block) {
-        run.check()?;
-        let rows = block.min(left.nrows() - first);
-        let (a, b) = (left.subrows(first, rows), right.subrows(first, rows));
-        faer::linalg::matmul::matmul(&mut product, faer::Accum::Add, a.transpose(), b, 1.0, faer::Par::Seq);
-    }
-    Ok(product)
+    let (rows, entries) = (left.nrows(), left.ncols() * right.ncols());
+    let (block, piece) = ((1_000_000_000 / entries.max(1)).max(64), PIECE.max(16 * entries));
+    let pieces = run.share(rows * left.ncols(), (0..rows.max(1)).step_by(piece), |start| {
+        let (mut product, end) = (Mat::zeros(left.ncols(), right.ncols()), rows.min(start + piece));
+        for first in (start..end).step_by(block) {
+            run.check()?;
+            let [a, b] = [left, right].map(|matrix| matrix.subrows(first, block.min(end - first)));
+            faer::linalg::matmul::matmul(&mut product, faer::Accum::Add, a.transpose(), b, 1.0, faer::Par::Seq);
+        }
+        Ok(product)
+    })?;
+    Ok(pieces.into_iter().reduce(|sum, piece| sum + piece).unwrap_or_else(Mat::new))
 }
 
 /// The inverse of a square matrix, unless it is singular to working precision in any units.

@@ -5,9 +5,11 @@
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_inverse::invert_upper_triangular;
-use faer::{Accum, Mat, Par};
+use faer::{Accum, Mat, MatMut, Par};
 
-use super::{Reduced, Sparse, add_columns, cross_product, dot, from_columns, times, transpose_times};
+use super::{
+    PIECE, Reduced, Sparse, add_columns, cross_product, dot, from_columns, shared_columns, times, transpose_times,
+};
 use crate::{Result, Run};
 
 /// Columns are taken this many at a time, so the cost grows with the rank and not with their number squared.
@@ -32,7 +34,7 @@ impl Orthonormal {
     pub fn new(
         length: usize,
         count: usize,
-        fill: impl FnMut(usize, &mut [f64]) -> Result<()>,
+        fill: impl Fn(usize, &mut [f64]) -> Result<()> + Sync,
         run: &Run,
     ) -> Result<Self> {
         Self::with_tolerance(length, count, fill, DEPENDENT, run)
@@ -42,14 +44,13 @@ impl Orthonormal {
     pub fn with_tolerance(
         length: usize,
         count: usize,
-        mut fill: impl FnMut(usize, &mut [f64]) -> Result<()>,
+        fill: impl Fn(usize, &mut [f64]) -> Result<()> + Sync,
         tolerance: f64,
         run: &Run,
     ) -> Result<Self> {
         let mut basis = Self { vectors: Mat::zeros(length, 0), coordinates: Mat::zeros(0, count), kept: Vec::new() };
         for first in (0..count).step_by(BLOCK) {
-            let mut block = Mat::zeros(length, BLOCK.min(count - first));
-            (0..block.ncols()).try_for_each(|j| fill(first + j, block.col_as_slice_mut(j)))?;
+            let block = shared_columns([length, BLOCK.min(count - first)], run, |j, out| fill(first + j, out))?.0;
             basis.extend(first, block, tolerance, run)?;
         }
         Ok(basis)
@@ -122,13 +123,16 @@ impl Orthonormal {
         basis.kept.iter().enumerate().for_each(|(a, &j)| map.row_mut(j).copy_from(inverse.row(a)));
         // A few rows at a time, so that the product can overwrite the block.
         let length = block.nrows();
-        let mut image = Mat::zeros(length.min(512), rank);
-        for start in (0..length).step_by(512) {
-            run.check()?;
-            let rows = 512.min(length - start);
-            matmul(image.subrows_mut(0, rows), Accum::Replace, block.subrows(start, rows), &map, 1.0, Par::Seq);
-            block.submatrix_mut(start, 0, rows, rank).copy_from(image.subrows(0, rows));
-        }
+        run.share(length * rank, row_chunks(block.as_mut(), PIECE), |piece| {
+            let mut image = Mat::zeros(length.min(512), rank);
+            for rows in row_chunks(piece, 512) {
+                run.check()?;
+                let mut image = image.subrows_mut(0, rows.nrows());
+                matmul(&mut image, Accum::Replace, &rows, &map, 1.0, Par::Seq);
+                rows.subcols_mut(0, rank).copy_from(image);
+            }
+            Ok(())
+        })?;
         block.truncate(length, rank);
         basis.vectors = block;
         Ok((basis, least))
@@ -169,6 +173,18 @@ impl Orthonormal {
         };
         (0..count).filter(|j| self.kept.binary_search(j).is_err()).map(dependence).collect()
     }
+}
+
+/// A matrix in blocks of so many rows.
+fn row_chunks(matrix: MatMut<'_, f64>, size: usize) -> impl Iterator<Item = MatMut<'_, f64>> {
+    let mut left = Some(matrix);
+    std::iter::from_fn(move || {
+        let matrix = left.take().filter(|matrix| matrix.nrows() > 0)?;
+        let count = size.min(matrix.nrows());
+        let (first, rest) = matrix.split_at_row_mut(count);
+        left = Some(rest);
+        Some(first)
+    })
 }
 
 #[cfg(test)]

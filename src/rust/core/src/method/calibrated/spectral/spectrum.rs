@@ -39,7 +39,7 @@ impl Spectrum {
     /// For `count` columns that lie in a space of the dimension `freedom`. Without `scales`, each gets the norm 1.
     /// Approximate eigenvectors are made without the columns that are `withheld`, so only those can be targets.
     pub fn new(
-        column: &dyn Fn(usize) -> Vec<f64>,
+        column: &(dyn Fn(usize) -> Vec<f64> + Sync),
         [rows, count, freedom]: [usize; 3],
         free: &[usize],
         scales: Option<&[f64]>,

@@ -201,7 +201,10 @@ impl Fields {
         settings: &Settings,
         using: impl FnOnce(Input) -> Result<T>,
     ) -> Result<T> {
-        let (units, visits) = (self.maybe_indices("unit"), self.maybe_indices("visit"));
+        let code = |&label: &i32| label as u32 - 1;
+        let units: Option<Vec<u32>> =
+            self.get("unit").map(|unit| required(unit.as_integer_slice(), "unit").iter().map(code).collect());
+        let visits = self.maybe_indices("visit");
         let (keep, factors) =
             (self.maybe_indices("keep").unwrap_or_default(), self.index_lists("factors", |i| i as usize));
         let (absorb, ways) = (self.index_lists("absorb", |i| i as u32), self.ways());

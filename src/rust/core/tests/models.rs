@@ -54,7 +54,7 @@ fn jacobian_products_match_finite_differences() {
     let (x, z, run) = (normals(40 * 3, 1), normals(40 * 5, 2), Run::unwatched(1));
     let y: Vec<f64> = normals(40, 3).iter().map(|&v| f64::from(u8::from(v > 0.0))).collect();
     let weights: Vec<f64> = (0..40).map(|i| 1.0 + f64::from(i % 3)).collect();
-    let (units, visits): (Vec<usize>, Vec<usize>) = (0..40).map(|i| (i % 11, (i / 11 + i % 11) % 5)).unzip();
+    let (units, visits): (Vec<u32>, Vec<usize>) = (0..40).map(|i| (i % 11, (i / 11 + i % 11) % 5)).unzip();
     let binary = [Link::Logit, Link::Probit, Link::Cloglog, Link::Cauchit]
         .map(|link| Family { link, variance: Variance::Binomial });
     let positive = [Variance::Constant, Variance::Poisson, Variance::NegativeBinomial(2.0), Variance::Gamma]

@@ -150,7 +150,7 @@ pub struct Point<'m> {
     pub model: &'m Regression,
     pub state: Arc<State>,
     /// Effects that move with θ are taken out of every instrument and direction.
-    pub sweep: Option<Arc<Sweep<'m>>>,
+    pub sweep: Option<Arc<Sweep>>,
     /// Tied rows add to each unit's equations what makes them its influence. That leaves their sum as it is,
     /// so the Jacobian is exact only under equal weights.
     pub risk_sets: Option<Box<dyn RiskSets + 'm>>,
@@ -227,7 +227,7 @@ impl<'m> Moments<'m> for Point<'m> {
 struct Products<'m> {
     model: &'m Regression,
     state: Arc<State>,
-    sweep: Option<Arc<Sweep<'m>>>,
+    sweep: Option<Arc<Sweep>>,
     weights: Vec<f64>,
 }
 

@@ -144,9 +144,14 @@ mod tests {
     #[test]
     fn copies_within_clusters_do_not_add_to_the_concentration() {
         let (instrument, errors) = ([1.0, 1.0, -1.0, -1.0], [0.5, 0.5, 1.5, 1.5]);
-        assert_eq!(concentration(&Sampling::new(4, None, None), &instrument, &errors, 10.0), 100.0 / 5.0);
+        assert_eq!(concentration(&Sampling::new(4, None), &instrument, &errors, 10.0), 100.0 / 5.0);
         assert_eq!(
-            concentration(&Sampling::new(4, Some(&[0, 0, 1, 1]), None), &instrument, &errors, 10.0),
+            concentration(
+                &Sampling::new(4, Some(crate::model::sampling::Groups::new(&[0, 0, 1, 1]))),
+                &instrument,
+                &errors,
+                10.0
+            ),
             100.0 / 10.0
         );
     }

@@ -107,6 +107,6 @@ mod tests {
     fn the_marginal_ratio_of_a_sample_on_one_side_is_its_t_test_on_the_normal_scale() {
         // Zero is outside its hull, so t² decides. t(9) at 4.781 has the two-sided p-value 0.001, where χ²(1) is 10.83.
         let values: Vec<f64> = (0..10).map(|i| 4.781 / 3.0 + f64::from(i % 2 * 2 - 1)).collect();
-        assert!((marginal(&Sampling::new(10, None, None), &values, 1.0) / 10.83 - 1.0).abs() < 0.01);
+        assert!((marginal(&Sampling::new(10, None), &values, 1.0) / 10.83 - 1.0).abs() < 0.01);
     }
 }

@@ -166,7 +166,7 @@ mod tests {
 
     #[test]
     fn the_root_whitens_its_correlation_and_carries_instruments_over() {
-        let (visits, sampling) = ([0, 1, 3, 4], Sampling::new(4, Some(&[0; 4]), None));
+        let (visits, sampling) = ([0, 1, 3, 4], Sampling::new(4, Some(crate::model::sampling::Groups::new(&[0; 4]))));
         let exchangeable = Mat::from_fn(4, 4, |a, b| if a == b { 1.0 } else { 0.4 });
         let ar1 = Mat::from_fn(4, 4, |a, b| 0.6_f64.powi(usize::abs_diff(visits[a], visits[b]) as i32));
         for (form, matrix) in [(Form::Exchangeable(0.4), exchangeable), (Form::Ar1(0.6), ar1)] {

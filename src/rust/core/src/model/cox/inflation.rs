@@ -29,7 +29,7 @@ pub fn deflation(
     // Strata hold a constant, so an index counts only by its distance from where the information lies.
     let strata = data.sampling.effects().filter(|_| tuning.rules.risk_sets);
     let (centring, whitening) =
-        (strata.map(|strata| Sweep::new(strata, weights.clone())), Whitening::near(data, linear, None));
+        (strata.map(|strata| Sweep::new(strata.clone(), weights.clone())), Whitening::near(data, linear, None));
     let variances = index_variances(&whitening, &Regressors::on(&whitening, &support, run)?, centring.as_ref());
     let spent = 1.0 + extra / support.len() as f64;
     // The leverage of a row that decides a coefficient alone says nothing of the others.

@@ -28,7 +28,7 @@ impl<'a> Custom<'a> {
             scaling: Scaling::identity(start.len()),
             start,
             steps,
-            sampling: Sampling::new(shape.rows, None, None),
+            sampling: Sampling::new(shape.rows, None),
         })
     }
 

@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use crate::model::sampling::{Sampling, Sweep};
-use crate::numeric::linalg::{max_abs, mean, rms};
+use crate::model::Sampling;
+use crate::numeric::linalg::{max_abs, mean, rms, shared_columns};
 use crate::{Result, Run};
 
 /// A design with what was done to each column.
@@ -16,41 +16,57 @@ pub struct Design {
     pub spread: Vec<f64>,
 }
 
-impl Design {
-    /// Copies a matrix stored by columns.
-    pub fn new(entries: &[f64], sampling: &Sampling, intercept: bool, standardize: bool, run: &Run) -> Result<Self> {
-        let (rows, first) = (sampling.rows(), usize::from(intercept));
-        let columns = first + entries.len() / rows;
-        let mut matrix = Mat::with_capacity(rows, columns);
-        let (mut centre, mut spread) = (vec![0.0; columns], vec![1.0; columns]);
-        matrix.resize_with(rows, first, |_, _| 1.0);
-        for (j, source) in (first..).zip(entries.chunks_exact(rows)) {
-            if j % 256 == 0 {
-                run.check()?;
-            }
-            matrix.resize_with(rows, j + 1, |i, _| source[sampling.source(i)]);
-            if standardize {
-                (centre[j], spread[j]) =
-                    standardized(matrix.col_as_slice_mut(j), intercept || sampling.effects().is_some());
-            }
-        }
-        Ok(Self { matrix, centre, spread })
+/// What is done to every column.
+pub struct Recipe<'s> {
+    /// It orders the rows, and has the fixed effects that are taken out.
+    pub sampling: &'s Sampling,
+    /// Whether a constant comes first.
+    pub intercept: bool,
+    /// Whether each gets the mean square 1.
+    pub standardize: bool,
+    /// Whether only the columns that the effects hold change, to zero.
+    pub keep_level: bool,
+}
+
+impl Recipe<'_> {
+    /// Whether columns are centred.
+    pub fn centres(&self) -> bool {
+        self.intercept || self.sampling.effects().is_some()
     }
 
-    /// Replaces each column by its residual on the fixed effects. With `keep_level` only the columns
-    /// that the effects hold change, to zero.
-    pub fn absorb(&mut self, sweep: &Sweep, keep_level: bool, standardize: bool, run: &Run) -> Result<()> {
-        for j in 0..self.matrix.ncols() {
-            let column = self.matrix.col_as_slice_mut(j);
-            let level = keep_level.then(|| column.to_vec());
-            sweep.residualize(column, run)?;
-            let (_, spread) = if standardize { standardized(column, false) } else { (0.0, 1.0) };
-            self.spread[j] *= spread;
-            if let Some(level) = level.filter(|_| max_abs(column) > 0.0) {
-                column.iter_mut().zip(level).for_each(|(x, level)| *x = level / spread);
-            }
+    /// Changes a column whose rows are in internal order, and returns its centre and spread.
+    fn apply(&self, column: &mut [f64], run: &Run) -> Result<(f64, f64)> {
+        let scaled =
+            |column: &mut [f64], centred| if self.standardize { standardized(column, centred) } else { (0.0, 1.0) };
+        let (centre, spread) = scaled(column, self.centres());
+        let Some(sweep) = self.sampling.sweep() else { return Ok((centre, spread)) };
+        let level = self.keep_level.then(|| column.to_vec());
+        sweep.residualize(column, run)?;
+        let left = scaled(column, false).1;
+        if let Some(level) = level.filter(|_| column.iter().any(|&x| x != 0.0)) {
+            column.iter_mut().zip(level).for_each(|(x, level)| *x = level / left);
         }
-        Ok(())
+        Ok((centre, spread * left))
+    }
+}
+
+impl Design {
+    /// Copies a matrix stored by columns.
+    pub fn new(entries: &[f64], recipe: &Recipe, run: &Run) -> Result<Self> {
+        let (rows, first) = (recipe.sampling.rows(), usize::from(recipe.intercept));
+        let (matrix, scales) = shared_columns([rows, first + entries.len() / rows], run, |j, column| {
+            let source = j.checked_sub(first).map(|j| &entries[j * rows..][..rows]);
+            match (source, recipe.sampling.order()) {
+                (None, _) => column.fill(1.0),
+                (Some(source), None) => column.copy_from_slice(source),
+                (Some(source), Some(order)) => {
+                    column.iter_mut().zip(order).for_each(|(x, &row)| *x = source[row as usize])
+                }
+            }
+            if source.is_some() { recipe.apply(column, run) } else { Ok((0.0, 1.0)) }
+        })?;
+        let (centre, spread) = scales.into_iter().unzip();
+        Ok(Self { matrix, centre, spread })
     }
 }
 
@@ -58,7 +74,9 @@ impl Design {
 /// A column that is constant up to rounding becomes exactly zero.
 pub fn standardized(column: &mut [f64], centred: bool) -> (f64, f64) {
     let centre = if centred { mean(column) } else { 0.0 };
-    column.iter_mut().for_each(|v| *v -= centre);
+    if centred {
+        column.iter_mut().for_each(|v| *v -= centre);
+    }
     let mut spread = rms(column);
     if !(1e-140..1e140).contains(&spread) {
         // The squares overflowed or underflowed.

@@ -15,8 +15,8 @@ pub struct Input<'a> {
     pub weights: Option<&'a [f64]>,
     /// A known part of the index.
     pub offset: Option<&'a [f64]>,
-    /// The subject or cluster of each row.
-    pub units: Option<&'a [usize]>,
+    /// The subject or cluster of each row, counted from 0 without gaps.
+    pub units: Option<&'a [u32]>,
     /// The visit of each row, counted from 0.
     pub visits: Option<&'a [usize]>,
     /// For each absorbed factor, the level of each row, counted from 0. There is then no intercept.

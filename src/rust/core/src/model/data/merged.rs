@@ -2,6 +2,7 @@
 //! leaves the cluster's equations as they are, and keeps copies from counting as more rows.
 
 use super::Input;
+use crate::model::sampling::{Groups, mixed};
 
 /// The data with such rows merged, and their weights added.
 pub struct Merged {
@@ -10,38 +11,42 @@ pub struct Merged {
     z: Option<Vec<f64>>,
     weights: Vec<f64>,
     offset: Option<Vec<f64>>,
-    units: Vec<usize>,
+    units: Vec<u32>,
     absorb: Vec<Vec<u32>>,
 }
 
 impl Merged {
     /// `None` if there is nothing to merge. A subject's visits are never merged, and nor are rows with absorbed slopes.
-    pub fn new(input: &Input) -> Option<Self> {
+    pub fn new(input: &Input, clusters: &Groups) -> Option<Self> {
         let (rows, units) = (input.y.len(), input.units.filter(|_| input.visits.is_none() && input.slopes.is_empty())?);
-        let mut keys: Vec<(usize, u64, usize)> = (0..rows).map(|row| (units[row], 0, row)).collect();
-        let same = |a: &(usize, u64, usize), b: &(usize, u64, usize)| (a.0, a.1) == (b.0, b.1);
+        let mut keys = vec![0_u64; rows];
         let columns =
             [Some(input.x), input.z, input.offset].into_iter().flatten().flat_map(|entries| entries.chunks_exact(rows));
-        for (j, column) in columns.enumerate() {
-            keys.iter_mut().for_each(|key| key.1 = mixed(key.1, (column[key.2] + 0.0).to_bits()));
+        let mut count = 0_u64;
+        for column in columns {
+            count += 1;
+            let salt = mixed(count);
+            keys.iter_mut().zip(column).for_each(|(key, x)| *key = key.wrapping_add(mixed(salt ^ (x + 0.0).to_bits())));
             // One continuous column usually tells all rows apart, and the rest need not be read.
-            if (j + 1).is_power_of_two() {
-                keys.sort_unstable();
-                keys.windows(2).find(|pair| same(&pair[0], &pair[1]))?;
+            if count.is_power_of_two() && !has_twins(&keys, clusters) {
+                return None;
             }
         }
-        input.absorb.iter().for_each(|codes| keys.iter_mut().for_each(|key| key.1 = mixed(key.1, codes[key.2].into())));
-        keys.sort_unstable();
-        let mut groups: Vec<&[(usize, u64, usize)]> = keys.chunk_by(same).collect();
-        if groups.len() == rows {
+        for (codes, salt) in input.absorb.iter().zip((count + 1..).map(mixed)) {
+            keys.iter_mut().zip(codes).for_each(|(key, &code)| *key = key.wrapping_add(mixed(salt ^ u64::from(code))));
+        }
+        if !has_twins(&keys, clusters) {
             return None;
         }
+        let mut keys: Vec<(u32, u64, usize)> = (0..rows).map(|row| (units[row], keys[row], row)).collect();
+        keys.sort_unstable();
+        let mut groups: Vec<&[(u32, u64, usize)]> = keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
         groups.sort_by_key(|group| group[0].2);
 
         let weight = |row: usize| input.weights.map_or(1.0, |weights| weights[row]);
         let weights: Vec<f64> = groups.iter().map(|group| group.iter().map(|key| weight(key.2)).sum()).collect();
         // As a mean of differences, so that equal responses stay exactly as they are.
-        let mean = |(group, total): (&&[(usize, u64, usize)], &f64)| {
+        let mean = |(group, total): (&&[(u32, u64, usize)], &f64)| {
             let first = input.y[group[0].2];
             first + group.iter().map(|key| weight(key.2) * (input.y[key.2] - first)).sum::<f64>() / total
         };
@@ -76,9 +81,18 @@ impl Merged {
     }
 }
 
-/// A 64-bit hash of a hash and one more word.
-fn mixed(hash: u64, word: u64) -> u64 {
-    let mut hasher = std::hash::DefaultHasher::new();
-    std::hash::Hash::hash(&[hash, word], &mut hasher);
-    std::hash::Hasher::finish(&hasher)
+/// Whether two rows of one cluster have the same key. Each cluster's rows go in a hash table of their own.
+fn has_twins(keys: &[u64], clusters: &Groups) -> bool {
+    let mut table: Vec<Option<u64>> = Vec::new();
+    (0..clusters.count()).any(|cluster| {
+        table.clear();
+        table.resize((4 * clusters.range(cluster).len()).next_power_of_two(), None);
+        clusters.rows(cluster).map(|row| keys[row]).any(|key| {
+            let mut slot = key as usize & (table.len() - 1);
+            while table[slot].is_some_and(|other| other != key) {
+                slot = (slot + 1) & (table.len() - 1);
+            }
+            table[slot].replace(key).is_some()
+        })
+    })
 }

@@ -14,15 +14,15 @@ use std::sync::Arc;
 
 use std::collections::BTreeSet;
 
-use super::sampling::{Effects, Sampling, Sweep};
+use super::sampling::{Effects, Groups, Sampling, Sweep};
 use crate::error::refuse;
 use crate::model::Family;
 use crate::numeric::Columns;
 use crate::numeric::lasso::DesignGram;
-use crate::numeric::linalg::{Sparse, deviation, effective_number, max_abs, mean, rms};
+use crate::numeric::linalg::{Sparse, deviation, effective_number, mean, rms};
 use crate::tuning::{UNITS_PER_EQUATION, is_handful};
 use crate::{Flags, Result, Run, Status};
-use design::{Design, standardized};
+use design::{Design, Recipe, standardized};
 use merged::Merged;
 
 /// The data in internal order and units.
@@ -48,41 +48,52 @@ pub struct Data {
 impl Data {
     /// Makes the one working copy of the input.
     pub fn new(input: &Input, kind: Response, run: &Run) -> Result<Self> {
-        let (rarity, merged) = (kind.rarity(input.y), input.merge.then(|| Merged::new(input)).flatten());
+        let (rarity, groups) = (kind.rarity(input.y), input.units.map(Groups::new));
+        let twins = groups.clone().filter(|_| input.merge);
+        let size = input.y.len() * usize::from(twins.is_some() && !input.absorb.is_empty());
+        let (mut sampled, merged) = run.both(
+            size,
+            || Ok(sampling_of(input, groups)),
+            || Ok(twins.and_then(|groups| Merged::new(input, &groups))),
+        )?;
         let input = &merged.as_ref().map_or(*input, |merged| merged.replace(input));
-        let rows = input.y.len();
-        let sampling =
-            Sampling::new(rows, input.units, input.visits).absorbing(input.absorb, input.slopes).linking(input.links);
-        let copy = |entries: &[f64]| Design::new(entries, &sampling, input.intercept, input.standardize, run);
-        let (mut x, mut z) = (copy(input.x)?, input.z.map(copy).transpose()?);
-
-        let mut response = sampling.arrange(input.y);
-        let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
-        let mut weights = input.weights.map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));
-        let average = mean(&weights);
-        weights.iter_mut().for_each(|w| *w /= average);
-        let (mut centre, mut spread) = (0.0, 1.0);
-        if kind.is_location() {
-            response.iter_mut().zip(&mut offset).for_each(|(y, o)| *y -= std::mem::take(o));
-            if input.standardize {
-                (centre, spread) = standardized(&mut response, input.intercept || sampling.effects().is_some());
-            }
+        if merged.is_some() {
+            sampled = sampling_of(input, input.units.map(Groups::new));
         }
-        if let Some(effects) = sampling.effects() {
-            // Removing the effects once serves a linear model, and strata. For counts the weights move with θ.
-            let (sweep, linear) = (Sweep::new(effects, weights.clone()), kind.is_location());
-            for design in std::iter::once(&mut x).chain(&mut z) {
-                design.absorb(&sweep, kind == Response::Count, input.standardize, run)?;
-            }
-            if linear {
-                sweep.residualize(&mut response, run)?;
-                if max_abs(&response) == 0.0 {
-                    return refuse(
-                        "The factors in `absorb` fit `y` exactly, so there is no variation left to explain.\n\
-                         Absorb fewer or coarser factors.",
-                    );
+        let (rows, (sampling, weights)) = (input.y.len(), sampled);
+
+        // Removing the effects once serves a linear model, and strata. For counts the weights move with θ.
+        let recipe = Recipe {
+            sampling: &sampling,
+            intercept: input.intercept,
+            standardize: input.standardize,
+            keep_level: kind == Response::Count,
+        };
+        let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
+        let prepare = |mut response: Vec<f64>, offset: &mut [f64]| {
+            let (mut centre, mut spread) = (0.0, 1.0);
+            if kind.is_location() {
+                if input.offset.is_some() {
+                    response.iter_mut().zip(offset).for_each(|(y, o)| *y -= std::mem::take(o));
                 }
+                if input.standardize {
+                    (centre, spread) = standardized(&mut response, recipe.centres());
+                }
+                sampling.sweep().map(|sweep| sweep.residualize(&mut response, run)).transpose()?;
             }
+            Ok((response, centre, spread))
+        };
+        let (x, (response, centre, spread)) = run.both(
+            rows * usize::from(sampling.sweep().is_some()),
+            || Design::new(input.x, &recipe, run),
+            || prepare(sampling.arrange(input.y), &mut offset),
+        )?;
+        let z = input.z.map(|z| Design::new(z, &recipe, run)).transpose()?;
+        if kind.is_location() && sampling.sweep().is_some() && response.iter().all(|&y| y == 0.0) {
+            return refuse(
+                "The factors in `absorb` fit `y` exactly, so there is no variation left to explain.\n\
+                 Absorb fewer or coarser factors.",
+            );
         }
         let scaling = Scaling {
             intercept: input.intercept,
@@ -162,14 +173,14 @@ impl Data {
     }
 
     /// The effects, if they must be fitted again at each θ.
-    pub(crate) fn moving_effects(&self) -> Option<&Effects> {
+    pub(crate) fn moving_effects(&self) -> Option<&Arc<Effects>> {
         self.sampling.effects().filter(|_| self.kind == Response::Count)
     }
 
     /// The projection on moving effects at an index.
-    pub(crate) fn sweep_at(&self, index: &[f64]) -> Option<Sweep<'_>> {
+    pub(crate) fn sweep_at(&self, index: &[f64]) -> Option<Sweep> {
         let weights = || index.iter().zip(&self.weights).map(|(&eta, w)| w * Family::POISSON.weight(eta)).collect();
-        self.moving_effects().map(|effects| Sweep::new(effects, weights()))
+        self.moving_effects().map(|effects| Sweep::new(effects.clone(), weights()))
     }
 
     pub(crate) fn instruments(&self) -> &dyn Columns {
@@ -209,4 +220,18 @@ impl Data {
         let squares: Vec<f64> = rows.map(|(event, (a, w))| (a * w * event).powi(2)).collect();
         Status::RareClass.when(is_handful(effective_number(&squares), squares.len()))
     }
+}
+
+/// How the rows of an input were sampled, given its units, and their weights in internal order with the mean 1.
+fn sampling_of(input: &Input, units: Option<Groups>) -> (Sampling, Vec<f64>) {
+    let rows = input.y.len();
+    let sampling = Sampling::new(
+        rows,
+        units.map(|units| if let Some(visits) = input.visits { units.sorted_by(visits) } else { units }),
+    );
+    let mut weights = input.weights.map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));
+    if let Some(average) = input.weights.map(mean) {
+        weights.iter_mut().for_each(|w| *w /= average);
+    }
+    (sampling.absorbing(input.absorb, input.slopes, &weights).linking(input.links), weights)
 }

@@ -1,6 +1,8 @@
 //! The change of rows under which a model's errors would be uncorrelated and of equal variance, were its working
 //! model right. The inference does not assume that it is.
 
+use std::sync::Arc;
+
 use crate::model::Data;
 use crate::model::correlation::Correlation;
 use crate::model::likelihood::{Linear, RiskSets};
@@ -18,7 +20,7 @@ pub struct Whitening<'m> {
     /// The working correlation within units.
     pub correlation: Option<Correlation<'m>>,
     /// The projection on any fixed effects, under those weights.
-    pub sweep: Option<Sweep<'m>>,
+    pub sweep: Option<Arc<Sweep>>,
     /// What whitens in place of the weights and the effects, where rows are tied.
     pub risk_sets: Option<Box<dyn RiskSets + 'm>>,
 }
@@ -26,15 +28,16 @@ pub struct Whitening<'m> {
 impl<'m> Whitening<'m> {
     /// That of a linear model, by the rows' own weights.
     pub fn new(data: &'m Data) -> Self {
-        let linear = Linear { weights: data.weights.clone(), scores: Vec::new(), dispersion: None, risk_sets: None };
-        Self::near(data, linear, None)
+        let (roots, sweep) = (data.weights.iter().map(|w| w.sqrt()).collect(), data.sampling.sweep().cloned());
+        Self { data, roots, correlation: None, sweep, risk_sets: None }
     }
 
     /// That of a model near one index.
     pub fn near(data: &'m Data, linear: Linear<'m>, correlation: Option<Correlation<'m>>) -> Self {
         let Linear { weights, risk_sets, .. } = linear;
         let roots = weights.iter().map(|w| w.sqrt()).collect();
-        let sweep = data.sampling.effects().filter(|_| risk_sets.is_none()).map(|effects| Sweep::new(effects, weights));
+        let effects = data.sampling.effects().filter(|_| risk_sets.is_none());
+        let sweep = effects.map(|effects| Arc::new(Sweep::new(effects.clone(), weights)));
         Self { data, roots, correlation, sweep, risk_sets }
     }
 

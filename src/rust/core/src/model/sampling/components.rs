@@ -28,7 +28,9 @@ impl Part {
         (0..count).map(move |first| {
             let mut signs = vec![0.0; self.count()];
             (first..signs.len()).step_by(count).for_each(|j| signs[j] = (1.0 + (j as f64).powi(2)).sin().signum());
-            product(&self.spread(&signs), values)
+            let mut bundle = self.spread(&signs);
+            bundle.iter_mut().zip(values).for_each(|(sign, value)| *sign *= value);
+            bundle
         })
     }
 }
@@ -39,6 +41,15 @@ impl Covariance<'_> {
         let weighted = product(values, self.roots);
         let sums = self.parts.iter().map(|part| part.sums(&weighted));
         [dot(values, values)].into_iter().chain(sums.map(|sums| dot(&sums, &sums))).collect()
+    }
+
+    /// vᵀ Σ v, for a weight on each component.
+    pub fn form(self, weights: &[f64], values: &[f64]) -> f64 {
+        let shared = self.parts.iter().zip(&weights[1..]).filter(|part| *part.1 != 0.0).map(|(part, weight)| {
+            let sums = part.sums(&product(values, self.roots));
+            weight * dot(&sums, &sums)
+        });
+        weights[0] * dot(values, values) + shared.sum::<f64>()
     }
 
     /// Σ v, for a weight on each component.

@@ -81,11 +81,8 @@ impl Dependence {
                 Some(Self { parts: vec![Part::Blocks(blocks)], cells: None })
             }
             Links::Ways(ways) => {
-                let mut seen = std::collections::HashMap::new();
-                let mut cell = |pair: (&u32, &u32)| {
-                    let next = seen.len() as u32;
-                    *seen.entry((*pair.0, *pair.1)).or_insert(next)
-                };
+                let mut number = super::numbering();
+                let mut cell = |(&a, &b): (&u32, &u32)| number(u64::from(a) << 32 | u64::from(b));
                 let cells = ways.get(1).map(|second| clusters(ways[0].iter().zip(second).map(&mut cell).collect()));
                 Some(Self { parts: ways.iter().cloned().map(clusters).collect(), cells })
             }

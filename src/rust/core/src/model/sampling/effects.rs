@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Groups;
 use crate::numeric::linalg::{axpy, max_abs, reciprocal};
 
 /// One absorbed factor.
@@ -17,7 +18,7 @@ pub struct Factor {
 impl Factor {
     /// A factor whose levels are counted from 0.
     pub fn new(codes: Vec<u32>) -> Self {
-        Self { levels: codes.iter().max().map_or(0, |&last| last as usize + 1), codes, slopes: None }
+        Self { levels: codes.iter().copied().max().map_or(0, |last| last as usize + 1), codes, slopes: None }
     }
 
     /// The slopes of its levels on a variable, which is standardized within each. The levels' own effects must be
@@ -44,7 +45,7 @@ impl Factor {
 
     /// A row's entry in the column of its level.
     #[inline]
-    fn entry(&self, row: usize) -> f64 {
+    pub fn entry(&self, row: usize) -> f64 {
         self.slopes.as_ref().map_or(1.0, |slopes| slopes[row])
     }
 
@@ -55,8 +56,21 @@ impl Factor {
 
     /// Adds each row's value, times its entry, to its level's total.
     pub fn add_totals(&self, values: impl Iterator<Item = f64>, totals: &mut [f64]) {
-        let rows = self.codes.iter().zip(values).enumerate();
-        rows.for_each(|(row, (&level, value))| totals[level as usize] += self.entry(row) * value);
+        let rows = self.codes.iter().zip(values);
+        match &self.slopes {
+            None => rows.for_each(|(&level, value)| totals[level as usize] += value),
+            Some(slopes) => rows.zip(slopes).for_each(|((&level, value), x)| totals[level as usize] += x * value),
+        }
+    }
+
+    /// Gives `take` each row's item of some `rows`, with its level's effect times its entry.
+    #[inline]
+    pub fn each_effect<R>(&self, effects: &[f64], rows: impl Iterator<Item = R>, mut take: impl FnMut(R, f64)) {
+        let rows = self.codes.iter().zip(rows);
+        match &self.slopes {
+            None => rows.for_each(|(&level, row)| take(row, effects[level as usize])),
+            Some(slopes) => rows.zip(slopes).for_each(|((&level, row), x)| take(row, x * effects[level as usize])),
+        }
     }
 
     /// The total of each level.
@@ -100,10 +114,8 @@ pub struct Effects {
     pub first: Factor,
     /// The others, each with the position of its first level among all their levels.
     pub rest: Vec<(Factor, usize)>,
-    /// The rows of each level of `first`, level after level, if there are other factors.
-    members: Vec<u32>,
-    /// Where each level ends in `members`.
-    ends: Vec<u32>,
+    /// The rows of each level of `first`, if there are other factors.
+    members: Groups,
 }
 
 impl Effects {
@@ -119,21 +131,7 @@ impl Effects {
                 (factor, start)
             })
             .collect();
-        let (mut members, mut ends) = (Vec::new(), Vec::new());
-        if !rest.is_empty() {
-            // A counting sort: each end begins at its level's start, and moves on as rows are placed.
-            let mut start = 0;
-            for count in first.totals(std::iter::repeat(1.0)) {
-                ends.push(start);
-                start += count as u32;
-            }
-            members = vec![0; first.codes.len()];
-            for (row, &level) in first.codes.iter().enumerate() {
-                members[ends[level as usize] as usize] = row as u32;
-                ends[level as usize] += 1;
-            }
-        }
-        Some(Self { first, rest, members, ends })
+        Some(Self { members: Groups::new(if rest.is_empty() { &[] } else { &first.codes }), first, rest })
     }
 
     /// Every factor.
@@ -153,9 +151,9 @@ impl Effects {
     }
 
     /// The rows of one level of the first factor, where there are other factors.
+    #[inline]
     pub fn members(&self, level: usize) -> impl Iterator<Item = usize> + '_ {
-        let start = if level == 0 { 0 } else { self.ends[level - 1] };
-        self.members[start as usize..self.ends[level] as usize].iter().map(|&row| row as usize)
+        self.members.rows(level)
     }
 
     /// Adds to a log-linear index the effects at which each level's fitted total is its observed

@@ -5,6 +5,8 @@ mod components;
 mod dependence;
 mod design_effect;
 mod effects;
+mod groups;
+mod hat;
 pub mod series;
 mod sweep;
 
@@ -12,60 +14,53 @@ pub use components::Covariance;
 pub use dependence::{Dependence, Links, Part, Pooling};
 pub use design_effect::{DesignEffects, Way};
 pub use effects::Effects;
-pub use sweep::{Scratch, Sweep};
+pub use groups::{Groups, mixed, numbering};
+pub use hat::Scratch;
+pub use sweep::Sweep;
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use crate::numeric::linalg::dot;
+use crate::numeric::linalg::{PIECE, dot};
 use effects::Factor;
 
 /// Rows grouped into independent units: subjects, clusters, or the rows themselves.
 pub struct Sampling {
     rows: usize,
+    /// Labelled units. Each one's rows stand next to one another in the internal order.
     groups: Option<Groups>,
-    effects: Option<Effects>,
+    /// The projection on any fixed effects, under the rows' own weights.
+    sweep: Option<Arc<Sweep>>,
     dependence: Option<Dependence>,
     /// Labelled units as groups of rows, once those are needed.
     labels: OnceLock<Option<Part>>,
     /// The dimension of the effects, and of those among them that lie within units.
     absorbed: usize,
     nested: usize,
-}
-
-/// Units of several rows, which stand next to one another in the internal order.
-struct Groups {
-    /// The row of the data that stands at each internal row.
-    order: Vec<usize>,
-    /// Where each unit begins, and then the end.
-    starts: Vec<usize>,
+    /// Whether every level of the first factor lies within one unit.
+    first_nested: bool,
 }
 
 impl Sampling {
-    /// Groups rows by their label, ordered by visit within it. Without labels each row is a unit.
-    pub fn new(rows: usize, labels: Option<&[usize]>, visits: Option<&[usize]>) -> Self {
-        let groups = labels.map(|labels| {
-            let mut order: Vec<usize> = (0..rows).collect();
-            order.sort_by_key(|&row| (labels[row], visits.map(|visits| visits[row])));
-            let starts = (0..=rows).filter(|&i| i == 0 || i == rows || labels[order[i]] != labels[order[i - 1]]);
-            Groups { starts: starts.collect(), order }
-        });
-        Self { rows, groups, effects: None, dependence: None, labels: OnceLock::new(), absorbed: 0, nested: 0 }
+    /// Without `groups` each row is a unit.
+    pub fn new(rows: usize, groups: Option<Groups>) -> Self {
+        let labels = OnceLock::new();
+        Self { rows, groups, sweep: None, dependence: None, labels, absorbed: 0, nested: 0, first_nested: false }
     }
 
     /// Adds fixed effects, given as each row's level of each factor, counted from 0. Each of the `slopes` names one of
-    /// those factors, and a variable on which its levels have their own.
-    pub fn absorbing(mut self, factors: &[Vec<u32>], slopes: &[(usize, &[f64])]) -> Self {
+    /// those factors, and a variable on which its levels have their own. The `weights` are in internal order.
+    pub fn absorbing(mut self, factors: &[Vec<u32>], slopes: &[(usize, &[f64])], weights: &[f64]) -> Self {
         let factor = |codes: &Vec<u32>| Factor::new(self.arrange(codes));
         let sloped = slopes.iter().map(|&(k, values)| factor(&factors[k]).with_slopes(self.arrange(values)));
-        self.effects = Effects::new(factors.iter().map(factor).chain(sloped).collect());
-        if let Some(effects) = &self.effects {
-            self.absorbed = Sweep::new(effects, vec![1.0; self.rows]).rank;
-            let nested = effects.factors().filter(|factor| factor.is_nested(self.ranges())).enumerate();
-            let levels = nested.filter(|(a, factor)| *a == 0 || factor.is_sloped()).map(|entry| entry.1.levels);
-            self.nested = levels.sum::<usize>().min(self.absorbed);
-        }
-        self
+        let Some(effects) = Effects::new(factors.iter().map(factor).chain(sloped).collect()) else { return self };
+        let nested: Vec<bool> = effects.factors().map(|factor| factor.is_nested(self.ranges())).collect();
+        let within = effects.factors().zip(&nested).filter(|entry| *entry.1).map(|entry| entry.0).enumerate();
+        let levels: usize =
+            within.filter(|(a, factor)| *a == 0 || factor.is_sloped()).map(|entry| entry.1.levels).sum();
+        let sweep = Sweep::new(Arc::new(effects), weights.to_vec());
+        (self.absorbed, self.nested, self.first_nested) = (sweep.rank, levels.min(sweep.rank), nested[0]);
+        Self { sweep: Some(Arc::new(sweep)), ..self }
     }
 
     /// Adds links between rows that are each a unit.
@@ -92,8 +87,18 @@ impl Sampling {
     }
 
     /// The fixed effects, if there are any.
-    pub fn effects(&self) -> Option<&Effects> {
-        self.effects.as_ref()
+    pub fn effects(&self) -> Option<&Arc<Effects>> {
+        self.sweep().map(|sweep| &sweep.effects)
+    }
+
+    /// The projection on them under the rows' own weights.
+    pub fn sweep(&self) -> Option<&Arc<Sweep>> {
+        self.sweep.as_ref()
+    }
+
+    /// Whether the absorbed factor with most levels ties rows of different units together.
+    pub fn first_factor_crosses(&self) -> bool {
+        self.sweep.is_some() && !self.first_nested
     }
 
     /// [`Self::retained`] where each coefficient costs as many rows as the design effect of some scores.
@@ -132,7 +137,7 @@ impl Sampling {
 
     /// n, the number of units.
     pub fn units(&self) -> usize {
-        self.groups.as_ref().map_or(self.rows, |groups| groups.starts.len() - 1)
+        self.groups.as_ref().map_or(self.rows, Groups::count)
     }
 
     /// Whether some unit has more than one row.
@@ -146,8 +151,9 @@ impl Sampling {
     }
 
     /// The internal rows of one unit.
+    #[inline]
     pub fn range(&self, unit: usize) -> Range<usize> {
-        self.groups.as_ref().map_or(unit..unit + 1, |groups| groups.starts[unit]..groups.starts[unit + 1])
+        self.groups.as_ref().map_or(unit..unit + 1, |groups| groups.range(unit))
     }
 
     /// The internal rows of each unit.
@@ -155,28 +161,38 @@ impl Sampling {
         (0..self.units()).map(|unit| self.range(unit))
     }
 
-    /// The row of the data that stands at an internal row.
-    #[inline]
+    /// Runs of units that have enough rows to be one thread's piece of work.
+    pub fn pieces(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        let size = (PIECE * self.units()).div_ceil(self.rows);
+        (0..self.units()).step_by(size).map(move |first| first..self.units().min(first + size))
+    }
+
+    /// The row of the data that stands at each internal row, unless that is its own.
+    pub fn order(&self) -> Option<&[u32]> {
+        self.groups.as_ref().and_then(Groups::order)
+    }
+
+    /// The row of the data that stands at one internal row.
     pub fn source(&self, row: usize) -> usize {
-        self.groups.as_ref().map_or(row, |groups| groups.order[row])
+        self.order().map_or(row, |order| order[row] as usize)
     }
 
     /// A column of the data, in internal order.
     pub fn arrange<T: Copy>(&self, values: &[T]) -> Vec<T> {
-        (0..self.rows).map(|row| values[self.source(row)]).collect()
+        self.order().map_or_else(|| values.to_vec(), |order| order.iter().map(|&row| values[row as usize]).collect())
     }
 
     /// The inverse of [`Self::arrange`].
     pub fn restore(&self, values: &[f64]) -> Vec<f64> {
-        let mut restored = vec![0.0; self.rows];
-        values.iter().enumerate().for_each(|(row, &value)| restored[self.source(row)] = value);
+        let mut restored = values.to_vec();
+        self.order().into_iter().flatten().zip(values).for_each(|(&row, &value)| restored[row as usize] = value);
         restored
     }
 
     /// Adds Σ a b over the rows of each unit to `out`.
     pub fn add_products(&self, a: &[f64], b: &[f64], out: &mut [f64]) {
         if self.is_grouped() {
-            self.ranges().zip(out).for_each(|(rows, out)| *out += rows.map(|i| a[i] * b[i]).sum::<f64>());
+            self.ranges().zip(out).for_each(|(rows, out)| *out += dot(&a[rows.clone()], &b[rows]));
         } else {
             out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out += a * b);
         }

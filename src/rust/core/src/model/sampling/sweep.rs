@@ -3,13 +3,13 @@
 //! With M the removal of the first factor's level means and D the dummies of the rest, the rest
 //! have the normal matrix S = Dᵀ W M D, and each row the regressor t_i = (M D)_i.
 
-use std::ops::Range;
+use std::sync::Arc;
 
 use faer::Mat;
 
 use super::Effects;
 use crate::error::refuse;
-use crate::numeric::linalg::{Accumulator, Reduced, axpy, dot, reciprocal, times};
+use crate::numeric::linalg::{Reduced, axpy, dot, reciprocal, times, weighted_dot};
 use crate::{Result, Run};
 
 /// S is inverted up to this size. Beyond it, its diagonal preconditions the solver and stands in
@@ -17,147 +17,184 @@ use crate::{Result, Run};
 const DIRECT: usize = 300;
 
 /// The projection under one set of weights.
-pub struct Sweep<'e> {
-    effects: &'e Effects,
-    weights: Vec<f64>,
+pub struct Sweep {
+    pub(super) effects: Arc<Effects>,
+    pub(super) weights: Vec<f64>,
     /// 1 / the weight of each level of the first factor.
-    reciprocals: Vec<f64>,
-    /// The weighted mean of D over each level of the first factor, level after level, and where each begins. A block of
-    /// the hat matrix needs these, and must not read the rows of other units for them.
-    means: Vec<(u32, f64)>,
+    pub(super) reciprocals: Vec<f64>,
+    /// The weighted mean of D over each level of the first factor, as positions and shares, level after level, and
+    /// where each begins. A block of the hat matrix needs these, and must not read the rows of other units for them.
+    positions: Vec<u32>,
+    shares: Vec<f64>,
     starts: Vec<usize>,
-    inverse: Inverse,
+    pub(super) normal: Normal,
     /// The dimension of the effects.
     pub rank: usize,
 }
 
-/// A generalized inverse of S, or of its diagonal.
-enum Inverse {
-    Dense(Mat<f64>),
-    Diagonal(Vec<f64>),
+/// What is kept of S.
+pub(super) enum Normal {
+    /// All of it, with its factor and a generalized inverse.
+    Dense { matrix: Mat<f64>, factor: Reduced, inverse: Mat<f64> },
+    /// Dᵀ W D's diagonal, and the reciprocals of its own.
+    Diagonal { totals: Vec<f64>, inverse: Vec<f64> },
 }
 
-impl Inverse {
-    fn times(&self, vector: &[f64]) -> Vec<f64> {
+impl Normal {
+    /// S⁻ b, where the diagonal may stand in.
+    pub fn solve(&self, vector: &[f64]) -> Vec<f64> {
         match self {
-            Self::Dense(matrix) => times(matrix, vector),
-            Self::Diagonal(diagonal) => vector.iter().zip(diagonal).map(|(v, d)| v * d).collect(),
+            Self::Dense { inverse, .. } => times(inverse, vector),
+            Self::Diagonal { inverse, .. } => vector.iter().zip(inverse).map(|(v, d)| v * d).collect(),
         }
     }
 
-    fn entry(&self, a: usize, b: usize) -> f64 {
+    /// One entry of that inverse.
+    #[inline]
+    pub fn entry(&self, a: usize, b: usize) -> f64 {
         match self {
-            Self::Dense(matrix) => matrix[(a, b)],
-            Self::Diagonal(diagonal) if a == b => diagonal[a],
-            Self::Diagonal(_) => 0.0,
-        }
-    }
-
-    /// Adds the product with a sparse vector to `out`, at that vector's own positions.
-    fn add_product(&self, vector: &Accumulator, out: &mut Accumulator) {
-        for (a, value) in vector.iter() {
-            let product = match self {
-                Self::Dense(matrix) => vector.iter().map(|(b, v)| matrix[(b, a)] * v).sum(),
-                Self::Diagonal(diagonal) => diagonal[a] * value,
-            };
-            out.add(a, product);
+            Self::Dense { inverse, .. } => inverse[(a, b)],
+            Self::Diagonal { inverse, .. } if a == b => inverse[a],
+            Self::Diagonal { .. } => 0.0,
         }
     }
 }
 
-/// Room for [`Sweep::add_block_product`], which is called for unit after unit.
-pub struct Scratch {
-    first: Accumulator,
-    rest: Accumulator,
-    solved: Accumulator,
-}
-
-impl<'e> Sweep<'e> {
+impl Sweep {
     /// Prepares the projection.
-    pub fn new(effects: &'e Effects, weights: Vec<f64>) -> Self {
+    pub fn new(effects: Arc<Effects>, weights: Vec<f64>) -> Self {
         let reciprocals: Vec<f64> = effects.first.totals(weights.iter().copied()).into_iter().map(reciprocal).collect();
         let rank = reciprocals.iter().filter(|&&r| r > 0.0).count();
-        let (means, starts) = (Vec::new(), vec![0]);
-        let mut sweep =
-            Self { effects, weights, reciprocals, means, starts, inverse: Inverse::Diagonal(Vec::new()), rank };
-        if !effects.rest.is_empty() {
-            sweep.invert();
+        let normal = Normal::Diagonal { totals: Vec::new(), inverse: Vec::new() };
+        let (positions, shares, starts) = (Vec::new(), Vec::new(), vec![0]);
+        let mut sweep = Self { effects, weights, reciprocals, positions, shares, starts, normal, rank };
+        if !sweep.effects.rest.is_empty() {
+            sweep.find_means();
+            let (normal, rank) = if sweep.effects.rest_levels() <= DIRECT { sweep.dense() } else { sweep.diagonal() };
+            (sweep.normal, sweep.rank) = (normal, sweep.rank + rank);
         }
         sweep
     }
 
-    /// The weighted mean of D over one level of the first factor.
-    fn mean(&self, level: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        self.means[self.starts[level]..self.starts[level + 1]].iter().map(|&(a, share)| (a as usize, share))
+    fn find_means(&mut self) {
+        let (effects, most) = (&self.effects, self.weights.len() * self.effects.rest.len());
+        let mut places = vec![0; effects.rest_levels()];
+        (self.positions, self.shares) = (Vec::with_capacity(most), Vec::with_capacity(most));
+        for (level, reciprocal) in self.reciprocals.iter().enumerate() {
+            let start = self.shares.len();
+            for (factor, offset) in &effects.rest {
+                for row in effects.members(level) {
+                    let (a, share) =
+                        (offset + factor.codes[row] as usize, factor.entry(row) * reciprocal * self.weights[row]);
+                    // A place is kept as one more than its index, so that none is left from an earlier level.
+                    if places[a] > start {
+                        self.shares[places[a] - 1] += share;
+                    } else {
+                        self.positions.push(a as u32);
+                        self.shares.push(share);
+                        places[a] = self.shares.len();
+                    }
+                }
+            }
+            self.starts.push(self.shares.len());
+        }
     }
 
-    fn invert(&mut self) {
-        let (effects, size) = (self.effects, self.effects.rest_levels());
-        let direct = size <= DIRECT;
-        // S, or its diagonal as one row.
-        let mut normal: Mat<f64> = Mat::zeros(if direct { size } else { 1 }, size);
-        let place = |b: usize| if direct { (b, b) } else { (0, b) };
-        for (row, weight) in self.weights.iter().enumerate() {
-            for (b, y) in effects.rest_of(row) {
-                if direct {
-                    effects.rest_of(row).for_each(|(a, x)| normal[(a, b)] += weight * x * y);
-                } else {
-                    normal[place(b)] += weight * y * y;
+    /// The weighted mean of D over one level of the first factor.
+    #[inline]
+    pub(super) fn mean(&self, level: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
+        let entries = self.starts[level]..self.starts[level + 1];
+        self.positions[entries.clone()].iter().map(|&a| a as usize).zip(self.shares[entries].iter().copied())
+    }
+
+    /// The part of S from some `levels` of the first factor, which have these `rows`, and that of Dᵀ W D's diagonal.
+    pub(super) fn normal_of(
+        &self,
+        rows: std::ops::Range<usize>,
+        levels: impl Iterator<Item = usize>,
+    ) -> (Mat<f64>, Vec<f64>) {
+        let (rest, size) = (&self.effects.rest, self.effects.rest_levels());
+        let mut normal = vec![0.0; size * size];
+        for ((first, a), (second, b)) in rest.iter().flat_map(|a| rest.iter().map(move |b| (a, b))) {
+            for row in rows.clone() {
+                let place = (a + first.codes[row] as usize) * size + b + second.codes[row] as usize;
+                normal[place] += self.weights[row] * first.entry(row) * second.entry(row);
+            }
+        }
+        let totals = normal.iter().step_by(size + 1).copied().collect();
+        // Means that are mostly filled wait to be multiplied together.
+        let (mut waiting, mut normal) =
+            (Vec::new(), faer::MatRef::from_column_major_slice(&normal, size, size).to_owned());
+        let subtract = |waiting: &mut Vec<f64>, normal: &mut Mat<f64>| {
+            let means = faer::MatRef::from_column_major_slice(waiting, size, waiting.len() / size);
+            *normal -= means * means.transpose();
+            waiting.clear();
+        };
+        for level in levels {
+            let (mean, weight) = (self.mean(level), reciprocal(self.reciprocals[level]));
+            if 4 * mean.len() > size {
+                let (start, root) = (waiting.len(), weight.sqrt());
+                waiting.resize(start + size, 0.0);
+                mean.for_each(|(a, share)| waiting[start + a] = root * share);
+            } else {
+                for (b, share) in mean.clone() {
+                    let column = normal.col_as_slice_mut(b);
+                    mean.clone().for_each(|(a, other)| column[a] -= weight * share * other);
                 }
             }
-        }
-        let totals: Vec<f64> = (0..size).map(|b| normal[place(b)]).collect();
-        let mut mean = Accumulator::new(size);
-        for level in 0..effects.first.levels {
-            mean.clear();
-            for row in effects.members(level) {
-                effects.rest_of(row).for_each(|(a, x)| mean.add(a, x * self.reciprocals[level] * self.weights[row]));
-            }
-            self.means.extend(mean.iter().map(|(a, share)| (a as u32, share)));
-            self.starts.push(self.means.len());
-            let weight = reciprocal(self.reciprocals[level]);
-            for (b, share) in mean.iter() {
-                if direct {
-                    mean.iter().for_each(|(a, other)| normal[(a, b)] -= weight * share * other);
-                } else {
-                    normal[place(b)] -= weight * share * share;
-                }
+            if waiting.len() >= 256 * size {
+                subtract(&mut waiting, &mut normal);
             }
         }
-        // Only rounding is left of a level that the first factor already holds.
-        (0..size)
-            .filter(|&b| normal[place(b)] < 1e-9 * totals[b])
-            .collect::<Vec<usize>>()
-            .into_iter()
-            .for_each(|b| normal[place(b)] = 0.0);
-        if direct {
-            let factor = Reduced::with_tolerance(&normal, 1e-8);
-            self.rank += factor.kept.len();
-            self.inverse = Inverse::Dense(factor.inverse());
-        } else {
-            let diagonal: Vec<f64> = normal.row(0).iter().copied().map(reciprocal).collect();
-            for (factor, start) in &effects.rest {
-                let seen = diagonal[*start..][..factor.levels].iter().filter(|&&d| d > 0.0).count();
-                self.rank += seen.saturating_sub(usize::from(!factor.is_sloped()));
-            }
-            self.inverse = Inverse::Diagonal(diagonal);
+        subtract(&mut waiting, &mut normal);
+        (normal, totals)
+    }
+
+    /// S with its rank.
+    fn dense(&self) -> (Normal, usize) {
+        let (mut matrix, totals) = self.normal_of(0..self.weights.len(), 0..self.reciprocals.len());
+        totals.iter().enumerate().for_each(|(b, &total)| matrix[(b, b)] = beyond_rounding(matrix[(b, b)], total));
+        let factor = Reduced::with_tolerance(&matrix, 1e-8);
+        let rank = factor.kept.len();
+        (Normal::Dense { matrix, inverse: factor.inverse(), factor }, rank)
+    }
+
+    /// Its diagonal, with the rank that it would have were all levels linked.
+    fn diagonal(&self) -> (Normal, usize) {
+        let mut totals = vec![0.0; self.effects.rest_levels()];
+        for (factor, start) in &self.effects.rest {
+            factor.add_totals(
+                self.weights.iter().enumerate().map(|(row, w)| w * factor.entry(row)),
+                &mut totals[*start..],
+            );
         }
+        let mut diagonal = totals.clone();
+        for (level, weight) in self.reciprocals.iter().copied().map(reciprocal).enumerate() {
+            self.mean(level).for_each(|(a, share)| diagonal[a] -= weight * share * share);
+        }
+        let inverse: Vec<f64> =
+            diagonal.iter().zip(&totals).map(|(&d, &total)| reciprocal(beyond_rounding(d, total))).collect();
+        let ranks = self.effects.rest.iter().map(|(factor, start)| {
+            let seen = inverse[*start..][..factor.levels].iter().filter(|&&d| d > 0.0).count();
+            seen.saturating_sub(usize::from(!factor.is_sloped()))
+        });
+        let rank = ranks.sum();
+        (Normal::Diagonal { totals, inverse }, rank)
     }
 
     /// Applies M.
     fn centre(&self, values: &mut [f64]) {
         let first = &self.effects.first;
-        let totals = first.totals(values.iter().zip(&self.weights).map(|(v, w)| v * w));
-        for (value, &level) in values.iter_mut().zip(&first.codes) {
-            *value -= totals[level as usize] * self.reciprocals[level as usize];
-        }
+        let mut means = first.totals(values.iter().zip(&self.weights).map(|(v, w)| v * w));
+        means.iter_mut().zip(&self.reciprocals).for_each(|(mean, reciprocal)| *mean *= reciprocal);
+        first.each_effect(&means, values.iter_mut(), |value, mean| *value -= mean);
     }
 
-    /// Dᵀ W v.
-    fn rest_totals(&self, values: &[f64]) -> Vec<f64> {
+    /// Dᵀ times the products of some values and weights.
+    pub(super) fn rest_totals(&self, values: &[f64], weights: &[f64]) -> Vec<f64> {
         let mut totals = vec![0.0; self.effects.rest_levels()];
         for (factor, start) in &self.effects.rest {
-            factor.add_totals(values.iter().zip(&self.weights).map(|(v, w)| v * w), &mut totals[*start..]);
+            factor.add_totals(values.iter().zip(weights).map(|(v, w)| v * w), &mut totals[*start..]);
         }
         totals
     }
@@ -165,11 +202,16 @@ impl<'e> Sweep<'e> {
     /// Replaces a column by its residual on the effects, through conjugate gradients on S. A column
     /// that the effects hold becomes exactly zero.
     pub fn residualize(&self, values: &mut [f64], run: &Run) -> Result<()> {
-        let squares = |values: &[f64]| values.iter().zip(&self.weights).map(|(v, w)| w * v * v).sum::<f64>();
+        let squares = |values: &[f64]| weighted_dot(&self.weights, values, values);
         let before = squares(values);
         self.centre(values);
         if !self.effects.rest.is_empty() {
-            self.remove_rest(values, 1e-20 * squares(values) + 1e-28 * before, run)?;
+            let tolerance = 1e-20 * squares(values) + 1e-28 * before;
+            let solution = self.solve(self.rest_totals(values, &self.weights), tolerance, run)?;
+            for (factor, start) in &self.effects.rest {
+                factor.each_effect(&solution[*start..], values.iter_mut(), |value, effect| *value -= effect);
+            }
+            self.centre(values);
         }
         if squares(values) < 1e-16 * before {
             values.fill(0.0);
@@ -185,18 +227,15 @@ impl<'e> Sweep<'e> {
         }
     }
 
-    fn remove_rest(&self, values: &mut [f64], tolerance: f64, run: &Run) -> Result<()> {
-        let size = self.effects.rest_levels();
-        let (mut solution, mut direction, mut gradient) = (vec![0.0; size], vec![0.0; size], self.rest_totals(values));
-        let mut previous = f64::INFINITY;
+    fn solve(&self, mut gradient: Vec<f64>, tolerance: f64, run: &Run) -> Result<Vec<f64>> {
+        let size = gradient.len();
+        let (mut solution, mut direction, mut previous) = (vec![0.0; size], vec![0.0; size], f64::INFINITY);
         for _ in 0..1000 + 4 * size {
             run.check()?;
-            let scaled = self.inverse.times(&gradient);
+            let scaled = self.normal.solve(&gradient);
             let left = dot(&gradient, &scaled);
             if left <= tolerance || left.is_nan() {
-                values.iter_mut().enumerate().for_each(|(row, v)| *v -= self.effect(&solution, row));
-                self.centre(values);
-                return Ok(());
+                return Ok(solution);
             }
             direction.iter_mut().zip(scaled).for_each(|(d, s)| *d = s + left / previous * *d);
             previous = left;
@@ -210,73 +249,30 @@ impl<'e> Sweep<'e> {
         )
     }
 
-    /// (D α)_i.
-    #[inline]
-    fn effect(&self, effects: &[f64], row: usize) -> f64 {
-        self.effects.rest_of(row).map(|(a, x)| x * effects[a]).sum()
-    }
-
-    /// S α, level by level of the first factor, so that nothing is written for each row.
-    fn normal_product(&self, effects: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; effects.len()];
-        for (level, reciprocal) in self.reciprocals.iter().enumerate() {
-            let total: f64 = self.effects.members(level).map(|row| self.weights[row] * self.effect(effects, row)).sum();
-            for row in self.effects.members(level) {
-                let residual = self.weights[row] * (self.effect(effects, row) - total * reciprocal);
-                self.effects.rest_of(row).for_each(|(a, x)| product[a] += x * residual);
+    /// S α = Dᵀ W D α, less each level's weight times the square of its mean.
+    pub(super) fn normal_product(&self, effects: &[f64]) -> Vec<f64> {
+        let mut product = match &self.normal {
+            Normal::Dense { matrix, .. } => return times(matrix, effects),
+            Normal::Diagonal { totals, .. } if self.effects.rest.len() == 1 => {
+                crate::numeric::linalg::product(totals, effects)
             }
+            Normal::Diagonal { .. } => {
+                let mut rows = vec![0.0; self.weights.len()];
+                for (factor, start) in &self.effects.rest {
+                    factor.each_effect(&effects[*start..], rows.iter_mut(), |row, effect| *row += effect);
+                }
+                self.rest_totals(&rows, &self.weights)
+            }
+        };
+        for (level, weight) in self.reciprocals.iter().copied().map(reciprocal).enumerate() {
+            let total = weight * self.mean(level).map(|(a, share)| share * effects[a]).sum::<f64>();
+            self.mean(level).for_each(|(a, share)| product[a] -= share * total);
         }
         product
     }
+}
 
-    /// Adds each row's leverage, w_i (1 / its level's weight + t_iᵀ S⁻ t_i).
-    pub fn add_leverages(&self, out: &mut [f64]) {
-        let effects = self.effects;
-        for ((out, w), &level) in out.iter_mut().zip(&self.weights).zip(&effects.first.codes) {
-            *out += w * self.reciprocals[level as usize];
-        }
-        let Scratch { rest: mut mean, mut solved, .. } = self.scratch();
-        for level in (0..effects.first.levels).filter(|_| !effects.rest.is_empty()) {
-            mean.clear();
-            solved.clear();
-            self.mean(level).for_each(|(a, share)| mean.add(a, share));
-            self.inverse.add_product(&mean, &mut solved);
-            let shared: f64 = mean.iter().map(|(a, share)| share * solved.get(a)).sum();
-            for row in effects.members(level) {
-                let own = |(a, x): (usize, f64)| {
-                    x * (effects.rest_of(row).map(|(b, y)| y * self.inverse.entry(a, b)).sum::<f64>()
-                        - 2.0 * solved.get(a))
-                };
-                out[row] += self.weights[row] * (shared + effects.rest_of(row).map(own).sum::<f64>());
-            }
-        }
-    }
-
-    /// Room for products with blocks of the hat matrix.
-    pub fn scratch(&self) -> Scratch {
-        let rest = || Accumulator::new(self.effects.rest_levels());
-        Scratch { first: Accumulator::new(self.effects.first.levels), rest: rest(), solved: rest() }
-    }
-
-    /// Adds H v to `out`, for the block H on some rows of the hat matrix of √W times the dummies.
-    pub fn add_block_product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64], scratch: &mut Scratch) {
-        let (effects, Scratch { first, rest, solved }) = (self.effects, scratch);
-        [&mut *first, rest, solved].into_iter().for_each(Accumulator::clear);
-        let level_of = |row: usize| effects.first.codes[row] as usize;
-        for (row, value) in rows.clone().zip(values) {
-            let weighted = self.weights[row].sqrt() * value;
-            first.add(level_of(row), weighted);
-            effects.rest_of(row).for_each(|(a, x)| rest.add(a, x * weighted));
-        }
-        if !effects.rest.is_empty() {
-            first.iter().for_each(|(level, total)| self.mean(level).for_each(|(a, share)| rest.add(a, -total * share)));
-            self.inverse.add_product(rest, solved);
-            let fitted = |level: usize| self.mean(level).map(|(a, share)| share * solved.get(a)).sum::<f64>();
-            first.update(|level, total| total - fitted(level) * reciprocal(self.reciprocals[level]));
-        }
-        for (row, out) in rows.zip(out) {
-            let others: f64 = effects.rest_of(row).map(|(a, x)| x * solved.get(a)).sum();
-            *out += self.weights[row].sqrt() * (first.get(level_of(row)) * self.reciprocals[level_of(row)] + others);
-        }
-    }
+/// Only rounding is left of a level that the first factor already holds.
+fn beyond_rounding(left: f64, total: f64) -> f64 {
+    if left < 1e-9 * total { 0.0 } else { left }
 }

@@ -36,7 +36,7 @@ impl Components {
         }
         let covariance = covariance(hat);
         let (observed, residuals) =
-            (covariance.forms(&hat.fitted.residuals), covariance.residuals(|values| hat.residual(values), run)?);
+            (covariance.forms(&hat.fitted.residuals), covariance.residuals(|values| hat.residual(&values), run)?);
         let mut weights = covariance.solve(&residuals, hat.fitted.freedom(), &observed);
         weights.iter_mut().for_each(|weight| *weight = weight.max(0.0));
         weights[0] = weights[0].max(1e-6 * observed[0] / sampling.rows() as f64);
@@ -46,15 +46,16 @@ impl Components {
     /// For each part, the expected sum of squares of a projection's scores over its groups, and what that should be.
     pub fn variances(&self, hat: &Hat, projection: &[f64], adjusted: &Adjusted) -> Vec<[f64; 2]> {
         let (covariance, pooled) = (covariance(hat), hat.fitted.whitening.data.sampling.dependence().is_some());
-        let (square, variance) = (|v: Vec<f64>| dot(&v, &v), |v: &[f64]| dot(&self.weights, &covariance.forms(v)));
+        let (square, variance) = (|v: Vec<f64>| dot(&v, &v), |v: &[f64]| covariance.form(&self.weights, v));
         let of = |part: &Part| {
-            let seen =
-                |groups: &Vec<Vec<f64>>| groups.iter().map(|b| square(part.sums(&product(&adjusted.values, b)))).sum();
-            let shared = dot(&self.weights[1..], &self.residuals.iter().map(seen).collect::<Vec<f64>>());
+            let seen = |(weight, groups): (&f64, &Vec<Vec<f64>>)| {
+                weight * groups.iter().map(|b| square(part.sums(&product(&adjusted.values, b)))).sum::<f64>()
+            };
+            let shared: f64 = self.weights[1..].iter().zip(&self.residuals).filter(|k| *k.0 > 0.0).map(seen).sum();
             // Independent units have both sums in closed form.
             let [own, wanted]: [f64; 2] = if pooled {
                 [
-                    part.bundles(&adjusted.values).map(|a| square(hat.residual(a))).sum(),
+                    part.bundles(&adjusted.values).map(|a| hat.unexplained(&a)).sum(),
                     part.bundles(projection).map(|v| variance(&v)).sum(),
                 ]
             } else {

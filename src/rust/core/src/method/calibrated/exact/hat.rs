@@ -10,10 +10,10 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 
+use crate::model::Sampling;
 use crate::model::fit::Fitted;
-use crate::model::sampling::{Scratch, Sweep};
 use crate::numeric::lanczos::{Lanczos, SINGULAR};
-use crate::numeric::linalg::{add_columns, axpy, dot};
+use crate::numeric::linalg::{add_columns, axpy, dot, sum, transpose_times};
 use crate::{Result, Run};
 
 /// H is formed, once and only if it is needed, up to this many rows (32 MB).
@@ -30,11 +30,39 @@ pub struct Hat<'m> {
 }
 
 /// An adjusted projection.
+#[derive(Default)]
 pub struct Adjusted {
-    /// a.
+    /// a, in the form that its [`Adjustment`] keeps.
     pub values: Vec<f64>,
+    /// a_gᵀ e_g.
+    pub scores: Vec<f64>,
+    /// a_gᵀ a_g.
+    pub squares: Vec<f64>,
     /// Ω_gg: the part of v_gᵀ v_g in directions that leave a residual.
     pub variances: Vec<f64>,
+}
+
+/// A way to adjust projections. The hat matrix's own serves any fit, and the others save time in large panels.
+pub trait Adjustment: Sync {
+    /// Adjusts a `projection` v, given its coordinates `along` the regressors' basis and each unit's v_gᵀ v_g.
+    fn adjust(&self, hat: &Hat, projection: &[f64], along: &[f64], squares: &[f64], run: &Run) -> Result<Adjusted>;
+
+    /// Writes one unit's row of Ω, up to its sign and off its diagonal, given the adjusted `values`.
+    fn covariances(&self, hat: &Hat, values: &[f64], unit: usize, out: &mut [f64]) {
+        let (rows, mut image) = (hat.sampling().range(unit), vec![0.0; values.len()]);
+        hat.product(rows.clone(), &values[rows], &mut image);
+        out.fill(0.0);
+        hat.sampling().add_products(values, &image, out);
+    }
+}
+
+/// The adjustment of every unit's rows.
+pub struct InFull;
+
+impl Adjustment for InFull {
+    fn adjust(&self, hat: &Hat, projection: &[f64], _: &[f64], _: &[f64], run: &Run) -> Result<Adjusted> {
+        hat.adjust(projection.to_vec(), run)
+    }
 }
 
 impl<'m> Hat<'m> {
@@ -48,94 +76,134 @@ impl<'m> Hat<'m> {
         Self { fitted, factors, dense: OnceLock::new() }
     }
 
-    fn effects(&self) -> Option<(&Sweep<'m>, Scratch)> {
-        self.fitted.whitening.sweep.as_ref().map(|sweep| (sweep, sweep.scratch()))
+    pub fn sampling(&self) -> &Sampling {
+        &self.fitted.whitening.data.sampling
+    }
+
+    /// What adds H_gg times a vector to another, for the rows of any unit.
+    pub fn blocks(&self) -> impl FnMut(&Range<usize>, &[f64], &mut [f64]) + '_ {
+        let (whitening, basis) = (&self.fitted.whitening, &self.fitted.regressors.basis);
+        let mut effects = whitening.sweep.as_ref().map(|sweep| (sweep, sweep.scratch()));
+        move |rows, vector, out| {
+            for q in (0..basis.rank()).map(|j| &basis.vectors.col_as_slice(j)[rows.clone()]) {
+                axpy(dot(q, vector), q, out);
+            }
+            if let Some((sweep, scratch)) = &mut effects {
+                sweep.add_block_product(rows.clone(), &whitening.roots[rows.clone()], vector, out, scratch);
+            }
+        }
     }
 
     /// Adjusts a projection, or the residuals.
     pub fn adjust(&self, mut values: Vec<f64>, run: &Run) -> Result<Adjusted> {
-        let (sampling, basis) = (&self.fitted.whitening.data.sampling, &self.fitted.regressors.basis);
-        if !sampling.is_grouped() {
+        let sampling = self.sampling();
+        let variances = if sampling.is_grouped() {
+            self.by_unit(&mut values, run, |lanczos, _, values, product| lanczos.inverse_root(values, product))?
+        } else {
             let variances =
                 values.iter().zip(&self.factors).map(|(v, &factor)| if factor > 0.0 { v * v } else { 0.0 }).collect();
             values.iter_mut().zip(&self.factors).for_each(|(v, factor)| *v *= factor);
-            return Ok(Adjusted { values, variances });
-        }
-        let (mut lanczos, mut effects, mut variances) = (Lanczos::default(), self.effects(), Vec::new());
-        for (unit, rows) in sampling.ranges().enumerate() {
-            if unit % 64 == 0 || rows.len() > 1000 {
-                run.check()?;
-            }
-            variances.push(lanczos.inverse_root(&mut values[rows.clone()], |vector, out| {
-                for q in (0..basis.rank()).map(|j| &basis.vectors.col_as_slice(j)[rows.clone()]) {
-                    axpy(dot(q, vector), q, out);
-                }
-                if let Some((sweep, scratch)) = &mut effects {
-                    sweep.add_block_product(rows.clone(), vector, out, scratch);
-                }
-            }));
-        }
-        Ok(Adjusted { values, variances })
+            variances
+        };
+        let [scores, squares] = [&self.fitted.residuals, &values].map(|other| sampling.products(&values, other));
+        Ok(Adjusted { values, scores, squares, variances })
     }
 
-    /// Adds the fixed effects' part of H times a vector that is zero outside some rows.
-    fn add_effects_product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
-        if let Some((sweep, mut scratch)) = self.effects() {
-            let mut padded = vec![0.0; out.len()];
-            padded[rows].copy_from_slice(values);
-            sweep.add_block_product(0..out.len(), &padded, out, &mut scratch);
-        }
+    /// What `change` returns for each unit, given a solver, the unit's rows, their `values` and the product with H_gg.
+    pub fn by_unit(
+        &self,
+        mut values: &mut [f64],
+        run: &Run,
+        change: impl Fn(&mut Lanczos, &Range<usize>, &mut [f64], &mut dyn FnMut(&[f64], &mut [f64])) -> f64 + Sync,
+    ) -> Result<Vec<f64>> {
+        let sampling = self.sampling();
+        let pieces = sampling.pieces().map(|units| {
+            let (length, own);
+            length = sampling.range(units.end - 1).end - sampling.range(units.start).start;
+            (own, values) = std::mem::take(&mut values).split_at_mut(length);
+            (units, own)
+        });
+        let found = run.share(sampling.rows(), pieces, |(units, values)| {
+            let (mut lanczos, mut blocks, first) =
+                (Lanczos::default(), self.blocks(), sampling.range(units.start).start);
+            let one = |unit: usize| {
+                let rows = sampling.range(unit);
+                if unit % 64 == 0 || rows.len() > 1000 {
+                    run.check()?;
+                }
+                let own = &mut values[rows.start - first..rows.end - first];
+                Ok(change(&mut lanczos, &rows, own, &mut |vector, out| blocks(&rows, vector, out)))
+            };
+            units.map(one).collect::<Result<Vec<f64>>>()
+        })?;
+        Ok(found.concat())
+    }
+
+    /// Subtracts the fixed effects' part of H times a vector.
+    fn subtract_effects(&self, values: &[f64], out: &mut [f64]) {
+        let whitening = &self.fitted.whitening;
+        whitening.sweep.iter().for_each(|sweep| sweep.subtract_product(&whitening.roots, values, out));
     }
 
     /// (I − H) times a vector.
-    pub fn residual(&self, mut values: Vec<f64>) -> Vec<f64> {
-        let mut effects = vec![0.0; values.len()];
-        self.add_effects_product(0..values.len(), &values, &mut effects);
-        self.fitted.regressors.basis.remove(&mut values);
-        axpy(-1.0, &effects, &mut values);
-        values
+    pub fn residual(&self, values: &[f64]) -> Vec<f64> {
+        let mut residual = values.to_vec();
+        self.fitted.regressors.basis.remove(&mut residual);
+        self.subtract_effects(values, &mut residual);
+        residual
     }
 
-    /// Writes H times a vector that is zero outside some rows.
+    /// The squared norm of that.
+    pub fn unexplained(&self, values: &[f64]) -> f64 {
+        let (whitening, along) =
+            (&self.fitted.whitening, transpose_times(&self.fitted.regressors.basis.vectors, values));
+        let effects = whitening.sweep.as_ref().map_or(0.0, |sweep| sweep.explained(&whitening.roots, values));
+        (dot(values, values) - dot(&along, &along) - effects).max(0.0)
+    }
+
+    /// Adds H times a vector that is zero outside some rows.
     fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
         let basis = &self.fitted.regressors.basis.vectors;
-        out.fill(0.0);
+        let add_effects = |rows: Range<usize>, values: &[f64], out: &mut [f64]| {
+            if self.fitted.whitening.sweep.is_some() {
+                let mut padded = vec![0.0; out.len()];
+                axpy(-1.0, values, &mut padded[rows]);
+                self.subtract_effects(&padded, out);
+            }
+        };
         if out.len() <= DENSE {
             let dense = self.dense.get_or_init(|| {
                 let mut dense = basis * basis.transpose();
-                (0..out.len()).for_each(|i| self.add_effects_product(i..i + 1, &[1.0], dense.col_as_slice_mut(i)));
+                (0..out.len()).for_each(|i| add_effects(i..i + 1, &[1.0], dense.col_as_slice_mut(i)));
                 dense
             });
             rows.zip(values).for_each(|(i, &value)| axpy(value, dense.col_as_slice(i), out));
         } else {
             add_columns(basis, (0..basis.ncols()).map(|j| (j, dot(&basis.col_as_slice(j)[rows.clone()], values))), out);
-            self.add_effects_product(rows, values, out);
+            add_effects(rows, values, out);
         }
     }
 
     /// ν. H is a projection, so within any set of units the squares off the diagonal of Ω add up to
     /// at most Σ Ω_gg (a_gᵀ a_g − Ω_gg). The units with the largest terms get their exact rows of Ω,
     /// until that bound on the rest no longer matters.
-    pub fn freedom(&self, Adjusted { values, variances }: &Adjusted, run: &Run) -> Result<f64> {
-        let sampling = &self.fitted.whitening.data.sampling;
-        let mut bounds = sampling.products(values, values);
-        bounds.iter_mut().zip(variances).for_each(|(bound, own)| *bound = own * (*bound - own).max(0.0));
-        let (squared_trace, mut rest) = (variances.iter().sum::<f64>().powi(2), bounds.iter().sum::<f64>());
-        let accuracy = ACCURACY.iter().find(|entry| values.len() <= entry.0).map_or(0.0, |entry| entry.1);
+    pub fn freedom(&self, adjustment: &dyn Adjustment, adjusted: &Adjusted, run: &Run) -> Result<f64> {
+        let Adjusted { values, squares, variances, .. } = adjusted;
+        let bounds: Vec<f64> =
+            squares.iter().zip(variances).map(|(square, own)| own * (square - own).max(0.0)).collect();
+        let (squared_trace, mut rest) = (sum(variances).powi(2), sum(&bounds));
+        let accuracy = ACCURACY.iter().find(|entry| self.sampling().rows() <= entry.0).map_or(0.0, |entry| entry.1);
         let (allowed, mut exact) = (squared_trace * accuracy, dot(variances, variances));
         if rest > allowed {
             let mut order: Vec<usize> = (0..bounds.len()).collect();
             order.sort_by(|&a, &b| bounds[b].total_cmp(&bounds[a]));
-            let (mut image, mut covariances, mut open) =
-                (vec![0.0; values.len()], vec![0.0; bounds.len()], vec![1.0; bounds.len()]);
+            let (mut covariances, mut open) = (vec![0.0; bounds.len()], vec![1.0; bounds.len()]);
             for unit in order {
                 if rest <= allowed {
                     break;
                 }
                 run.check()?;
-                self.product(sampling.range(unit), &values[sampling.range(unit)], &mut image);
-                covariances.fill(0.0);
-                sampling.add_products(values, &image, &mut covariances);
+                adjustment.covariances(self, values, unit, &mut covariances);
                 // Each pair counts twice, when the first of its units is reached.
                 open[unit] = 0.0;
                 covariances.iter_mut().zip(&open).for_each(|(c, open)| *c *= open);
@@ -166,14 +234,14 @@ mod tests {
         let hat = hat(&model);
         let adjusted = hat.adjust(dummy.iter().map(|d| d / 3.0 - (1.0 - d) / 10.0).collect(), &RUN).unwrap();
         assert_close(adjusted.values[0], 1.0 / 3.0 / (1.0 - 1.0 / 3.0_f64).sqrt());
-        assert_close(hat.freedom(&adjusted, &RUN).unwrap(), 169.0 * 18.0 / (900.0 + 18.0));
+        assert_close(hat.freedom(&InFull, &adjusted, &RUN).unwrap(), 169.0 * 18.0 / (900.0 + 18.0));
     }
 
     #[test]
     fn the_mean_of_equal_clusters_has_one_degree_of_freedom_less_than_there_are_clusters() {
-        let (y, units) = (noise(24, 2), (0..24).map(|i| i / 4).collect::<Vec<usize>>());
+        let (y, units) = (noise(24, 2), (0..24).map(|i| i / 4).collect::<Vec<u32>>());
         let model = linear(&Input { units: Some(&units), merge: false, ..Input::new(&[], &y) });
         let hat = hat(&model);
-        assert_close(hat.freedom(&hat.adjust(vec![1.0; 24], &RUN).unwrap(), &RUN).unwrap(), 5.0);
+        assert_close(hat.freedom(&InFull, &hat.adjust(vec![1.0; 24], &RUN).unwrap(), &RUN).unwrap(), 5.0);
     }
 }

@@ -1,12 +1,12 @@
 //! The unpenalized fit, and the projections that are orthogonal to every nuisance column.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
 
 use super::components::{Components, retained};
-use super::hat::{Adjusted, Hat};
+use super::hat::{Adjusted, Adjustment, Hat, InFull};
+use super::panels;
 use crate::el::{Fit, Ratio};
 use crate::error::fail;
 use crate::method::calibrated::freedom::Variance;
@@ -18,7 +18,7 @@ use crate::model::local;
 use crate::model::strength::{Instruments, Sources};
 use crate::model::{Contrast, Model, Regression, Sampling};
 use crate::numeric::linalg::{
-    Reduced, Sparse, add_slices, axpy, dot, effective_number, eigen, from_columns, product, times,
+    Reduced, Sparse, add_slices, axpy, dot, effective_number, eigen, from_columns, product, sum, times,
 };
 use crate::tuning::{LEAST_DEFLATION, Tuning, UNSEEN};
 use crate::{Flags, Result, Run, Status};
@@ -29,6 +29,9 @@ pub struct Exact<'m> {
     pub(super) start: Start,
     pub(super) hat: Hat<'m>,
     pub(super) components: Option<Components>,
+    adjustment: Box<dyn Adjustment>,
+    /// The units whose residuals are all zero, as when a small group shares one value of the response.
+    silent: Vec<usize>,
     pub(super) instruments: Option<Instruments>,
     null_space: Vec<Sparse>,
     /// The relative variances of the whitened errors, where they are known to be unequal.
@@ -38,7 +41,6 @@ pub struct Exact<'m> {
     /// The index at the fit, unless the model is linear.
     index: Option<Vec<f64>>,
     tuning: Tuning,
-    dispersion: f64,
     freedom: usize,
 }
 
@@ -75,18 +77,20 @@ impl<'m> Exact<'m> {
         let flags = fitted.flags.with(rare).with(diagnosis::of_fit(model, &fitted.theta));
 
         let (null_space, hat) = (basis.null_space(), Hat::new(fitted));
-        let fitted = &hat.fitted;
+        let (fitted, components, floor) = (&hat.fitted, Components::new(&hat, run)?, 1e-20 * hat.fitted.dispersion());
+        let shows = |unit: &usize| fitted.residuals[data.sampling.range(*unit)].iter().any(|e| e * e > floor);
         Ok(Self {
             model,
             start: Start { flags, ..Start::given(fitted.theta.clone()) },
-            components: Components::new(&hat, run)?,
+            adjustment: if components.is_some() { Box::new(InFull) } else { panels::adjustment(&hat, run)? },
+            silent: (0..data.sampling.units()).filter(|unit| !shows(unit)).collect(),
+            components,
             instruments,
             null_space: null_space.into_iter().chain(fitted.endless.clone()).collect(),
             spreads: likelihood.error_variances(data, &fitted.whitening.roots, freedom.max(1)),
             deflation,
             index: (!likelihood.is_quadratic()).then(|| data.index(&fitted.theta)),
             tuning: *tuning,
-            dispersion: fitted.dispersion(),
             freedom,
             hat,
         })
@@ -116,16 +120,13 @@ impl<'m> Exact<'m> {
         Ok(self.hat.fitted.instrument(&self.coordinates(target)?))
     }
 
-    /// Adjusts a projection. A unit that is fitted exactly shows nothing of its errors, and nor does one
-    /// whose residuals are all zero, as when a small group shares one value of the response.
-    fn adjust(&self, projection: &[f64], run: &Run) -> Result<(Adjusted, Precision)> {
-        let (sampling, residuals) = (self.model.sampling(), &self.hat.fitted.residuals);
-        let (adjusted, squares) =
-            (self.hat.adjust(projection.to_vec(), run)?, sampling.products(projection, projection));
-        let shows =
-            |unit: &(Range<usize>, &f64)| residuals[unit.0.clone()].iter().any(|e| e * e > 1e-20 * self.dispersion);
-        let seen: f64 = sampling.ranges().zip(&adjusted.variances).filter(shows).map(|unit| unit.1).sum();
-        let total: f64 = squares.iter().sum();
+    /// Adjusts a projection. A unit that is fitted exactly shows nothing of its errors, and nor does a silent one.
+    fn adjust(&self, projection: &[f64], along: &[f64], run: &Run) -> Result<(Adjusted, Precision)> {
+        let sampling = self.model.sampling();
+        let squares = sampling.products(projection, projection);
+        let adjusted = self.adjustment.adjust(&self.hat, projection, along, &squares, run)?;
+        let (total, left) = (sum(&squares), sum(&adjusted.variances));
+        let seen = left - self.silent.iter().map(|&unit| adjusted.variances[unit]).sum::<f64>();
         if seen <= 1e-8 * total {
             return fail(Status::NotIdentified);
         }
@@ -133,10 +134,10 @@ impl<'m> Exact<'m> {
             |spreads: &Vec<f64>| effective_number(&sampling.products(projection, &product(projection, spreads)));
         let effective = [effective_number(&squares), self.spreads.as_ref().map_or(f64::INFINITY, uneven)];
         // It may rest on a level that one unit alone informs.
-        let lone = adjusted.variances.iter().sum::<f64>() < (1.0 - 1e-3) * total;
+        let lone = left < (1.0 - 1e-3) * total;
         let flags =
             few_units(&effective, squares.len()).with(Status::HighLeverage.when(lone || seen < (1.0 - UNSEEN) * total));
-        let freedom = self.hat.freedom(&adjusted, run)?.max(1.0);
+        let freedom = self.hat.freedom(self.adjustment.as_ref(), &adjusted, run)?.max(1.0);
         Ok((adjusted, Precision { share: seen / total, freedom, flags }))
     }
 
@@ -144,13 +145,13 @@ impl<'m> Exact<'m> {
     /// the share of it that is unseen, or that the clusters' shared errors or small risk sets hide.
     fn scores(&self, projection: &[f64], along: &[f64], run: &Run) -> Result<Scores> {
         let (data, fitted) = (&self.model.data, &self.hat.fitted);
-        let (adjusted, precision) = self.adjust(projection, run)?;
+        let (adjusted, precision) = self.adjust(projection, along, run)?;
         let variances =
             self.components.as_ref().map(|components| components.variances(&self.hat, projection, &adjusted));
         // Dependent rows are scaled when they are pooled.
         let left = variances.as_deref().filter(|_| data.sampling.dependence().is_none()).map_or(1.0, retained);
 
-        let mut values = data.sampling.products(&adjusted.values, &fitted.residuals);
+        let mut values = adjusted.scores;
         let Findings { flags, shown } = self.index.as_ref().map_or(Flags::NONE.into(), |index| {
             let instrument = fitted.instrument(along);
             if let Some(gaps) = fitted.tied_gaps(projection, &instrument) {
@@ -159,7 +160,7 @@ impl<'m> Exact<'m> {
             self.model.likelihood().diagnose_target(data, index, &instrument, &self.tuning)
         });
         let variance = dot(&values, &values) / precision.share.min(left).min(1.0) / shown;
-        axpy(-values.iter().sum::<f64>() / adjusted.variances.iter().sum::<f64>(), &adjusted.variances, &mut values);
+        axpy(-sum(&values) / sum(&adjusted.variances), &adjusted.variances, &mut values);
         let scale = (variance / dot(&values, &values)).sqrt();
         if !scale.is_normal() {
             return fail(Status::NotIdentified);
@@ -257,8 +258,8 @@ impl Exact<'_> {
         if count > 1 {
             // The degrees of freedom are those of the combinations which the hypothesis is about.
             along = nearest_orthonormal(&(along * ratio.gradients()?))?;
-            let precision = |k: usize| Ok(self.adjust(&regressors.vector(along.col_as_slice(k)), run)?.1);
-            precisions = (0..along.ncols()).map(precision).collect::<Result<_>>()?;
+            let precision = |along: &[f64]| Ok(self.adjust(&regressors.vector(along), along, run)?.1);
+            precisions = (0..along.ncols()).map(|k| precision(along.col_as_slice(k))).collect::<Result<_>>()?;
         }
 
         // A part that shows under two groups' worth of its variance is all but fitted away.

@@ -120,15 +120,9 @@ effects_frame <- function(factors, name = "absorb") {
   list2DF(stats::setNames(factors, fill_names(names(factors), length(factors), "effect")))
 }
 
-# The levels that occur, numbered from 1.
+# The levels that occur, numbered from 1 in the order in which they first appear.
 level_codes <- function(x) {
-  if (is.factor(x)) {
-    return(cumsum(tabulate(x, nlevels(x)) > 0L)[x])
-  }
-  if (is.integer(x) && !is.object(x) && isTRUE(min(x) > 0L && max(x) <= length(x))) {
-    return(cumsum(tabulate(x) > 0L)[x])
-  }
-  match(x, unique(x))
+  if (typeof(x) %in% c("integer", "double")) scan_vector("codes", x) else match(x, unique(x))
 }
 
 check_effects <- function(effects, kind, family, rows) {

@@ -146,7 +146,7 @@ as_column <- function(x, name, rows) {
       " rows.\nGive one value for each row of `x`."
     )
   }
-  if (anyNA(x)) {
+  if (has_missing(x)) {
     abort(
       "`",
       name,

@@ -75,12 +75,13 @@ as_clusters <- function(cluster, rows, column = NULL) {
 
 # Each way's clusters, numbered from 1. A way that is nested in the other adds nothing to it.
 crossed_ways <- function(clusters) {
-  ways <- lapply(clusters, function(labels) match(labels, unique(labels)))
-  counts <- vapply(ways, max, 0L)
-  if (length(ways) == 2L && length(unique(do.call(combine_labels, unname(ways)))) == max(counts)) {
-    return(ways[which.min(counts)])
+  ways <- lapply(clusters, level_codes)
+  if (length(ways) < 2L) {
+    return(ways)
   }
-  ways
+  coarse <- which.min(vapply(ways, max, 0L))
+  owners <- replace(integer(), ways[[3L - coarse]], ways[[coarse]])
+  if (identical(owners[ways[[3L - coarse]]], ways[[coarse]])) ways[coarse] else ways
 }
 
 # The model's fields for the `ways` that are not its units, and for `hac`.

@@ -83,15 +83,23 @@ expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
       colnames(columns[[j]]) %||% if (ncol(columns[[j]]) > 1L) seq_len(ncol(columns[[j]]))
     )
   }
-  x <- as.double(unlist(columns, use.names = FALSE))
-  dim(x) <- c(nrow(data), sum(lengths(labels)))
-  dimnames(x) <- list(NULL, as.character(unlist(labels)))
   list(
-    x = x,
+    x = bind_columns(columns, nrow(data), unlist(labels)),
     names = as.character(unlist(labels)),
     groups = rep(variables, lengths(labels)),
     dummies = rep(vapply(data, is_categorical, NA, USE.NAMES = FALSE), lengths(labels))
   )
+}
+
+# Vectors and matrices side by side, as one double matrix whose columns have these `names`.
+bind_columns <- function(pieces, rows, names) {
+  shape <- list(dim = c(rows, length(names)), dimnames = list(NULL, if (length(names) > 0L) names))
+  if (length(pieces) == 1L && is.double(pieces[[1]]) && identical(attributes(pieces[[1]]), shape)) {
+    return(pieces[[1]])
+  }
+  x <- scan_vector("joined", lapply(pieces, function(piece) if (is.double(piece)) piece else as.double(unclass(piece))))
+  attributes(x) <- shape
+  x
 }
 
 expand_column <- function(column, name, full, logical_suffix) {

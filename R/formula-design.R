@@ -26,13 +26,24 @@ assemble_design <- function(terms, frame, bulk, runs) {
   full <- own + vapply(frame, is.factor, NA)
   counts <- if (length(factors) > 0L) apply(factors, 2, function(marks) prod(own[marks == 1L], full[marks == 2L]))
   check_design_size(nrow(frame), c(counts, column_counts(bulk)))
-  explicit <- stats::model.matrix(terms, frame)
   labels <- gsub("`", "", attr(terms, "term.labels"), fixed = TRUE)
+  # A term that is one numeric column needs no model.matrix(), which would copy it twice more.
+  is_plain <- function(used) length(used) == 1L && is.numeric(used[[1]]) && is.null(attributes(used[[1]]))
+  plain <- vapply(seq_along(labels), function(term) is_plain(as.list(frame)[factors[, term] > 0]), NA)
+  explicit <- if (!all(plain)) stats::model.matrix(terms, frame)
   pieces <- lapply(seq_along(labels), function(term) {
     run <- runs[[labels[term]]]
     if (!is.null(run)) {
       columns <- structure(bulk[run], class = "data.frame", row.names = seq_len(nrow(frame)))
       return(expand_columns(columns, logical_suffix = "TRUE"))
+    }
+    if (plain[term]) {
+      return(list(
+        x = frame[[which(factors[, term] > 0)]],
+        names = labels[term],
+        groups = labels[term],
+        dummies = FALSE
+      ))
     }
     x <- explicit[, attr(explicit, "assign") == term, drop = FALSE]
     list(
@@ -43,11 +54,7 @@ assemble_design <- function(terms, frame, bulk, runs) {
     )
   })
   joined <- function(field) unlist(lapply(pieces, `[[`, field), use.names = FALSE)
-  x <- if (length(pieces) == 1L) pieces[[1]]$x else as.double(joined("x"))
-  shape <- list(dim = c(nrow(frame), length(joined("names"))), dimnames = list(NULL, joined("names")))
-  if (!identical(attributes(x), shape)) {
-    attributes(x) <- shape
-  }
+  x <- bind_columns(lapply(pieces, `[[`, "x"), nrow(frame), joined("names"))
   list(
     x = x,
     names = as.character(joined("names")),

@@ -67,7 +67,7 @@ side_offsets <- function(side) {
 
 # Those of `rows` in which no variable is missing.
 complete_rows <- function(variables, rows) {
-  gaps <- lapply(variables[vapply(variables, anyNA, NA)], function(x) which(!stats::complete.cases(x)))
+  gaps <- lapply(variables[vapply(variables, has_missing, NA)], function(x) which(!stats::complete.cases(x)))
   incomplete <- unlist(gaps, use.names = FALSE)
   kept <- if (length(gaps) > 0L || anyNA(rows)) rows[!is.na(rows) & !rows %in% incomplete] else rows
   if (length(kept) > 0L) {

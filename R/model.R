@@ -119,14 +119,15 @@ check_estimable <- function(model) {
       " are needed."
     )
   }
-  noise <- if (is_linear(model)) model$y - (model$offset %||% 0) else model$y
+  noise <- if (is_linear(model) && !is.null(model$offset)) model$y - model$offset else model$y
   if (model$kind == "cox" && !any(model$y == 1)) {
     abort("`y` has no events, so there is no hazard to explain.\nCheck the coding of the event in Surv().")
   }
   if (model$kind == "cox") {
     noise <- c(model$time, if (any(model$y == 0)) 0)
   }
-  if (diff(range(noise)) <= 1e-13 * max(abs(noise))) {
+  extremes <- scan_vector("range", noise)
+  if (diff(extremes) <= 1e-13 * max(abs(extremes))) {
     abort("`y` is constant, so there is no variation to explain.\nCheck that the right column is the response.")
   }
   if (model$r < model$p) {

@@ -63,9 +63,14 @@ check_choice <- function(x, name, choices) {
   choices[found]
 }
 
-# min() and max() find a bad value without a copy of `x`. Beyond 1e150, squares overflow.
+# anyNA(), which for doubles is several times slower than the search for their range.
+has_missing <- function(x) {
+  !(is.double(x) && !is.object(x) && length(x) > 1e4 && !anyNA(scan_vector("range", x))) && anyNA(x)
+}
+
+# Beyond 1e150, squares overflow.
 check_finite <- function(x, name, remedy = "Remove or impute it; a formula drops rows with missing values.") {
-  if (length(x) == 0L || isTRUE(min(x) > -1e150 && max(x) < 1e150)) {
+  if (length(x) == 0L || isTRUE(all(abs(scan_vector("range", if (is.double(x)) x else as.double(x))) < 1e150))) {
     return(invisible(x))
   }
   first <- which(is.na(x) | abs(x) >= 1e150)[1]

@@ -4,6 +4,8 @@
 //! their text to R as a printf format, which a `%` in a column name could crash.
 
 mod callback;
+#[cfg(target_os = "linux")]
+mod memory;
 mod read;
 mod tasks;
 

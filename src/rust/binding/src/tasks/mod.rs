@@ -3,6 +3,7 @@
 mod contrasts;
 mod estimation;
 mod inference;
+mod vectors;
 
 use extendr_api::prelude::{List, Robj};
 use hdel_core::method::{self, Method, Origin};
@@ -23,6 +24,12 @@ struct Task<'a> {
 
 /// Runs the task that a request names.
 pub fn run(request: &Fields) -> Result<List> {
+    match request.text("task") {
+        "range" => return Ok(vectors::range(request)),
+        "codes" => return Ok(vectors::codes(request)),
+        "joined" => return Ok(vectors::joined(request)),
+        _ => {}
+    }
     let watch = Watch::new(request.callback("poll").expect("a request has a poll function"));
     let threads = match request.count("threads") {
         0 => std::thread::available_parallelism().map_or(1, usize::from),

@@ -1,0 +1,59 @@
+//! Passes over one long vector, which R's own functions make several times more slowly.
+
+use extendr_api::prelude::{Conversions, Length, List, Rinternals, Robj, Rtype, list};
+use extendr_api::rtype_to_sxp;
+use hdel_core::model::sampling::numbering;
+
+use crate::read::Fields;
+
+/// The least and the greatest of some numbers, both NaN if any is not finite.
+pub fn range(request: &Fields) -> List {
+    let ([mut least, mut most, mut zeros], values) =
+        ([f64::INFINITY, f64::NEG_INFINITY, 0.0].map(|v| [v; 8]), request.numbers("x"));
+    let mut take = |chunk: &[f64]| {
+        for (lane, &x) in chunk.iter().enumerate() {
+            least[lane] = if x < least[lane] { x } else { least[lane] };
+            most[lane] = if x > most[lane] { x } else { most[lane] };
+            zeros[lane] += 0.0 * x;
+        }
+    };
+    values.chunks_exact(8).for_each(&mut take);
+    take(values.chunks_exact(8).remainder());
+    let zero: f64 = zeros.iter().sum();
+    list!(
+        range = [
+            least.into_iter().fold(f64::INFINITY, f64::min) + zero,
+            most.into_iter().fold(f64::NEG_INFINITY, f64::max) + zero
+        ]
+    )
+}
+
+/// Integer or double labels, numbered from 1 in the order in which they first appear.
+pub fn codes(request: &Fields) -> List {
+    let mut number = numbering();
+    let mut code = |label: u64| number(label) as i32 + 1;
+    let labels = request.get("x").and_then(|x| x.as_integer_slice());
+    let mut codes = Robj::alloc_vector(rtype_to_sxp(Rtype::Integers), request.get("x").map_or(0, Robj::len));
+    let out = codes.as_integer_slice_mut().unwrap_or_default();
+    match labels {
+        Some(labels) => out.iter_mut().zip(labels).for_each(|(out, &label)| *out = code(label as u64)),
+        None => out.iter_mut().zip(request.numbers("x")).for_each(|(out, label)| *out = code((label + 0.0).to_bits())),
+    }
+    list!(codes = codes)
+}
+
+/// A list of double vectors, one after another.
+pub fn joined(request: &Fields) -> List {
+    let pieces: Vec<Robj> =
+        request.get("x").and_then(Robj::as_list).map_or_else(Vec::new, |list| list.values().collect());
+    let mut whole = Robj::alloc_vector(rtype_to_sxp(Rtype::Doubles), pieces.iter().map(Robj::len).sum());
+    let mut out = whole.as_real_slice_mut().unwrap_or_default();
+    #[cfg(target_os = "linux")]
+    crate::memory::advised(out.as_mut_ptr().cast(), size_of_val(out));
+    for piece in pieces.iter().filter_map(Robj::as_real_slice) {
+        let own;
+        (own, out) = out.split_at_mut(piece.len());
+        own.copy_from_slice(piece);
+    }
+    list!(joined = whole)
+}

@@ -12,7 +12,7 @@ use hdel_core::model::iv::iv;
 use hdel_core::model::quantile::{Smoothing, quantile};
 use hdel_core::model::repeated::repeated;
 use hdel_core::model::sampling::Links;
-use hdel_core::model::{Family, Input, Link, Model, Regression, Variance};
+use hdel_core::model::{Entries, Family, Input, Link, Model, Regression, Variance};
 use hdel_core::numeric::linalg::Sparse;
 
 use hdel_core::tuning::Tuning;
@@ -52,6 +52,17 @@ impl Fields {
 
     pub fn numbers(&self, name: &str) -> &[f64] {
         required(self.maybe_numbers(name), name)
+    }
+
+    /// A matrix. The values of a compressed one come with two more fields.
+    fn entries(&self, name: &str) -> Option<Entries<'_>> {
+        let values = self.maybe_numbers(name)?;
+        Some(
+            match ["starts", "rows"].map(|part| self.get(&format!("{name}_{part}")).and_then(Robj::as_integer_slice)) {
+                [Some(starts), Some(rows)] => Entries::Compressed { starts, rows, values },
+                _ => Entries::Dense(values),
+            },
+        )
     }
 
     pub fn number(&self, name: &str) -> f64 {
@@ -217,9 +228,9 @@ impl Fields {
             links: self.links(&ways),
             keep: &keep,
             factors: &factors,
-            x: self.numbers("x"),
+            x: required(self.entries("x"), "x"),
             y: self.numbers("y"),
-            z: self.maybe_numbers("z"),
+            z: self.entries("z"),
             weights: self.maybe_numbers("weights"),
             offset: self.maybe_numbers("offset"),
             units: units.as_deref(),

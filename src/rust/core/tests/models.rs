@@ -54,7 +54,7 @@ fn jacobian_products_match_finite_differences() {
     let (x, z, run) = (normals(40 * 3, 1), normals(40 * 5, 2), Run::unwatched(1));
     let y: Vec<f64> = normals(40, 3).iter().map(|&v| f64::from(u8::from(v > 0.0))).collect();
     let weights: Vec<f64> = (0..40).map(|i| 1.0 + f64::from(i % 3)).collect();
-    let (units, visits): (Vec<u32>, Vec<usize>) = (0..40).map(|i| (i % 11, (i / 11 + i % 11) % 5)).unzip();
+    let (units, visits): (Vec<u32>, Vec<usize>) = (0..40).map(|i| (i as u32 % 11, (i / 11 + i % 11) % 5)).unzip();
     let binary = [Link::Logit, Link::Probit, Link::Cloglog, Link::Cauchit]
         .map(|link| Family { link, variance: Variance::Binomial });
     let positive = [Variance::Constant, Variance::Poisson, Variance::NegativeBinomial(2.0), Variance::Gamma]
@@ -66,7 +66,7 @@ fn jacobian_products_match_finite_differences() {
         let offset = [if bounded.contains(&family) { 4.0 } else { 0.0 }; 40];
         let input = Input { offset: Some(&offset), units: Some(&units), ..Input::new(&x, &y) };
         check_jacobian(&glm(&Input { weights: Some(&weights), ..input }, family, &run).unwrap());
-        check_jacobian(&iv(&Input { z: Some(&z), ..input }, &run).unwrap());
+        check_jacobian(&iv(&Input { z: Some(hdel_core::model::Entries::Dense(&z)), ..input }, &run).unwrap());
         let own = normal_matrix(5, 5, 4);
         let bases = vec![Basis::Identity, Basis::Exchangeable, Basis::Ar1, Basis::Matrix(&own + own.transpose())];
         for weights in [None, Some(&weights[..])] {

@@ -25,7 +25,7 @@ fn the_lasso_meets_its_optimality_conditions() {
         let mut weights = vec![if root { 1.6 } else { 0.05 + (seed % 5) as f64 }; columns];
         weights[0] = 0.0;
         let problem = Problem {
-            gram: &DesignGram { left: &x, right: &x, weighting: Box::new(|_| {}) },
+            gram: &DesignGram::weighted(&x, &x, vec![1.0; x.nrows()]),
             linear: &transpose_times(&x, &y),
             weights: &weights,
             total: root.then(|| dot(&y, &y)),

@@ -5,7 +5,7 @@
 
 use super::Data;
 use crate::numeric::linalg::rank::Fingerprints;
-use crate::numeric::linalg::{Reduced, Sparse, cross_product, from_columns};
+use crate::numeric::linalg::{Reduced, Sparse};
 use crate::{Result, Run};
 
 /// The most columns that are searched together for any dependence.
@@ -26,7 +26,7 @@ pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
     };
 
     let mut prints = Fingerprints::new(rows);
-    (0..columns).for_each(|j| prints.push(&x.column(j)));
+    (0..columns).for_each(|j| prints.push(&x.stored(j)));
     let mut pools: Vec<Vec<usize>> = Vec::new();
     for (j, original) in prints.originals().into_iter().enumerate() {
         match original {
@@ -42,7 +42,7 @@ pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
     } else {
         // A factor's dummies stand together, so overlapping windows over the two-valued columns
         // hold each factor of up to half a window.
-        let dummies: Vec<usize> = (0..columns).filter(|&j| is_two_valued(&x.column(j))).collect();
+        let dummies: Vec<usize> = (0..columns).filter(|&j| x.stored(j).is_two_valued()).collect();
         let width = if dummies.len() < limit { limit } else { limit.clamp(2, 64) };
         for first in (0..dummies.len()).step_by((width / 2).max(1)) {
             let window = &dummies[first..dummies.len().min(first + width)];
@@ -50,8 +50,8 @@ pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
         }
     }
     for pool in pools {
-        let block = from_columns(rows, pool.len(), |j, out| out.copy_from_slice(&x.column(pool[j])));
-        let gram = cross_product(block.as_ref(), block.as_ref(), run)?;
+        run.check()?;
+        let gram = x.gram(&pool);
         for vector in Reduced::new(&gram).null_space(&gram) {
             let dependence: Sparse = Sparse::from_dense(&vector).iter().map(|(j, v)| (pool[j], v)).collect();
             // Columns that are constant within units must depend on one another once they outnumber the units.
@@ -62,9 +62,4 @@ pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
         }
     }
     Ok(flags)
-}
-
-fn is_two_valued(column: &[f64]) -> bool {
-    let other = column.iter().find(|&&v| v != column[0]);
-    other.is_some_and(|&other| column.iter().all(|&v| v == column[0] || v == other))
 }

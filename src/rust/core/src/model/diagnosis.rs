@@ -33,7 +33,7 @@ pub fn of_response(model: &dyn Model) -> Flags {
 pub fn of_parameter(model: &dyn Model, parameter: usize) -> Flags {
     let Some(model @ Regression { data, .. }) = model.regression() else { return Flags::NONE };
     let constant = data.scaling.intercept || data.sampling.effects().is_some();
-    let separated = data.kind.separates(&data.x.column(parameter), &data.response, constant);
+    let separated = data.separates(parameter, constant);
     Status::Separation.when(separated).with(data.rarity).with(model.likelihood().diagnose_parameter(data, parameter))
 }
 

@@ -45,8 +45,8 @@ pub trait Outcome: Send + Sync {
     }
 
     /// The columns of the working problem.
-    fn columns<'a>(&'a self, data: &'a Data, _run: &Run) -> Result<&'a dyn Columns> {
-        Ok(&*data.x)
+    fn columns(&self, data: &Data, _run: &Run) -> Result<Arc<dyn Columns>> {
+        Ok(data.x.clone())
     }
 
     /// The number of blocks.

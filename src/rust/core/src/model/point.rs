@@ -58,6 +58,7 @@ impl Model for Regression {
     }
 
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {
+        self.data.x.check_dense(self.data.free.len())?;
         let own = self.outcome.working(&self.data, &self.data.index(theta), run)?;
         own.map_or_else(|| from_moments(self.at(theta)?.as_ref(), run), Ok)
     }

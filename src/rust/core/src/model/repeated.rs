@@ -8,7 +8,7 @@ use super::correlation::{Basis, Correlation, precision_weights};
 use super::glm::Glm;
 use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression};
-use crate::numeric::lasso::DesignGram;
+use crate::numeric::lasso::{DesignGram, Weighting};
 use crate::numeric::linalg::{axpy, dot, product};
 use crate::{Result, Run};
 
@@ -130,7 +130,7 @@ impl Outcome for Repeated {
             }
             values.iter_mut().zip(&roots).for_each(|(v, root)| *v *= root);
         });
-        let gram = DesignGram { left: &*data.x, right: &*data.x, weighting };
+        let gram = DesignGram { left: &*data.x, right: &*data.x, weighting: Weighting::General(weighting) };
         let working = Working::regression(gram, combination, data, &self.glm.linear(data, index));
         Ok(Some(Working { least_squares: self.glm.family == Family::GAUSSIAN, ..working }))
     }

@@ -25,7 +25,7 @@ impl Roles {
     pub fn new(data: &Data) -> Self {
         let (x, z) = (data.x.as_ref(), data.instruments());
         let mut prints = Fingerprints::new(z.nrows());
-        [z, x].iter().for_each(|design| (0..design.ncols()).for_each(|j| prints.push(&design.column(j))));
+        [z, x].iter().for_each(|design| (0..design.ncols()).for_each(|j| prints.push(&design.stored(j))));
         let originals = prints.originals();
         let copies: Vec<Option<usize>> = originals[z.ncols()..].iter().map(|j| j.filter(|&j| j < z.ncols())).collect();
         let mut exogenous = vec![false; z.ncols()];
@@ -123,7 +123,7 @@ impl Instruments {
         let mut errors = vec![0.0; sampling.rows()];
         regressors.add_endogenous(1.0, &regressors.change(along), &mut errors);
         let retained = sampling.retained((regressors.basis.rank() + self.count - 1) as f64);
-        retained * concentration(sampling, &regressors.vector(along), &errors, dot(along, along)) / self.count as f64
+        retained * concentration(sampling, &fitted.projection(along), &errors, dot(along, along)) / self.count as f64
     }
 
     /// Whether the bias could matter at this `strength`. It is at most (K − 2) / μ standard errors (Nagar, 1959).

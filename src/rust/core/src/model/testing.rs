@@ -26,3 +26,10 @@ pub fn linear(input: &Input) -> Regression {
 pub fn assert_close(found: f64, expected: f64) {
     assert!((found - expected).abs() <= 1e-5 * (1.0 + expected.abs()), "{found} is not {expected}");
 }
+
+/// Columns of such noise.
+pub fn noisy(rows: usize, count: usize) -> std::sync::Arc<dyn crate::numeric::Columns> {
+    std::sync::Arc::new(crate::numeric::linalg::from_columns(rows, count, |j, out| {
+        out.copy_from_slice(&noise(rows, 1000 * j))
+    }))
+}

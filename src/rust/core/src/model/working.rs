@@ -3,11 +3,13 @@
 //! It combines the r equations into one score for each parameter, ψ = Bᵀg, and supplies
 //! H ≈ −∂ψ̄/∂θ. For a regression, ψ is the normal equations and H the Gram matrix.
 
+use faer::Mat;
+
 use super::Data;
 use super::likelihood::Linear;
-use super::sampling::{Dependence, DesignEffects, Way};
-use crate::numeric::lasso::{DesignGram, Gram};
-use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal, transpose_times};
+use super::sampling::{Dependence, DesignEffects, Part, Way};
+use crate::numeric::lasso::{DesignGram, Gram, Weighting};
+use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal};
 use crate::settings::noise_level;
 
 /// The r × p matrix B.
@@ -189,43 +191,43 @@ fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<DesignEffect
     } else {
         weights.iter_mut().for_each(|w| *w /= sampling.units() as f64);
     }
-    let way = |sums: &dyn Fn(&[f64]) -> Vec<f64>| {
-        let totals = sums(&weights);
+    let way = |part: &Part| {
+        let totals = part.sums(&weights);
         let share = |column: &[f64]| {
             let weighted = gram.weigh(column);
-            Way::share(column, &weighted, &sums(&weighted), &totals)
+            Way::share(column, &weighted, &part.sums(&weighted), &totals)
         };
         let (errors, even) = (share(&residuals), totals.len() as f64 / sampling.rows() as f64);
         // With a dummy for each group among the unpenalized columns, the rest vary only within groups.
         let dummies = data.free.len() >= totals.len() && errors < 0.01 * even;
-        (!dummies && even < 1.0).then(|| Way {
-            between: columns().map(|column| share(&column)).collect(),
-            errors,
-            even,
-        })
+        let between = || match (&gram.weighting, part) {
+            (Weighting::Diagonal(weights), Part::Clusters(clusters)) if gram.left.is_compressed() => {
+                Way::shares(gram.left, weights, &clusters.codes, &totals)
+            }
+            _ => columns().map(|column| share(&column)).collect(),
+        };
+        (!dummies && even < 1.0).then(|| Way { between: between(), errors, even })
     };
-    let ways: Vec<Way> = match sampling.dependence() {
-        Some(dependence) => dependence.parts.iter().filter_map(|part| way(&|values| part.sums(values))).collect(),
-        None => way(&|values| sampling.products(values, &ones)).into_iter().collect(),
-    };
+    let ways: Vec<Way> = sampling.parts().iter().filter_map(way).collect();
     (!ways.is_empty()).then_some(DesignEffects::Ways(ways))
 }
 
 /// The norm of each column under a weighting, after the `free` ones are taken out of the others.
 pub fn norms(gram: &DesignGram, free: &[usize]) -> Vec<f64> {
-    let weigh = |j: usize, out: &mut [f64]| {
-        out.copy_from_slice(&gram.left.column(j));
-        (gram.weighting)(out);
-    };
-    let mut weighted = vec![0.0; gram.left.nrows()];
-    let fixed = from_columns(weighted.len(), free.len(), |a, out| weigh(free[a], out));
-    let cross = |j: usize| transpose_times(&fixed, &gram.left.column(j));
-    let factor = Reduced::new(&from_columns(free.len(), free.len(), |a, out| out.copy_from_slice(&cross(free[a]))));
-    (0..gram.size())
-        .map(|j| {
-            weigh(j, &mut weighted);
-            let square = dot(&gram.left.column(j), &weighted);
-            let explained = if free.binary_search(&j).is_ok() { Vec::new() } else { factor.whiten(&cross(j)) };
+    let fixed = from_columns(gram.left.nrows(), free.len(), |a, out| {
+        out.copy_from_slice(&gram.left.column(free[a]));
+        gram.weighting.apply(out);
+    });
+    let cross = gram.left.cross(&fixed);
+    let factor = Reduced::new(&Mat::from_fn(free.len(), free.len(), |a, b| cross[(free[a], b)]));
+    let mut explained = Vec::new();
+    (gram.squares().into_iter().enumerate())
+        .map(|(j, square)| {
+            explained.clear();
+            if free.binary_search(&j).is_err() {
+                explained.extend(factor.kept.iter().map(|&a| cross[(j, a)]));
+                factor.factor.forward(&mut explained);
+            }
             let left = square - dot(&explained, &explained);
             if left > 1e-11 * square { left.sqrt() } else { 0.0 }
         })

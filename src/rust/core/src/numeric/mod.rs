@@ -9,5 +9,5 @@ pub mod multiplier;
 pub mod search;
 pub mod simplex;
 
-pub use columns::Columns;
+pub use columns::{Columns, Combined, Compressed, Stored};
 pub use jacobian::{Dense, Jacobian};

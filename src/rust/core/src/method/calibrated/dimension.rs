@@ -79,7 +79,7 @@ fn distinct(data: &Data, count: usize) -> (usize, usize) {
     // A few columns have room however they are counted.
     if 2 * (columns.len() + data.free.len()) > data.capacity().min(data.sampling.units()) {
         let mut prints = Fingerprints::new(data.x.nrows());
-        columns.iter().for_each(|&k| prints.push(&data.x.column(k)));
+        columns.iter().for_each(|&k| prints.push(&data.x.stored(k)));
         originals = prints.originals();
     }
     let distinct = columns.iter().zip(originals).enumerate().filter(|(a, entry)| entry.1 == Some(*a));

@@ -25,9 +25,10 @@ impl Pivots for Pipeline<'_> {
         self.choice.start(&[])
     }
 
-    /// Enough to share each pass over the data, and few enough to stay in the cache.
+    /// Enough to share each pass over the data, and few enough to stay in the cache. A pass over compressed columns
+    /// is cheap beside a lasso's own factor, of which a batch would hold one for each target.
     fn batch_size(&self) -> usize {
-        20
+        if self.model.regression().is_some_and(|model| model.data.x.is_compressed()) { 1 } else { 20 }
     }
 
     fn prepare(&self, targets: &[Contrast], run: &Run) -> Result<Vec<Subject<'static>>> {

@@ -12,7 +12,7 @@ use super::likelihood::{Findings, Linear, RiskSets};
 use super::sampling::Part;
 use super::working::{Blocks, Working};
 use super::{Data, Input, Likelihood, Outcome, Regression};
-use crate::numeric::lasso::{DesignGram, Weighting};
+use crate::numeric::lasso::{DesignGram, Multiply, Weighting};
 use crate::tuning::Tuning;
 use crate::{Result, Run};
 use expected::Expected;
@@ -94,7 +94,11 @@ impl Outcome for Cox {
         let observed = self.linearize(data, index, &data.weights);
         let (observed_unevenness, linear) =
             (observed.unevenness(), Linear { weights: expected.diagonal.clone(), ..observed });
-        let gram = |weighting: Weighting<'a>| DesignGram { left: &*data.x, right: &*data.x, weighting };
+        let gram = |multiply: Multiply<'a>| DesignGram {
+            left: &*data.x,
+            right: &*data.x,
+            weighting: Weighting::General(multiply),
+        };
         let even = gram(Box::new(move |values| expected.inform(scale, values)));
         let working = Working::regression(even, Blocks::identity(data.x.ncols()), data, &linear);
         Ok(Some(Working {

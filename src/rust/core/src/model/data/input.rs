@@ -2,15 +2,52 @@
 
 use crate::model::sampling::Links;
 
-/// Validated data as the caller holds it. Matrices are stored by columns.
+/// A matrix, stored by columns.
+#[derive(Clone, Copy)]
+pub enum Entries<'a> {
+    /// All of it.
+    Dense(&'a [f64]),
+    /// Its nonzero entries.
+    Compressed {
+        /// Where each column begins, and then the end.
+        starts: &'a [i32],
+        /// The row of each entry, counted from 0.
+        rows: &'a [i32],
+        /// Its value.
+        values: &'a [f64],
+    },
+}
+
+impl<'a> Entries<'a> {
+    /// The number of columns, given their `length`.
+    pub fn count(self, length: usize) -> usize {
+        match self {
+            Self::Dense(values) => values.len() / length,
+            Self::Compressed { starts, .. } => starts.len() - 1,
+        }
+    }
+
+    /// The values that are stored of one column, with their rows unless they are all.
+    pub fn column(self, j: usize, length: usize) -> (&'a [f64], Option<&'a [i32]>) {
+        match self {
+            Self::Dense(values) => (&values[j * length..][..length], None),
+            Self::Compressed { starts, rows, values } => {
+                let range = starts[j] as usize..starts[j + 1] as usize;
+                (&values[range.clone()], Some(&rows[range]))
+            }
+        }
+    }
+}
+
+/// Validated data as the caller holds it.
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
     /// Regressors.
-    pub x: &'a [f64],
+    pub x: Entries<'a>,
     /// The response.
     pub y: &'a [f64],
     /// Instruments, where they are not the regressors.
-    pub z: Option<&'a [f64]>,
+    pub z: Option<Entries<'a>>,
     /// Positive weights of the rows.
     pub weights: Option<&'a [f64]>,
     /// A known part of the index.
@@ -41,7 +78,7 @@ impl<'a> Input<'a> {
     /// A standardized linear regression with an intercept.
     pub fn new(x: &'a [f64], y: &'a [f64]) -> Self {
         Self {
-            x,
+            x: Entries::Dense(x),
             y,
             z: None,
             weights: None,

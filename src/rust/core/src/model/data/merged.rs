@@ -1,14 +1,14 @@
 //! Rows of one cluster with the same regressors are one observation. Merging them into their mean
 //! leaves the cluster's equations as they are, and keeps copies from counting as more rows.
 
-use super::Input;
+use super::{Entries, Input};
 use crate::model::sampling::{Groups, mixed};
 
 /// The data with such rows merged, and their weights added.
 pub struct Merged {
-    x: Vec<f64>,
+    /// The first row of each set.
+    pub firsts: Vec<usize>,
     y: Vec<f64>,
-    z: Option<Vec<f64>>,
     weights: Vec<f64>,
     offset: Option<Vec<f64>>,
     units: Vec<u32>,
@@ -20,13 +20,17 @@ impl Merged {
     pub fn new(input: &Input, clusters: &Groups) -> Option<Self> {
         let (rows, units) = (input.y.len(), input.units.filter(|_| input.visits.is_none() && input.slopes.is_empty())?);
         let mut keys = vec![0_u64; rows];
-        let columns =
-            [Some(input.x), input.z, input.offset].into_iter().flatten().flat_map(|entries| entries.chunks_exact(rows));
+        let matrices = [Some(input.x), input.z, input.offset.map(Entries::Dense)].into_iter().flatten();
         let mut count = 0_u64;
-        for column in columns {
+        for (values, places) in matrices.flat_map(|x| (0..x.count(rows)).map(move |j| x.column(j, rows))) {
             count += 1;
+            // A zero adds nothing, whether it is stored or not.
             let salt = mixed(count);
-            keys.iter_mut().zip(column).for_each(|(key, x)| *key = key.wrapping_add(mixed(salt ^ (x + 0.0).to_bits())));
+            let add = |key: &mut u64, x: &f64| *key = key.wrapping_add(mixed(salt ^ (x + 0.0).to_bits()) ^ mixed(salt));
+            match places {
+                Some(places) => places.iter().zip(values).for_each(|(&row, x)| add(&mut keys[row as usize], x)),
+                None => keys.iter_mut().zip(values).for_each(|(key, x)| add(key, x)),
+            }
             // One continuous column usually tells all rows apart, and the rest need not be read.
             if count.is_power_of_two() && !has_twins(&keys, clusters) {
                 return None;
@@ -51,33 +55,20 @@ impl Merged {
             first + group.iter().map(|key| weight(key.2) * (input.y[key.2] - first)).sum::<f64>() / total
         };
         let firsts: Vec<usize> = groups.iter().map(|group| group[0].2).collect();
-        let take = |entries: &[f64]| {
-            entries.chunks_exact(rows).flat_map(|column| firsts.iter().map(|&row| column[row])).collect()
-        };
         Some(Self {
-            x: take(input.x),
             y: groups.iter().zip(&weights).map(mean).collect(),
-            z: input.z.map(take),
-            offset: input.offset.map(take),
+            offset: input.offset.map(|offset| firsts.iter().map(|&row| offset[row]).collect()),
             units: firsts.iter().map(|&row| units[row]).collect(),
             absorb: input.absorb.iter().map(|codes| firsts.iter().map(|&row| codes[row]).collect()).collect(),
             weights,
+            firsts,
         })
     }
 
-    /// The input with these rows in place of its own.
+    /// The input with these rows in place of its own, but for its matrices.
     pub fn replace<'a>(&'a self, input: &Input<'a>) -> Input<'a> {
-        let Self { x, y, z, weights, offset, units, absorb } = self;
-        Input {
-            x,
-            y,
-            z: z.as_deref(),
-            weights: Some(weights),
-            offset: offset.as_deref(),
-            units: Some(units),
-            absorb,
-            ..*input
-        }
+        let Self { y, weights, offset, units, absorb, .. } = self;
+        Input { y, weights: Some(weights), offset: offset.as_deref(), units: Some(units), absorb, ..*input }
     }
 }
 

@@ -6,7 +6,7 @@ mod merged;
 mod response;
 mod scaling;
 
-pub use input::Input;
+pub use input::{Entries, Input};
 pub use response::Response;
 pub use scaling::{Contrast, Scaling};
 
@@ -27,8 +27,8 @@ use merged::Merged;
 
 /// The data in internal order and units.
 pub struct Data {
-    pub(crate) x: Box<dyn Columns>,
-    pub(crate) z: Option<Box<dyn Columns>>,
+    pub(crate) x: Arc<dyn Columns>,
+    pub(crate) z: Option<Arc<dyn Columns>>,
     pub(crate) response: Vec<f64>,
     pub(crate) offset: Vec<f64>,
     /// Weights of the rows, with mean 1.
@@ -43,6 +43,8 @@ pub struct Data {
     /// The response's internal unit.
     pub(crate) unit: f64,
     informative: usize,
+    /// What [`Response::bounded_sides`] finds.
+    sides: Option<[usize; 2]>,
 }
 
 impl Data {
@@ -56,6 +58,7 @@ impl Data {
             || Ok(sampling_of(input, groups)),
             || Ok(twins.and_then(|groups| Merged::new(input, &groups))),
         )?;
+        let length = input.y.len();
         let input = &merged.as_ref().map_or(*input, |merged| merged.replace(input));
         if merged.is_some() {
             sampled = sampling_of(input, input.units.map(Groups::new));
@@ -63,7 +66,11 @@ impl Data {
         let (rows, (sampling, weights)) = (input.y.len(), sampled);
 
         // Removing the effects once serves a linear model, and strata. For counts the weights move with θ.
+        let kept: Option<Vec<u32>> =
+            merged.as_ref().map(|merged| (0..rows).map(|row| merged.firsts[sampling.source(row)] as u32).collect());
         let recipe = Recipe {
+            length,
+            sources: kept.as_deref().or(sampling.order()),
             sampling: &sampling,
             intercept: input.intercept,
             standardize: input.standardize,
@@ -101,10 +108,10 @@ impl Data {
             shift: x.centre.iter().zip(&x.spread).map(|(c, s)| c / s).collect(),
             centre,
         };
-        let boxed = |design: Design| -> Box<dyn Columns> { Box::new(design.matrix) };
-        let (x, z, informative) = (boxed(x), z.map(boxed), kind.informative(&response));
+        let (x, z, informative) = (x.columns, z.map(|z| z.columns), kind.informative(&response));
         let free = Vec::new();
         let data = Self {
+            sides: kind.bounded_sides(&response),
             x,
             z,
             response,
@@ -127,7 +134,7 @@ impl Data {
         let (scaling, free) =
             (Scaling { intercept: self.scaling.intercept, ..Scaling::identity(x.ncols()) }, (0..x.ncols()).collect());
         Self {
-            x: Box::new(x),
+            x: Arc::new(x),
             z: None,
             response,
             offset,
@@ -160,7 +167,7 @@ impl Data {
             let alone = alike.len() == 1 && self.kind != Response::Binary;
             if 2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room) {
                 // Without a penalty, the coefficient of a level that separates the response is infinite.
-                let finite = |&j: &usize| !self.kind.separates(&self.x.column(j), &self.response, input.intercept);
+                let finite = |&j: &usize| !self.separates(j, input.intercept);
                 free.extend(alike.iter().flat_map(|dummies| dummies.iter().copied()).filter(finite));
             }
         }
@@ -169,7 +176,7 @@ impl Data {
 
     /// Whether a regressor is constant within units that have several rows.
     pub(crate) fn is_unit_level(&self, parameter: usize) -> bool {
-        self.sampling.is_unit_level(&self.x.column(parameter))
+        self.sampling.is_grouped() && self.sampling.is_unit_level(&self.x.stored(parameter))
     }
 
     /// The effects, if they must be fitted again at each θ.
@@ -185,6 +192,12 @@ impl Data {
 
     pub(crate) fn instruments(&self) -> &dyn Columns {
         self.z.as_deref().unwrap_or(&*self.x)
+    }
+
+    /// Whether a threshold on one regressor predicts part of the response perfectly, beside a `constant` if there is one.
+    pub(crate) fn separates(&self, parameter: usize, constant: bool) -> bool {
+        self.sides
+            .is_some_and(|counts| self.kind.separates(&self.x.stored(parameter), &self.response, counts, constant))
     }
 
     /// Aᵀ W B / n, for some `weights` of the rows.

@@ -1,5 +1,6 @@
 //! The kinds of response, and how much each can say about the columns.
 
+use crate::numeric::Stored;
 use crate::tuning::FEW_EVENTS;
 use crate::{Flags, Status};
 
@@ -55,28 +56,34 @@ impl Response {
         Status::RareClass.when(self.informative(response) < needed)
     }
 
-    /// Whether a threshold on one column alone predicts part of the response perfectly.
-    /// Without an intercept the threshold must be zero.
-    pub fn separates(self, column: &[f64], response: &[f64], intercept: bool) -> bool {
+    /// Whether a row has an event, and whether it could have had more. A row may have both.
+    fn sides(self, y: f64) -> [bool; 2] {
+        [y > 0.0, y < 1.0 || self != Self::Binary]
+    }
+
+    /// How many rows are on each of those sides, if a column could predict part of the response perfectly.
+    pub fn bounded_sides(self, response: &[f64]) -> Option<[usize; 2]> {
         let bounded = match self {
             Self::Nonnegative => response.contains(&0.0),
             other => other == Self::Count || other.is_outcome(),
         };
-        if !bounded || column.iter().all(|&x| x == column[0]) {
-            return false;
-        }
-        [1.0, -1.0].into_iter().any(|sign| {
-            let start = if intercept { f64::INFINITY } else { 0.0 };
-            let (mut lowest_event, mut highest_other) = (start, -start);
-            for (&x, &y) in column.iter().zip(response) {
-                if y > 0.0 {
-                    lowest_event = lowest_event.min(sign * x);
-                }
-                if y < 1.0 || self != Self::Binary {
-                    highest_other = highest_other.max(sign * x);
-                }
+        bounded.then(|| [0, 1].map(|side| response.iter().filter(|&&y| self.sides(y)[side]).count()))
+    }
+
+    /// Whether a threshold on one column alone does so, given those `counts`. Without an intercept the threshold must
+    /// be zero.
+    pub fn separates(self, column: &Stored, response: &[f64], mut counts: [usize; 2], intercept: bool) -> bool {
+        let start = if intercept { f64::INFINITY } else { 0.0 };
+        let mut ranges = [[start, -start]; 2];
+        let mut widen = |side: usize, x: f64| ranges[side] = [ranges[side][0].min(x), ranges[side][1].max(x)];
+        for (row, value) in column.entries() {
+            for side in (0..2).filter(|&side| self.sides(response[row])[side]) {
+                widen(side, column.level + value);
+                counts[side] -= 1;
             }
-            highest_other <= lowest_event
-        })
+        }
+        (0..2).filter(|&side| counts[side] > 0).for_each(|side| widen(side, column.level));
+        let [events, others] = ranges;
+        column.varies() && (others[1] <= events[0] || events[1] <= others[0])
     }
 }

@@ -9,7 +9,8 @@ use crate::{Result, Run};
 /// xᵀ (Xᵀ W X)⁻¹ x for each row x, less what the `centring` takes out of the columns.
 pub fn index_variances(whitening: &Whitening, regressors: &Regressors, centring: Option<&Sweep>) -> Vec<f64> {
     if whitening.correlation.is_none() && whitening.risk_sets.is_none() {
-        let leverages = whitening.leverages(&regressors.basis);
+        let mut leverages = whitening.leverages();
+        regressors.basis.add_leverages(&mut leverages);
         return leverages.iter().zip(&whitening.roots).map(|(h, root)| h * reciprocal(root * root)).collect();
     }
     let (mut variances, rank) = (vec![0.0; whitening.roots.len()], regressors.basis.rank());

@@ -64,6 +64,13 @@ impl<'m> Fitted<'m> {
         order > tuning.most_bias && bias.iter().any(large)
     }
 
+    /// The projection with some coordinates.
+    pub fn projection(&self, along: &[f64]) -> Vec<f64> {
+        let mut projection = vec![0.0; self.residuals.len()];
+        self.regressors.basis.add_vector(1.0, along, &mut projection);
+        projection
+    }
+
     /// The projection with some coordinates, before it is whitened.
     pub fn instrument(&self, along: &[f64]) -> Vec<f64> {
         let mut instrument = self.whitening.data.x.product(&self.regressors.change(along));

@@ -1,6 +1,8 @@
 //! The unpenalized fit of a built-in model, as a regression in whitened columns.
 
+mod basis;
 mod bias;
+mod factored;
 mod fitted;
 mod regressors;
 mod scoring;

@@ -2,6 +2,8 @@
 
 use faer::Mat;
 
+use super::basis::Basis;
+use super::factored::Factored;
 use super::whitening::Whitening;
 use crate::error::fail;
 use crate::numeric::linalg::{Orthonormal, Sparse, add_columns, cross_product, dot, inverse, times, transpose_times};
@@ -28,12 +30,12 @@ impl Endogenous {
 
 /// The whitened regressors X = X̂ + E, with X̂ = Q R.
 pub struct Regressors {
-    /// Q and R.
-    pub basis: Orthonormal,
+    /// Q.
+    pub basis: Basis,
     endogenous: Endogenous,
     /// The parameters of the kept columns, in order.
     kept: Vec<usize>,
-    /// G⁻¹, for G = Qᵀ X over the kept columns.
+    /// G⁻¹, for G = Qᵀ X over the kept columns. A factored basis has its own of both.
     inverse: Mat<f64>,
 }
 
@@ -42,12 +44,23 @@ impl Regressors {
     pub fn on(whitening: &Whitening, columns: &[usize], run: &Run) -> Result<Self> {
         let basis = whitening.basis(&*whitening.data.x, columns, run)?;
         let kept = basis.kept.iter().map(|&a| columns[a]).collect();
-        Ok(Self { inverse: basis.inverse(), basis, endogenous: Endogenous::none(), kept })
+        Ok(Self { inverse: basis.inverse(), basis: Basis::Formed(basis), endogenous: Endogenous::none(), kept })
     }
 
     /// All the columns.
     pub fn new(whitening: &Whitening, endogenous: Endogenous, run: &Run) -> Result<Self> {
-        let x = &*whitening.data.x;
+        let (x, intercept) = (&*whitening.data.x, whitening.data.scaling.intercept);
+        if whitening.is_diagonal() && endogenous.parameters.is_empty() {
+            if let Some(basis) = Factored::new(x, intercept, &whitening.roots, run)? {
+                return Ok(Self {
+                    basis: Basis::Factored(Box::new(basis)),
+                    endogenous,
+                    kept: Vec::new(),
+                    inverse: Mat::new(),
+                });
+            }
+        }
+        x.check_dense(x.ncols().min(x.nrows()))?;
         let fitted = |j: usize, out: &mut [f64]| {
             whitening.column(x, j, out, run)?;
             if let Some(residual) = endogenous.residual(j) {
@@ -73,7 +86,7 @@ impl Regressors {
             }
             inverse(&slope).map_or_else(|| fail(Status::NotIdentified), Ok)?
         };
-        Ok(Self { kept: basis.kept.clone(), basis, endogenous, inverse })
+        Ok(Self { kept: basis.kept.clone(), basis: Basis::Formed(basis), endogenous, inverse })
     }
 
     /// Whether any regressor has instruments.
@@ -88,6 +101,9 @@ impl Regressors {
 
     /// The change in θ that changes Qᵀ X θ by `along`. It is zero on the columns left out.
     pub fn change(&self, along: &[f64]) -> Sparse {
+        if let Basis::Factored(basis) = &self.basis {
+            return basis.change(along);
+        }
         Sparse { index: self.kept.clone(), value: times(&self.inverse, along) }
     }
 
@@ -112,6 +128,9 @@ impl Regressors {
 
     /// G⁻ᵀ c: the coordinates of the projection v, orthogonal to the nuisance, for which cᵀθ̂ = vᵀy.
     pub fn coordinates(&self, contrast: &Sparse) -> Vec<f64> {
+        if let Basis::Factored(basis) = &self.basis {
+            return basis.coordinates(contrast);
+        }
         let mut along = vec![0.0; self.basis.rank()];
         for (k, weight) in contrast.iter() {
             if let Ok(a) = self.kept.binary_search(&k) {
@@ -121,19 +140,12 @@ impl Regressors {
         along
     }
 
-    /// Q times some coordinates.
-    pub fn vector(&self, along: &[f64]) -> Vec<f64> {
-        let mut vector = vec![0.0; self.basis.vectors.nrows()];
-        add_columns(&self.basis.vectors, along.iter().copied().enumerate().filter(|entry| entry.1 != 0.0), &mut vector);
-        vector
-    }
-
     /// Makes an instrument orthogonal to X by taking out a combination of X̂, so that an error in θ̂
     /// does not move its equation.
     pub fn orthogonalize(&self, instrument: &mut [f64]) {
         self.basis.remove(instrument);
         let left = transpose_times(&self.endogenous.residuals, instrument);
         let along = self.coordinates(&Sparse { index: self.endogenous.parameters.clone(), value: left });
-        add_columns(&self.basis.vectors, along.iter().map(|c| -c).enumerate(), instrument);
+        self.basis.add_vector(-1.0, &along, instrument);
     }
 }

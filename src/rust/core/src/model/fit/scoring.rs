@@ -137,7 +137,7 @@ impl<'m> State<'m> {
         };
         if let Some(correction) = corrected.then(|| self.correction(&fitted)).flatten() {
             axpy(1.0, &correction, &mut along);
-            axpy(-1.0, &fitted.regressors.vector(&correction), &mut fitted.residuals);
+            fitted.regressors.basis.add_vector(-1.0, &correction, &mut fitted.residuals);
         }
         let change = fitted.regressors.change(&along);
         change.iter().for_each(|(k, d)| fitted.theta[k] += d);

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use crate::model::Data;
 use crate::model::correlation::Correlation;
 use crate::model::likelihood::{Linear, RiskSets};
-use crate::model::sampling::Sweep;
+use crate::model::sampling::{Sweep, Swept};
 use crate::numeric::Columns;
-use crate::numeric::linalg::Orthonormal;
+use crate::numeric::linalg::{Orthonormal, from_columns};
 use crate::{Result, Run};
 
 /// The map from a column of the data to a column of the regression.
@@ -39,6 +39,11 @@ impl<'m> Whitening<'m> {
         let effects = data.sampling.effects().filter(|_| risk_sets.is_none());
         let sweep = effects.map(|effects| Arc::new(Sweep::new(effects.clone(), weights)));
         Self { data, roots, correlation, sweep, risk_sets }
+    }
+
+    /// Whether it only weights each row.
+    pub fn is_diagonal(&self) -> bool {
+        self.correlation.is_none() && self.risk_sets.is_none() && self.sweep.is_none()
     }
 
     fn multiply(&self, values: &mut [f64]) {
@@ -72,7 +77,18 @@ impl<'m> Whitening<'m> {
         column
     }
 
-    /// Writes such a column of a design.
+    /// All such columns of a design. They are formed only where the whitening mixes rows.
+    pub fn swept_columns(&self, design: &Arc<dyn Columns>) -> Result<Arc<dyn Columns>> {
+        if self.correlation.is_none() && self.risk_sets.is_none() {
+            let sweep = self.sweep.clone().filter(|_| !self.data.kind.is_location());
+            return Ok(Arc::new(Swept::new(design.clone(), sweep, self.roots.clone())));
+        }
+        design.check_dense(design.ncols())?;
+        let fill = |j: usize, out: &mut [f64]| out.copy_from_slice(&self.swept(design.column(j).into_owned()));
+        Ok(Arc::new(from_columns(design.nrows(), design.ncols(), fill)))
+    }
+
+    /// Writes one whitened column of a design.
     pub fn column(&self, design: &dyn Columns, j: usize, out: &mut [f64], run: &Run) -> Result<()> {
         out.copy_from_slice(&design.column(j));
         self.apply(out, run)
@@ -80,13 +96,13 @@ impl<'m> Whitening<'m> {
 
     /// An orthonormal basis of some such columns.
     pub fn basis(&self, design: &dyn Columns, columns: &[usize], run: &Run) -> Result<Orthonormal> {
+        design.check_dense(columns.len())?;
         Orthonormal::new(design.nrows(), columns.len(), |a, out| self.column(design, columns[a], out, run), run)
     }
 
-    /// The diagonal of the hat matrix of the effects and of the whitened columns with this `basis`.
-    pub fn leverages(&self, basis: &Orthonormal) -> Vec<f64> {
+    /// The diagonal of the hat matrix of the effects alone.
+    pub fn leverages(&self) -> Vec<f64> {
         let mut leverages = vec![0.0; self.roots.len()];
-        basis.add_leverages(&mut leverages);
         self.sweep.iter().for_each(|sweep| sweep.add_leverages(&mut leverages));
         leverages
     }

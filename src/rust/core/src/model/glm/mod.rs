@@ -8,7 +8,7 @@ use super::data::Response;
 use super::likelihood::{Findings, Linear};
 use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression, Separation, Variance};
-use crate::numeric::lasso::DesignGram;
+use crate::numeric::lasso::Weighting;
 use crate::tuning::{Tuning, UNSEEN, is_handful};
 use crate::{Flags, Result, Run, Status};
 use dispersion::Dispersion;
@@ -165,13 +165,15 @@ impl Outcome for Glm {
     /// H holds the working weights, on what any moving effects leave.
     fn working<'a>(&'a self, data: &'a Data, index: &[f64], _: &Run) -> Result<Option<Working<'a>>> {
         let (linear, sweep) = (self.linear(data, index), data.sweep_at(index));
-        let DesignGram { left, right, weighting } = data.gram(&*data.x, &*data.x, &linear.weights);
-        let weighting = Box::new(move |values: &mut [f64]| {
-            sweep.iter().for_each(|sweep| sweep.apply(values));
-            weighting(values);
-        });
-        let working =
-            Working::regression(DesignGram { left, right, weighting }, Blocks::identity(data.x.ncols()), data, &linear);
+        let mut gram = data.gram(&*data.x, &*data.x, &linear.weights);
+        if let Some(sweep) = sweep {
+            let diagonal = gram.weighting;
+            gram.weighting = Weighting::General(Box::new(move |values| {
+                sweep.apply(values);
+                diagonal.apply(values);
+            }));
+        }
+        let working = Working::regression(gram, Blocks::identity(data.x.ncols()), data, &linear);
         Ok(Some(Working { least_squares: self.is_quadratic(), ..working }))
     }
 }

@@ -3,13 +3,14 @@
 //! Using all of many instruments would fit the regressors' own noise and turn the estimate into
 //! least squares, so only those that stand out from noise are kept.
 
-use faer::Mat;
+use std::sync::Arc;
 
 use crate::model::Data;
 use crate::model::selection::Selection;
 use crate::model::strength::Roles;
 use crate::model::working::Combination;
 use crate::numeric::linalg::{Sparse, from_columns};
+use crate::numeric::{Columns, Combined};
 use crate::{Result, Run};
 
 /// The fitted regressors X̂ = Z B.
@@ -19,7 +20,7 @@ pub struct FirstStage {
     /// The excluded instruments in each.
     pub chosen: Vec<Vec<usize>>,
     /// X̂.
-    pub fitted: Mat<f64>,
+    pub fitted: Arc<dyn Columns>,
 }
 
 impl FirstStage {
@@ -32,7 +33,10 @@ impl FirstStage {
             let selected = || selection.instruments(&x.column(k), &roles.excluded, run);
             Ok(selection.refit(&x.column(k), roles.copies[k].map_or_else(selected, |j| Ok(vec![j]))?))
         })?;
-        let fitted = from_columns(x.nrows(), x.ncols(), |k, out| z.add_product(&coefficients[k], out));
+        let fitted: Arc<dyn Columns> = match data.z.clone().filter(|_| x.is_compressed()) {
+            Some(source) => Arc::new(Combined { source, coefficients: coefficients.clone() }),
+            None => Arc::new(from_columns(x.nrows(), x.ncols(), |k, out| z.add_product(&coefficients[k], out))),
+        };
         let excluded = |column: &Sparse| column.index.iter().copied().filter(|&j| roles.excluded[j]).collect();
         Ok(Self { chosen: coefficients.iter().map(excluded).collect(), coefficients, fitted })
     }

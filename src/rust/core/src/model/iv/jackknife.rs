@@ -83,9 +83,9 @@ fn instrument(model: &Partialled, smoother: &Smoother, run: &Run) -> Result<Vec<
     let sampling = &model.data.sampling;
     let mut own = smoother.own_part(sampling, &model.regressor);
     if !sampling.is_grouped() && sampling.dependence().is_none() {
-        own.iter_mut()
-            .zip(model.whitening.leverages(&model.span))
-            .for_each(|(v, h)| *v = if 1.0 - h > SINGULAR { *v / (1.0 - h) } else { 0.0 });
+        let mut leverages = model.whitening.leverages();
+        model.span.add_leverages(&mut leverages);
+        own.iter_mut().zip(leverages).for_each(|(v, h)| *v = if 1.0 - h > SINGULAR { *v / (1.0 - h) } else { 0.0 });
     } else if smoother.root.ncols() > 0 {
         let covariance = Covariance { parts: sampling.parts(), roots: &model.whitening.roots };
         let residuals = covariance.residuals(|values| model.partial_out(values), run)?;
@@ -166,7 +166,12 @@ mod tests {
     fn with_group_dummies_the_root_is_that_of_leaving_each_row_out() {
         let dummies: Vec<f64> = (0..3 * 12).map(|k| f64::from(k % 12 / 4 == k / 12)).collect();
         let (d, y) = (moved(&noise(12, 1), 2.0, &dummies[..12]), noise(12, 2));
-        let input = Input { z: Some(&dummies), intercept: false, standardize: false, ..Input::new(&d, &y) };
+        let input = Input {
+            z: Some(crate::model::Entries::Dense(&dummies)),
+            intercept: false,
+            standardize: false,
+            ..Input::new(&d, &y)
+        };
         let data = Data::new(&input, Response::Linear, &RUN).unwrap();
         let roles = Roles::new(&data);
         let model = Partialled::new(&data, &roles, &[], &RUN).unwrap();

@@ -59,8 +59,9 @@ impl Outcome for Iv {
     /// H is the Gram matrix of the fitted regressors.
     fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
         let stage = self.first_stage(data, run)?;
-        let gram = |right| data.gram(&stage.fitted, right, &data.weights);
-        let working = Working::regression(gram(&stage.fitted), Box::new(stage), data, &self.linear.linear(data, index));
+        let gram = |right| data.gram(&*stage.fitted, right, &data.weights);
+        let working =
+            Working::regression(gram(&*stage.fitted), Box::new(stage), data, &self.linear.linear(data, index));
         Ok(Some(Working { jacobian: Some(Box::new(gram(&*data.x))), ..working }))
     }
 
@@ -69,8 +70,8 @@ impl Outcome for Iv {
             .map(|(fitted, instruments)| (fitted, Some(instruments)))
     }
 
-    fn columns<'a>(&'a self, data: &'a Data, run: &Run) -> Result<&'a dyn Columns> {
-        Ok(&self.first_stage(data, run)?.fitted)
+    fn columns(&self, data: &Data, run: &Run) -> Result<Arc<dyn Columns>> {
+        Ok(self.first_stage(data, run)?.fitted.clone())
     }
 
     fn is_score(&self) -> bool {

@@ -1,8 +1,11 @@
 //! What the spectral projection knows of a model.
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::el::Equations;
 use crate::model::Regression;
+use crate::numeric::Columns;
 use crate::numeric::linalg::Sparse;
 
 /// The regression X̃ δ + ẽ near one θ. Its rows have weights that do not follow the fit: weights that did would
@@ -22,8 +25,13 @@ pub trait Local: Sync {
         1.0
     }
 
+    /// X̃.
+    fn columns(&self) -> &Arc<dyn Columns>;
+
     /// X̃ δ.
-    fn column(&self, change: &Sparse) -> Vec<f64>;
+    fn column(&self, change: &Sparse) -> Vec<f64> {
+        self.columns().product(change)
+    }
 
     /// The fall in ẽ when θ moves by δ. Under instruments X̃ δ is only its fitted part.
     fn slope(&self, change: &Sparse) -> Vec<f64> {

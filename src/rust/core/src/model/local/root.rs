@@ -1,13 +1,16 @@
 //! Score equations near one θ, where there are no rows to whiten. A root of H stands in for them.
 
+use std::sync::Arc;
+
 use faer::Mat;
 
 use super::{Local, Reduced};
 use crate::el::Equations;
 use crate::model::Moments;
 use crate::model::working::Working;
+use crate::numeric::Columns;
 use crate::numeric::linalg::{
-    Orthonormal, Sparse, Subset, add_columns, eigen, from_columns, reciprocal, signs, times, transpose_times,
+    Orthonormal, Sparse, Subset, eigen, from_columns, reciprocal, signs, times, transpose_times,
 };
 use crate::{Result, Run};
 
@@ -21,7 +24,7 @@ pub struct Root<'m> {
     theta: Vec<f64>,
     point: Box<dyn Moments<'m> + 'm>,
     working: Working<'m>,
-    columns: Mat<f64>,
+    columns: Arc<dyn Columns>,
     /// A right inverse of X̃.
     inverse: Mat<f64>,
     residuals: Vec<f64>,
@@ -47,7 +50,7 @@ impl<'m> Root<'m> {
         let (rank, vectors) = (values.iter().filter(|&&value| value > NEGLIGIBLE * values[0]).count(), span * vectors);
         let inverse = Mat::from_fn(count, rank, |j, a| vectors[(j, a)] * scales[j] / values[a].sqrt());
         Ok(Self {
-            columns: Mat::from_fn(rank, count, |a, j| vectors[(j, a)] * working.norms[j] * values[a].sqrt()),
+            columns: Arc::new(Mat::from_fn(rank, count, |a, j| vectors[(j, a)] * working.norms[j] * values[a].sqrt())),
             residuals: transpose_times(&inverse, &working.combination.score(&point.mean())),
             inverse,
             theta,
@@ -75,10 +78,8 @@ impl Local for Root<'_> {
         self.residuals.len()
     }
 
-    fn column(&self, change: &Sparse) -> Vec<f64> {
-        let mut column = vec![0.0; self.residuals.len()];
-        add_columns(&self.columns, change.iter(), &mut column);
-        column
+    fn columns(&self) -> &Arc<dyn Columns> {
+        &self.columns
     }
 
     fn reduced(&self, changes: &[Sparse], vectors: &[Vec<f64>]) -> Reduced<'_> {

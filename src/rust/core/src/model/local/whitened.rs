@@ -1,5 +1,7 @@
 //! A built-in model near one θ.
 
+use std::sync::Arc;
+
 use super::{Local, Reduced, equations};
 use crate::el::Equations;
 use crate::error::or_else_flags;
@@ -15,7 +17,7 @@ pub struct Whitened<'m> {
     model: &'m Regression,
     whitening: Whitening<'m>,
     /// The regressors, or what their instruments fit of them.
-    columns: &'m dyn Columns,
+    columns: Arc<dyn Columns>,
     theta: Vec<f64>,
     residuals: Vec<f64>,
     design_effect: f64,
@@ -45,7 +47,7 @@ impl<'m> Whitened<'m> {
         });
         Ok(Self {
             design_effect: dependence * index.len() as f64 / effective_number(&data.weights),
-            columns: outcome.columns(data, run)?,
+            columns: whitening.swept_columns(&outcome.columns(data, run)?)?,
             theta: theta.to_vec(),
             residuals: whitening.swept(working),
             whitening,
@@ -71,8 +73,8 @@ impl Local for Whitened<'_> {
         self.design_effect
     }
 
-    fn column(&self, change: &Sparse) -> Vec<f64> {
-        self.whitening.swept(self.columns.product(change))
+    fn columns(&self) -> &Arc<dyn Columns> {
+        &self.columns
     }
 
     fn slope(&self, change: &Sparse) -> Vec<f64> {

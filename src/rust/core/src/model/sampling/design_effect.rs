@@ -1,7 +1,8 @@
 //! How dependence between rows raises the noise in each column's score, and what fitting it costs.
 
 use super::series::persistence;
-use crate::numeric::linalg::{dot, reciprocal};
+use crate::numeric::Columns;
+use crate::numeric::linalg::{Accumulator, dot, reciprocal, sum};
 
 /// How the columns and the errors vary across dependent rows.
 #[derive(Debug, Clone)]
@@ -80,6 +81,19 @@ impl Way {
     pub fn share(values: &[f64], weighted: &[f64], sums: &[f64], totals: &[f64]) -> f64 {
         let between: f64 = sums.iter().zip(totals).map(|(sum, &total)| sum * sum * reciprocal(total)).sum();
         (between * reciprocal(dot(values, weighted))).min(1.0)
+    }
+
+    /// b of each column, given each row's group, in time that grows with the entries that are stored.
+    pub fn shares(columns: &dyn Columns, weights: &[f64], groups: &[u32], totals: &[f64]) -> Vec<f64> {
+        let (mut sums, whole) = (Accumulator::new(totals.len()), sum(totals));
+        let share = |j: usize| {
+            let column = columns.stored(j);
+            sums.clear();
+            column.entries().for_each(|(row, value)| sums.add(groups[row] as usize, weights[row] * value));
+            let added = sums.iter().map(|(group, sum)| sum * (sum * reciprocal(totals[group]) + 2.0 * column.level));
+            ((added.sum::<f64>() + column.level.powi(2) * whole) * reciprocal(column.square(weights, whole))).min(1.0)
+        };
+        (0..columns.ncols()).map(share).collect()
     }
 
     /// The design effect of column j against a variable that has the share `other` between groups.

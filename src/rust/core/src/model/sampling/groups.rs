@@ -84,6 +84,11 @@ impl Groups {
         self.starts[group]..self.starts[group + 1]
     }
 
+    /// Those of the group at some position.
+    pub fn range_at(&self, position: usize) -> Range<usize> {
+        self.range(self.starts.partition_point(|&start| start <= position) - 1)
+    }
+
     /// The row at each position, unless that is its own.
     pub fn order(&self) -> Option<&[u32]> {
         self.order.as_deref()

@@ -9,6 +9,7 @@ mod groups;
 mod hat;
 pub mod series;
 mod sweep;
+mod swept;
 
 pub use components::Covariance;
 pub use dependence::{Dependence, Links, Part, Pooling};
@@ -17,10 +18,12 @@ pub use effects::Effects;
 pub use groups::{Groups, mixed, numbering};
 pub use hat::Scratch;
 pub use sweep::Sweep;
+pub use swept::Swept;
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use crate::numeric::Stored;
 use crate::numeric::linalg::{PIECE, dot};
 use effects::Factor;
 
@@ -125,9 +128,21 @@ impl Sampling {
     }
 
     /// Whether a column is constant within every unit, though units have several rows.
-    pub fn is_unit_level(&self, column: &[f64]) -> bool {
-        self.is_grouped()
-            && self.ranges().all(|rows| column[rows].windows(2).all(|pair| (pair[0] - pair[1]).abs() < 1e-10))
+    pub fn is_unit_level(&self, column: &Stored) -> bool {
+        let Some(groups) = self.groups.as_ref().filter(|_| self.is_grouped()) else { return false };
+        let is_constant = |values: &[f64]| values.windows(2).all(|pair| (pair[0] - pair[1]).abs() < 1e-10);
+        let Some(rows) = column.rows else { return self.ranges().all(|rows| is_constant(&column.values[rows])) };
+        // Each unit that it touches must have all its rows stored.
+        let mut first = 0;
+        while let Some(&row) = rows.get(first) {
+            let unit = groups.range_at(row as usize);
+            let last = first + unit.len() - 1;
+            if rows.get(last) != Some(&(unit.end as u32 - 1)) || !is_constant(&column.values[first..=last]) {
+                return false;
+            }
+            first = last + 1;
+        }
+        true
     }
 
     /// The number of rows.

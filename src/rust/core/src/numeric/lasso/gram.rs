@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Sparse, Subset, add_columns, from_columns};
+use crate::numeric::linalg::{Sparse, Subset, add_columns, dot, from_columns};
 
 /// A square matrix H that need never be formed. The lasso needs it symmetric and semidefinite.
 pub trait Gram: Sync {
@@ -72,8 +72,26 @@ impl Gram for Mat<f64> {
     }
 }
 
-/// Multiplies a vector over the rows of a design by a symmetric weight matrix W, in place.
-pub type Weighting<'a> = Box<dyn Fn(&mut [f64]) + Sync + 'a>;
+/// Multiplies a vector over the rows of a design by a symmetric matrix, in place.
+pub type Multiply<'a> = Box<dyn Fn(&mut [f64]) + Sync + 'a>;
+
+/// A symmetric weight matrix W over the rows of a design.
+pub enum Weighting<'a> {
+    /// Its diagonal, where the rest is zero.
+    Diagonal(Vec<f64>),
+    /// Any other.
+    General(Multiply<'a>),
+}
+
+impl Weighting<'_> {
+    /// Multiplies a vector by W.
+    pub fn apply(&self, values: &mut [f64]) {
+        match self {
+            Self::Diagonal(diagonal) => values.iter_mut().zip(diagonal).for_each(|(v, d)| *v *= d),
+            Self::General(multiply) => multiply(values),
+        }
+    }
+}
 
 /// Aᵀ W B for two designs with the same rows, usually the same design.
 pub struct DesignGram<'a> {
@@ -88,14 +106,22 @@ pub struct DesignGram<'a> {
 impl<'a> DesignGram<'a> {
     /// The one whose W is this `diagonal`.
     pub fn weighted(left: &'a dyn Columns, right: &'a dyn Columns, diagonal: Vec<f64>) -> Self {
-        let weighting = move |values: &mut [f64]| values.iter_mut().zip(&diagonal).for_each(|(v, d)| *v *= d);
-        Self { left, right, weighting: Box::new(weighting) }
+        Self { left, right, weighting: Weighting::Diagonal(diagonal) }
+    }
+
+    /// The diagonal of Aᵀ W A.
+    pub fn squares(&self) -> Vec<f64> {
+        let square = |column: &[f64]| dot(column, &self.weigh(column));
+        match &self.weighting {
+            Weighting::Diagonal(diagonal) => self.left.squares(diagonal),
+            Weighting::General(_) => (0..self.left.ncols()).map(|j| square(&self.left.column(j))).collect(),
+        }
     }
 
     /// W v.
     pub fn weigh(&self, values: &[f64]) -> Vec<f64> {
         let mut weighted = values.to_vec();
-        (self.weighting)(&mut weighted);
+        self.weighting.apply(&mut weighted);
         weighted
     }
 }
@@ -104,7 +130,7 @@ impl Gram for DesignGram<'_> {
     fn times_many(&self, vectors: &[Sparse]) -> Mat<f64> {
         self.left.cross(&from_columns(self.right.nrows(), vectors.len(), |a, out| {
             self.right.add_product(&vectors[a], out);
-            (self.weighting)(out);
+            self.weighting.apply(out);
         }))
     }
 
@@ -116,26 +142,19 @@ impl Gram for DesignGram<'_> {
         scratch.clear();
         scratch.resize(self.right.nrows(), 0.0);
         self.right.add_product(vector, scratch);
-        (self.weighting)(scratch);
+        self.weighting.apply(scratch);
         self.left.dots(rows, scratch, out);
     }
 
-    /// Reads the design from memory once, in blocks that stay in the cache for every v.
     fn apply_each(&self, products: &mut [(&Sparse, &mut [f64])], scratch: &mut Vec<f64>) {
         let rows = self.right.nrows();
         scratch.clear();
         scratch.resize(rows * products.len(), 0.0);
         for ((vector, _), image) in products.iter().zip(scratch.chunks_mut(rows)) {
             self.right.add_product(vector, image);
-            (self.weighting)(image);
+            self.weighting.apply(image);
         }
-        let indices: Vec<usize> = (0..self.size()).collect();
-        let width = 6 * (512 / rows).max(1);
-        for first in (0..self.size()).step_by(width) {
-            let last = self.size().min(first + width);
-            for ((_, out), image) in products.iter_mut().zip(scratch.chunks(rows)) {
-                self.left.dots(Subset::Only(&indices[first..last]), image, &mut out[first..last]);
-            }
-        }
+        let images = scratch.chunks(rows).zip(products.iter_mut().map(|product| &mut *product.1));
+        self.left.dots_each(&mut images.collect::<Vec<_>>());
     }
 }

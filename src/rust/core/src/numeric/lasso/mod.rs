@@ -8,7 +8,7 @@ mod gram;
 mod problem;
 mod search;
 
-pub use gram::{DesignGram, Gram, Weighting};
+pub use gram::{DesignGram, Gram, Multiply, Weighting};
 
 pub use problem::{Ending, Problem, Solution};
 use search::Search;

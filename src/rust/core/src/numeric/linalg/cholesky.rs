@@ -31,7 +31,8 @@ impl Cholesky {
         self.push_within(cross, diagonal, DEPENDENT)
     }
 
-    fn push_within(&mut self, cross: &mut [f64], diagonal: f64, tolerance: f64) -> bool {
+    /// [`Self::push`], with another share of `diagonal` below which the variable is dependent.
+    pub fn push_within(&mut self, cross: &mut [f64], diagonal: f64, tolerance: f64) -> bool {
         self.forward(cross);
         let pivot = diagonal - dot(cross, cross);
         let independent = pivot > tolerance * diagonal.abs();
@@ -87,6 +88,11 @@ impl Cholesky {
     pub fn solve(&self, b: &mut [f64]) {
         self.forward(b);
         self.backward(b);
+    }
+
+    /// The entries of one row of L, up to its diagonal.
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.packed[offset(i)..offset(i + 1)]
     }
 
     /// log det A.

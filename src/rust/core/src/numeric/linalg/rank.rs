@@ -1,6 +1,7 @@
 //! Exact linear dependence among columns.
 
-use super::{axpy, dot};
+use super::{axpy, dot, sum};
+use crate::numeric::Stored;
 
 /// An orthonormal basis, grown one vector at a time.
 #[derive(Default)]
@@ -38,7 +39,8 @@ impl Span {
 
 /// Fingerprints of columns that agree when the columns are multiples of one another.
 pub struct Fingerprints {
-    probes: [Vec<f64>; 2],
+    /// Ones and two vectors with no pattern, each with its sum.
+    probes: [(f64, Vec<f64>); 3],
     prints: Vec<[f64; 2]>,
 }
 
@@ -46,13 +48,15 @@ impl Fingerprints {
     /// An empty collection, for columns of the given length.
     pub fn new(length: usize) -> Self {
         let probe = |rate: f64| (1..=length).map(|i| (rate * (i * i) as f64).sin() / (length as f64).sqrt()).collect();
-        Self { probes: [probe(0.754_877_666), probe(1.324_717_957)], prints: Vec::new() }
+        let probes = [vec![1.0; length], probe(0.754_877_666), probe(1.324_717_957)];
+        Self { probes: probes.map(|probe| (sum(&probe), probe)), prints: Vec::new() }
     }
 
     /// Adds the next column.
-    pub fn push(&mut self, column: &[f64]) {
-        let norm = dot(column, column).sqrt();
-        let [a, b] = [0, 1].map(|k| dot(&self.probes[k], column) * super::reciprocal(norm));
+    pub fn push(&mut self, column: &Stored) {
+        let [(length, ones), probes @ ..] = &self.probes;
+        let scale = super::reciprocal(column.square(ones, *length).sqrt());
+        let [a, b] = probes.each_ref().map(|(total, probe)| column.dot(probe, *total) * scale);
         self.prints.push([a.abs(), b * a.signum()]);
     }
 
@@ -87,7 +91,7 @@ pub fn dimension(length: usize, count: usize, mut fill: impl FnMut(usize, &mut [
     let mut column = vec![0.0; length];
     for j in 0..count {
         fill(j, &mut column);
-        prints.push(&column);
+        prints.push(&Stored::full(&column));
         if span.rank() < limit {
             span.insert(&column);
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::model::glm::glm;
-use crate::model::{Contrast, Family, Input, Model, Regression};
+use crate::model::{Contrast, Entries, Family, Input, Model, Regression};
 use crate::numeric::linalg::{axpy, dot, product};
 use crate::{Result, Run};
 
@@ -47,11 +47,12 @@ impl<'a> Design<'a> {
         let count = groups.iter().max().map_or(0, |last| last + 1);
         let dummy = |group: usize| groups.iter().map(move |&own| f64::from(own == group));
         let coded: Vec<f64> = treatment.iter().map(|t| if on_treated { *t } else { t - 0.5 }).collect();
-        let mut x = input.x.to_vec();
+        let Entries::Dense(controls) = input.x else { unreachable!("an effect's controls are dense") };
+        let mut x = controls.to_vec();
         x.extend((1..count).flat_map(dummy));
         x.extend((0..count).flat_map(|group| dummy(group).zip(treatment).map(|(own, t)| own * t)));
-        x.extend(input.x.chunks(rows).flat_map(|column| product(column, &coded)));
-        Self { estimand, input: *input, x, controls: input.x.len() / rows, groups: count }
+        x.extend(controls.chunks(rows).flat_map(|column| product(column, &coded)));
+        Self { estimand, input: *input, x, controls: controls.len() / rows, groups: count }
     }
 
     /// The parameters of the products. Those of the controls follow the intercept.
@@ -68,15 +69,21 @@ impl<'a> Design<'a> {
     pub fn outcome(&self, family: Family, run: &Run) -> Result<Regression> {
         let (kept, first) = (self.input.keep.iter(), self.products().start);
         let keep: Vec<usize> = kept.flat_map(|&k| [k, first + k - 1]).chain(self.controls + 1..first).collect();
-        glm(&Input { x: &self.x, keep: &keep, factors: &[], merge: false, ..self.input }, family, run)
+        glm(&Input { x: Entries::Dense(&self.x), keep: &keep, factors: &[], merge: false, ..self.input }, family, run)
     }
 
     /// The linear model of the treatment.
     pub fn propensity(&self, run: &Run) -> Result<Regression> {
         let (count, y) = (self.controls + self.groups, self.estimand.treatment);
         let keep: Vec<usize> = self.input.keep.iter().copied().chain(self.controls + 1..count).collect();
-        let input =
-            Input { x: &self.x[..(count - 1) * y.len()], y, keep: &keep, factors: &[], merge: false, ..self.input };
+        let input = Input {
+            x: Entries::Dense(&self.x[..(count - 1) * y.len()]),
+            y,
+            keep: &keep,
+            factors: &[],
+            merge: false,
+            ..self.input
+        };
         glm(&input, Family::GAUSSIAN, run)
     }
 

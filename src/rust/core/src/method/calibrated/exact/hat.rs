@@ -13,7 +13,7 @@ use faer::Mat;
 use crate::model::Sampling;
 use crate::model::fit::Fitted;
 use crate::numeric::lanczos::{Lanczos, SINGULAR};
-use crate::numeric::linalg::{add_columns, axpy, dot, sum, transpose_times};
+use crate::numeric::linalg::{add_columns, axpy, dot, sum};
 use crate::{Result, Run};
 
 /// H is formed, once and only if it is needed, up to this many rows (32 MB).
@@ -70,7 +70,8 @@ impl<'m> Hat<'m> {
         let sampling = &fitted.whitening.data.sampling;
         let mut factors = Vec::new();
         if !sampling.is_grouped() {
-            factors = fitted.whitening.leverages(&fitted.regressors.basis);
+            factors = fitted.whitening.leverages();
+            fitted.regressors.basis.add_leverages(&mut factors);
             factors.iter_mut().for_each(|h| *h = if 1.0 - *h > SINGULAR { 1.0 / (1.0 - *h).sqrt() } else { 0.0 });
         }
         Self { fitted, factors, dense: OnceLock::new() }
@@ -82,12 +83,10 @@ impl<'m> Hat<'m> {
 
     /// What adds H_gg times a vector to another, for the rows of any unit.
     pub fn blocks(&self) -> impl FnMut(&Range<usize>, &[f64], &mut [f64]) + '_ {
-        let (whitening, basis) = (&self.fitted.whitening, &self.fitted.regressors.basis);
+        let (whitening, mut regressors) = (&self.fitted.whitening, self.fitted.regressors.basis.blocks());
         let mut effects = whitening.sweep.as_ref().map(|sweep| (sweep, sweep.scratch()));
         move |rows, vector, out| {
-            for q in (0..basis.rank()).map(|j| &basis.vectors.col_as_slice(j)[rows.clone()]) {
-                axpy(dot(q, vector), q, out);
-            }
+            regressors(rows, vector, out);
             if let Some((sweep, scratch)) = &mut effects {
                 sweep.add_block_product(rows.clone(), &whitening.roots[rows.clone()], vector, out, scratch);
             }
@@ -155,33 +154,40 @@ impl<'m> Hat<'m> {
 
     /// The squared norm of that.
     pub fn unexplained(&self, values: &[f64]) -> f64 {
-        let (whitening, along) =
-            (&self.fitted.whitening, transpose_times(&self.fitted.regressors.basis.vectors, values));
+        let (whitening, along) = (&self.fitted.whitening, self.fitted.regressors.basis.along(values));
         let effects = whitening.sweep.as_ref().map_or(0.0, |sweep| sweep.explained(&whitening.roots, values));
         (dot(values, values) - dot(&along, &along) - effects).max(0.0)
     }
 
     /// Adds H times a vector that is zero outside some rows.
     fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
-        let basis = &self.fitted.regressors.basis.vectors;
-        let add_effects = |rows: Range<usize>, values: &[f64], out: &mut [f64]| {
-            if self.fitted.whitening.sweep.is_some() {
-                let mut padded = vec![0.0; out.len()];
-                axpy(-1.0, values, &mut padded[rows]);
-                self.subtract_effects(&padded, out);
-            }
+        let (basis, length) = (&self.fitted.regressors.basis, out.len());
+        // H times such a vector is minus what subtracting from zero leaves.
+        let negated = |rows: Range<usize>, values: &[f64]| {
+            let mut padded = vec![0.0; length];
+            axpy(-1.0, values, &mut padded[rows]);
+            padded
         };
-        if out.len() <= DENSE {
-            let dense = self.dense.get_or_init(|| {
-                let mut dense = basis * basis.transpose();
-                (0..out.len()).for_each(|i| add_effects(i..i + 1, &[1.0], dense.col_as_slice_mut(i)));
-                dense
-            });
-            rows.zip(values).for_each(|(i, &value)| axpy(value, dense.col_as_slice(i), out));
-        } else {
-            add_columns(basis, (0..basis.ncols()).map(|j| (j, dot(&basis.col_as_slice(j)[rows.clone()], values))), out);
-            add_effects(rows, values, out);
+        let add_effects = |rows: Range<usize>, values: &[f64], out: &mut [f64]| {
+            self.fitted.whitening.sweep.iter().for_each(|_| self.subtract_effects(&negated(rows.clone(), values), out));
+        };
+        match basis.formed() {
+            Some(basis) if length <= DENSE => {
+                let dense = self.dense.get_or_init(|| {
+                    let mut dense = basis * basis.transpose();
+                    (0..length).for_each(|i| add_effects(i..i + 1, &[1.0], dense.col_as_slice_mut(i)));
+                    dense
+                });
+                return rows.zip(values).for_each(|(i, &value)| axpy(value, dense.col_as_slice(i), out));
+            }
+            Some(basis) => add_columns(
+                basis,
+                (0..basis.ncols()).map(|j| (j, dot(&basis.col_as_slice(j)[rows.clone()], values))),
+                out,
+            ),
+            None => basis.add_vector(-1.0, &basis.along(&negated(rows.clone(), values)), out),
         }
+        add_effects(rows, values, out);
     }
 
     /// ν. H is a projection, so within any set of units the squares off the diagonal of Ω add up to

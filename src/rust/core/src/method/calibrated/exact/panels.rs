@@ -17,15 +17,18 @@ const SLIGHT: f64 = 0.1;
 
 /// The quickest adjustment that a fit allows. Those of this file keep too little for variance components.
 pub fn adjustment(hat: &Hat, run: &Run) -> Result<Box<dyn Adjustment>> {
-    let (sampling, rank) = (hat.sampling(), hat.fitted.regressors.basis.rank());
-    if !sampling.is_grouped() || sampling.first_factor_crosses() {
+    let sampling = hat.sampling();
+    let Some(basis) =
+        hat.fitted.regressors.basis.formed().filter(|_| sampling.is_grouped() && !sampling.first_factor_crosses())
+    else {
         return Ok(Box::new(InFull));
-    }
+    };
+    let rank = basis.ncols();
     let width = hat.fitted.whitening.sweep.as_ref().map_or(Some(0), |sweep| sweep.rest_rank()).map(|rest| rank + rest);
     Ok(match width.filter(|width| sampling.units() * width * width <= sampling.rows() * rank / 4) {
-        Some(_) => Box::new(FewUnits::new(hat, run)?),
+        Some(_) => Box::new(FewUnits::new(hat, basis, run)?),
         // A typical unit has the share 1 / n of the variance, and at least that leverage.
-        None if (sampling.units() as f64).powi(2) * NEGLIGIBLE > 1.0 => Box::new(ManyUnits::new(hat, run)?),
+        None if (sampling.units() as f64).powi(2) * NEGLIGIBLE > 1.0 => Box::new(ManyUnits::new(hat, basis, run)?),
         None => Box::new(InFull),
     })
 }
@@ -35,9 +38,9 @@ pub fn adjustment(hat: &Hat, run: &Run) -> Result<Box<dyn Adjustment>> {
 struct FewUnits(Vec<(Mat<f64>, Vec<f64>)>);
 
 impl FewUnits {
-    fn new(hat: &Hat, run: &Run) -> Result<Self> {
+    fn new(hat: &Hat, basis: &Mat<f64>, run: &Run) -> Result<Self> {
         let (sampling, fitted) = (hat.sampling(), &hat.fitted);
-        let (basis, rank) = (&fitted.regressors.basis.vectors, fitted.regressors.basis.rank());
+        let rank = basis.ncols();
         let moments = |unit: usize| {
             let rows = sampling.range(unit);
             let whole = (0..rank).map(|j| basis.col_as_slice(j)).chain([&fitted.residuals[..]]);
@@ -100,8 +103,8 @@ struct ManyUnits {
 }
 
 impl ManyUnits {
-    fn new(hat: &Hat, run: &Run) -> Result<Self> {
-        let (basis, sweep) = (&hat.fitted.regressors.basis.vectors, hat.fitted.whitening.sweep.as_ref());
+    fn new(hat: &Hat, basis: &Mat<f64>, run: &Run) -> Result<Self> {
+        let sweep = hat.fitted.whitening.sweep.as_ref();
         let mut residuals = hat.fitted.residuals.clone();
         let traces = hat.by_unit(&mut residuals, run, |lanczos, rows, residuals, product| {
             let own = (0..basis.ncols()).map(|j| &basis.col_as_slice(j)[rows.clone()]).map(|q| dot(q, q));
@@ -159,13 +162,14 @@ mod tests {
             let input = Input { units: Some(&units), weights: Some(&weights), absorb: &absorb, ..Input::new(&x, &y) };
             let model = linear(&Input { intercept: false, merge: false, ..input });
             let hat = Hat::new(model.outcome.fit(&model.data, &Tuning::default(), &RUN).unwrap().0);
+            let basis = hat.fitted.regressors.basis.formed().unwrap();
             let shortcut: Box<dyn Adjustment> = if size == 4 {
-                Box::new(ManyUnits::new(&hat, &RUN).unwrap())
+                Box::new(ManyUnits::new(&hat, basis, &RUN).unwrap())
             } else {
-                Box::new(FewUnits::new(&hat, &RUN).unwrap())
+                Box::new(FewUnits::new(&hat, basis, &RUN).unwrap())
             };
             for along in [[1.0, 0.0], [0.6, -0.8]] {
-                let projection = hat.fitted.regressors.vector(&along);
+                let projection = hat.fitted.projection(&along);
                 let squares = hat.sampling().products(&projection, &projection);
                 let [(scores, freedom), (expected, full)] = [shortcut.as_ref(), &InFull].map(|adjustment| {
                     let adjusted = adjustment.adjust(&hat, &projection, &along, &squares, &RUN).unwrap();

@@ -230,11 +230,11 @@ impl Projector for Exact<'_> {
 impl Exact<'_> {
     /// The equations of a subject. They keep nothing of the model but its `sampling`.
     pub fn equations<'a>(&self, subject: Subject<'a>, sampling: &'a Sampling, run: &Run) -> Result<Projected<'a>> {
-        let (regressors, count) = (&self.hat.fitted.regressors, subject.targets.len());
+        let count = subject.targets.len();
         let coordinates =
             subject.targets.iter().map(|target| self.coordinates(target)).collect::<Result<Vec<Vec<f64>>>>()?;
         let mut along = from_columns(self.rank(), count, |k, out| out.copy_from_slice(&coordinates[k]));
-        let projections: Vec<Vec<f64>> = coordinates.iter().map(|along| regressors.vector(along)).collect();
+        let projections: Vec<Vec<f64>> = coordinates.iter().map(|along| self.hat.fitted.projection(along)).collect();
 
         let parts = sampling.dependence().map_or(&[][..], |dependence| &dependence.parts);
         let (mut scores, mut precisions, mut flags) = (Vec::new(), Vec::new(), Flags::NONE);
@@ -258,7 +258,7 @@ impl Exact<'_> {
         if count > 1 {
             // The degrees of freedom are those of the combinations which the hypothesis is about.
             along = nearest_orthonormal(&(along * ratio.gradients()?))?;
-            let precision = |along: &[f64]| Ok(self.adjust(&regressors.vector(along), along, run)?.1);
+            let precision = |along: &[f64]| Ok(self.adjust(&self.hat.fitted.projection(along), along, run)?.1);
             precisions = (0..along.ncols()).map(|k| precision(along.col_as_slice(k))).collect::<Result<_>>()?;
         }
 

@@ -66,6 +66,10 @@ pub fn sets(model: &Regression, level: f64, tuning: &Tuning, run: &Run) -> Resul
 
 /// Whether most columns of a model have a close neighbour, so that sets would find more than a screen.
 pub fn has_neighbours(model: &dyn Model, run: &Run) -> Result<bool> {
+    // A hint is not worth inverting the dummies of a large factor.
+    if model.unpenalized().len() > 500 {
+        return Ok(false);
+    }
     let found =
         Problem::new(model, &model.start(), run).map(|problem| problem.scan(&problem.fit(&[]), None).has_neighbours());
     or_else_flags(found, |_| false)

@@ -80,7 +80,7 @@ impl<'s> Problem<'s> {
         let (spectrum, eigenvalues) = (self.spectrum, &self.spectrum.eigenvalues);
         let mut found = Predictors { chosen: Vec::new(), evidence: 0.0, strength: f64::INFINITY };
         for mut mixed in (0..self.columns.len()).map(|a| self.regression(a)) {
-            found.chosen.iter().for_each(|&j| mixed.add(spectrum.columns.col_as_slice(j)));
+            found.chosen.iter().for_each(|&j| mixed.add(&spectrum.columns.column(j)));
             mixed.select(spectrum, &mut found.chosen, &self.targets, Vec::new(), run)?;
             let Best { covariance, evidence, .. } = mixed.best();
             found.evidence = found.evidence.max(evidence);
@@ -94,11 +94,8 @@ impl<'s> Problem<'s> {
     pub fn fit(&self, mut chosen: Vec<usize>, likely: &[usize], run: &Run) -> Result<Fitted<'s>> {
         let (spectrum, count) = (self.spectrum, self.targets.len());
         let mut mixed = Mixed::new(&spectrum.eigenvalues, &self.errors, &[]);
-        let fixed = self.columns[..count]
-            .iter()
-            .map(Vec::as_slice)
-            .chain(chosen.iter().map(|&j| spectrum.columns.col_as_slice(j)));
-        fixed.for_each(|column| mixed.add(column));
+        self.columns[..count].iter().for_each(|column| mixed.add(column));
+        chosen.iter().for_each(|&j| mixed.add(&spectrum.columns.column(j)));
         mixed.select(spectrum, &mut chosen, &self.targets, likely.to_vec(), run)?;
 
         let partialled = Partialled::new(spectrum, &self.targets, &chosen)?;

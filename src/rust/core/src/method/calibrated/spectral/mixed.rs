@@ -4,7 +4,7 @@
 use super::eigenvalues::{Covariance, Eigenvalues};
 use super::spectrum::Spectrum;
 use crate::numeric::linalg::rank::Span;
-use crate::numeric::linalg::{argmax, axpy, dot, product, reciprocal, transpose_times};
+use crate::numeric::linalg::{argmax, axpy, dot, product, reciprocal};
 use crate::{Result, Run};
 
 /// A pass over all the columns keeps this many, which are then tried exactly.
@@ -104,7 +104,7 @@ impl<'e> Mixed<'e> {
     /// Each column's squared t statistic, were it not correlated with those that are in.
     pub fn screen(&self, spectrum: &Spectrum) -> Vec<f64> {
         let Best { covariance, position, dispersion, .. } = self.best();
-        let products = transpose_times(&spectrum.columns, &product(&self.fits[position].response, &covariance.roots));
+        let products = spectrum.columns.all_dots(&product(&self.fits[position].response, &covariance.roots));
         products
             .iter()
             .zip(spectrum.norms.col_as_slice(position))
@@ -147,10 +147,10 @@ impl<'e> Mixed<'e> {
             run.check()?;
             let (best, open) = (self.best(), |j: &usize| !chosen.contains(j) && !barred.contains(j));
             let gains =
-                shortlist.iter().copied().filter(open).map(|j| (j, self.gain(&best, spectrum.columns.col_as_slice(j))));
+                shortlist.iter().copied().filter(open).map(|j| (j, self.gain(&best, &spectrum.columns.column(j))));
             match argmax(gains).filter(|found| found.1 > threshold) {
                 Some((j, _)) => {
-                    self.add(spectrum.columns.col_as_slice(j));
+                    self.add(&spectrum.columns.column(j));
                     chosen.push(j);
                     fresh = false;
                 }
@@ -178,7 +178,7 @@ fn largest(values: &[f64], open: impl Fn(&usize) -> bool) -> Vec<usize> {
 mod tests {
     use super::super::eigenvalues::Tail;
     use super::*;
-    use crate::model::testing::{RUN, assert_close, noise};
+    use crate::model::testing::{RUN, assert_close, noise, noisy};
 
     #[test]
     fn squares_that_equal_their_expectations_give_the_ratio_and_the_scale_back() {
@@ -191,7 +191,7 @@ mod tests {
 
     #[test]
     fn the_column_that_stands_out_is_chosen_first_and_chance_adds_little() {
-        let spectrum = Spectrum::new(&|j| noise(60, 1000 * j), [60, 90, 60], &[], None, &|_| false, &RUN).unwrap();
+        let spectrum = Spectrum::new(noisy(60, 90), 60, &[], None, &|_| false, &RUN).unwrap();
         let mut response = noise(60, 5);
         axpy(2.0, &noise(60, 17_000), &mut response);
         let mut chosen = Vec::new();

@@ -11,6 +11,7 @@ mod mixed;
 mod partialled;
 mod posterior;
 mod prediction;
+mod rotated;
 mod rule;
 mod spectrum;
 mod test;

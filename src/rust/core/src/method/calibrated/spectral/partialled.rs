@@ -19,11 +19,12 @@ pub struct Partialled<'s> {
 impl<'s> Partialled<'s> {
     pub fn new(spectrum: &'s Spectrum, targets: &[usize], chosen: &[usize]) -> Result<Self> {
         let (head, mut widening, mut fixed) = (spectrum.head.len(), Span::default(), Span::default());
-        let columns = || chosen.iter().map(|&j| spectrum.columns.col_as_slice(j));
-        for tail in columns().map(|column| &column[head..]).filter(|tail| dot(tail, tail) > 1e-10) {
+        let [columns, own] =
+            [chosen, targets].map(|some| some.iter().map(|&j| spectrum.columns.column(j)).collect::<Vec<_>>());
+        for tail in columns.iter().map(|column| &column[head..]).filter(|tail| dot(tail, tail) > 1e-10) {
             widening.insert(tail);
         }
-        for column in columns() {
+        for column in &columns {
             fixed.insert(&split(&widening, head, column).0);
         }
 
@@ -37,7 +38,7 @@ impl<'s> Partialled<'s> {
         let mut add = |scale: f64, a: &[f64], b: &[f64]| {
             (0..b.len()).for_each(|j| axpy(scale * b[j], a, &mut kernel.col_as_slice_mut(j)[..a.len()]));
         };
-        targets.iter().map(|&k| &spectrum.columns.col_as_slice(k)[..head]).for_each(|own| add(-1.0, own, own));
+        own.iter().for_each(|own| add(-1.0, &own[..head], &own[..head]));
         // Each chosen direction is projected out, and gets the eigenvalue −1, which marks it as left out.
         for q in fixed.vectors() {
             let image = times(&kernel, q);
@@ -49,10 +50,7 @@ impl<'s> Partialled<'s> {
         }
         let (mut values, vectors) = eigen(&kernel)?;
         values[..size - fixed.rank()].iter_mut().for_each(|value| *value = value.max(0.0));
-        let own: f64 = targets
-            .iter()
-            .map(|&k| spectrum.columns.col(k).subrows(head, spectrum.tail.length).squared_norm_l2())
-            .sum();
+        let own: f64 = own.iter().map(|own| dot(&own[head..], &own[head..])).sum();
         let value = (spectrum.tail.value - own * reciprocal(spectrum.tail.freedom as f64)).max(0.0);
         let tail = Tail { value, freedom: spectrum.tail.freedom.saturating_sub(widening.rank()), ..spectrum.tail };
         Ok(Self { spectrum, widening, vectors, eigenvalues: Eigenvalues::new(&values, tail, spectrum.count) })
@@ -96,14 +94,13 @@ fn split(widening: &Span, head: usize, coordinates: &[f64]) -> (Vec<f64>, Vec<f6
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close, noise};
+    use crate::model::testing::{RUN, assert_close, noisy};
 
     #[test]
     fn the_eigenvalues_are_those_of_starting_again_without_the_target_and_the_chosen_column() {
-        let column = |j: usize| noise(20, 1000 * j);
-        let shared = Spectrum::new(&column, [20, 30, 20], &[], None, &|_| false, &RUN).unwrap();
+        let shared = Spectrum::new(noisy(20, 30), 20, &[], None, &|_| false, &RUN).unwrap();
         let scales: Vec<f64> = (0..30).map(|j| if j == 0 { 0.0 } else { shared.scales[j] }).collect();
-        let again = Spectrum::new(&column, [20, 30, 20], &[4], Some(&scales), &|_| false, &RUN).unwrap();
+        let again = Spectrum::new(noisy(20, 30), 20, &[4], Some(&scales), &|_| false, &RUN).unwrap();
         let found = Partialled::new(&shared, &[0], &[4]).unwrap().eigenvalues;
         again.head.iter().zip(&found.values).for_each(|(&expected, value)| assert_close(value / found.scale, expected));
         assert_close(found.freedom, again.eigenvalues.freedom);

@@ -9,7 +9,6 @@ use faer::Mat;
 
 use super::eigenvalues::ratios;
 use super::spectrum::Spectrum;
-use crate::numeric::Columns;
 use crate::numeric::linalg::{
     Reduced, Sparse, axpy, dot, from_columns, moved, product, reciprocal, times, transpose_times,
 };
@@ -132,7 +131,7 @@ impl Posterior {
         self.fits
             .iter()
             .for_each(|(weight, fit)| axpy(weight * factor(fit), &product(&fit.left, &fit.precisions), &mut sum));
-        transpose_times(&self.spectrum.columns, &sum)
+        self.spectrum.columns.all_dots(&sum)
     }
 
     /// The many small coefficients, each over the standard deviation that it had beforehand.
@@ -165,14 +164,14 @@ impl Posterior {
     /// coefficients, and the variance that comes from the imbalance c − Xᵀ w.
     pub fn predict(&self, loadings: &[f64]) -> (Vec<f64>, f64) {
         let (columns, Directions { fixed, shrunk }) = (&self.spectrum.columns, &self.directions);
-        let (image, mut weights) = (times(columns, loadings), vec![0.0; columns.nrows()]);
+        let (image, mut weights) = (columns.product(&Sparse::from_dense(loadings)), vec![0.0; columns.nrows()]);
         let wanted: Vec<f64> = fixed.iter().chain(shrunk).map(|direction| direction.dot(loadings)).collect();
         for (weight, Fit { ratio, precisions, scales, gram, .. }) in &self.fits {
             let lacking = moved(&wanted, -ratio, &transpose_times(&self.images, &product(&image, precisions)));
             let added = times(&self.images, &product(&gram.solve(&product(&lacking, scales)), scales));
             axpy(*weight, &product(&moved(&added, *ratio, &image), precisions), &mut weights);
         }
-        let imbalance = moved(loadings, -1.0, &transpose_times(columns, &weights));
+        let imbalance = moved(loadings, -1.0, &columns.all_dots(&weights));
         let squares = dot(&imbalance, &imbalance) + shrunk.iter().map(|d| d.dot(&imbalance).powi(2)).sum::<f64>();
         (weights, squares * self.mean(|fit| fit.dispersion * fit.ratio))
     }
@@ -185,8 +184,17 @@ mod tests {
 
     #[test]
     fn orthogonal_columns_are_shrunk_by_their_share_and_a_fixed_one_not_at_all() {
-        let spectrum =
-            Arc::new(Spectrum::new(&|j| hadamard(16, j + 1), [16, 4, 16], &[], None, &|_| false, &RUN).unwrap());
+        let spectrum = Arc::new(
+            Spectrum::new(
+                Arc::new(from_columns(16, 4, |j, out| out.copy_from_slice(&hadamard(16, j + 1)))),
+                16,
+                &[],
+                None,
+                &|_| false,
+                &RUN,
+            )
+            .unwrap(),
+        );
         let y = moved(&noise(16, 1), 2.0, &hadamard(16, 2));
         let directions = Directions { fixed: vec![Sparse::unit(0)], shrunk: Vec::new() };
         let posterior = Posterior::new(&spectrum, &spectrum.rotate(y.clone()), directions, None).unwrap();

@@ -88,12 +88,9 @@ impl<'m> Prediction<'m> {
         if !response.iter().all(|y| y.is_finite()) {
             return fail(Status::NotConverged);
         }
+        let (columns, freedom) = (whitening.swept_columns(&data.x)?, data.sampling.free_rows());
         let spectrum = |scales: Option<&[f64]>| {
-            let (column, sizes) = (
-                |j| whitening.swept(data.x.column(j).into_owned()),
-                [response.len(), theta.len(), data.sampling.free_rows()],
-            );
-            Spectrum::new(&column, sizes, &data.free, scales, &|_| false, run).map(Arc::new)
+            Spectrum::new(columns.clone(), freedom, &data.free, scales, &|_| false, run).map(Arc::new)
         };
         let mut spectra = vec![spectrum(None)?];
         // The second block's variance is tried a decade at a time, from a hundredth of the first's to a hundred times it.
@@ -115,7 +112,7 @@ impl<'m> Prediction<'m> {
     fn outstanding(&self, spectrum: &Spectrum, run: &Run) -> Result<Vec<usize>> {
         let mut mixed = Mixed::new(&spectrum.eigenvalues, &spectrum.rotate(self.response.clone()), &[]);
         let mut chosen = self.prior.fixed.clone();
-        chosen.iter().for_each(|&j| mixed.add(spectrum.columns.col_as_slice(j)));
+        chosen.iter().for_each(|&j| mixed.add(&spectrum.columns.column(j)));
         mixed.select(spectrum, &mut chosen, &[], Vec::new(), run)?;
         Ok(chosen)
     }
@@ -127,7 +124,7 @@ impl<'m> Prediction<'m> {
         for spectrum in spectra {
             let (response, mut best) = (spectrum.rotate(self.response.clone()), f64::NEG_INFINITY);
             let cost = (spectrum.count as f64).ln() + 0.5 * (self.response.len() as f64).ln();
-            let unit = |j: usize| Sparse { index: vec![j], value: vec![reciprocal(spectrum.columns.col(j).norm_l2())] };
+            let unit = |j: usize| Sparse { index: vec![j], value: vec![reciprocal(spectrum.norm(j))] };
             let (outstanding, given) = (self.outstanding(spectrum, run)?, self.prior.fixed.len());
             for count in (0..=outstanding.len() - given).rev() {
                 run.check()?;

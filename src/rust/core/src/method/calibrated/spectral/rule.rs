@@ -1,6 +1,6 @@
 //! The spectrum of one model, and when the spectral projection is worth taking.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::fit::{Fitted, Predictors, Problem};
 use super::mixed::Mixed;
@@ -10,6 +10,7 @@ use crate::error::or_else_flags;
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::model::local::Local;
 use crate::model::{Contrast, Curvature, Model};
+use crate::numeric::Combined;
 use crate::numeric::linalg::{Sparse, axpy, dot, effective_number, mean, moved, product};
 use crate::tuning::{DISCERNIBLE, Tuning};
 use crate::{Result, Run};
@@ -56,15 +57,8 @@ impl<'m> Spectral<'m> {
     pub fn new(model: &'m dyn Model, theta: &[f64], tuning: Tuning, run: &Run) -> Result<Option<Self>> {
         let Some(local) = model.local(theta, run)? else { return Ok(None) };
         let response = moved(local.residuals(), 1.0, &local.column(&Sparse::from_dense(local.theta())));
-        let sizes = [response.len(), theta.len(), local.freedom()];
-        let spectrum = Spectrum::new(
-            &|j| local.column(&Sparse::unit(j)),
-            sizes,
-            model.unpenalized(),
-            None,
-            &|j| fold(j) == 0,
-            run,
-        )?;
+        let (columns, free) = (local.columns().clone(), model.unpenalized());
+        let spectrum = Spectrum::new(columns, local.freedom(), free, None, &|j| fold(j) == 0, run)?;
 
         let (mut mixed, mut outstanding) =
             (Mixed::new(&spectrum.eigenvalues, &spectrum.rotate(response.clone()), &[]), Vec::new());
@@ -179,15 +173,12 @@ impl<'m> Spectral<'m> {
         let (free, scales) = (self.model.unpenalized(), &self.spectrum.scales);
         let others: Vec<usize> = free.iter().copied().filter(|k| !parameters.contains(k)).collect();
         let made = |withheld: &dyn Fn(usize) -> bool| {
-            let column = |j: usize| self.local.column(&parametrization.change(j));
-            Spectrum::new(
-                &column,
-                [self.response.len(), scales.len(), self.local.freedom()],
-                &others,
-                Some(scales),
-                withheld,
-                run,
-            )
+            let mut columns = self.local.columns().clone();
+            if parametrization.replaced().next().is_some() {
+                let coefficients = (0..scales.len()).map(|j| parametrization.change(j)).collect();
+                columns = Arc::new(Combined { source: columns, coefficients });
+            }
+            Spectrum::new(columns, self.local.freedom(), &others, Some(scales), withheld, run)
         };
         let (shared, first) =
             (others.len() == free.len() && parametrization.replaced().next().is_none(), fold(parameters[0]));

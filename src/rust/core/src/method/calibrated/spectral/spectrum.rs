@@ -1,10 +1,14 @@
 //! The eigenvectors of K, which all targets share, and the columns in those coordinates.
 
+use std::sync::Arc;
+
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, Par};
 
 use super::eigenvalues::{Eigenvalues, Tail};
-use crate::numeric::linalg::{Orthonormal, axpy, dot, eigen, from_columns, reciprocal, signs, times, transpose_times};
+use super::rotated::{Basis, Rotated, Standardized};
+use crate::numeric::Columns;
+use crate::numeric::linalg::{Orthonormal, Sparse, cross_product, dot, eigen, from_columns, reciprocal, signs};
 use crate::{Result, Run};
 
 /// Up to this many rows or columns, the eigenvectors are exact.
@@ -12,18 +16,16 @@ const DIRECT: usize = 400;
 /// Beyond, so many are approximated, and the other eigenvalues share their mean. That costs some precision and no bias,
 /// since E(d_i e_i) = c u_iᵀ K u_i in any orthonormal basis u that was not made from d.
 const HEAD: usize = 160;
-/// Columns are multiplied in blocks of this many, between which a run can be interrupted.
-const BLOCK: usize = 512;
+/// Vectors are multiplied by the columns in blocks of this many, which bounds the memory and lets a run be interrupted.
+const BLOCK: usize = 32;
 
 /// The standardized columns, less the unpenalized ones.
-///
-/// A vector's coordinates are its products with `vectors`, and then, unless those span the rows, what they leave of it.
 pub struct Spectrum {
     /// The unpenalized columns.
-    pub free: Orthonormal,
-    vectors: Mat<f64>,
+    pub free: Arc<Orthonormal>,
+    basis: Arc<Basis>,
     /// The coordinates of each column, and what it was multiplied by. That is zero for one that is not in K.
-    pub columns: Mat<f64>,
+    pub columns: Box<dyn Columns>,
     pub scales: Vec<f64>,
     /// How many are in K.
     pub count: usize,
@@ -36,51 +38,45 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    /// For `count` columns that lie in a space of the dimension `freedom`. Without `scales`, each gets the norm 1.
+    /// For columns that lie in a space of the dimension `freedom`. Without `scales`, each gets the norm 1.
     /// Approximate eigenvectors are made without the columns that are `withheld`, so only those can be targets.
     pub fn new(
-        column: &(dyn Fn(usize) -> Vec<f64> + Sync),
-        [rows, count, freedom]: [usize; 3],
+        source: Arc<dyn Columns>,
+        freedom: usize,
         free: &[usize],
         scales: Option<&[f64]>,
         withheld: &dyn Fn(usize) -> bool,
         run: &Run,
     ) -> Result<Self> {
+        let (rows, count) = (source.nrows(), source.ncols());
         let fill = |a: usize, out: &mut [f64]| {
-            out.copy_from_slice(&column(free[a]));
+            out.copy_from_slice(&source.column(free[a]));
             Ok(())
         };
-        let free = Orthonormal::new(rows, free.len(), fill, run)?;
-        let spare = if rows <= DIRECT {
-            0
-        } else if count <= DIRECT {
-            count
-        } else {
-            HEAD
-        };
-        let (mut columns, mut used) = (Mat::zeros(spare + rows, count), Vec::new());
-
-        for j in 0..count {
-            if j % BLOCK == 0 {
-                run.check()?;
-            }
-            let mut x = column(j);
-            let before = dot(&x, &x);
-            free.remove(&mut x);
-            let norm = Some(dot(&x, &x)).filter(|&left| left > 1e-11 * before).map_or(0.0, f64::sqrt);
-            used.push(scales.map_or_else(|| reciprocal(norm), |scales| scales[j]));
-            axpy(used[j], &x, &mut columns.col_as_slice_mut(j)[spare..]);
+        let free = Arc::new(Orthonormal::new(rows, free.len(), fill, run)?);
+        let (along, mut squares) = (source.cross(&free.vectors), source.squares(&vec![1.0; rows]));
+        let mut used = vec![0.0; count];
+        for (j, square) in squares.iter_mut().enumerate() {
+            let left =
+                Some(*square - along.row(j).squared_norm_l2()).filter(|&left| left > 1e-11 * *square).unwrap_or(0.0);
+            used[j] = scales.map_or_else(|| reciprocal(left.sqrt()), |scales| scales[j]);
+            *square = left * used[j] * used[j];
         }
+        let x = Standardized { source, free: free.clone(), scales: used.clone() };
 
-        let trace = columns.squared_norm_l2();
-        let (mut head, vectors) = if spare == 0 {
-            diagonalize(&mut columns, rows, run)?
+        // Few rows are worth a copy of dense columns, which every target then reads.
+        let (mut head, basis, columns): (_, _, Box<dyn Columns>) = if rows <= DIRECT && !x.source.is_compressed() {
+            let (values, vectors, columns) = written_out(&x, run)?;
+            (values, Arc::new(Basis { vectors }), Box::new(columns))
         } else {
-            iterated(&mut columns, spare, withheld, run)?
+            let span = span(&x, withheld, run)?;
+            let (values, vectors) = eigen(&(span.transpose() * kernel_times(&x, &span, &|_| false, run)?))?;
+            let basis = Arc::new(Basis { vectors: span * vectors });
+            (values, basis.clone(), Box::new(Rotated(x.clone(), basis)))
         };
-        let freedom = freedom.saturating_sub(free.rank());
+        let (trace, freedom) = (squares.iter().sum::<f64>(), freedom.saturating_sub(free.rank()));
         head.truncate(head.iter().take(freedom).filter(|&&value| value > 1e-12 * trace).count());
-        let (left, length) = (freedom - head.len(), columns.nrows() - head.len());
+        let (left, length) = (freedom - head.len(), basis.length() - head.len());
         let tail = Tail {
             length,
             freedom: left,
@@ -89,123 +85,121 @@ impl Spectrum {
         let live = used.iter().filter(|&&scale| scale > 0.0).count();
         let eigenvalues = Eigenvalues::new(&head, tail, live);
 
-        let precisions = Mat::from_fn(columns.nrows(), eigenvalues.covariances.len(), |i, h| {
-            eigenvalues.covariances[h].roots[i].powi(2)
-        });
-        let mut norms = Mat::zeros(columns.ncols(), precisions.ncols());
-        for (first, width) in blocks(columns.ncols()) {
-            let squares = Mat::from_fn(columns.nrows(), width, |i, j| columns[(i, first + j)].powi(2));
-            matmul(norms.subrows_mut(first, width), Accum::Replace, squares.transpose(), &precisions, 1.0, Par::Seq);
+        // All that the head leaves of a column has the tail's precision.
+        let precision = |i: usize, h: usize| eigenvalues.covariances[h].roots.get(i).map_or(0.0, |root| root * root);
+        let mut norms =
+            Mat::from_fn(count, eigenvalues.covariances.len(), |j, h| squares[j] * precision(head.len(), h));
+        for (first, width) in blocks(head.len(), BLOCK) {
+            run.check()?;
+            let mut along = x.cross(basis.vectors.subcols(first, width).to_owned());
+            (0..width).for_each(|a| along.col_as_slice_mut(a).iter_mut().for_each(|v| *v *= *v));
+            let gaps = Mat::from_fn(width, norms.ncols(), |a, h| precision(first + a, h) - precision(head.len(), h));
+            matmul(&mut norms, Accum::Add, &along, &gaps, 1.0, Par::Seq);
         }
-        Ok(Self { free, vectors, columns, scales: used, count: live, head, tail, eigenvalues, norms })
+        Ok(Self { free, basis, columns, scales: used, count: live, head, tail, eigenvalues, norms })
     }
 
     /// Whether its eigenvectors are exact.
     pub fn is_exact(&self) -> bool {
-        self.vectors.nrows().min(self.scales.len()) <= DIRECT
+        self.basis.vectors.nrows().min(self.scales.len()) <= DIRECT
     }
 
     /// The coordinates of a vector over the rows.
     pub fn rotate(&self, mut vector: Vec<f64>) -> Vec<f64> {
         self.free.remove(&mut vector);
-        let mut coordinates = transpose_times(&self.vectors, &vector);
-        if coordinates.len() < self.columns.nrows() {
-            axpy(-1.0, &times(&self.vectors, &coordinates), &mut vector);
-            coordinates.extend(vector);
-        }
-        coordinates
+        self.basis.rotate(vector)
     }
 
     /// The vector over the rows that has some coordinates.
     pub fn restore(&self, coordinates: &[f64]) -> Vec<f64> {
-        let (along, left) = coordinates.split_at(self.vectors.ncols());
-        let mut vector = times(&self.vectors, along);
-        vector.iter_mut().zip(left).for_each(|(v, left)| *v += left);
-        vector
+        self.basis.restore(coordinates)
+    }
+
+    /// The norm of a standardized column.
+    pub fn norm(&self, column: usize) -> f64 {
+        let column = self.columns.column(column);
+        dot(&column, &column).sqrt()
     }
 
     /// What a column adds to the part of K that is told apart: that is the outer product of this vector.
     pub fn share(&self, column: usize) -> Vec<f64> {
-        let mut share = self.columns.col_as_slice(column).to_vec();
+        let mut share = self.columns.column(column).into_owned();
         share[self.head.len()..].fill(0.0);
         share
     }
 }
 
-fn blocks(count: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..count).step_by(BLOCK).map(move |first| (first, BLOCK.min(count - first)))
+fn blocks(count: usize, size: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..count).step_by(size).map(move |first| (first, size.min(count - first)))
 }
 
-/// The sum of X_b times `right`(X_b), over blocks X_b of the columns.
-fn summed(x: MatRef<f64>, width: usize, right: impl Fn(usize, MatRef<f64>) -> Mat<f64>, run: &Run) -> Result<Mat<f64>> {
-    let mut sum = Mat::zeros(x.nrows(), width);
-    for (first, count) in blocks(x.ncols()) {
+fn dense(x: &Standardized) -> Mat<f64> {
+    from_columns(x.source.nrows(), x.scales.len(), |j, out| out.copy_from_slice(&x.product(&Sparse::unit(j))))
+}
+
+/// The eigenvalues and eigenvectors of K = X Xᵀ, and X in their coordinates.
+fn written_out(x: &Standardized, run: &Run) -> Result<(Vec<f64>, Mat<f64>, Mat<f64>)> {
+    let mut columns = dense(x);
+    let (values, vectors) = eigen(&cross_product(columns.transpose(), columns.transpose(), run)?)?;
+    for (first, count) in blocks(columns.ncols(), 512) {
         run.check()?;
-        matmul(&mut sum, Accum::Add, x.subcols(first, count), right(first, x.subcols(first, count)), 1.0, Par::Seq);
+        let rotated = vectors.transpose() * columns.subcols(first, count);
+        columns.subcols_mut(first, count).copy_from(rotated);
     }
-    Ok(sum)
+    Ok((values, vectors, columns))
 }
 
-/// The eigenvalues and eigenvectors of the first so many `rows` times their transpose. Those rows are rotated.
-fn diagonalize(columns: &mut Mat<f64>, rows: usize, run: &Run) -> Result<(Vec<f64>, Mat<f64>)> {
-    let (values, vectors) =
-        eigen(&summed(columns.subrows(0, rows), rows, |_, block| block.transpose().to_owned(), run)?)?;
-    for (first, count) in blocks(columns.ncols()) {
-        run.check()?;
-        let rotated = vectors.transpose() * columns.submatrix(0, first, rows, count);
-        columns.submatrix_mut(0, first, rows, count).copy_from(rotated);
-    }
-    Ok((values, vectors))
-}
-
-/// The same within the span of K X Ω, for a fixed matrix Ω of signs. X stands
-/// below `spare` rows, which get its coordinates in that span.
-fn iterated(
-    columns: &mut Mat<f64>,
-    spare: usize,
+/// X B for so many columns of B, which `right` gives a block at a time, without the columns of X that are `withheld`.
+fn image(
+    x: &Standardized,
+    count: usize,
+    right: impl Fn(usize, usize) -> Mat<f64>,
     withheld: &dyn Fn(usize) -> bool,
     run: &Run,
-) -> Result<(Vec<f64>, Mat<f64>)> {
-    let (mut top, mut x) = columns.split_at_row_mut(spare);
-    let orthonormal = |image: Mat<f64>| -> Result<Mat<f64>> {
+) -> Result<Mat<f64>> {
+    let mut x = x.clone();
+    (0..x.scales.len()).filter(|&j| withheld(j)).collect::<Vec<usize>>().into_iter().for_each(|j| x.scales[j] = 0.0);
+    let mut image = Mat::zeros(x.source.nrows(), count);
+    for (first, width) in blocks(count, BLOCK) {
         run.check()?;
-        Ok(image.qr().compute_thin_Q())
-    };
-    let without = |first: usize, mut right: Mat<f64>| {
-        (0..right.nrows()).filter(|j| withheld(first + j)).for_each(|j| right.row_mut(j).fill(0.0));
-        right
-    };
-    let probes = |first: usize, block: MatRef<f64>| {
-        let signs = from_columns(spare, block.ncols(), |j, out| out.copy_from_slice(&signs(spare, first + j)));
-        without(first, signs.transpose().to_owned())
-    };
-    let span = if x.ncols() == spare {
-        orthonormal(x.to_owned())?
-    } else {
-        let sketch = orthonormal(summed(x.as_ref(), spare, probes, run)?)?;
-        orthonormal(summed(x.as_ref(), spare, |first, block| without(first, block.transpose() * &sketch), run)?)?
-    };
-    for (first, count) in blocks(x.ncols()) {
-        run.check()?;
-        let along = span.transpose() * x.as_ref().subcols(first, count);
-        matmul(x.as_mut().subcols_mut(first, count), Accum::Add, &span, &along, -1.0, Par::Seq);
-        top.as_mut().subcols_mut(first, count).copy_from(along);
+        image.subcols_mut(first, width).copy_from(x.times(right(first, width)));
     }
-    let (values, vectors) = diagonalize(columns, spare, run)?;
-    Ok((values, span * vectors))
+    Ok(image)
+}
+
+/// K times some vectors.
+fn kernel_times(x: &Standardized, vectors: &Mat<f64>, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result<Mat<f64>> {
+    image(x, vectors.ncols(), |first, width| x.cross(vectors.subcols(first, width).to_owned()), withheld, run)
+}
+
+/// An orthonormal basis in which the eigenvectors are sought: of the rows, of the columns, or of K X Ω for a fixed
+/// matrix Ω of signs.
+fn span(x: &Standardized, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result<Mat<f64>> {
+    let (rows, count, orthonormal) = (x.source.nrows(), x.scales.len(), |image: Mat<f64>| image.qr().compute_thin_Q());
+    if rows <= DIRECT {
+        return Ok(Mat::identity(rows, rows));
+    } else if count <= DIRECT {
+        return Ok(orthonormal(dense(x)));
+    }
+    let positive: Vec<bool> = (0..count).flat_map(|j| signs(HEAD, j)).map(|sign| sign > 0.0).collect();
+    let probes =
+        |first: usize, width| Mat::from_fn(count, width, |j, a| 2.0 * f64::from(positive[j * HEAD + first + a]) - 1.0);
+    let sketch = orthonormal(image(x, HEAD, probes, withheld, run)?);
+    Ok(orthonormal(kernel_times(x, &sketch, withheld, run)?))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close, noise};
+    use crate::model::testing::{RUN, assert_close, noise, noisy};
 
     #[test]
     fn each_eigenvalue_is_what_the_columns_have_along_its_coordinates_and_rotation_loses_nothing() {
         for (rows, count) in [(30, 50), (30, 20), (DIRECT + 1, 20), (DIRECT + 1, DIRECT + 1)] {
-            let spectrum =
-                Spectrum::new(&|j| noise(rows, 1000 * j), [rows, count, rows], &[], None, &|_| false, &RUN).unwrap();
-            assert_close(spectrum.columns.row(3).squared_norm_l2(), spectrum.head[3]);
+            let spectrum = Spectrum::new(noisy(rows, count), rows, &[], None, &|_| false, &RUN).unwrap();
+            assert_close((0..count).map(|j| spectrum.columns.column(j)[3].powi(2)).sum(), spectrum.head[3]);
+            let (column, roots) = (spectrum.columns.column(5), &spectrum.eigenvalues.covariances[9].roots);
+            assert_close(column.iter().zip(roots).map(|(x, root)| (x * root).powi(2)).sum(), spectrum.norms[(5, 9)]);
             assert_close(
                 spectrum.head.iter().sum::<f64>() + spectrum.tail.value * spectrum.tail.freedom as f64,
                 count as f64,

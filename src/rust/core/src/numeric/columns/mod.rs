@@ -1,10 +1,23 @@
 //! The one interface through which models and solvers reach a design matrix.
 
+mod combined;
+mod compressed;
+mod stored;
+
+pub use combined::Combined;
+pub use compressed::Compressed;
+pub use stored::Stored;
+
 use std::borrow::Cow;
 
 use faer::Mat;
 
-use super::linalg::{Sparse, Subset, add_columns, column_dots, from_columns};
+use super::linalg::{Sparse, Subset, add_columns, column_dots, from_columns, sum};
+use crate::Result;
+use crate::error::refuse;
+
+/// The most entries of a dense matrix that is made from a compressed one (8 GB).
+const MOST_DENSE: usize = 1_000_000_000;
 
 /// A matrix X, however it is stored.
 pub trait Columns: Send + Sync {
@@ -23,6 +36,53 @@ pub trait Columns: Send + Sync {
     /// One column.
     fn column(&self, j: usize) -> Cow<'_, [f64]> {
         self.product(&Sparse::unit(j)).into()
+    }
+
+    /// One column, in the form that is quickest to read.
+    fn stored(&self, j: usize) -> Stored<'_> {
+        Stored::full(self.column(j))
+    }
+
+    /// Whether it takes much less memory than its entries would.
+    fn is_compressed(&self) -> bool {
+        true
+    }
+
+    /// Refuses to write out so many of its columns, if they would not fit in memory.
+    fn check_dense(&self, columns: usize) -> Result<()> {
+        if self.is_compressed() && self.nrows() * columns > MOST_DENSE {
+            return refuse(format!(
+                "This fit needs {columns} columns of the compressed `x` or `z` in dense form, which with {} rows is beyond \
+                 the limit of 1,000,000,000 numbers.\nGive factors of many levels as `absorb`, name fewer columns in `keep`, \
+                 or screen the columns first.",
+                self.nrows()
+            ));
+        }
+        Ok(())
+    }
+
+    /// Σ w x² for each column x.
+    fn squares(&self, weights: &[f64]) -> Vec<f64> {
+        let total = sum(weights);
+        (0..self.ncols()).map(|j| self.stored(j).square(weights, total)).collect()
+    }
+
+    /// Writes all of Xᵀ v for several v, to the last bit as [`Self::dots`] would.
+    fn dots_each(&self, products: &mut [(&[f64], &mut [f64])]) {
+        products.iter_mut().for_each(|(vector, out)| self.dots(Subset::All, vector, out));
+    }
+
+    /// The products of some columns with one another.
+    fn gram(&self, columns: &[usize]) -> Mat<f64> {
+        let block = from_columns(self.nrows(), columns.len(), |a, out| out.copy_from_slice(&self.column(columns[a])));
+        block.transpose() * &block
+    }
+
+    /// X B.
+    fn times(&self, right: &Mat<f64>) -> Mat<f64> {
+        from_columns(self.nrows(), right.ncols(), |j, out| {
+            self.add_product(&Sparse::from_dense(right.col_as_slice(j)), out)
+        })
     }
 
     /// X v.
@@ -68,6 +128,24 @@ impl Columns for Mat<f64> {
 
     fn cross(&self, right: &Mat<f64>) -> Mat<f64> {
         self.transpose() * right
+    }
+
+    fn is_compressed(&self) -> bool {
+        false
+    }
+
+    /// Reads the matrix from memory once, in blocks that stay in the cache for every v.
+    fn dots_each(&self, products: &mut [(&[f64], &mut [f64])]) {
+        let (indices, width): (Vec<usize>, _) = ((0..self.shape().1).collect(), 6 * (512 / self.shape().0).max(1));
+        for block in indices.chunks(width) {
+            for (vector, out) in products.iter_mut() {
+                column_dots(self, Subset::Only(block), vector, &mut out[block[0]..][..block.len()]);
+            }
+        }
+    }
+
+    fn times(&self, right: &Mat<f64>) -> Mat<f64> {
+        self * right
     }
 }
 

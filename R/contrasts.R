@@ -110,7 +110,10 @@ predict.hdel_model <- function(
   if (nrow(design$x) == 0L) {
     abort("`newdata` has no rows.\nCheck how it was read or filtered.")
   }
-  x <- if (model$kind == "cox") sweep(design$x, 2, colMeans(model$x)) else design$x
+  x <- as_dense(design$x, "the units to predict")
+  if (model$kind == "cox") {
+    x <- sweep(x, 2, if (is_compressed(model$x)) Matrix::colMeans(model$x) else colMeans(model$x))
+  }
   task <- contrast_task(if (model$intercept) cbind(1, x) else x, design$offset, aimed = FALSE)
   task$sparse <- check_sparse(sparse, "calibrated")
   if (isTRUE(task$sparse)) {

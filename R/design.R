@@ -23,8 +23,10 @@ as_design <- function(x, name, intercept = TRUE, live = TRUE) {
   }
   x <- plain_values(x)
   if (inherits(x, "Matrix")) {
-    check_size(prod(dim(x)), limits$data, paste0("A dense copy of `", name, "`"), "Screen its columns first.")
-    x <- as.matrix(x)
+    x <- from_matrix_package(x, name)
+  }
+  if (is_compressed(x)) {
+    return(list(x = x, names = fill_names(colnames(x), ncol(x), name), groups = NULL))
   }
   if (!(is.numeric(x) || is.logical(x)) || length(dim(x)) > 2L) {
     abort("`", name, "` is ", describe(x), ", not numeric.\nGive a numeric matrix or a data frame.", text_hint(x))
@@ -56,16 +58,20 @@ column_counts <- function(variables) {
   vapply(variables, function(x) if (is.factor(x)) nlevels(x) - 1 else as.double(NCOL(x)), 0)
 }
 
-# Refuses a design that is too large, given the `counts` of columns of its named terms, before any is formed.
-check_design_size <- function(rows, counts) {
-  if (rows * sum(counts) > limits$data) {
+# Whether to compress a design, given the `counts` of columns of its named terms and the `entries` that each would then
+# store in a row. One that is too large either way is refused before any of it is formed.
+compresses_design <- function(rows, counts, entries) {
+  compressed <- is_worth_compressing(rows, sum(counts), sum(entries))
+  stored <- if (compressed) rows * sum(entries) + limits$column * sum(counts) else rows * sum(counts)
+  if (stored > limits$data) {
     check_size(
-      rows * sum(counts),
+      stored,
       limits$data,
       sprintf("The design, with %s columns for %s,", big(max(counts)), listing(names(which.max(counts)))),
       "Give a factor of many levels as `absorb`, or in a Cox model as `strata`. Otherwise use fewer levels or columns."
     )
   }
+  compressed
 }
 
 # The columns of a data frame as main effects, without the cost of terms(). Text must be factors by
@@ -73,15 +79,12 @@ check_design_size <- function(rows, counts) {
 expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
   variables <- fill_names(names(data), length(data), "x")
   columns <- as.list(data)
-  check_design_size(nrow(data), stats::setNames(column_counts(columns), variables))
+  compressed <- compresses_design(nrow(data), stats::setNames(column_counts(columns), variables), entry_counts(columns))
   first_factor <- if (full_first) match(TRUE, vapply(columns, is_categorical, NA), 0L) else 0L
   labels <- as.list(variables)
   for (j in which(!vapply(columns, function(column) is.numeric(column) && is.null(dim(column)), NA))) {
-    columns[[j]] <- expand_column(columns[[j]], variables[j], j == first_factor, logical_suffix)
-    labels[[j]] <- paste0(
-      variables[j],
-      colnames(columns[[j]]) %||% if (ncol(columns[[j]]) > 1L) seq_len(ncol(columns[[j]]))
-    )
+    columns[[j]] <- expand_column(columns[[j]], variables[j], j == first_factor, logical_suffix, compressed)
+    labels[[j]] <- column_labels(columns[[j]], variables[j])
   }
   list(
     x = bind_columns(columns, nrow(data), unlist(labels)),
@@ -91,8 +94,15 @@ expand_columns <- function(data, full_first = FALSE, logical_suffix = "") {
   )
 }
 
+column_labels <- function(columns, name) {
+  paste0(name, colnames(columns) %||% if (ncol(columns) > 1L) seq_len(ncol(columns)))
+}
+
 # Vectors and matrices side by side, as one double matrix whose columns have these `names`.
 bind_columns <- function(pieces, rows, names) {
+  if (any(vapply(pieces, isS4, NA))) {
+    return(bind_compressed(pieces, rows, names))
+  }
   shape <- list(dim = c(rows, length(names)), dimnames = list(NULL, if (length(names) > 0L) names))
   if (length(pieces) == 1L && is.double(pieces[[1]]) && identical(attributes(pieces[[1]]), shape)) {
     return(pieces[[1]])
@@ -102,13 +112,17 @@ bind_columns <- function(pieces, rows, names) {
   x
 }
 
-expand_column <- function(column, name, full, logical_suffix) {
+expand_column <- function(column, name, full, logical_suffix, sparse = FALSE) {
   # In a formula, a logical column is a factor of two levels.
   if (nzchar(logical_suffix) && is.logical(column) && is.null(dim(column))) {
     column <- if (getOption("contrasts")[[1]] == "contr.treatment") column else factor(column, c(FALSE, TRUE))
   }
   if (is.factor(column) && is.null(dim(column))) {
-    coding <- stats::contrasts(column, contrasts = !full)
+    coding <- if (sparse && full) {
+      stats::contr.treatment(levels(column), contrasts = FALSE, sparse = TRUE)
+    } else {
+      stats::contrasts(column, contrasts = !full, sparse = sparse && entry_counts(list(column)) == 1)
+    }
     colnames(coding) <- colnames(coding) %||% seq_len(ncol(coding))
     return(coding[as.integer(column), , drop = FALSE])
   }

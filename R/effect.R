@@ -85,7 +85,8 @@ effect_model <- function(frame, family) {
     abort("The formula has an offset or no intercept, which an average effect cannot use.\nWrite `y ~ controls`.")
   }
   rows <- nrow(data$x$x)
-  check_size(2 * length(data$x$x), limits$data, "The controls and their products with `treatment`", "Use fewer.")
+  check_size(2 * prod(dim(data$x$x)), limits$data, "The controls and their products with `treatment`", "Use fewer.")
+  data$x$x <- as_dense(data$x$x, "the controls")
   by <- if (is.null(data$by)) integer(rows) else as_labels(data$by, "by", rows, data$named$by)
   data$along <- list(treatment = as_treatment(data$treatment, rows), by = factor(by))
   labels <- as_clusters(data$cluster, rows, data$named$cluster)

@@ -24,13 +24,21 @@ assemble_design <- function(terms, frame, bulk, runs) {
   # In a term, a variable that is marked 1 has its contrasts, and one that is marked 2 all its levels.
   own <- column_counts(frame)
   full <- own + vapply(frame, is.factor, NA)
-  counts <- if (length(factors) > 0L) apply(factors, 2, function(marks) prod(own[marks == 1L], full[marks == 2L]))
-  check_design_size(nrow(frame), c(counts, column_counts(bulk)))
+  by_term <- function(own, full) {
+    if (length(factors) > 0L) apply(factors, 2, function(marks) prod(own[marks == 1L], full[marks == 2L]))
+  }
+  entries <- by_term(entry_counts(frame), ifelse(vapply(frame, is.factor, NA), 1, own))
+  compressed <- compresses_design(
+    nrow(frame),
+    c(by_term(own, full), column_counts(bulk)),
+    c(entries, entry_counts(bulk))
+  )
+  marks <- if (compressed) coding_marks(terms, frame)
   labels <- gsub("`", "", attr(terms, "term.labels"), fixed = TRUE)
   # A term that is one numeric column needs no model.matrix(), which would copy it twice more.
   is_plain <- function(used) length(used) == 1L && is.numeric(used[[1]]) && is.null(attributes(used[[1]]))
   plain <- vapply(seq_along(labels), function(term) is_plain(as.list(frame)[factors[, term] > 0]), NA)
-  explicit <- if (!all(plain)) stats::model.matrix(terms, frame)
+  explicit <- if (!all(plain) && !compressed) stats::model.matrix(terms, frame)
   pieces <- lapply(seq_along(labels), function(term) {
     run <- runs[[labels[term]]]
     if (!is.null(run)) {
@@ -45,12 +53,17 @@ assemble_design <- function(terms, frame, bulk, runs) {
         dummies = FALSE
       ))
     }
-    x <- explicit[, attr(explicit, "assign") == term, drop = FALSE]
+    used <- factors[, term] > 0
+    x <- if (compressed) {
+      compressed_term(as.list(frame)[used], marks[used, term] == 2L)
+    } else {
+      explicit[, attr(explicit, "assign") == term, drop = FALSE]
+    }
     list(
       x = x,
       names = gsub("`", "", colnames(x), fixed = TRUE),
       groups = rep(labels[term], ncol(x)),
-      dummies = rep(all(vapply(frame[factors[, term] > 0], function(v) is.factor(v) || is.logical(v), NA)), ncol(x))
+      dummies = rep(all(vapply(frame[used], function(v) is.factor(v) || is.logical(v), NA)), ncol(x))
     )
   })
   joined <- function(field) unlist(lapply(pieces, `[[`, field), use.names = FALSE)
@@ -62,6 +75,13 @@ assemble_design <- function(terms, frame, bulk, runs) {
     dummies = joined("dummies"),
     intercept = attr(terms, "intercept") == 1L
   )
+}
+
+# Without an intercept, model.matrix() lets the first factor keep all its levels.
+coding_marks <- function(terms, frame) {
+  marks <- attr(terms, "factors")
+  coded <- which(marks > 0L & vapply(frame, function(x) is.factor(x) || is.logical(x), NA))
+  if (attr(terms, "intercept") == 0L) replace(marks, utils::head(coded, 1L), 2L) else marks
 }
 
 # When only one side of an IV formula has an intercept, it becomes an ordinary column there.

@@ -89,9 +89,9 @@ spanned_note <- "The instruments reproduce every regressor, so the estimates are
 spans_regressors <- function(model) {
   count <- ncol(model$z) + model$intercept
   spans <- function(rows) {
-    x <- model$x[rows, , drop = FALSE]
+    x <- as.matrix(model$x[rows, , drop = FALSE])
     mixture <- x %*% (sqrt(seq_len(ncol(x)) + 1.5) / pmax(sqrt(colMeans(x^2)), 1e-300))
-    left <- qr.resid(qr(cbind(if (model$intercept) 1, model$z[rows, , drop = FALSE]), tol = 1e-10), mixture)
+    left <- qr.resid(qr(cbind(if (model$intercept) 1, as.matrix(model$z[rows, , drop = FALSE])), tol = 1e-10), mixture)
     sum(left^2) <= 1e-18 * sum(mixture^2)
   }
   few <- round(seq(1, model$rows, length.out = count + 10L))

@@ -35,7 +35,7 @@ hdel_projection <- function(gradient, parm, tau, equations = 1, initial = NULL, 
   shape <- model
   if (is.null(model)) {
     design <- as_design(gradient, "gradient")
-    gradient <- check_finite(design$x, "gradient", "Give a finite matrix.")
+    gradient <- check_finite(as_dense(design$x, "`gradient`"), "gradient", "Give a finite matrix.")
     terms <- fill_names(colnames(gradient), ncol(gradient), "theta")
     shape <- list(
       terms = terms,

@@ -1,7 +1,8 @@
 # Single arguments: flags, counts, levels, choices and sizes.
 
-# Requests beyond these cannot fit in an ordinary machine's memory; see ?hdel_control.
-limits <- list(data = 1e9, jacobian = 2.5e8, draws = 1e7, covariance = 5e5, terms = 125250)
+# Requests beyond these cannot fit in an ordinary machine's memory; see ?hdel_control. Beyond `dense` entries
+# dummies are compressed, and each column then takes the memory of `column` numbers, with its names.
+limits <- list(data = 1e9, dense = 1e7, column = 100, jacobian = 2.5e8, draws = 1e7, covariance = 5e5, terms = 125250)
 
 check_size <- function(entries, limit, what, remedy) {
   if (entries > limit) {
@@ -70,11 +71,15 @@ has_missing <- function(x) {
 
 # Beyond 1e150, squares overflow.
 check_finite <- function(x, name, remedy = "Remove or impute it; a formula drops rows with missing values.") {
-  if (length(x) == 0L || isTRUE(all(abs(scan_vector("range", if (is.double(x)) x else as.double(x))) < 1e150))) {
+  values <- if (is_compressed(x)) x@x else x
+  if (
+    length(values) == 0L ||
+      isTRUE(all(abs(scan_vector("range", if (is.double(values)) values else as.double(values))) < 1e150))
+  ) {
     return(invisible(x))
   }
-  first <- which(is.na(x) | abs(x) >= 1e150)[1]
-  value <- x[first]
+  first <- which(is.na(values) | abs(values) >= 1e150)[1]
+  value <- values[first]
   kind <- if (is.na(value)) {
     "a missing"
   } else if (is.infinite(value)) {
@@ -83,8 +88,8 @@ check_finite <- function(x, name, remedy = "Remove or impute it; a formula drops
     "too large a"
   }
   where <- paste("position", first)
-  if (is.matrix(x)) {
-    at <- arrayInd(first, dim(x))
+  if (length(dim(x)) == 2L) {
+    at <- if (is_compressed(x)) c(x@i[first] + 1L, findInterval(first - 1L, x@p)) else arrayInd(first, dim(x))
     where <- paste0("row ", at[1], ", column ", if (is.null(colnames(x))) at[2] else listing(colnames(x)[at[2]]))
   }
   abort("`", name, "` has ", kind, " value (", format(value), ") in ", where, ".\n", remedy)

@@ -1,7 +1,9 @@
 # Each case beside its peer, on the same data and one thread each. Run with `make bench`, or
 # `make bench CASES="glmnet scaling"`. RIBOFLAVIN may name the data file, if hdi is not installed.
 library(hdel)
-source("bench/measure.R")
+for (file in c("measure.R", "panels.R", "compressed.R")) {
+  source(file.path("bench", file))
+}
 for (file in c("designs.R", "columns.R", "dependent.R", "effects.R", "outcomes.R", "weak.R")) {
   source(file.path("inst/studies", file))
 }
@@ -34,16 +36,6 @@ wide_data <- function(n, p, rho = 0.5) {
 tall_data <- function(n, p) {
   data <- wide_data(n, p)
   data.frame(y = data$y, data$x)
-}
-
-# Ten rows for each unit and five regressors. The second factor has ten periods, or a firm for every 20 units.
-large_panel <- function(units, second) {
-  set.seed(1)
-  unit <- rep(seq_len(units), each = 10)
-  other <- if (second == "periods") rep(1:10, units) else sample(units / 20, 10 * units, replace = TRUE)
-  effects <- rnorm(units)[unit] + rnorm(max(other))[other]
-  x <- ar_matrix(10 * units, 5, 0.5) + effects
-  list(x = x, y = x[, 1] + effects + rnorm(10 * units), unit = unit, absorb = list(unit, other))
 }
 
 # hdel's times include building and checking the model.
@@ -278,29 +270,6 @@ cases <- list(
       needs = "glmnet"
     )
   },
-  absorb = function() {
-    for (second in c("periods", "firms")) {
-      large <- large_panel(1e5, second)
-      for (clustered in c(FALSE, TRUE)) {
-        run <- function(data) {
-          force(data)
-          function() hdel_confint(hdel_linear(data$x, data$y, absorb = data$absorb, cluster = if (clustered) data$unit))
-        }
-        label <- paste0("units and ", second, if (clustered) ", clustered")
-        peak_memory(paste("peak memory / data,", label), run(large), large[c("x", "y", "absorb")], "<= 5")
-        compare(paste("1e6 rows / 1e5,", label), run(large), run(large_panel(1e4, second)), "<= 15", runs = 3)
-      }
-    }
-  },
-  layouts = function() {
-    crossing <- function(firms) {
-      set.seed(1)
-      firm <- rep(seq_len(firms), each = 10)
-      data <- data.frame(firm, year = 1:10, industry = firm %% 8, x = rnorm(10 * firms), y = rnorm(10 * firms))
-      function() hdel_confint(y ~ x, data, absorb = ~ year + industry, cluster = ~firm)
-    }
-    compare("400,000 rows / 40,000, effects that cross clusters", crossing(4e4), crossing(4e3), "<= 15", runs = 3)
-  },
   memory = function() {
     data <- wide_data(500, 1e5)
     peak_memory("peak memory / x, (500, 100,000), 20 targets", intervals(data, 1:20), data$x, "<= 3")
@@ -314,6 +283,7 @@ cases <- list(
     )
   }
 )
+cases <- c(cases, panel_cases, compressed_cases)
 
 cat(R.version.string, "\nBLAS:", extSoftVersion()[["BLAS"]], "\n")
 if (!grepl("openblas|mkl|accelerate|veclib", extSoftVersion()[["BLAS"]], ignore.case = TRUE)) {

@@ -1,14 +1,14 @@
 # Timing and memory for the benchmarks.
 
-# Seconds for one call, from as many calls as fill a fifth of a second.
-seconds <- function(f) {
+# Seconds for one call, from as many calls as fill some `span` of time.
+seconds <- function(f, span = 0.2) {
   calls <- 0
   started <- Sys.time()
   repeat {
     f()
     calls <- calls + 1
     elapsed <- as.numeric(Sys.time() - started, units = "secs")
-    if (elapsed > 0.2) {
+    if (elapsed > span) {
       return(elapsed / calls)
     }
   }

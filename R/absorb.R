@@ -122,7 +122,10 @@ effects_frame <- function(factors, name = "absorb") {
 
 # The levels that occur, numbered from 1 in the order in which they first appear.
 level_codes <- function(x) {
-  if (typeof(x) %in% c("integer", "double")) scan_vector("codes", x) else match(x, unique(x))
+  if (!typeof(x) %in% c("integer", "double")) {
+    return(match(x, unique(x)))
+  }
+  scan_vector("codes", x) %||% as.integer(unclass(x))
 }
 
 check_effects <- function(effects, kind, family, rows) {

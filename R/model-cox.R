@@ -160,9 +160,11 @@ special_variables <- function(term, scope) {
 
 # Times that differ only by rounding error are tied, at the tolerance of survival::aeqSurv().
 tie_times <- function(time) {
-  distinct <- sort(unique(time))
-  firsts <- distinct[c(TRUE, diff(distinct) > sqrt(.Machine$double.eps) * stats::median(abs(distinct)))]
-  firsts[findInterval(time, firsts)]
+  rows <- order(time, method = "radix")
+  sorted <- time[rows]
+  gaps <- c(Inf, diff(sorted))
+  first <- gaps > sqrt(.Machine$double.eps) * stats::median(abs(sorted[gaps > 0]))
+  replace(time, rows, sorted[first][cumsum(first)])
 }
 
 # Any times of `entry`, the times, and the events as 1 and 0.

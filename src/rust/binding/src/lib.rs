@@ -21,6 +21,8 @@ fn hdel_task(request: List) -> List {
     std::panic::set_hook(Box::new(|_| {}));
     let outcome = catch_unwind(AssertUnwindSafe(|| tasks::run(&read::Fields::new(&request.into()))));
     std::panic::set_hook(hook);
+    #[cfg(target_os = "linux")]
+    memory::release();
     let (failure, message) = match outcome {
         Ok(Ok(value)) => return list!(value = value),
         Ok(Err(Error::Refused(message))) => ("refused", message),

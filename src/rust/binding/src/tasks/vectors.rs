@@ -28,11 +28,15 @@ pub fn range(request: &Fields) -> List {
     )
 }
 
-/// Integer or double labels, numbered from 1 in the order in which they first appear.
+/// Integer or double labels, numbered from 1 in the order in which they first appear. `NULL` if they are so already.
 pub fn codes(request: &Fields) -> List {
+    let labels = request.get("x").and_then(|x| x.as_integer_slice());
+    let next = |most: i32, &label: &i32| (1..=most + 1).contains(&label).then_some(most.max(label));
+    if labels.is_some_and(|labels| labels.iter().try_fold(0, next).is_some()) {
+        return list!(codes = ());
+    }
     let mut number = numbering();
     let mut code = |label: u64| number(label) as i32 + 1;
-    let labels = request.get("x").and_then(|x| x.as_integer_slice());
     let mut codes = Robj::alloc_vector(rtype_to_sxp(Rtype::Integers), request.get("x").map_or(0, Robj::len));
     let out = codes.as_integer_slice_mut().unwrap_or_default();
     match labels {

@@ -64,20 +64,23 @@ impl Cox {
         let (times, strata) = (data.sampling.arrange(times), data.sampling.arrange(strata));
         let starts = starts.map_or_else(Vec::new, |starts| data.sampling.arrange(starts));
         let key = |i: usize| (strata[i], -times[i], data.response[i]);
-        let (mut order, mut entries): (Vec<usize>, Vec<usize>) =
-            ((0..times.len()).collect(), (0..starts.len()).collect());
-        order.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).expect("times are finite"));
+        // The keys are sorted with their rows, since fetching them at random would cost more than comparing them.
+        let mut keys: Vec<_> = (0..times.len()).map(|i| (key(i), i)).collect();
+        keys.sort_unstable_by(|a, b| a.partial_cmp(b).expect("times are finite"));
+        let (order, mut entries): (Vec<usize>, Vec<usize>) =
+            (keys.iter().map(|key| key.1).collect(), (0..starts.len()).collect());
         entries.sort_by(|&a, &b| strata[a].cmp(&strata[b]).then(starts[b].total_cmp(&starts[a])));
         let (mut groups, mut late, mut entries, mut start, mut at_risk) =
             (Vec::new(), Vec::new(), entries.into_iter().peekable(), 0, 0);
-        for rows in order.chunk_by(|&a, &b| key(a) == key(b)) {
-            let (stratum, time, before) = (strata[rows[0]], times[rows[0]], late.len());
-            let latest = start == 0 || strata[order[start - 1]] != stratum;
-            while let Some(i) = entries.next_if(|&i| strata[i] < stratum || (strata[i] == stratum && starts[i] >= time))
+        for rows in keys.chunk_by(|a, b| a.0 == b.0) {
+            let ((stratum, negated, response), before) = (rows[0].0, late.len());
+            let latest = start == 0 || keys[start - 1].0.0 != stratum;
+            while let Some(i) =
+                entries.next_if(|&i| strata[i] < stratum || (strata[i] == stratum && starts[i] >= -negated))
             {
                 late.extend((strata[i] == stratum).then_some(i));
             }
-            let (leaving, fails) = (before..late.len(), data.response[rows[0]] > 0.0);
+            let (leaving, fails) = (before..late.len(), response > 0.0);
             let outlasting = if latest { 0 } else { at_risk - leaving.len() };
             groups.push(Group { positions: start..start + rows.len(), fails, latest, leaving, outlasting });
             (start, at_risk) = (start + rows.len(), outlasting + rows.len());

@@ -74,16 +74,17 @@ impl Merged {
 
 /// Whether two rows of one cluster have the same key. Each cluster's rows go in a hash table of their own.
 fn has_twins(keys: &[u64], clusters: &Groups) -> bool {
-    let mut table: Vec<Option<u64>> = Vec::new();
+    let mut table = Vec::new();
     (0..clusters.count()).any(|cluster| {
         table.clear();
-        table.resize((4 * clusters.range(cluster).len()).next_power_of_two(), None);
-        clusters.rows(cluster).map(|row| keys[row]).any(|key| {
-            let mut slot = key as usize & (table.len() - 1);
-            while table[slot].is_some_and(|other| other != key) {
+        table.resize((4 * clusters.range(cluster).len()).next_power_of_two(), 0);
+        // Zero marks an empty slot. Keys that differ in their last bit alone only cost the full comparison.
+        clusters.rows(cluster).map(|row| keys[row] | 1).any(|key| {
+            let mut slot = (key >> 1) as usize & (table.len() - 1);
+            while table[slot] != 0 && table[slot] != key {
                 slot = (slot + 1) & (table.len() - 1);
             }
-            table[slot].replace(key).is_some()
+            std::mem::replace(&mut table[slot], key) == key
         })
     })
 }

@@ -21,6 +21,19 @@ impl Factor {
         Self { levels: codes.iter().copied().max().map_or(0, |last| last as usize + 1), codes, slopes: None }
     }
 
+    /// The same with its levels in the order in which they first appear, so that passes over the rows meet them in turn.
+    pub fn renumbered(mut self) -> Self {
+        let (mut numbers, mut levels) = (vec![u32::MAX; self.levels], 0);
+        for code in &mut self.codes {
+            let number = &mut numbers[*code as usize];
+            if *number == u32::MAX {
+                (*number, levels) = (levels, levels + 1);
+            }
+            *code = *number;
+        }
+        Self { levels: levels as usize, ..self }
+    }
+
     /// The slopes of its levels on a variable, which is standardized within each. The levels' own effects must be
     /// absorbed too.
     pub fn with_slopes(self, mut values: Vec<f64>) -> Self {

@@ -54,7 +54,7 @@ impl Sampling {
     /// Adds fixed effects, given as each row's level of each factor, counted from 0. Each of the `slopes` names one of
     /// those factors, and a variable on which its levels have their own. The `weights` are in internal order.
     pub fn absorbing(mut self, factors: &[Vec<u32>], slopes: &[(usize, &[f64])], weights: &[f64]) -> Self {
-        let factor = |codes: &Vec<u32>| Factor::new(self.arrange(codes));
+        let factor = |codes: &Vec<u32>| Factor::new(self.arrange(codes)).renumbered();
         let sloped = slopes.iter().map(|&(k, values)| factor(&factors[k]).with_slopes(self.arrange(values)));
         let Some(effects) = Effects::new(factors.iter().map(factor).chain(sloped).collect()) else { return self };
         let nested: Vec<bool> = effects.factors().map(|factor| factor.is_nested(self.ranges())).collect();

@@ -50,7 +50,9 @@ test_that("a request past a limit is refused before anything is allocated", {
   expect_refused(hdel_control(draws = 1e12), "`draws` .* limit of 10,000,000")
   expect_refused(hdel_moments(function(theta, data) stop("never called"), NULL, numeric(1e5)), "dense Jacobian")
   expect_refused(hdel_simulate("linear", 1e6, 1e6), "beyond the limit")
-  expect_refused(hdel_linear(Matrix::sparseMatrix(1, 1, x = 1, dims = c(1e5, 1e5)), numeric(1e5)), "dense copy of `x`")
+  huge <- hdel_linear(Matrix::sparseMatrix(1, 1, x = 1, dims = c(1e5, 1e5)), seq_len(1e5), keep = 2:20001)
+  expect_refused(predict(huge), "dense copy of the units")
+  expect_refused(hdel_sets(huge), "20001 columns of the compressed `x` or `z` in dense form")
   expect_refused(hdel_overid(every_model()$iv, level = 0.99999), "draws cannot resolve")
 })
 

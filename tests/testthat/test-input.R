@@ -5,9 +5,11 @@ test_that("every usual form of x and y gives the result of the plain one", {
   x <- round(data$x)
   plain <- hdel_linear(x, data$y)
   integers <- `storage.mode<-`(x, "integer")
-  for (form in list(as.data.frame(x), tibble::as_tibble(x), integers, I(x), Matrix::Matrix(x, sparse = TRUE))) {
+  for (form in list(as.data.frame(x), tibble::as_tibble(x), integers, I(x))) {
     expect_identical(hdel_confint(hdel_linear(form, matrix(data$y))), hdel_confint(plain))
   }
+  expect_identical(hdel_confint(hdel_linear(Matrix::Matrix(x, sparse = FALSE), data$y)), hdel_confint(plain))
+  expect_equal(hdel_confint(hdel_linear(Matrix::Matrix(x, sparse = TRUE), data$y)), hdel_confint(plain))
   expect_same_intervals(hdel_linear(x > 0, data.frame(data$y)), hdel_linear((x > 0) + 0, data$y))
   expect_equal(hdel_confint(hdel_linear(x[, 1], data$y))$estimate, unname(coef(lm(data$y ~ x[, 1]))[2]))
   expect_same_intervals(hdel_iv(x[, 1], data$y, as.data.frame(data$x)), hdel_iv(x[, 1, drop = FALSE], data$y, data$x))

@@ -85,11 +85,14 @@ test_that("errors name their own cause", {
 
 test_that("input past a limit is refused before it is formed", {
   set.seed(1)
-  data <- data.frame(y = rnorm(2e5), x = rnorm(2e5), firm = gl(1e4, 20), a = gl(100, 2000), b = gl(100, 1, 2e5))
-  expect_refused(hdel_linear(y ~ x + firm, data), "`firm`.*limit.*`absorb`")
-  expect_refused(hdel_linear(y ~ ., data), "`absorb`")
-  expect_refused(hdel_linear(y ~ a * b, data), "`a:b`")
-  expect_refused(hdel_linear(data[c("x", "firm")], data$y), "`absorb`")
+  data <- data.frame(y = rnorm(2e5), x = rnorm(2e5), firm = gl(1e4, 20), a = gl(5000, 40), b = gl(5000, 1, 2e5))
+  expect_refused(hdel_linear(y ~ a * b, data), "`a:b`.*limit.*`absorb`")
+  # Polynomial contrasts have no zeros, and an IV model's basis is dense.
+  graded <- transform(data[1:3], firm = ordered(firm))
+  expect_refused(hdel_linear(y ~ x + firm, graded), "`firm`.*limit.*`absorb`")
+  expect_refused(hdel_linear(y ~ ., graded), "`absorb`")
+  expect_refused(hdel_linear(graded[-1], data$y), "`absorb`")
+  expect_refused(suppressMessages(hdel_confint(y ~ x + firm | I(x^3) + firm, data)), "limit.*`absorb`")
   expect_refused(hdel_confint(y ~ x, data, id = rep(1:8, 25000), sparse = TRUE), "`id` .* limit")
   wide <- matrix(rnorm(10 * 17000), 10)
   expect_refused(hdel_confint(hdel_linear(wide, rnorm(10)), method = "paper"), "The projection")

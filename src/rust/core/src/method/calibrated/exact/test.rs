@@ -36,6 +36,7 @@ fn within_model<'m>(model: &Regression, fitted: Fitted<'m>, run: &Run) -> Result
     let (shape, Fitted { whitening, mut residuals, theta, aliased, endless, nominal, flags, regressors }) =
         (model.shape(), fitted);
     drop(regressors);
+    model.data.x.check_dense(shape.moments)?;
     let fill = |j: usize, out: &mut [f64]| {
         instrument(model, &whitening, j, out);
         Ok(())
@@ -132,6 +133,7 @@ impl Spare<'_> {
     /// The scores of a basis of the restrictions, as columns.
     fn restrictions(&self, run: &Run) -> Result<Mat<f64>> {
         let shape = self.model.shape();
+        self.model.data.instruments().check_dense(shape.moments)?;
         let fill = |j: usize, out: &mut [f64]| {
             self.instrument(j, out);
             run.check()

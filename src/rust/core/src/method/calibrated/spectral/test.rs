@@ -30,6 +30,7 @@ impl Spectral<'_> {
             return Ok(Assessment::NOTHING);
         }
         let targets: Vec<Contrast> = endogenous.iter().map(|&k| self.model.scaling().contrast(k)).collect();
+        self.model.regression().map(|model| model.data.instruments().check_dense(offered.len())).transpose()?;
         let instruments = offered.iter().filter_map(|&j| self.local.instrument(j)).collect();
         self.consider(&targets, instruments, required, run, |fitted| {
             self.verdict(&targets, fitted, choice, level, settings, run).map(Some)

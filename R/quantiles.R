@@ -16,7 +16,12 @@ quantile_intervals <- function(model, one, adjust, call) {
   # In a series each quantile has its own blocks, so their effects cannot be compared.
   effects <- lapply(parts, function(part) attr(part, "covariance")$effects)
   if (!isTRUE(model[["hac"]]) && all(vapply(effects, is.matrix, NA))) {
-    attr(result, "covariance") <- list(sum = crossprod(do.call(cbind, effects)))
+    effects <- do.call(cbind, effects)
+    attr(result, "covariance") <- if (ncol(effects) > nrow(effects)) {
+      list(effects = effects)
+    } else {
+      list(sum = crossprod(effects))
+    }
     answered <- !is.na(result$estimate)
     attr(result, "details")$position <- replace(cumsum(answered), !answered, NA)
   }

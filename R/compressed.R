@@ -27,6 +27,14 @@ as_dense <- function(x, what) {
   as.matrix(x)
 }
 
+# A saved model may be opened before Matrix is loaded, and ncol() would not wait for that.
+with_matrix_methods <- function(model) {
+  if (isS4(model[["x"]]) || isS4(model[["z"]])) {
+    loadNamespace("Matrix")
+  }
+  model
+}
+
 # The model as the binding reads it.
 with_plain_matrices <- function(model) {
   for (name in intersect(c("x", "z"), names(model))) {

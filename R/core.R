@@ -34,8 +34,10 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
 }
 
 # What a pass of the binding over a vector finds. It calls nothing back, and so needs no settings.
-scan_vector <- function(task, x) {
-  .Call(hdel_run_task, list(task = task, x = x))$value[[task]]
+scan_vector <- function(task, x, ...) {
+  found <- .Call(hdel_run_task, list(task = task, x = x, ...))
+  stopifnot(is.null(found$failure))
+  found$value[[task]]
 }
 
 # The core names each result's projection, or none where it has no numbers. Only the sparse one assumes sparsity.

@@ -107,9 +107,8 @@ bind_columns <- function(pieces, rows, names) {
   if (length(pieces) == 1L && is.double(pieces[[1]]) && identical(attributes(pieces[[1]]), shape)) {
     return(pieces[[1]])
   }
-  x <- scan_vector("joined", lapply(pieces, function(piece) if (is.double(piece)) piece else as.double(unclass(piece))))
-  attributes(x) <- shape
-  x
+  pieces <- lapply(pieces, function(piece) if (is.double(piece)) piece else as.double(unclass(piece)))
+  scan_vector("joined", pieces, shape = shape)
 }
 
 expand_column <- function(column, name, full, logical_suffix, sparse = FALSE) {

@@ -35,7 +35,7 @@ built_model <- function(model, ...) {
     abort("`model` is ", describe(model), ".\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
   }
   check_no_dots(...)
-  current_model(model)
+  current_model(with_matrix_methods(model))
 }
 
 # The model and the call of the function that calls this one. Data that follow a formula by position

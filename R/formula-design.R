@@ -36,8 +36,9 @@ assemble_design <- function(terms, frame, bulk, runs) {
   marks <- if (compressed) coding_marks(terms, frame)
   labels <- gsub("`", "", attr(terms, "term.labels"), fixed = TRUE)
   # A term that is one numeric column needs no model.matrix(), which would copy it twice more.
-  is_plain <- function(used) length(used) == 1L && is.numeric(used[[1]]) && is.null(attributes(used[[1]]))
-  plain <- vapply(seq_along(labels), function(term) is_plain(as.list(frame)[factors[, term] > 0]), NA)
+  bare <- vapply(frame, function(x) is.numeric(x) && is.null(attributes(x)), NA) &
+    seq_along(frame) != attr(terms, "response")
+  plain <- if (length(labels) > 0L) colSums(factors > 0) == 1L & colSums(factors * bare) > 0
   explicit <- if (!all(plain) && !compressed) stats::model.matrix(terms, frame)
   pieces <- lapply(seq_along(labels), function(term) {
     run <- runs[[labels[term]]]
@@ -45,15 +46,10 @@ assemble_design <- function(terms, frame, bulk, runs) {
       columns <- structure(bulk[run], class = "data.frame", row.names = seq_len(nrow(frame)))
       return(expand_columns(columns, logical_suffix = "TRUE"))
     }
-    if (plain[term]) {
-      return(list(
-        x = frame[[which(factors[, term] > 0)]],
-        names = labels[term],
-        groups = labels[term],
-        dummies = FALSE
-      ))
-    }
     used <- factors[, term] > 0
+    if (plain[term]) {
+      return(list(x = frame[[which(used)]], names = labels[term], groups = labels[term], dummies = FALSE))
+    }
     x <- if (compressed) {
       compressed_term(as.list(frame)[used], marks[used, term] == 2L)
     } else {

@@ -15,7 +15,7 @@ kept_variables <- function(sides, rows, designs) {
 }
 
 model_of <- function(x, generic) {
-  model <- if (inherits(x, "hdel_model")) x else kept_model(x)
+  model <- if (inherits(x, "hdel_model")) with_matrix_methods(x) else kept_model(x)
   if (is.null(model)) {
     abort(
       generic,

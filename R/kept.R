@@ -23,7 +23,7 @@ recorded_call <- function(call, definition, frame) {
 
 # A region holds its model in the request that traces it.
 kept_model <- function(x) {
-  attr(x, "data", exact = TRUE) %||% if (inherits(x, "hdel_region")) x$request$model
+  with_matrix_methods(attr(x, "data", exact = TRUE) %||% if (inherits(x, "hdel_region")) x$request$model)
 }
 
 # An expression for a model that prints briefly, and gives the model wherever it is evaluated.

@@ -128,3 +128,19 @@ test_that("its dummies give the intervals of absorbing it, and their own are dif
   data$size <- as.integer(data$firm) %% 7
   expect_identical(hdel_confint(y ~ size + x + firm, data, c("size", "x"))$status, c("not_identified", "ok"))
 })
+
+test_that("a saved result with compressed dummies opens where Matrix is not loaded", {
+  skip_if_not_installed("Matrix")
+  skip_on_os("windows")
+  file <- tempfile(fileext = ".rds")
+  saveRDS(hdel_confint(y ~ x + firm, many_levels(), "x"), file)
+  code <- "library(hdel); cat(dim(model.frame(readRDS(commandArgs(TRUE)))))"
+  libraries <- paste0("R_LIBS=", shQuote(paste(.libPaths(), collapse = .Platform$path.sep)))
+  shown <- system2(
+    file.path(R.home("bin"), "Rscript"),
+    c("-e", shQuote(code), file),
+    stdout = TRUE,
+    env = c(libraries, "R_TESTS=")
+  )
+  expect_identical(shown, "12000 3")
+})

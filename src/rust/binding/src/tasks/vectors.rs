@@ -1,6 +1,6 @@
 //! Passes over one long vector, which R's own functions make several times more slowly.
 
-use extendr_api::prelude::{Conversions, Length, List, Rinternals, Robj, Rtype, list};
+use extendr_api::prelude::{Attributes, Conversions, Length, List, Rinternals, Robj, Rtype, list};
 use extendr_api::rtype_to_sxp;
 use hdel_core::model::sampling::numbering;
 
@@ -46,7 +46,7 @@ pub fn codes(request: &Fields) -> List {
     list!(codes = codes)
 }
 
-/// A list of double vectors, one after another.
+/// A list of double vectors, one after another, with the attributes in `shape`. R would copy the whole to add those.
 pub fn joined(request: &Fields) -> List {
     let pieces: Vec<Robj> =
         request.get("x").and_then(Robj::as_list).map_or_else(Vec::new, |list| list.values().collect());
@@ -58,6 +58,9 @@ pub fn joined(request: &Fields) -> List {
         let own;
         (own, out) = out.split_at_mut(piece.len());
         own.copy_from_slice(piece);
+    }
+    for (name, value) in request.get("shape").and_then(Robj::as_list).iter().flat_map(List::iter) {
+        whole.set_attrib(name, value).expect("the shape fits the pieces");
     }
     list!(joined = whole)
 }

@@ -66,8 +66,9 @@ pub fn sets(model: &Regression, level: f64, tuning: &Tuning, run: &Run) -> Resul
 
 /// Whether most columns of a model have a close neighbour, so that sets would find more than a screen.
 pub fn has_neighbours(model: &dyn Model, run: &Run) -> Result<bool> {
-    // A hint is not worth inverting the dummies of a large factor.
-    if model.unpenalized().len() > 500 {
+    /// A hint is not worth inverting more unpenalized columns than this, as a large factor has.
+    const MOST: usize = 500;
+    if model.unpenalized().len() > MOST {
         return Ok(false);
     }
     let found =

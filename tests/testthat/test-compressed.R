@@ -85,7 +85,7 @@ many_levels <- function() {
   set.seed(1)
   n <- 12000
   data <- data.frame(firm = factor(sample(rep(1:1000, 12))), sector = gl(3, 1, n), x = rnorm(n), on = runif(n) < 0.5)
-  transform(data, y = x + rnorm(1000)[firm] + rnorm(n), count = rpois(n, exp(x / 3)))
+  cbind(data, y = data$x + rnorm(1000)[data$firm] + rnorm(n), count = rpois(n, exp(data$x / 3)))
 }
 
 test_that("a factor of many levels stays compressed, with the columns of model.matrix()", {

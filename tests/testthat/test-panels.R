@@ -3,7 +3,7 @@ tall_panel <- function(units) {
   n <- 8 * units
   data <- data.frame(unit = sample(rep(seq_len(units), 8)) * 1e9, year = sample(2001:2006, n, replace = TRUE))
   data$state <- floor(sqrt(data$unit / 1e9) %% 14)
-  transform(data, x = rt(n, 5) + state, z = rnorm(n), y = rnorm(n) + state * year / 1000)
+  cbind(data, x = rt(n, 5) + data$state, z = rnorm(n), y = rnorm(n) + data$state * data$year / 1000)
 }
 
 test_that("large panels get the errors of CR2, with few clusters or very many", {

@@ -47,6 +47,10 @@ pub struct Sampling {
 impl Sampling {
     /// Without `groups` each row is a unit.
     pub fn new(rows: usize, groups: Option<Groups>) -> Self {
+        assert!(
+            groups.as_ref().is_none_or(|groups| groups.range(groups.count() - 1).end == rows),
+            "each row has one unit"
+        );
         let labels = OnceLock::new();
         Self { rows, groups, sweep: None, dependence: None, labels, absorbed: 0, nested: 0, first_nested: false }
     }

@@ -16,11 +16,18 @@
 #' @param ... Must be empty.
 #'
 #' @section Limits:
-#' A request is refused before anything is allocated if it needs more than \eqn{10^7} draws, a
-#' dense Jacobian or projection of more than \eqn{2.5 \times 10^8} entries, or a dense data matrix
-#' of more than \eqn{10^9} entries made from a sparse one, a formula, a data frame or a simulation. The projection's
+#' A request is refused before anything large is allocated if it needs more than \eqn{10^7} draws, a
+#' dense Jacobian or projection of more than \eqn{2.5 \times 10^8} entries, or a data matrix that stores more than
+#' \eqn{10^9} numbers and is made from a formula, a data frame or a simulation. The projection's
 #' limit also holds for `method = "paper"`, and for the working correlations of very large subjects. A power in a
 #' formula may stand for 125,250 terms, as `.^2` does on 500 columns.
+#'
+#' The limit on data counts the numbers that are stored, so the zeros of a compressed matrix are free. A sparse
+#' matrix of the Matrix package stays compressed. So does a design from a formula or a data frame that has over
+#' \eqn{10^7} entries, of which under a tenth can be nonzero; each of its columns then counts as 100 numbers more.
+#' The few steps that need some columns in dense form, such as [hdel_effect()] or an IV model with many dummies,
+#' count those in full.
+#'
 #' Intervals keep their covariances while these take at most \eqn{5 \times 10^5} numbers: for \eqn{m}
 #' targets, \eqn{m \min(m, n)}.
 #'

@@ -7,8 +7,8 @@
 #' \eqn{V}, and with \eqn{z = x} unless there are instruments. \eqn{V} only weights the rows: nothing is
 #' assumed of the errors' distribution or variance. For weak instruments, see [hdel_pieces()].
 #'
-#' @param x A numeric, logical or sparse matrix, a data frame or one column; or a formula. For
-#'   `hdel_iv()` the formula is `y ~ regressors | instruments`.
+#' @param x A numeric or logical matrix, a data frame or one column; or a formula. A sparse matrix of the Matrix
+#'   package stays compressed. For `hdel_iv()` the formula is `y ~ regressors | instruments`.
 #' @param y The response; or, after a formula, the data. A binomial response is 0 and 1, logical, a
 #'   factor whose first level is failure, or a matrix of successes and failures.
 #' @param z The instruments, with the exogenous columns of `x` among them.

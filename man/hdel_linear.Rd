@@ -57,8 +57,8 @@ hdel_glm(
 )
 }
 \arguments{
-\item{x}{A numeric, logical or sparse matrix, a data frame or one column; or a formula. For
-\code{hdel_iv()} the formula is \code{y ~ regressors | instruments}.}
+\item{x}{A numeric or logical matrix, a data frame or one column; or a formula. A sparse matrix of the Matrix
+package stays compressed. For \code{hdel_iv()} the formula is \code{y ~ regressors | instruments}.}
 
 \item{y}{The response; or, after a formula, the data. A binomial response is 0 and 1, logical, a
 factor whose first level is failure, or a matrix of successes and failures.}

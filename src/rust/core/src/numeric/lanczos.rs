@@ -10,6 +10,9 @@ pub const SINGULAR: f64 = 1e-9;
 /// The relative residual of the system in I − H at which the search stops.
 const TOLERANCE: f64 = 1e-9;
 const MOST_STEPS: usize = 300;
+/// Longer vectors are made orthogonal to the last two alone. The rest is rounding, which delays the search a little and
+/// would cost the square of the steps to remove.
+const LONG: usize = 500;
 
 /// The solver, which keeps its memory from one vector to the next.
 #[derive(Default)]
@@ -37,8 +40,12 @@ impl Lanczos {
             vector.fill(0.0);
             add_product(latest, vector);
             let entry = dot(latest, vector);
+            let first = if length > LONG { self.diagonal.len().saturating_sub(1) } else { 0 };
             for _ in 0..2 {
-                self.vectors.chunks(length).for_each(|earlier| axpy(-dot(earlier, vector), earlier, vector));
+                self.vectors
+                    .chunks(length)
+                    .skip(first)
+                    .for_each(|earlier| axpy(-dot(earlier, vector), earlier, vector));
             }
             self.diagonal.push(entry);
             // The residual of conjugate gradients follows from the pivots of I − H in this basis.

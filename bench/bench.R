@@ -273,6 +273,9 @@ cases <- list(
   memory = function() {
     data <- wide_data(500, 1e5)
     peak_memory("peak memory / x, (500, 100,000), 20 targets", intervals(data, 1:20), data$x, "<= 3")
+  },
+  instruments = function() {
+    data <- wide_data(500, 1e5)
     x <- data$x[, 1:5] + rnorm(2500)
     y <- x[, 1] + rnorm(500)
     peak_memory(

@@ -16,6 +16,8 @@ compressed_cases <- list(
       "<= 10",
       needs = "glmnet"
     )
+  },
+  large = function() {
     data <- sparse_data(5e4, 2e5, 5e-4)
     ten <- function() hdel_confint(hdel_linear(data$x, data$y), 2:11)
     peak_memory("peak memory / x, ten targets (50,000, 200,000), 0.05%", ten, data$x, "< 1 GB")
@@ -25,7 +27,8 @@ compressed_cases <- list(
     data <- data.frame(firm = factor(sample(5000, 1e5, replace = TRUE)), x = rnorm(1e5), y = rnorm(1e5))
     dummies <- function() hdel_confint(y ~ x + firm, data, "x")
     absorbed <- function() hdel_confint(y ~ x, data, absorb = ~firm)
-    compare("5000 levels as dummies / absorbed, 100,000 rows", dummies, absorbed, "none", needs = "Matrix")
-    peak_memory("peak memory / data, with those dummies", dummies, data, "none")
+    loadNamespace("Matrix")
+    peak_memory("peak memory / data, 5000 levels as dummies", dummies, data, "none")
+    compare("those dummies / absorbing them, 100,000 rows", dummies, absorbed, "none")
   }
 )

@@ -43,7 +43,8 @@ resident_bytes <- function(field) {
   1024 * as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
 }
 
-# The growth of the process's peak resident memory during a call, over the size of `data`.
+# The growth of the process's peak resident memory during a call, over the size of `data`. Memory that an earlier case
+# has freed can hide some of it, so run such a case alone. The process's whole peak is given too.
 peak_memory <- function(case, f, data, goal) {
   if (!file.exists("/proc/self/clear_refs")) {
     return(cat(sprintf("%-52s skipped: needs Linux\n", case)))
@@ -53,5 +54,6 @@ peak_memory <- function(case, f, data, goal) {
   before <- resident_bytes("VmRSS")
   elapsed <- system.time(f())[["elapsed"]]
   growth <- resident_bytes("VmHWM") - before
-  report(case, growth / as.numeric(object.size(data)), goal, sprintf("%.0f MB, %.3g s", growth / 1e6, elapsed))
+  detail <- sprintf("%.0f MB of %.0f, %.3g s", growth / 1e6, (before + growth) / 1e6, elapsed)
+  report(case, growth / as.numeric(object.size(data)), goal, detail)
 }

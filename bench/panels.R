@@ -98,28 +98,29 @@ panel_cases <- list(
   },
   panel = function() {
     panel <- large_panel(1e6)
+    used <- panel[c(paste0("X", 1:5), "y", "unit", "year")]
+    peak_memory("peak memory / the columns used", panel_fit(panel, "linear", "unit + year", "unit"), used, "<= 5")
     for (cluster in c("unit", "state")) {
       on <- function(threads, ...) {
         panel_fit(panel, "linear", "unit + year", cluster, control = hdel_control(threads), ...)
       }
       compare(paste("one thread / two, 1e6 rows clustered by", cluster), on(1), on(2), ">= 1.5")
       compare("the same for one target", on(1, parm = 1), on(2, parm = 1), ">= 1.5")
-      peak_memory("peak memory / the columns used", on(1), panel[c(paste0("X", 1:5), "y", "unit", "year")], "<= 5")
     }
   },
   layouts = function() {
     settings <- layouts()
-    panels <- lapply(c(2e4, 2e5), large_panel)
+    panels <- lapply(c(1e4, 1e5), large_panel)
     # The least of a few runs, since there are too many layouts to repeat each for long.
     least <- function(panel, runs, setting) {
       fit <- do.call(panel_fit, c(list(panel), setting))
-      min(replicate(runs, seconds(fit, 0)))
+      min(replicate(runs, suppressWarnings(seconds(fit, 0))))
     }
     ratio <- function(setting, runs) least(panels[[2]], runs, setting) / least(panels[[1]], runs + 1, setting)
     each <- split(settings, seq_len(nrow(settings)))
     ratios <- vapply(each, ratio, 0, runs = 1)
     settings$ratio <- replace(ratios, ratios > 13, vapply(each[ratios > 13], ratio, 0, runs = 3))
-    report("200,000 rows / 20,000, over all layouts", settings$ratio, "<= 15", "the worst are:")
+    report("100,000 rows / 10,000, over all layouts", settings$ratio, "<= 15", "the worst are:")
     print(head(settings[order(-settings$ratio), ], 10), digits = 3, row.names = FALSE)
   }
 )

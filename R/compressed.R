@@ -76,7 +76,7 @@ compressed_term <- function(variables, full) {
     columns <- expand_column(x, name, full, "", sparse = TRUE)
     list(
       x = Matrix::t(from_matrix_package(methods::as(columns, "CsparseMatrix"), name)),
-      names = column_labels(columns, name)
+      names = if (is.factor(x) || NCOL(x) > 1L) column_labels(columns, name) else name
     )
   }
   times <- function(a, b) list(x = Matrix::KhatriRao(b$x, a$x), names = c(outer(a$names, b$names, paste, sep = ":")))

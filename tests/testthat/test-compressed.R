@@ -91,7 +91,12 @@ many_levels <- function() {
 test_that("a factor of many levels stays compressed, with the columns of model.matrix()", {
   skip_if_not_installed("Matrix")
   data <- many_levels()
-  formulas <- c(y ~ poly(x, 2) + firm + on, y ~ 0 + poly(x, 1) + firm + sector, y ~ sector * on + x:firm, y ~ 0 + x:firm + on:x)
+  formulas <- c(
+    y ~ poly(x, 2) + firm + on,
+    y ~ 0 + poly(x, 1) + firm + sector,
+    y ~ sector * on + x:firm,
+    y ~ 0 + x:firm + on:x
+  )
   for (formula in c(formulas, y ~ 0 + x:firm + on + sector:on, y ~ ordered(sector):firm, y ~ . - count)) {
     x <- hdel_linear(formula, data)$x
     expected <- model.matrix(formula, data)

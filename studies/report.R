@@ -58,7 +58,7 @@ tables <- list(
   ),
   real_known = shipped("real-known"),
   real_hard = shipped("real-hard"),
-  real_sweep = shipped("real-sweep"),
+  real_sweep = read.csv("inst/extdata/real-sweep.csv"),
   real_causes = as.data.frame(table(cause = shipped("real-disagreements")$cause), responseName = "results"),
   dense = shipped("dense"),
   random_exact = random_summary("exact", random),

@@ -29,7 +29,10 @@ unsafe impl Sync for Callback {}
 
 impl Callback {
     pub fn new(function: &Robj) -> Option<Self> {
-        Some(Self { function: function.as_function()?, owner: thread::current().id() })
+        Some(Self {
+            function: function.as_function()?,
+            owner: thread::current().id(),
+        })
     }
 
     fn on_own_thread(&self) -> bool {
@@ -42,15 +45,28 @@ impl Callback {
         let arguments: Vec<Robj> = arguments.iter().map(|&values| Robj::from(values)).collect();
         // SAFETY: this is R's thread, each object is protected for the call, and no jump leaves it.
         unsafe {
-            let second = arguments.get(1).map_or(null_mut(), |argument| argument.get());
-            let value = hdel_call_back(self.function.get(), arguments[0].get(), second, interruptible);
-            if value.is_null() { Err(Error::Callback) } else { Ok(Robj::from_sexp(value)) }
+            let second = arguments
+                .get(1)
+                .map_or(null_mut(), |argument| argument.get());
+            let value = hdel_call_back(
+                self.function.get(),
+                arguments[0].get(),
+                second,
+                interruptible,
+            );
+            if value.is_null() {
+                Err(Error::Callback)
+            } else {
+                Ok(Robj::from_sexp(value))
+            }
         }
     }
 
     /// Calls a function that returns doubles.
     pub fn numbers(&self, arguments: &[&[f64]]) -> Result<Vec<f64>> {
-        self.call(arguments, false)?.as_real_vector().ok_or(Error::Callback)
+        self.call(arguments, false)?
+            .as_real_vector()
+            .ok_or(Error::Callback)
     }
 }
 
@@ -65,11 +81,17 @@ impl Callbacks for UserEquations {
     fn values(&self, theta: &[f64]) -> Result<Mat<f64>> {
         let matrix = self.values.call(&[theta], false)?;
         let entries = matrix.as_real_slice().ok_or(Error::Callback)?;
-        Ok(MatRef::from_column_major_slice(entries, self.units, entries.len() / self.units).to_owned())
+        Ok(
+            MatRef::from_column_major_slice(entries, self.units, entries.len() / self.units)
+                .to_owned(),
+        )
     }
 
     fn jacobian(&self, theta: &[f64], weights: &[f64]) -> Result<Option<Vec<f64>>> {
-        self.jacobian.as_ref().map(|jacobian| jacobian.numbers(&[theta, weights])).transpose()
+        self.jacobian
+            .as_ref()
+            .map(|jacobian| jacobian.numbers(&[theta, weights]))
+            .transpose()
     }
 }
 
@@ -100,10 +122,15 @@ impl Watch {
 impl Monitor for Watch {
     fn interrupted(&self) -> bool {
         let now = self.started.elapsed().as_millis() as u64;
-        if now >= self.due.load(Relaxed) && self.poll.on_own_thread() && !self.stopped.load(Relaxed) {
+        if now >= self.due.load(Relaxed) && self.poll.on_own_thread() && !self.stopped.load(Relaxed)
+        {
             self.due.store(now + POLL_MILLISECONDS, Relaxed);
-            let progress = self.progress.each_ref().map(|count| count.load(Relaxed) as f64);
-            self.stopped.store(self.poll.call(&[&progress], true).is_err(), Relaxed);
+            let progress = self
+                .progress
+                .each_ref()
+                .map(|count| count.load(Relaxed) as f64);
+            self.stopped
+                .store(self.poll.call(&[&progress], true).is_err(), Relaxed);
         }
         self.stopped.load(Relaxed)
     }

@@ -9,7 +9,7 @@ mod memory;
 mod read;
 mod tasks;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{catch_unwind, AssertUnwindSafe};
 
 use extendr_api::prelude::*;
 use hdel_core::Error;
@@ -19,7 +19,9 @@ use hdel_core::Error;
 fn hdel_task(request: List) -> List {
     let hook = std::panic::take_hook();
     std::panic::set_hook(Box::new(|_| {}));
-    let outcome = catch_unwind(AssertUnwindSafe(|| tasks::run(&read::Fields::new(&request.into()))));
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        tasks::run(&read::Fields::new(&request.into()))
+    }));
     std::panic::set_hook(hook);
     #[cfg(target_os = "linux")]
     memory::release();
@@ -28,13 +30,20 @@ fn hdel_task(request: List) -> List {
         Ok(Err(Error::Refused(message))) => ("refused", message),
         Ok(Err(Error::Failed(flags))) => (
             "refused",
-            format!("`model` gives no result: its status is \"{}\".\nSee ?hdel_confint.", flags.status().name()),
+            format!(
+                "`model` gives no result: its status is \"{}\".\nSee ?hdel_confint.",
+                flags.status().name()
+            ),
         ),
-        Ok(Err(Error::Interrupted | Error::Callback)) => {
-            ("internal", "a call back to R returned no numbers".to_owned())
-        }
+        Ok(Err(Error::Interrupted | Error::Callback)) => (
+            "internal",
+            "a call back to R returned no numbers".to_owned(),
+        ),
         Err(panic) => {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+            let text = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
             ("internal", text.unwrap_or("unknown").to_owned())
         }
     };

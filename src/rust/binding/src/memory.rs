@@ -23,15 +23,25 @@ pub fn advised(block: *mut u8, size: usize) -> *mut u8 {
     if size >= 2 * HUGE && !block.is_null() {
         let skipped = block.align_offset(HUGE);
         // SAFETY: the range lies within the block, and this advice changes no contents.
-        unsafe { libc::madvise(block.add(skipped).cast(), (size - skipped) / HUGE * HUGE, libc::MADV_HUGEPAGE) };
+        unsafe {
+            libc::madvise(
+                block.add(skipped).cast(),
+                (size - skipped) / HUGE * HUGE,
+                libc::MADV_HUGEPAGE,
+            )
+        };
     }
     block
 }
 
 /// Frees the blocks that wait.
 pub fn release() {
-    for (block, layout) in
-        WAITING.lock().map(|mut waiting| std::mem::take(&mut *waiting)).into_iter().flatten().flatten()
+    for (block, layout) in WAITING
+        .lock()
+        .map(|mut waiting| std::mem::take(&mut *waiting))
+        .into_iter()
+        .flatten()
+        .flatten()
     {
         // SAFETY: the system's allocator gave the block with this layout, and nothing uses it.
         unsafe { System.dealloc(block as *mut u8, layout) };
@@ -44,7 +54,12 @@ fn reused(layout: Layout) -> Option<*mut u8> {
         return None;
     }
     let fits = |slot: &&mut Option<(usize, Layout)>| slot.is_some_and(|block| block.1 == layout);
-    let found = WAITING.lock().ok()?.iter_mut().find(fits).and_then(Option::take);
+    let found = WAITING
+        .lock()
+        .ok()?
+        .iter_mut()
+        .find(fits)
+        .and_then(Option::take);
     if found.is_none() {
         release();
     }

@@ -3,13 +3,13 @@
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
 use faer::MatRef;
 use hdel_core::error::choose;
-use hdel_core::method::{Method, Start, pel};
+use hdel_core::method::{pel, Method, Start};
 use hdel_core::model::correlation::Basis;
 use hdel_core::model::cox::cox;
 use hdel_core::model::custom::Custom;
 use hdel_core::model::glm::glm;
 use hdel_core::model::iv::iv;
-use hdel_core::model::quantile::{Smoothing, quantile};
+use hdel_core::model::quantile::{quantile, Smoothing};
 use hdel_core::model::repeated::repeated;
 use hdel_core::model::sampling::Links;
 use hdel_core::model::{Entries, Family, Input, Link, Model, Regression, Variance};
@@ -30,16 +30,29 @@ fn required<T>(value: Option<T>, name: &str) -> T {
 impl Fields {
     pub fn new(list: &Robj) -> Self {
         let list = required(list.as_list(), "list");
-        Self(list.iter().filter(|entry| !entry.1.is_null()).map(|(name, value)| (name.to_owned(), value)).collect())
+        Self(
+            list.iter()
+                .filter(|entry| !entry.1.is_null())
+                .map(|(name, value)| (name.to_owned(), value))
+                .collect(),
+        )
     }
 
     pub fn get(&self, name: &str) -> Option<&Robj> {
-        self.0.iter().find(|entry| entry.0 == name).map(|entry| &entry.1)
+        self.0
+            .iter()
+            .find(|entry| entry.0 == name)
+            .map(|entry| &entry.1)
     }
 
     /// These fields with one more number.
     pub fn with(&self, name: &str, value: f64) -> Self {
-        Self([(name.to_owned(), value.into())].into_iter().chain(self.0.iter().cloned()).collect())
+        Self(
+            [(name.to_owned(), value.into())]
+                .into_iter()
+                .chain(self.0.iter().cloned())
+                .collect(),
+        )
     }
 
     pub fn list(&self, name: &str) -> Self {
@@ -47,7 +60,8 @@ impl Fields {
     }
 
     pub fn maybe_numbers(&self, name: &str) -> Option<&[f64]> {
-        self.get(name).map(|value| required(value.as_real_slice(), name))
+        self.get(name)
+            .map(|value| required(value.as_real_slice(), name))
     }
 
     pub fn numbers(&self, name: &str) -> &[f64] {
@@ -58,8 +72,15 @@ impl Fields {
     fn entries(&self, name: &str) -> Option<Entries<'_>> {
         let values = self.maybe_numbers(name)?;
         Some(
-            match ["starts", "rows"].map(|part| self.get(&format!("{name}_{part}")).and_then(Robj::as_integer_slice)) {
-                [Some(starts), Some(rows)] => Entries::Compressed { starts, rows, values },
+            match ["starts", "rows"].map(|part| {
+                self.get(&format!("{name}_{part}"))
+                    .and_then(Robj::as_integer_slice)
+            }) {
+                [Some(starts), Some(rows)] => Entries::Compressed {
+                    starts,
+                    rows,
+                    values,
+                },
                 _ => Entries::Dense(values),
             },
         )
@@ -75,7 +96,12 @@ impl Fields {
     }
 
     pub fn maybe_indices(&self, name: &str) -> Option<Vec<usize>> {
-        self.get(name).map(|value| required(value.as_integer_slice(), name).iter().map(|&i| i as usize - 1).collect())
+        self.get(name).map(|value| {
+            required(value.as_integer_slice(), name)
+                .iter()
+                .map(|&i| i as usize - 1)
+                .collect()
+        })
     }
 
     pub fn indices(&self, name: &str) -> Vec<usize> {
@@ -84,8 +110,15 @@ impl Fields {
 
     /// A list of vectors of indices, which may be absent.
     fn index_lists<T>(&self, name: &str, convert: fn(i32) -> T) -> Vec<Vec<T>> {
-        let one = |vector: Robj| required(vector.as_integer_slice(), name).iter().map(|&i| convert(i - 1)).collect();
-        self.get(name).map_or_else(Vec::new, |list| required(list.as_list(), name).values().map(one).collect())
+        let one = |vector: Robj| {
+            required(vector.as_integer_slice(), name)
+                .iter()
+                .map(|&i| convert(i - 1))
+                .collect()
+        };
+        self.get(name).map_or_else(Vec::new, |list| {
+            required(list.as_list(), name).values().map(one).collect()
+        })
     }
 
     pub fn text(&self, name: &str) -> &str {
@@ -107,19 +140,35 @@ impl Fields {
 
     /// The statuses in a character vector, which may be absent.
     pub fn flags(&self, name: &str) -> Result<Flags> {
-        let names = self.get(name).and_then(Robj::as_str_vector).unwrap_or_default();
-        names.into_iter().map(|status| choose(name, status, &Status::NAMED).map(Flags::from)).collect()
+        let names = self
+            .get(name)
+            .and_then(Robj::as_str_vector)
+            .unwrap_or_default();
+        names
+            .into_iter()
+            .map(|status| choose(name, status, &Status::NAMED).map(Flags::from))
+            .collect()
     }
 
     pub fn penalty(&self, name: &str) -> Result<pel::Shape> {
-        self.choice(name, &[("scad", pel::Shape::Scad), ("mcp", pel::Shape::Mcp), ("l1", pel::Shape::L1)])
+        self.choice(
+            name,
+            &[
+                ("scad", pel::Shape::Scad),
+                ("mcp", pel::Shape::Mcp),
+                ("l1", pel::Shape::L1),
+            ],
+        )
     }
 
     pub fn settings(&self) -> Result<Settings> {
         let control = self.list("control");
         let saved = self.get("saved_format").map(|_| self.count("saved_format"));
         let mut tuning = saved.map_or_else(Tuning::default, hdel_core::legacy::tuning);
-        for (name, value) in self.get("tuning").map_or_else(Vec::new, |changes| Self::new(changes).0) {
+        for (name, value) in self
+            .get("tuning")
+            .map_or_else(Vec::new, |changes| Self::new(changes).0)
+        {
             tuning.set(&name, required(value.as_real(), &name))?;
         }
         Ok(Settings {
@@ -137,8 +186,15 @@ impl Fields {
 
     /// These fields as the start of an earlier call.
     pub fn start(&self) -> Result<Start> {
-        let extra_df = Sparse { index: self.indices("adapted"), value: self.numbers("extra_df").to_vec() };
-        Ok(Start { theta: self.numbers("theta").to_vec(), extra_df, flags: self.flags("status")? })
+        let extra_df = Sparse {
+            index: self.indices("adapted"),
+            value: self.numbers("extra_df").to_vec(),
+        };
+        Ok(Start {
+            theta: self.numbers("theta").to_vec(),
+            extra_df,
+            flags: self.flags("status")?,
+        })
     }
 
     /// These fields as a model of the user's own.
@@ -157,13 +213,21 @@ impl Fields {
 
     /// The family of these fields. Without a link it has its usual one.
     pub fn family(&self) -> Result<Family> {
-        let theta = self.maybe_numbers("theta").map_or(f64::INFINITY, |theta| theta[0]);
-        let logarithmic = |variance| Family { link: Link::Log, variance };
+        let theta = self
+            .maybe_numbers("theta")
+            .map_or(f64::INFINITY, |theta| theta[0]);
+        let logarithmic = |variance| Family {
+            link: Link::Log,
+            variance,
+        };
         let families = [
             ("gaussian", Family::GAUSSIAN),
             ("binomial", Family::LOGISTIC),
             ("poisson", Family::POISSON),
-            ("negative.binomial", logarithmic(Variance::NegativeBinomial(theta))),
+            (
+                "negative.binomial",
+                logarithmic(Variance::NegativeBinomial(theta)),
+            ),
             ("Gamma", logarithmic(Variance::Gamma)),
             ("inverse.gaussian", logarithmic(Variance::InverseGaussian)),
         ];
@@ -179,17 +243,26 @@ impl Fields {
             ("sqrt", Link::Sqrt),
         ];
         let family = self.choice("family", &families)?;
-        Ok(Family { link: self.get("link").map_or(Ok(family.link), |_| self.choice("link", &links))?, ..family })
+        Ok(Family {
+            link: self
+                .get("link")
+                .map_or(Ok(family.link), |_| self.choice("link", &links))?,
+            ..family
+        })
     }
 
     /// The rows' clusters in any ways, or in a series their periods.
     fn ways(&self) -> Vec<Vec<u32>> {
-        self.index_lists(if self.flag("hac") { "periods" } else { "ways" }, |i| i as u32)
+        self.index_lists(if self.flag("hac") { "periods" } else { "ways" }, |i| {
+            i as u32
+        })
     }
 
     /// The links between the rows, given those.
     fn links<'w>(&self, ways: &'w [Vec<u32>]) -> Links<'w> {
-        let bandwidth = self.maybe_numbers("bandwidth").map(|bandwidth| bandwidth[0]);
+        let bandwidth = self
+            .maybe_numbers("bandwidth")
+            .map(|bandwidth| bandwidth[0]);
         match ways {
             _ if self.flag("hac") => Links::Series(bandwidth, ways.first().map(Vec::as_slice)),
             [] => Links::None,
@@ -198,7 +271,12 @@ impl Fields {
     }
 
     /// These fields as any model.
-    pub fn model(&self, method: &dyn Method, settings: &Settings, run: &Run) -> Result<Box<dyn Model>> {
+    pub fn model(
+        &self,
+        method: &dyn Method,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Box<dyn Model>> {
         if self.text("kind") == "moments" {
             return Ok(Box::new(self.custom()?.linking(self.links(&self.ways()))));
         }
@@ -213,15 +291,28 @@ impl Fields {
         using: impl FnOnce(Input) -> Result<T>,
     ) -> Result<T> {
         let code = |&label: &i32| label as u32 - 1;
-        let units: Option<Vec<u32>> =
-            self.get("unit").map(|unit| required(unit.as_integer_slice(), "unit").iter().map(code).collect());
+        let units: Option<Vec<u32>> = self.get("unit").map(|unit| {
+            required(unit.as_integer_slice(), "unit")
+                .iter()
+                .map(code)
+                .collect()
+        });
         let visits = self.maybe_indices("visit");
-        let (keep, factors) =
-            (self.maybe_indices("keep").unwrap_or_default(), self.index_lists("factors", |i| i as usize));
+        let (keep, factors) = (
+            self.maybe_indices("keep").unwrap_or_default(),
+            self.index_lists("factors", |i| i as usize),
+        );
         let (absorb, ways) = (self.index_lists("absorb", |i| i as u32), self.ways());
-        let variables = self.maybe_numbers("slopes").unwrap_or_default().chunks(self.numbers("y").len());
-        let slopes: Vec<(usize, &[f64])> =
-            self.maybe_indices("sloped").unwrap_or_default().into_iter().zip(variables).collect();
+        let variables = self
+            .maybe_numbers("slopes")
+            .unwrap_or_default()
+            .chunks(self.numbers("y").len());
+        let slopes: Vec<(usize, &[f64])> = self
+            .maybe_indices("sloped")
+            .unwrap_or_default()
+            .into_iter()
+            .zip(variables)
+            .collect();
         using(Input {
             absorb: &absorb,
             slopes: &slopes,
@@ -238,7 +329,9 @@ impl Fields {
 
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
-            merge: method.standardizes() && settings.tuning.rules.clusters && !self.flag("unmerged"),
+            merge: method.standardizes()
+                && settings.tuning.rules.clusters
+                && !self.flag("unmerged"),
         })
     }
 
@@ -253,13 +346,32 @@ impl Fields {
         self.input(method, settings, |input| match self.text("kind") {
             "repeated" => {
                 let bases = required(self.get("basis").and_then(Robj::as_list), "basis");
-                repeated(&input, self.family()?, bases.values().map(|b| basis(&b)).collect::<Result<_>>()?, run)
+                repeated(
+                    &input,
+                    self.family()?,
+                    bases.values().map(|b| basis(&b)).collect::<Result<_>>()?,
+                    run,
+                )
             }
-            "cox" => cox(&input, self.maybe_numbers("entry"), self.numbers("time"), self.text("ties") == "efron", run),
+            "cox" => cox(
+                &input,
+                self.maybe_numbers("entry"),
+                self.numbers("time"),
+                self.text("ties") == "efron",
+                run,
+            ),
             "quantile" => {
                 let shares = self.maybe_numbers("narrowing").unwrap_or_default().to_vec();
-                let own = self.maybe_numbers("smoothing").map(|given| Smoothing { width: given[0], shares });
-                quantile(&input, self.number("quantile"), smoothing.or(own.as_ref()), run)
+                let own = self.maybe_numbers("smoothing").map(|given| Smoothing {
+                    width: given[0],
+                    shares,
+                });
+                quantile(
+                    &input,
+                    self.number("quantile"),
+                    smoothing.or(own.as_ref()),
+                    run,
+                )
             }
             _ if input.z.is_some() => iv(&input, run),
             _ => glm(&input, self.family()?, run),
@@ -270,8 +382,14 @@ impl Fields {
 fn basis(basis: &Robj) -> Result<Basis> {
     if let Some(entries) = basis.as_real_slice() {
         let size = entries.len().isqrt();
-        return Ok(Basis::Matrix(MatRef::from_column_major_slice(entries, size, size).to_owned()));
+        return Ok(Basis::Matrix(
+            MatRef::from_column_major_slice(entries, size, size).to_owned(),
+        ));
     }
-    let named = [("identity", &Basis::Identity), ("exchangeable", &Basis::Exchangeable), ("ar1", &Basis::Ar1)];
+    let named = [
+        ("identity", &Basis::Identity),
+        ("exchangeable", &Basis::Exchangeable),
+        ("ar1", &Basis::Ar1),
+    ];
     choose("basis", basis.as_str().unwrap_or_default(), &named).cloned()
 }

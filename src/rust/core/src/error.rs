@@ -18,7 +18,11 @@ pub enum Error {
 impl Error {
     /// This error, with more reasons if it is the failure of one result.
     pub fn with(self, more: Flags) -> Self {
-        if let Self::Failed(flags) = self { Self::Failed(flags.with(more)) } else { self }
+        if let Self::Failed(flags) = self {
+            Self::Failed(flags.with(more))
+        } else {
+            self
+        }
     }
 }
 
@@ -45,7 +49,10 @@ pub fn choose<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<
         Some(choice) => Ok(choice.1),
         None => {
             let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-            refuse(format!("`{what}` is \"{name}\", which hdel does not know.\nUse one of: {}.", names.join(", ")))
+            refuse(format!(
+                "`{what}` is \"{name}\", which hdel does not know.\nUse one of: {}.",
+                names.join(", ")
+            ))
         }
     }
 }

@@ -25,5 +25,8 @@ pub fn tuning(format: usize) -> Tuning {
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };
-    Tuning { rules, ..Tuning::default() }
+    Tuning {
+        rules,
+        ..Tuning::default()
+    }
 }

@@ -1,8 +1,8 @@
 //! Threads, interrupts and progress, injected by the caller.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{channel, RecvTimeoutError};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use rayon::prelude::*;
@@ -38,12 +38,19 @@ pub struct Run<'a> {
 impl Run<'_> {
     /// A run that nobody watches.
     pub const fn unwatched(threads: usize) -> Run<'static> {
-        Run { threads, monitor: &Unwatched }
+        Run {
+            threads,
+            monitor: &Unwatched,
+        }
     }
 
     /// Fails if the caller has asked to stop.
     pub fn check(&self) -> Result<()> {
-        if self.monitor.interrupted() { Err(Error::Interrupted) } else { Ok(()) }
+        if self.monitor.interrupted() {
+            Err(Error::Interrupted)
+        } else {
+            Ok(())
+        }
     }
 
     /// The results for the pieces of one step, in order. Together they read about `size` numbers. The pieces must not
@@ -59,12 +66,20 @@ impl Run<'_> {
             return pieces.into_iter().map(task).collect();
         }
         let pieces: Vec<P> = pieces.into_iter().collect();
-        let (helpers, waiting) = (self.threads.min(pieces.len()), Mutex::new(pieces.into_iter().enumerate()));
+        let (helpers, waiting) = (
+            self.threads.min(pieces.len()),
+            Mutex::new(pieces.into_iter().enumerate()),
+        );
         let next = || waiting.lock().ok()?.next();
-        let work = || std::iter::from_fn(next).map(|(index, piece)| (index, task(piece))).collect::<Vec<_>>();
+        let work = || {
+            std::iter::from_fn(next)
+                .map(|(index, piece)| (index, task(piece)))
+                .collect::<Vec<_>>()
+        };
         let mut results = std::thread::scope(|scope| {
-            let helpers: Vec<_> =
-                (1..helpers).filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, work).ok()).collect();
+            let helpers: Vec<_> = (1..helpers)
+                .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, work).ok())
+                .collect();
             let mut results = work();
             results.extend(helpers.into_iter().flat_map(joined));
             results
@@ -83,10 +98,17 @@ impl Run<'_> {
         let second = Mutex::new(Some(second));
         let take = || second.lock().ok()?.take().map(|second| second());
         std::thread::scope(|scope| {
-            let helper =
-                self.shares(size).then(|| std::thread::Builder::new().spawn_scoped(scope, take).ok()).flatten();
+            let helper = self
+                .shares(size)
+                .then(|| std::thread::Builder::new().spawn_scoped(scope, take).ok())
+                .flatten();
             let first = first()?;
-            Ok((first, helper.map_or_else(take, joined).expect("the second step is taken once")?))
+            Ok((
+                first,
+                helper
+                    .map_or_else(take, joined)
+                    .expect("the second step is taken once")?,
+            ))
         })
     }
 
@@ -96,7 +118,11 @@ impl Run<'_> {
     }
 
     /// The results of `count` independent tasks, in order.
-    pub fn map<T: Send>(&self, count: usize, task: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
+    pub fn map<T: Send>(
+        &self,
+        count: usize,
+        task: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
         let done = AtomicUsize::new(0);
         let counted = |index: usize| {
             self.check()?;
@@ -108,15 +134,26 @@ impl Run<'_> {
 
         // A pool for each call, because the global one hangs in a forked child.
         let threads = self.threads.min(count);
-        let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok());
+        let pool = (threads > 1).then(|| {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .ok()
+        });
         let Some(pool) = pool.flatten() else {
-            return (0..count).map(|index| counted(index).inspect(|_| report())).collect();
+            return (0..count)
+                .map(|index| counted(index).inspect(|_| report()))
+                .collect();
         };
         let (sender, receiver) = channel();
         let counted = &counted;
         pool.in_place_scope(|scope| {
             scope.spawn(move |_| {
-                let results = (0..count).into_par_iter().with_max_len(1).map(counted).collect();
+                let results = (0..count)
+                    .into_par_iter()
+                    .with_max_len(1)
+                    .map(counted)
+                    .collect();
                 let _ = sender.send(results);
             });
             loop {
@@ -138,5 +175,7 @@ impl Run<'_> {
 
 /// A thread's result, or its panic.
 fn joined<T>(helper: std::thread::ScopedJoinHandle<T>) -> T {
-    helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    helper
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

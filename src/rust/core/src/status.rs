@@ -71,7 +71,11 @@ impl Status {
 
     /// This flag if `found`, and otherwise none.
     pub fn when(self, found: bool) -> Flags {
-        if found { self.into() } else { Flags::NONE }
+        if found {
+            self.into()
+        } else {
+            Flags::NONE
+        }
     }
 }
 
@@ -122,7 +126,11 @@ impl Flags {
 
     /// The findings, the gravest first.
     pub fn iter(self) -> impl Iterator<Item = Status> {
-        Status::NAMED.into_iter().rev().map(|named| named.1).filter(move |&status| self.contains(status))
+        Status::NAMED
+            .into_iter()
+            .rev()
+            .map(|named| named.1)
+            .filter(move |&status| self.contains(status))
     }
 
     /// The gravest finding.
@@ -147,11 +155,20 @@ mod tests {
 
     #[test]
     fn every_finding_is_kept_and_an_unusable_one_leads() {
-        let flags =
-            Flags::from(Status::Unbounded).with(Status::WeakInstruments).with(Status::Ok).with(Status::RareClass);
+        let flags = Flags::from(Status::Unbounded)
+            .with(Status::WeakInstruments)
+            .with(Status::Ok)
+            .with(Status::RareClass);
         let names: Vec<&str> = flags.iter().map(Status::name).collect();
         assert_eq!(names, ["weak_instruments", "unbounded", "rare_class"]);
-        assert!(!flags.is_usable() && flags.without(Status::WeakInstruments).is_usable() && !flags.is_fatal());
-        assert!(Status::NAMED.iter().enumerate().all(|(position, named)| named.1 as usize == position));
+        assert!(
+            !flags.is_usable()
+                && flags.without(Status::WeakInstruments).is_usable()
+                && !flags.is_fatal()
+        );
+        assert!(Status::NAMED
+            .iter()
+            .enumerate()
+            .all(|(position, named)| named.1 as usize == position));
     }
 }

@@ -1,8 +1,8 @@
 //! The constants and rules of the default method. docs/method.md gives each its place in the
 //! algorithm, and `make study-ablation` takes each out in turn.
 
-use crate::Result;
 use crate::error::refuse;
+use crate::Result;
 
 /// The ten tuned constants are this one and the numbers of [`Tuning`]. An equation that is estimated
 /// freely needs this many units: in a joint test, in a profile, or for an endogenous regressor.
@@ -124,7 +124,11 @@ impl Default for Rules {
 impl Tuning {
     /// The same, where a fit must be the root of its scores, with no correction of its bias.
     pub fn uncorrected(self) -> Self {
-        Self { negligible_bias: f64::INFINITY, most_bias: f64::INFINITY, ..self }
+        Self {
+            negligible_bias: f64::INFINITY,
+            most_bias: f64::INFINITY,
+            ..self
+        }
     }
 
     /// Changes a constant, or turns a rule off with 0.

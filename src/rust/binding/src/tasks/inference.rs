@@ -1,18 +1,18 @@
 //! Intervals, regions and tests.
 
-use extendr_api::prelude::{List, list};
+use extendr_api::prelude::{list, List};
 use hdel_core::el::Law;
 use hdel_core::method::overid::{self, Choice, Estimate};
 use hdel_core::method::pel::Selection;
-use hdel_core::method::{Pivots, Start, Subject, sets};
+use hdel_core::method::{sets, Pivots, Start, Subject};
 use hdel_core::model::strength::{Kind, Sources};
-use hdel_core::model::{Contrast, Model, diagnosis};
+use hdel_core::model::{diagnosis, Contrast, Model};
 use hdel_core::numeric::linalg::dot;
-use hdel_core::result::interval::{Interval, Intervals, covariance};
+use hdel_core::result::interval::{covariance, Interval, Intervals};
 use hdel_core::result::{region, screen, simultaneous};
 use hdel_core::{Error, Result};
 
-use super::{Task, column, names, positions};
+use super::{column, names, positions, Task};
 use crate::read::Fields;
 
 type Function = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync>;
@@ -28,19 +28,30 @@ fn start_list(start: &Start, model: &dyn Model) -> List {
 }
 
 /// One output of a function, or one target where there is no function.
-fn component(function: Option<&Function>, k: usize) -> impl Fn(&[f64]) -> Result<Vec<f64>> + Sync + '_ {
+fn component(
+    function: Option<&Function>,
+    k: usize,
+) -> impl Fn(&[f64]) -> Result<Vec<f64>> + Sync + '_ {
     move |targets| {
-        Ok(vec![function.map_or_else(|| Ok(targets[k]), |function| function(targets).map(|values| values[k]))?])
+        Ok(vec![function.map_or_else(
+            || Ok(targets[k]),
+            |function| function(targets).map(|values| values[k]),
+        )?])
     }
 }
 
 impl Task<'_> {
     fn pivots<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Pivots + 'm>> {
-        self.method()?.pivots(model, self.origin(model)?, &self.settings, &self.run)
+        self.method()?
+            .pivots(model, self.origin(model)?, &self.settings, &self.run)
     }
 
     fn targets(&self, model: &dyn Model) -> Vec<Contrast> {
-        self.request.indices("targets").into_iter().map(|k| model.scaling().contrast(k)).collect()
+        self.request
+            .indices("targets")
+            .into_iter()
+            .map(|k| model.scaling().contrast(k))
+            .collect()
     }
 
     /// `fun`: an R function, or linear combinations stored one after another.
@@ -49,33 +60,61 @@ impl Task<'_> {
             return Some(Box::new(move |targets| callback.numbers(&[targets])));
         }
         let weights = self.request.maybe_numbers("fun")?.to_vec();
-        Some(Box::new(move |targets| Ok(weights.chunks(targets.len()).map(|row| dot(row, targets)).collect())))
+        Some(Box::new(move |targets| {
+            Ok(weights
+                .chunks(targets.len())
+                .map(|row| dot(row, targets))
+                .collect())
+        }))
     }
 
     pub fn start_only(&self) -> Result<List> {
         let model = self.model()?;
-        let start = self.method()?.start(model.as_ref(), self.origin(model.as_ref())?, &self.settings, &self.run)?;
+        let start = self.method()?.start(
+            model.as_ref(),
+            self.origin(model.as_ref())?,
+            &self.settings,
+            &self.run,
+        )?;
         Ok(start_list(&start, model.as_ref()))
     }
 
     pub fn intervals(&self) -> Result<List> {
         let model = self.model()?;
         let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
-        let intervals = Intervals::new(pivots.as_ref(), self.request.number("level"), self.keeps_influence());
+        let intervals = Intervals::new(
+            pivots.as_ref(),
+            self.request.number("level"),
+            self.keeps_influence(),
+        );
         let run = &self.run;
         let found: Vec<Interval> = match (self.request.callback("fun"), self.function()) {
             (_, None) => intervals.each(&targets, run)?,
             (Some(_), Some(function)) => run.map(self.request.count("outputs"), |k| {
-                intervals.one(Subject::new(&targets, Some(&component(Some(&function), k))), run)
+                intervals.one(
+                    Subject::new(&targets, Some(&component(Some(&function), k))),
+                    run,
+                )
             })?,
             (None, Some(_)) => {
                 let rows: Vec<&[f64]> = self.request.numbers("fun").chunks(targets.len()).collect();
-                run.map(rows.len(), |k| intervals.combination(&targets, rows[k], run))?
+                run.map(rows.len(), |k| {
+                    intervals.combination(&targets, rows[k], run)
+                })?
             }
         };
         let [endogenous, excluded] = diagnosis::roles(model.as_ref());
-        let roles = list!(endogenous = positions(endogenous), excluded = positions(excluded));
-        self.interval_list(&found, list!(roles = roles, start = start_list(pivots.start(), model.as_ref())))
+        let roles = list!(
+            endogenous = positions(endogenous),
+            excluded = positions(excluded)
+        );
+        self.interval_list(
+            &found,
+            list!(
+                roles = roles,
+                start = start_list(pivots.start(), model.as_ref())
+            ),
+        )
     }
 
     /// Whether the units' effects on each estimate are needed.
@@ -86,9 +125,17 @@ impl Task<'_> {
     /// Some intervals, followed by `more` fields.
     pub(super) fn interval_list(&self, found: &[Interval], more: List) -> Result<List> {
         let [keep, summed] = ["keep_influence", "covariance"].map(|name| self.request.flag(name));
-        let influence: Vec<&[f64]> = found.iter().filter(|i| !i.p_value.is_nan()).map(|i| &i.influence[..]).collect();
+        let influence: Vec<&[f64]> = found
+            .iter()
+            .filter(|i| !i.p_value.is_nan())
+            .map(|i| &i.influence[..])
+            .collect();
         let indices = |field: fn(&Sources) -> &Option<Vec<usize>>| {
-            List::from_values(found.iter().map(|i| field(&i.sources).as_deref().map_or_else(|| ().into(), positions)))
+            List::from_values(found.iter().map(|i| {
+                field(&i.sources)
+                    .as_deref()
+                    .map_or_else(|| ().into(), positions)
+            }))
         };
         let own = list!(
             estimate = column(found, |i| i.estimate),
@@ -99,43 +146,75 @@ impl Task<'_> {
             robust = column(found, |i| i.robust),
             p_value = column(found, |i| i.p_value),
             flags = List::from_values(found.iter().map(|i| self.statuses(i.flags))),
-            projection = column(found, |i| if i.estimate.is_nan() { "" } else { i.sources.projection.name() }),
+            projection = column(found, |i| if i.estimate.is_nan() {
+                ""
+            } else {
+                i.sources.projection.name()
+            }),
             standard_error = column(found, |i| i.standard_error),
             freedom = column(found, |i| i.freedom),
             influence = if keep { influence.concat() } else { Vec::new() },
-            covariance = if summed { covariance(&influence, &self.run)? } else { Vec::new() },
+            covariance = if summed {
+                covariance(&influence, &self.run)?
+            } else {
+                Vec::new()
+            },
             controls = indices(|sources| &sources.controls),
             instruments = indices(|sources| &sources.instruments),
             strength = column(found, |i| i.sources.strength.unwrap_or(f64::NAN)),
             programme = column(found, |i| i.sources.programme)
         );
-        Ok(List::from_pairs(own.iter().chain(more.iter()).collect::<Vec<_>>()))
+        Ok(List::from_pairs(
+            own.iter().chain(more.iter()).collect::<Vec<_>>(),
+        ))
     }
 
     pub fn covariance(&self) -> Result<List> {
-        let influence: Vec<&[f64]> = self.request.numbers("influence").chunks(self.request.count("units")).collect();
+        let influence: Vec<&[f64]> = self
+            .request
+            .numbers("influence")
+            .chunks(self.request.count("units"))
+            .collect();
         Ok(list!(covariance = covariance(&influence, &self.run)?))
     }
 
     pub fn screen(&self) -> Result<List> {
         let model = self.model()?;
-        let found = screen::screen(self.pivots(model.as_ref())?.as_ref(), &self.targets(model.as_ref()), &self.run)?;
+        let found = screen::screen(
+            self.pivots(model.as_ref())?.as_ref(),
+            &self.targets(model.as_ref()),
+            &self.run,
+        )?;
         Ok(list!(
             estimate = column(&found, |s| s.estimate),
             p_value = column(&found, |s| s.p_value),
             flags = List::from_values(found.iter().map(|s| self.statuses(s.flags))),
             programme = column(&found, |s| s.programme),
-            neighbours = model.regression().is_some() && sets::has_neighbours(model.as_ref(), &self.run)?,
+            neighbours =
+                model.regression().is_some() && sets::has_neighbours(model.as_ref(), &self.run)?,
             projection = column(&found, |s| s.projection.map_or("", Kind::name))
         ))
     }
 
     pub fn sets(&self) -> Result<List> {
         let model = self.regression()?;
-        let (found, flags) = sets::sets(&model, self.request.number("level"), &self.settings.tuning, &self.run)?;
+        let (found, flags) = sets::sets(
+            &model,
+            self.request.number("level"),
+            &self.settings.tuning,
+            &self.run,
+        )?;
         Ok(list!(
-            members = List::from_values(found.iter().map(|set| column(&set.members, |member| member.0 as i32 + 1))),
-            chances = List::from_values(found.iter().map(|set| column(&set.members, |member| member.1))),
+            members = List::from_values(
+                found
+                    .iter()
+                    .map(|set| column(&set.members, |member| member.0 as i32 + 1))
+            ),
+            chances = List::from_values(
+                found
+                    .iter()
+                    .map(|set| column(&set.members, |member| member.1))
+            ),
             p_value = column(&found, |set| set.p_value),
             flags = List::from_values(found.iter().map(|set| self.statuses(set.flags))),
             trouble = self.statuses(flags)
@@ -158,7 +237,11 @@ impl Task<'_> {
         let (model, function) = (self.model()?, self.function());
         let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
         let laws = [("normal", Law::Normal), ("chisq", Law::ChiSquare)];
-        let law = self.request.get("limit").map(|_| self.request.choice("limit", &laws)).transpose()?;
+        let law = self
+            .request
+            .get("limit")
+            .map(|_| self.request.choice("limit", &laws))
+            .transpose()?;
         let values = self.request.maybe_numbers("values").unwrap_or_default();
         let joint = match region::evaluate(
             pivots.as_ref(),
@@ -169,16 +252,22 @@ impl Task<'_> {
             &self.run,
         ) {
             Err(Error::Failed(flags)) => {
-                return Ok(list!(flags = self.statuses(flags), start = start_list(pivots.start(), model.as_ref())));
+                return Ok(list!(
+                    flags = self.statuses(flags),
+                    start = start_list(pivots.start(), model.as_ref())
+                ));
             }
             other => other?,
         };
         let (mut flags, mut extent) = (joint.flags, Vec::new());
-        let critical = joint.distribution.critical(1.0 - self.request.number("level"));
+        let critical = joint
+            .distribution
+            .critical(1.0 - self.request.number("level"));
         for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
             let own = component(function.as_ref(), k);
             let own = (function.is_some() || targets.len() > 1).then_some(&own as _);
-            let (endpoints, trouble) = region::extent(pivots.as_ref(), &targets, own, critical, &self.run)?;
+            let (endpoints, trouble) =
+                region::extent(pivots.as_ref(), &targets, own, critical, &self.run)?;
             extent.extend(endpoints);
             flags.insert(trouble);
         }
@@ -202,7 +291,11 @@ impl Task<'_> {
         let choice = if self.request.text("moments").is_empty() {
             Choice::Given(self.request.indices("moments"))
         } else {
-            let named = [("split", &Choice::Split), ("selected", &Choice::Selected), ("all", &Choice::All)];
+            let named = [
+                ("split", &Choice::Split),
+                ("selected", &Choice::Selected),
+                ("all", &Choice::All),
+            ];
             self.request.choice("moments", &named)?.clone()
         };
         let estimate = match self.request.get("fit").map(Fields::new) {
@@ -223,7 +316,9 @@ impl Task<'_> {
             origin: self.origin(model.as_ref())?,
             estimate,
         };
-        let test = self.method()?.test(model.as_ref(), request, &self.settings, &self.run)?;
+        let test = self
+            .method()?
+            .test(model.as_ref(), request, &self.settings, &self.run)?;
         Ok(list!(
             statistic = test.statistic,
             critical = test.critical,

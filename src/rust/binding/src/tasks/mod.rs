@@ -30,13 +30,27 @@ pub fn run(request: &Fields) -> Result<List> {
         "joined" => return Ok(vectors::joined(request)),
         _ => {}
     }
-    let watch = Watch::new(request.callback("poll").expect("a request has a poll function"));
+    let watch = Watch::new(
+        request
+            .callback("poll")
+            .expect("a request has a poll function"),
+    );
     let threads = match request.count("threads") {
         0 => std::thread::available_parallelism().map_or(1, usize::from),
         threads => threads,
     };
-    let pilot = request.get("model").map_or(Ok(Flags::NONE), |model| Fields::new(model).flags("pilot"))?;
-    let task = Task { request, settings: request.settings()?, run: Run { threads, monitor: &watch }, pilot };
+    let pilot = request
+        .get("model")
+        .map_or(Ok(Flags::NONE), |model| Fields::new(model).flags("pilot"))?;
+    let task = Task {
+        request,
+        settings: request.settings()?,
+        run: Run {
+            threads,
+            monitor: &watch,
+        },
+        pilot,
+    };
     match request.text("task") {
         "inspect" => task.inspect(),
         "block_length" => task.block_length(),
@@ -66,11 +80,15 @@ impl Task<'_> {
     }
 
     fn model(&self) -> Result<Box<dyn Model>> {
-        self.request.list("model").model(self.method()?, &self.settings, &self.run)
+        self.request
+            .list("model")
+            .model(self.method()?, &self.settings, &self.run)
     }
 
     fn regression(&self) -> Result<Regression> {
-        self.request.list("model").regression(self.method()?, None, &self.settings, &self.run)
+        self.request
+            .list("model")
+            .regression(self.method()?, None, &self.settings, &self.run)
     }
 
     /// The start of an earlier call, the user's own, or none.
@@ -88,7 +106,9 @@ impl Task<'_> {
 
     /// The user's θ*, on the model's internal scale.
     fn initial(&self, model: &dyn Model) -> Option<Vec<f64>> {
-        self.request.maybe_numbers("initial").map(|theta| model.scaling().internal(theta))
+        self.request
+            .maybe_numbers("initial")
+            .map(|theta| model.scaling().internal(theta))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Passes over one long vector, which R's own functions make several times more slowly.
 
-use extendr_api::prelude::{Attributes, Conversions, Length, List, Rinternals, Robj, Rtype, list};
+use extendr_api::prelude::{list, Attributes, Conversions, Length, List, Rinternals, Robj, Rtype};
 use extendr_api::rtype_to_sxp;
 use hdel_core::model::sampling::numbering;
 
@@ -8,8 +8,10 @@ use crate::read::Fields;
 
 /// The least and the greatest of some numbers, both NaN if any is not finite.
 pub fn range(request: &Fields) -> List {
-    let ([mut least, mut most, mut zeros], values) =
-        ([f64::INFINITY, f64::NEG_INFINITY, 0.0].map(|v| [v; 8]), request.numbers("x"));
+    let ([mut least, mut most, mut zeros], values) = (
+        [f64::INFINITY, f64::NEG_INFINITY, 0.0].map(|v| [v; 8]),
+        request.numbers("x"),
+    );
     let mut take = |chunk: &[f64]| {
         for (lane, &x) in chunk.iter().enumerate() {
             least[lane] = if x < least[lane] { x } else { least[lane] };
@@ -37,20 +39,34 @@ pub fn codes(request: &Fields) -> List {
     }
     let mut number = numbering();
     let mut code = |label: u64| number(label) as i32 + 1;
-    let mut codes = Robj::alloc_vector(rtype_to_sxp(Rtype::Integers), request.get("x").map_or(0, Robj::len));
+    let mut codes = Robj::alloc_vector(
+        rtype_to_sxp(Rtype::Integers),
+        request.get("x").map_or(0, Robj::len),
+    );
     let out = codes.as_integer_slice_mut().unwrap_or_default();
     match labels {
-        Some(labels) => out.iter_mut().zip(labels).for_each(|(out, &label)| *out = code(label as u64)),
-        None => out.iter_mut().zip(request.numbers("x")).for_each(|(out, label)| *out = code((label + 0.0).to_bits())),
+        Some(labels) => out
+            .iter_mut()
+            .zip(labels)
+            .for_each(|(out, &label)| *out = code(label as u64)),
+        None => out
+            .iter_mut()
+            .zip(request.numbers("x"))
+            .for_each(|(out, label)| *out = code((label + 0.0).to_bits())),
     }
     list!(codes = codes)
 }
 
 /// A list of double vectors, one after another, with the attributes in `shape`. R would copy the whole to add those.
 pub fn joined(request: &Fields) -> List {
-    let pieces: Vec<Robj> =
-        request.get("x").and_then(Robj::as_list).map_or_else(Vec::new, |list| list.values().collect());
-    let mut whole = Robj::alloc_vector(rtype_to_sxp(Rtype::Doubles), pieces.iter().map(Robj::len).sum());
+    let pieces: Vec<Robj> = request
+        .get("x")
+        .and_then(Robj::as_list)
+        .map_or_else(Vec::new, |list| list.values().collect());
+    let mut whole = Robj::alloc_vector(
+        rtype_to_sxp(Rtype::Doubles),
+        pieces.iter().map(Robj::len).sum(),
+    );
     let mut out = whole.as_real_slice_mut().unwrap_or_default();
     #[cfg(target_os = "linux")]
     crate::memory::advised(out.as_mut_ptr().cast(), size_of_val(out));
@@ -59,8 +75,15 @@ pub fn joined(request: &Fields) -> List {
         (own, out) = out.split_at_mut(piece.len());
         own.copy_from_slice(piece);
     }
-    for (name, value) in request.get("shape").and_then(Robj::as_list).iter().flat_map(List::iter) {
-        whole.set_attrib(name, value).expect("the shape fits the pieces");
+    for (name, value) in request
+        .get("shape")
+        .and_then(Robj::as_list)
+        .iter()
+        .flat_map(List::iter)
+    {
+        whole
+            .set_attrib(name, value)
+            .expect("the shape fits the pieces");
     }
     list!(joined = whole)
 }

@@ -29,12 +29,20 @@ pub struct Distribution {
 impl Distribution {
     /// A law as it is.
     pub fn new(law: Law, dimension: usize) -> Self {
-        Self { law, dimension, factor: 1.0 }
+        Self {
+            law,
+            dimension,
+            factor: 1.0,
+        }
     }
 
     /// The degrees of freedom of the variance, which are infinite in an asymptotic limit.
     pub fn freedom(&self) -> f64 {
-        if let Law::Hotelling(freedom) = self.law { freedom } else { f64::INFINITY }
+        if let Law::Hotelling(freedom) = self.law {
+            freedom
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// The probability of a larger ratio. It is 0 only for an infinite one, and never by underflow.
@@ -45,7 +53,9 @@ impl Distribution {
             _ if x.is_infinite() => return 0.0,
             Law::Normal => 0.5 * erfc((x - m) / (2.0 * m.sqrt())),
             _ if x <= 0.0 => 1.0,
-            Law::Hotelling(nu) if nu < 1e6 => beta_reg(0.5 * (nu - m + 1.0), 0.5 * m, nu / (nu + x)),
+            Law::Hotelling(nu) if nu < 1e6 => {
+                beta_reg(0.5 * (nu - m + 1.0), 0.5 * m, nu / (nu + x))
+            }
             _ => gamma_ur(0.5 * m, 0.5 * x),
         };
         tail.max(f64::MIN_POSITIVE)
@@ -58,7 +68,11 @@ impl Distribution {
             return 0.0;
         }
         let surprise = |root: f64| Ok(-2.0 * self.p_value(root * root).ln());
-        match search::find(surprise, -2.0 * alpha.ln(), (self.factor * self.dimension as f64).sqrt()) {
+        match search::find(
+            surprise,
+            -2.0 * alpha.ln(),
+            (self.factor * self.dimension as f64).sqrt(),
+        ) {
             Ok(End::Finite(root)) => root * root,
             _ => f64::INFINITY,
         }

@@ -3,7 +3,9 @@
 use faer::Mat;
 
 use super::{pseudo_log, scalar};
-use crate::numeric::linalg::{Reduced, Subset, add_columns, column_dots, cross_product, dot, from_columns, moved};
+use crate::numeric::linalg::{
+    add_columns, column_dots, cross_product, dot, from_columns, moved, Reduced, Subset,
+};
 use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
@@ -26,7 +28,11 @@ pub struct Dual {
 impl Dual {
     /// A solver for the chosen equations.
     pub fn new(kept: Vec<usize>) -> Self {
-        Self { multiplier: vec![0.0; kept.len()], kept, hessian: None }
+        Self {
+            multiplier: vec![0.0; kept.len()],
+            kept,
+            hessian: None,
+        }
     }
 
     /// The ratio: infinite if zero is outside the convex hull, and NaN if a value is not finite.
@@ -36,7 +42,11 @@ impl Dual {
             (ratio, self.multiplier[0]) = scalar::ratio(values.col_as_slice(only));
             return Ok(ratio);
         }
-        if !self.kept.iter().all(|&j| values.col_as_slice(j).iter().all(|f| f.abs() < 1e100)) {
+        if !self
+            .kept
+            .iter()
+            .all(|&j| values.col_as_slice(j).iter().all(|f| f.abs() < 1e100))
+        {
             return Ok(f64::NAN);
         }
         let ratio = self.newton(values, run)?;
@@ -48,12 +58,19 @@ impl Dual {
 
     /// 1 / (1 + λᵀf_i), for the values that were last solved for.
     pub fn weights(&self, values: &Mat<f64>) -> Vec<f64> {
-        self.index(values, &self.multiplier).into_iter().map(|v| 1.0 / (1.0 + v)).collect()
+        self.index(values, &self.multiplier)
+            .into_iter()
+            .map(|v| 1.0 / (1.0 + v))
+            .collect()
     }
 
     fn index(&self, values: &Mat<f64>, multiplier: &[f64]) -> Vec<f64> {
         let mut index = vec![0.0; values.nrows()];
-        add_columns(values, self.kept.iter().copied().zip(multiplier.iter().copied()), &mut index);
+        add_columns(
+            values,
+            self.kept.iter().copied().zip(multiplier.iter().copied()),
+            &mut index,
+        );
         index
     }
 
@@ -70,22 +87,34 @@ impl Dual {
         for _ in 0..200 {
             run.check()?;
             // A λ with every λᵀf_i ≥ 0 separates zero from the hull.
-            if value > 1e-6 && (index.iter().all(|&v| v >= 0.0) || index.iter().any(|&v| v > 1e12)) {
+            if value > 1e-6 && (index.iter().all(|&v| v >= 0.0) || index.iter().any(|&v| v > 1e12))
+            {
                 break;
             }
-            let weights: Vec<f64> = index.iter().map(|&v| pseudo_log::derivatives(v, n).0).collect();
+            let weights: Vec<f64> = index
+                .iter()
+                .map(|&v| pseudo_log::derivatives(v, n).0)
+                .collect();
             column_dots(values, Subset::Only(&self.kept), &weights, &mut gradient);
             let mut fresh = false;
-            let step = match self.hessian.as_ref().map(|hessian| hessian.solve(&gradient)) {
+            let step = match self
+                .hessian
+                .as_ref()
+                .map(|hessian| hessian.solve(&gradient))
+            {
                 Some(step) if self.kept.len() > 8 && dot(&step, &gradient) < 0.1 * previous => step,
                 _ => {
-                    let roots: Vec<f64> = index.iter().map(|&v| pseudo_log::derivatives(v, n).1.sqrt()).collect();
+                    let roots: Vec<f64> = index
+                        .iter()
+                        .map(|&v| pseudo_log::derivatives(v, n).1.sqrt())
+                        .collect();
                     let scaled = from_columns(roots.len(), self.kept.len(), |j, out| {
                         out.iter_mut()
                             .zip(values.col_as_slice(self.kept[j]).iter().zip(&roots))
                             .for_each(|(out, (f, r))| *out = f * r);
                     });
-                    let hessian = Reduced::new(&cross_product(scaled.as_ref(), scaled.as_ref(), run)?);
+                    let hessian =
+                        Reduced::new(&cross_product(scaled.as_ref(), scaled.as_ref(), run)?);
                     if !hessian.is_full() {
                         // The hull has collapsed, as when a few rows dwarf all the others.
                         break;

@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use crate::Result;
 use crate::numeric::linalg::Sparse;
+use crate::Result;
 
 /// Estimating equations f_i(s), as a function of a few free parameters s.
 pub trait Equations {
@@ -19,6 +19,8 @@ pub trait Equations {
     /// λᵀ Σ w_i ∂f_i/∂s: half the gradient of the ratio, at the EL weights.
     fn gradient(&mut self, step: &[f64], weights: &[f64], multiplier: &Sparse) -> Result<Vec<f64>> {
         let jacobian = self.jacobian(step, weights)?;
-        Ok((0..step.len()).map(|k| multiplier.dot(jacobian.col_as_slice(k))).collect())
+        Ok((0..step.len())
+            .map(|k| multiplier.dot(jacobian.col_as_slice(k)))
+            .collect())
     }
 }

@@ -2,11 +2,11 @@
 
 use faer::Mat;
 
-use super::Equations;
 use super::dual::Dual;
 use super::minimize::{Descent, Objective, Unconstrained};
+use super::Equations;
 use crate::error::fail;
-use crate::numeric::linalg::{Reduced, cross_product, dot, moved, times, transpose_times};
+use crate::numeric::linalg::{cross_product, dot, moved, times, transpose_times, Reduced};
 use crate::numeric::search::{backtrack, halvings};
 use crate::{Flags, Result, Run, Status};
 
@@ -40,7 +40,13 @@ struct Linearization {
 
 impl Linearization {
     /// `floors` are the sums of squares below which an equation has vanished.
-    fn new(equations: &mut dyn Equations, at: &[f64], values: &Mat<f64>, floors: &[f64], run: &Run) -> Result<Self> {
+    fn new(
+        equations: &mut dyn Equations,
+        at: &[f64],
+        values: &Mat<f64>,
+        floors: &[f64],
+        run: &Run,
+    ) -> Result<Self> {
         let mut variance = cross_product(values.as_ref(), values.as_ref(), run)?;
         for (j, &floor) in floors.iter().enumerate() {
             if variance[(j, j)] <= floor {
@@ -50,12 +56,18 @@ impl Linearization {
         let variance = Reduced::new(&variance);
         let jacobian = equations.jacobian(at, &vec![1.0; values.nrows()])?;
         let instruments = variance.solve_columns(&jacobian);
-        Ok(Self { variance, information: jacobian.transpose() * &instruments, instruments })
+        Ok(Self {
+            variance,
+            information: jacobian.transpose() * &instruments,
+            instruments,
+        })
     }
 }
 
 fn sums(values: &Mat<f64>) -> Vec<f64> {
-    (0..values.ncols()).map(|j| values.col_as_slice(j).iter().sum()).collect()
+    (0..values.ncols())
+        .map(|j| values.col_as_slice(j).iter().sum())
+        .collect()
 }
 
 impl Fit {
@@ -65,8 +77,9 @@ impl Fit {
         let (mut values, mut trial) = (Mat::zeros(units, count), Mat::new());
         let mut estimate = start.to_vec();
         equations.values(&estimate, &mut values)?;
-        let floors: Vec<f64> =
-            (0..count).map(|j| 1e-26 * dot(values.col_as_slice(j), values.col_as_slice(j))).collect();
+        let floors: Vec<f64> = (0..count)
+            .map(|j| 1e-26 * dot(values.col_as_slice(j), values.col_as_slice(j)))
+            .collect();
 
         let mut iterations = 0;
         let (mut local, decrement) = loop {
@@ -87,7 +100,9 @@ impl Fit {
                 equations.values(&candidate, &mut trial)?;
                 Ok((misfit(&sums(&trial)) < misfit(&sum)).then_some(candidate))
             })?;
-            let Some(candidate) = improved else { break (local, decrement) };
+            let Some(candidate) = improved else {
+                break (local, decrement);
+            };
             estimate = candidate;
             std::mem::swap(&mut values, &mut trial);
         };
@@ -97,11 +112,24 @@ impl Fit {
             return fail(Status::NotIdentified);
         }
         let mut dual = Dual::new(local.variance.kept.clone());
-        let (mut minimum, mut flags) = (0.0, Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6));
+        let (mut minimum, mut flags) = (
+            0.0,
+            Status::NotConverged.when(decrement.is_nan() || decrement > 1e-6),
+        );
         if dual.kept.len() > information.kept.len() {
-            let mut descent = Descent { equations, dual: &mut dual, values: &mut values, tail: None, run };
-            let reached = descent
-                .minimize(&mut estimate, &information.inverse(), &Unconstrained, |ratio| 1e-13 * (1.0 + ratio))?;
+            let mut descent = Descent {
+                equations,
+                dual: &mut dual,
+                values: &mut values,
+                tail: None,
+                run,
+            };
+            let reached = descent.minimize(
+                &mut estimate,
+                &information.inverse(),
+                &Unconstrained,
+                |ratio| 1e-13 * (1.0 + ratio),
+            )?;
             (minimum, flags) = (
                 reached.ratio,
                 if reached.ratio.is_finite() {
@@ -119,7 +147,16 @@ impl Fit {
             out.copy_from_slice(&times(&local.instruments, covariance.col_as_slice(k)))
         });
         let null_space = information.null_space(&local.information);
-        Ok(Self { estimate, minimum, dual, values, covariance, sensitivity, null_space, flags })
+        Ok(Self {
+            estimate,
+            minimum,
+            dual,
+            values,
+            covariance,
+            sensitivity,
+            null_space,
+            flags,
+        })
     }
 
     /// The number of restrictions beyond those that the parameters absorb.

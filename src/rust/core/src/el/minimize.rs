@@ -2,11 +2,11 @@
 
 use faer::Mat;
 
-use super::Equations;
 use super::dual::Dual;
 use super::tail::Tail;
 use super::wald::Wald;
-use crate::numeric::linalg::{Reduced, Sparse, axpy, dot, moved, times, transpose_times};
+use super::Equations;
+use crate::numeric::linalg::{axpy, dot, moved, times, transpose_times, Reduced, Sparse};
 use crate::numeric::search::{backtrack, halvings};
 use crate::{Result, Run};
 
@@ -57,35 +57,53 @@ pub trait Objective {
     ) -> Result<Reached> {
         let (mut ratio, share) = self.ratio(at)?;
         if !ratio.is_finite() {
-            return Ok(Reached { ratio, converged: true });
+            return Ok(Reached {
+                ratio,
+                converged: true,
+            });
         }
         let mut metric = covariance.clone();
         let (mut gradient, mut normals) = (self.gradient(at, share)?, surface.normals(at)?);
         let mut decrement = f64::INFINITY;
         for _ in 0..200 + 2 * at.len() {
             let spread = &metric * &normals;
-            let pull = Reduced::new(&(normals.transpose() * &spread)).solve(&transpose_times(&spread, &gradient));
+            let pull = Reduced::new(&(normals.transpose() * &spread))
+                .solve(&transpose_times(&spread, &gradient));
             let tangent = moved(&gradient, -1.0, &times(&normals, &pull));
             let step = times(&metric, &tangent);
             decrement = dot(&step, &tangent);
             if decrement < tolerance(ratio) {
                 break;
             }
-            let improved = backtrack(halvings().take_while(|length| length * decrement > 1e-14), |length| {
-                let Some(trial) = surface.restore(moved(at, -length, &step))? else { return Ok(None) };
-                let (lower, share) = self.ratio(&trial)?;
-                Ok((lower < ratio - 1e-3 * length * decrement).then_some((trial, lower, share)))
-            })?;
+            let improved =
+                backtrack(
+                    halvings().take_while(|length| length * decrement > 1e-14),
+                    |length| {
+                        let Some(trial) = surface.restore(moved(at, -length, &step))? else {
+                            return Ok(None);
+                        };
+                        let (lower, share) = self.ratio(&trial)?;
+                        Ok((lower < ratio - 1e-3 * length * decrement)
+                            .then_some((trial, lower, share)))
+                    },
+                )?;
             let Some((next, lower, share)) = improved else {
                 self.ratio(at)?;
                 break;
             };
             (gradient, normals) = (self.gradient(&next, share)?, surface.normals(&next)?);
-            let turn = moved(&moved(&gradient, -1.0, &times(&normals, &pull)), -1.0, &tangent);
+            let turn = moved(
+                &moved(&gradient, -1.0, &times(&normals, &pull)),
+                -1.0,
+                &tangent,
+            );
             update(&mut metric, &moved(&next, -1.0, at), &turn);
             (*at, ratio) = (next, lower);
         }
-        Ok(Reached { ratio, converged: decrement < 1e-5 * (1.0 + ratio) })
+        Ok(Reached {
+            ratio,
+            converged: decrement < 1e-5 * (1.0 + ratio),
+        })
     }
 }
 
@@ -118,9 +136,15 @@ impl Objective for Descent<'_> {
             self.equations.values(edge, self.values)?;
             self.dual.solve(self.values, self.run)?;
         }
-        let multiplier = Sparse { index: self.dual.kept.clone(), value: self.dual.multiplier.clone() };
-        let plain =
-            self.equations.gradient(edge.as_deref().unwrap_or(at), &self.dual.weights(self.values), &multiplier)?;
+        let multiplier = Sparse {
+            index: self.dual.kept.clone(),
+            value: self.dual.multiplier.clone(),
+        };
+        let plain = self.equations.gradient(
+            edge.as_deref().unwrap_or(at),
+            &self.dual.weights(self.values),
+            &multiplier,
+        )?;
         Ok(match tail {
             Some((tail, share)) => tail.gradient(at, share, &plain),
             None => plain,
@@ -146,7 +170,11 @@ fn update(metric: &mut Mat<f64>, step: &[f64], turn: &[f64]) {
     }
     let weight = (1.0 + dot(turn, &image) / curvature) / curvature;
     for j in 0..step.len() {
-        axpy(weight * step[j] - image[j] / curvature, step, metric.col_as_slice_mut(j));
+        axpy(
+            weight * step[j] - image[j] / curvature,
+            step,
+            metric.col_as_slice_mut(j),
+        );
         axpy(-step[j] / curvature, &image, metric.col_as_slice_mut(j));
     }
 }

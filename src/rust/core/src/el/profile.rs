@@ -5,8 +5,8 @@ use faer::Mat;
 use super::minimize::{Objective, Reached, Surface};
 use super::quantity::Level;
 use super::{Fit, Quantity};
-use crate::Result;
 use crate::numeric::linalg::moved;
+use crate::Result;
 
 /// A value of the quantity, with the minimizer there.
 type Stop = (Vec<f64>, Vec<f64>);
@@ -23,8 +23,15 @@ impl Profile {
     /// For a quantity with this `estimate`, and the units' `influence` on it.
     pub fn new(estimate: &[f64], fit: &Fit, influence: &Mat<f64>) -> Self {
         let estimate = (estimate.to_vec(), fit.estimate.clone());
-        let standard_errors = influence.col_iter().map(|column| column.norm_l2()).collect();
-        Self { latest: estimate.clone(), estimate, standard_errors }
+        let standard_errors = influence
+            .col_iter()
+            .map(|column| column.norm_l2())
+            .collect();
+        Self {
+            latest: estimate.clone(),
+            estimate,
+            standard_errors,
+        }
     }
 
     /// Walks to a value in strides that are short enough to stay inside the convex hull.
@@ -36,7 +43,9 @@ impl Profile {
         value: &[f64],
     ) -> Result<Reached> {
         let distance = |from: &[f64]| {
-            (0..value.len()).map(|k| ((value[k] - from[k]) / self.standard_errors[k]).powi(2)).sum::<f64>()
+            (0..value.len())
+                .map(|k| ((value[k] - from[k]) / self.standard_errors[k]).powi(2))
+                .sum::<f64>()
         };
         if distance(&self.estimate.0) <= distance(&self.latest.0) {
             self.latest = self.estimate.clone();
@@ -46,7 +55,11 @@ impl Profile {
         for _ in 0..24 {
             let share = f64::min(done + stride, 1.0);
             let goal = moved(&from, share, &moved(value, -1.0, &from));
-            let surface = Level { quantity, value: &goal, covariance };
+            let surface = Level {
+                quantity,
+                value: &goal,
+                covariance,
+            };
             if let Some(mut step) = surface.restore(self.latest.1.clone())? {
                 let reached = objective.minimize(&mut step, covariance, &surface, accuracy)?;
                 if reached.ratio.is_finite() {
@@ -61,7 +74,10 @@ impl Profile {
             }
             stride = 0.5 * (share - done);
         }
-        Ok(Reached { ratio: failure, converged: true })
+        Ok(Reached {
+            ratio: failure,
+            converged: true,
+        })
     }
 }
 

@@ -3,9 +3,9 @@
 use faer::Mat;
 
 use super::minimize::Surface;
-use crate::Result;
-use crate::numeric::linalg::{Reduced, dot, from_columns, moved, times, transpose_times};
+use crate::numeric::linalg::{dot, from_columns, moved, times, transpose_times, Reduced};
 use crate::numeric::search::{backtrack, halvings};
+use crate::Result;
 
 /// A function S of the targets, in the data's units.
 pub type Function<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync);
@@ -28,26 +28,39 @@ impl Quantity<'_> {
     /// Its value.
     pub fn value(&self, step: &[f64]) -> Result<Vec<f64>> {
         let targets = self.targets(step);
-        self.function.map_or(Ok(targets.clone()), |function| function(&targets))
+        self.function
+            .map_or(Ok(targets.clone()), |function| function(&targets))
     }
 
     /// Its gradients in s, as columns. `covariance` sets the steps of central differences.
     pub fn gradients(&self, step: &[f64], covariance: &Mat<f64>) -> Result<Mat<f64>> {
-        let Some(function) = self.function else { return Ok(self.map.clone()) };
+        let Some(function) = self.function else {
+            return Ok(self.map.clone());
+        };
         let targets = self.targets(step);
         let mut slopes = Vec::new();
         for k in 0..targets.len() {
             let column = self.map.col_as_slice(k);
-            let width = (1e-4 * dot(column, &times(covariance, column)).sqrt()).max(1e-8 * targets[k].abs());
+            let width = (1e-4 * dot(column, &times(covariance, column)).sqrt())
+                .max(1e-8 * targets[k].abs());
             let [above, below] = [width, -width].map(|change| {
                 let mut shifted = targets.clone();
                 shifted[k] += change;
                 function(&shifted)
             });
-            slopes.push(moved(&above?, -1.0, &below?).into_iter().map(|d| d / (2.0 * width)).collect::<Vec<f64>>());
+            slopes.push(
+                moved(&above?, -1.0, &below?)
+                    .into_iter()
+                    .map(|d| d / (2.0 * width))
+                    .collect::<Vec<f64>>(),
+            );
         }
         let outputs = slopes[0].len();
-        Ok(&self.map * from_columns(outputs, slopes.len(), |k, out| out.copy_from_slice(&slopes[k])).transpose())
+        Ok(&self.map
+            * from_columns(outputs, slopes.len(), |k, out| {
+                out.copy_from_slice(&slopes[k])
+            })
+            .transpose())
     }
 }
 
@@ -65,7 +78,9 @@ impl Surface for Level<'_> {
 
     /// Damped Newton steps, each the shortest in standard errors.
     fn restore(&self, mut at: Vec<f64>) -> Result<Option<Vec<f64>>> {
-        let gap_at = |at: &[f64]| -> Result<Vec<f64>> { Ok(moved(self.value, -1.0, &self.quantity.value(at)?)) };
+        let gap_at = |at: &[f64]| -> Result<Vec<f64>> {
+            Ok(moved(self.value, -1.0, &self.quantity.value(at)?))
+        };
         let mut gap = gap_at(&at)?;
         for _ in 0..50 {
             let normals = self.normals(&at)?;

@@ -26,10 +26,12 @@ pub struct Set {
 impl Quotient {
     /// The statistic at a value.
     pub fn at(&self, value: f64) -> f64 {
-        let (t, [a, b], [v0, v1, v2]) = ((value - self.origin) / self.unit, self.score, self.variance);
+        let (t, [a, b], [v0, v1, v2]) =
+            ((value - self.origin) / self.unit, self.score, self.variance);
         // Scaled, so that a far value does not overflow.
         let (one, t) = (1.0 / t.abs().max(1.0), t / t.abs().max(1.0));
-        (a * one - b * t).powi(2) / (v0 * one * one - 2.0 * v1 * one * t + v2 * t * t).max(f64::MIN_POSITIVE)
+        (a * one - b * t).powi(2)
+            / (v0 * one * one - 2.0 * v1 * one * t + v2 * t * t).max(f64::MIN_POSITIVE)
     }
 
     /// The statistic far from the root: the squared t statistic of the score's slope.
@@ -46,15 +48,31 @@ impl Quotient {
     pub fn accepted(&self, critical: f64) -> Set {
         let ([a, b], [v0, v1, v2]) = (self.score, self.variance.map(|v| critical * v));
         let (square, linear, constant) = (b * b - v2, a * b - v1, a * a - v0);
-        let (line, discriminant) = ([f64::NEG_INFINITY, f64::INFINITY], linear * linear - square * constant);
+        let (line, discriminant) = (
+            [f64::NEG_INFINITY, f64::INFINITY],
+            linear * linear - square * constant,
+        );
         if discriminant.is_nan() || (square <= 0.0 && discriminant <= 0.0) {
-            return Set { endpoints: line, gap: None };
+            return Set {
+                endpoints: line,
+                gap: None,
+            };
         }
         // The form that loses no digits where one root is far larger than the other.
         let far = linear + discriminant.max(0.0).sqrt().copysign(linear);
         let [one, other] = [far / square, constant / far].map(|t| self.origin + self.unit * t);
         let roots = [one.min(other), one.max(other)];
-        if square >= 0.0 { Set { endpoints: roots, gap: None } } else { Set { endpoints: line, gap: Some(roots) } }
+        if square >= 0.0 {
+            Set {
+                endpoints: roots,
+                gap: None,
+            }
+        } else {
+            Set {
+                endpoints: line,
+                gap: Some(roots),
+            }
+        }
     }
 }
 
@@ -64,17 +82,37 @@ mod tests {
 
     /// The ratio of two independent normal estimates with the variance 1.
     fn ratio(numerator: f64, denominator: f64) -> Quotient {
-        Quotient { origin: 0.0, unit: 1.0, score: [numerator, denominator], variance: [1.0, 0.0, 1.0] }
+        Quotient {
+            origin: 0.0,
+            unit: 1.0,
+            score: [numerator, denominator],
+            variance: [1.0, 0.0, 1.0],
+        }
     }
 
     #[test]
     fn the_set_has_fiellers_three_shapes() {
         let edge = 1.0 / 3.0_f64.sqrt();
-        let Set { endpoints, gap: None } = ratio(0.0, 4.0).accepted(4.0) else { panic!("two pieces") };
+        let Set {
+            endpoints,
+            gap: None,
+        } = ratio(0.0, 4.0).accepted(4.0)
+        else {
+            panic!("two pieces")
+        };
         assert!((endpoints[0] + edge).abs() < 1e-12 && (endpoints[1] - edge).abs() < 1e-12);
         let gap = ratio(4.0, 0.0).accepted(4.0).gap.unwrap();
         assert!((gap[0] + 1.0 / edge).abs() < 1e-12 && (gap[1] - 1.0 / edge).abs() < 1e-12);
-        assert_eq!(ratio(1.0, 1.0).accepted(4.0), Set { endpoints: [f64::NEG_INFINITY, f64::INFINITY], gap: None });
-        assert!((ratio(4.0, 0.0).at(gap[1]) - 4.0).abs() < 1e-12 && (ratio(1.0, 3.0).at(1e300) - 9.0).abs() < 1e-12);
+        assert_eq!(
+            ratio(1.0, 1.0).accepted(4.0),
+            Set {
+                endpoints: [f64::NEG_INFINITY, f64::INFINITY],
+                gap: None
+            }
+        );
+        assert!(
+            (ratio(4.0, 0.0).at(gap[1]) - 4.0).abs() < 1e-12
+                && (ratio(1.0, 3.0).at(1e300) - 9.0).abs() < 1e-12
+        );
     }
 }

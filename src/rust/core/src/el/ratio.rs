@@ -12,7 +12,9 @@ use super::tail::Tail;
 use super::wald::Wald;
 use super::{Distribution, Equations, Fit, Quantity};
 use crate::error::fail;
-use crate::numeric::linalg::{Reduced, add_columns, dot, effective_number, from_columns, moved, times};
+use crate::numeric::linalg::{
+    add_columns, dot, effective_number, from_columns, moved, times, Reduced,
+};
 use crate::{Flags, Result, Run, Status};
 
 /// The ratio as a function of the hypothesized value.
@@ -36,20 +38,27 @@ pub struct Ratio<'a> {
 
 impl<'a> Ratio<'a> {
     /// The ratio, unless the equations do not identify the quantity.
-    pub fn new(equations: Box<dyn Equations + 'a>, fit: Arc<Fit>, quantity: Quantity<'a>) -> Result<Self> {
+    pub fn new(
+        equations: Box<dyn Equations + 'a>,
+        fit: Arc<Fit>,
+        quantity: Quantity<'a>,
+    ) -> Result<Self> {
         if fit.flags.is_fatal() {
             return fail(fit.flags);
         }
         let estimate = quantity.value(&fit.estimate)?;
         let changes = |direction: &Vec<f64>, gradient: &[f64]| {
             dot(gradient, direction).abs()
-                > 1e-6 * gradient.iter().zip(direction).map(|(g, d)| (g * d).abs()).sum::<f64>()
+                > 1e-6
+                    * gradient
+                        .iter()
+                        .zip(direction)
+                        .map(|(g, d)| (g * d).abs())
+                        .sum::<f64>()
         };
-        if fit
-            .null_space
-            .iter()
-            .any(|direction| (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k))))
-        {
+        if fit.null_space.iter().any(|direction| {
+            (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k)))
+        }) {
             return fail(Status::NotIdentified);
         }
         let gradients = quantity.gradients(&fit.estimate, &fit.covariance)?;
@@ -61,7 +70,13 @@ impl<'a> Ratio<'a> {
             return fail(Status::NotIdentified);
         }
         let influence = from_columns(fit.values.nrows(), estimate.len(), |k, out| {
-            add_columns(&fit.values, times(&fit.sensitivity, gradients.col_as_slice(k)).into_iter().enumerate(), out);
+            add_columns(
+                &fit.values,
+                times(&fit.sensitivity, gradients.col_as_slice(k))
+                    .into_iter()
+                    .enumerate(),
+                out,
+            );
         });
         Ok(Self {
             direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len())
@@ -85,7 +100,12 @@ impl<'a> Ratio<'a> {
         change: impl FnOnce(Box<dyn Equations + 'a>, &Fit) -> Box<dyn Equations + 'a>,
         run: &Run,
     ) -> Result<Self> {
-        let Self { equations, fit, quantity, .. } = self;
+        let Self {
+            equations,
+            fit,
+            quantity,
+            ..
+        } = self;
         let mut equations = change(equations, &fit);
         let fit = Arc::new(Fit::new(equations.as_mut(), &fit.estimate, run)?);
         Self::new(equations, fit, quantity)
@@ -107,17 +127,26 @@ impl<'a> Ratio<'a> {
     pub fn with_tails(self, anchor: Option<f64>, bounded: bool) -> Self {
         let wald = Wald::new(&self.fit.estimate, &self.fit.covariance);
         let tail = anchor.map(|anchor| Tail::new(wald.clone(), self.fit.minimum, anchor));
-        Self { tail, bound: bounded.then(|| (wald, self.profile.clone())), ..self }
+        Self {
+            tail,
+            bound: bounded.then(|| (wald, self.profile.clone())),
+            ..self
+        }
     }
 
     /// The gradient of each component in the free parameters at the estimate, as columns.
     pub fn gradients(&self) -> Result<Mat<f64>> {
-        self.quantity.gradients(&self.fit.estimate, &self.fit.covariance)
+        self.quantity
+            .gradients(&self.fit.estimate, &self.fit.covariance)
     }
 
     /// The first-order standard error of one component.
     pub fn standard_error(&self, component: usize) -> f64 {
-        dot(self.influence.col_as_slice(component), self.influence.col_as_slice(component)).sqrt()
+        dot(
+            self.influence.col_as_slice(component),
+            self.influence.col_as_slice(component),
+        )
+        .sqrt()
     }
 
     /// For each component, the effective number of units that inform it: (Σ|b_i|)² / Σ b_i², for the
@@ -128,7 +157,11 @@ impl<'a> Ratio<'a> {
         (0..self.estimate.len())
             .map(|k| {
                 let gradient = gradients.col_as_slice(k);
-                let step = moved(&fit.estimate, 1e-5 / self.standard_error(k), &times(&fit.covariance, gradient));
+                let step = moved(
+                    &fit.estimate,
+                    1e-5 / self.standard_error(k),
+                    &times(&fit.covariance, gradient),
+                );
                 self.equations.values(&step, &mut self.values)?;
                 let changes = moved(
                     &times(&self.values, &times(&fit.sensitivity, gradient)),
@@ -142,20 +175,49 @@ impl<'a> Ratio<'a> {
 
     /// The ratio at a value: infinite where no weights allow it, NaN where the equations are not finite.
     /// It is flagged if it was not found, and could matter under this `distribution`.
-    pub fn at(&mut self, value: &[f64], distribution: &Distribution, run: &Run) -> Result<(f64, Flags)> {
-        let Self { equations, dual, values, tail, quantity, fit, .. } = self;
-        let mut descent = Descent { equations: equations.as_mut(), dual, values, tail: tail.as_mut(), run };
-        let step = |slope| moved(&fit.estimate, 1.0, &times(slope, &moved(value, -1.0, &self.estimate)));
+    pub fn at(
+        &mut self,
+        value: &[f64],
+        distribution: &Distribution,
+        run: &Run,
+    ) -> Result<(f64, Flags)> {
+        let Self {
+            equations,
+            dual,
+            values,
+            tail,
+            quantity,
+            fit,
+            ..
+        } = self;
+        let mut descent = Descent {
+            equations: equations.as_mut(),
+            dual,
+            values,
+            tail: tail.as_mut(),
+            run,
+        };
+        let step = |slope| {
+            moved(
+                &fit.estimate,
+                1.0,
+                &times(slope, &moved(value, -1.0, &self.estimate)),
+            )
+        };
         let fixed = self.direct.as_ref().map(step);
         let least = |objective: &mut dyn Objective, profile: &mut Profile| match &fixed {
-            Some(step) => Ok(Reached { ratio: objective.ratio(step)?.0, converged: true }),
+            Some(step) => Ok(Reached {
+                ratio: objective.ratio(step)?.0,
+                converged: true,
+            }),
             None => profile.at(objective, quantity, &fit.covariance, value),
         };
         let Reached { ratio, converged } = least(&mut descent, &mut self.profile)?;
         let mut excess = ratio - fit.minimum;
         // A ratio well below the minimum shows that the minimum was only a local one. Far beyond any
         // critical value, an unfinished minimum changes no conclusion.
-        let flags = Status::NotConverged.when(excess < -0.01 || (!converged && distribution.p_value(excess) > 1e-6));
+        let flags = Status::NotConverged
+            .when(excess < -0.01 || (!converged && distribution.p_value(excess) > 1e-6));
         if let Some((wald, profile)) = self.bound.as_mut().filter(|_| !excess.is_nan()) {
             excess = excess.min(least(wald, profile)?.ratio);
         }

@@ -46,7 +46,10 @@ fn solve(values: &[f64]) -> (f64, f64) {
         squares[lane] += f * f;
         cubes[lane] += f * f * f;
     });
-    let (least, most) = (least.into_iter().fold(0.0, f64::min), most.into_iter().fold(0.0, f64::max));
+    let (least, most) = (
+        least.into_iter().fold(0.0, f64::min),
+        most.into_iter().fold(0.0, f64::max),
+    );
     let [sum, squares, cubes] = [sum, squares, cubes].map(|lanes| lanes.iter().sum::<f64>());
     if !squares.is_finite() {
         return (f64::NAN, 0.0);
@@ -73,7 +76,10 @@ fn solve(values: &[f64]) -> (f64, f64) {
         (slope, curvature) = derivatives(values, multiplier);
     }
     // The last Newton step is accounted for without being taken.
-    ((2.0 * sum_of_logs(values, multiplier) + slope * slope / curvature).max(0.0), multiplier + slope / curvature)
+    (
+        (2.0 * sum_of_logs(values, multiplier) + slope * slope / curvature).max(0.0),
+        multiplier + slope / curvature,
+    )
 }
 
 /// Σ q and Σ q² for q = f / (1 + λ f).
@@ -99,7 +105,11 @@ fn sum_of_logs(values: &[f64], multiplier: f64) -> f64 {
             products[lane] *= if term < 1e18 { term } else { 1e18 };
         });
         let product: f64 = products.iter().product();
-        sum += if (1e-30..1e30).contains(&product) { product.ln() } else { products.iter().map(|p| p.ln()).sum() };
+        sum += if (1e-30..1e30).contains(&product) {
+            product.ln()
+        } else {
+            products.iter().map(|p| p.ln()).sum()
+        };
     }
     sum
 }

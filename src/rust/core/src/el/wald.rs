@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::numeric::linalg::{Reduced, moved, times};
+use crate::numeric::linalg::{moved, times, Reduced};
 
 /// (s − ŝ)ᵀ C⁻¹ (s − ŝ), for the estimate ŝ and its covariance C.
 #[derive(Clone)]
@@ -13,7 +13,10 @@ pub struct Wald {
 
 impl Wald {
     pub fn new(estimate: &[f64], covariance: &Mat<f64>) -> Self {
-        Self { centre: estimate.to_vec(), precision: Reduced::new(covariance).inverse() }
+        Self {
+            centre: estimate.to_vec(),
+            precision: Reduced::new(covariance).inverse(),
+        }
     }
 
     /// Half the gradient.
@@ -23,7 +26,11 @@ impl Wald {
 
     pub fn at(&self, point: &[f64]) -> f64 {
         let offset = |j: usize| point[j] - self.centre[j];
-        let along = |k: usize| (0..point.len()).map(|j| self.precision[(j, k)] * offset(j)).sum::<f64>();
+        let along = |k: usize| {
+            (0..point.len())
+                .map(|j| self.precision[(j, k)] * offset(j))
+                .sum::<f64>()
+        };
         (0..point.len()).map(|k| offset(k) * along(k)).sum()
     }
 }

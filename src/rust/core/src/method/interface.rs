@@ -1,6 +1,6 @@
 //! What every method offers.
 
-use super::{Origin, Pivots, Start, overid, pel};
+use super::{overid, pel, Origin, Pivots, Start};
 use crate::model::Model;
 use crate::{Result, Run, Settings};
 
@@ -12,7 +12,13 @@ pub trait Method: Sync {
     }
 
     /// θ*: the estimate around which it works.
-    fn start(&self, model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start>;
+    fn start(
+        &self,
+        model: &dyn Model,
+        origin: Origin,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Start>;
 
     /// The work that the pivots of all targets share.
     fn pivots<'m>(
@@ -24,9 +30,20 @@ pub trait Method: Sync {
     ) -> Result<Box<dyn Pivots + 'm>>;
 
     /// Tests whether some θ satisfies all the equations.
-    fn test(&self, model: &dyn Model, request: overid::Request, settings: &Settings, run: &Run)
-    -> Result<overid::Test>;
+    fn test(
+        &self,
+        model: &dyn Model,
+        request: overid::Request,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<overid::Test>;
 
     /// The penalized EL estimate.
-    fn penalized(&self, model: &dyn Model, request: &pel::Request, settings: &Settings, run: &Run) -> Result<pel::Fit>;
+    fn penalized(
+        &self,
+        model: &dyn Model,
+        request: &pel::Request,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<pel::Fit>;
 }

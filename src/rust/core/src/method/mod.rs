@@ -17,11 +17,14 @@ mod start;
 pub use calibrated::{contrasts, effect, sets};
 pub use interface::Method;
 pub use pivot::{Pivot, Pivots, Statistic, Subject};
-pub use start::{Origin, Start, finite_point};
+pub use start::{finite_point, Origin, Start};
 
 /// The method of a name.
 pub fn named(name: &str) -> crate::Result<&'static dyn Method> {
-    let methods: [(&str, &dyn Method); 3] =
-        [("calibrated", &calibrated::Calibrated), ("paper", &paper::Paper), ("classical", &classical::Classical)];
+    let methods: [(&str, &dyn Method); 3] = [
+        ("calibrated", &calibrated::Calibrated),
+        ("paper", &paper::Paper),
+        ("classical", &classical::Classical),
+    ];
     crate::error::choose("method", name, &methods)
 }

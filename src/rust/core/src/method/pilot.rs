@@ -4,8 +4,8 @@ use super::calibrated::Calibrated;
 use super::{Method, Origin};
 use crate::model::glm::likeliest_shape;
 use crate::model::quantile::Smoothing;
-use crate::model::sampling::Dependence;
 use crate::model::sampling::series::{bandwidth, persistence};
+use crate::model::sampling::Dependence;
 use crate::model::{Model, Regression};
 use crate::numeric::linalg::max_abs;
 use crate::tuning::PERSISTENT_RULE;
@@ -19,21 +19,36 @@ const MOST_ROUNDS: usize = 8;
 /// The pilot is the very fit that the results rest on, so they show any trouble that it has.
 pub fn block_lengths(model: &dyn Model, settings: &Settings, run: &Run) -> Result<[f64; 2]> {
     let start = Calibrated.start(model, Origin::Own, settings, run)?;
-    let series = model.sampling().dependence().and_then(Dependence::series).expect("the rows are a series");
-    let rho = max_abs(&model.at(&start.theta)?.summarize(&|scores| persistence(&series.in_time(scores))));
+    let series = model
+        .sampling()
+        .dependence()
+        .and_then(Dependence::series)
+        .expect("the rows are a series");
+    let rho = max_abs(
+        &model
+            .at(&start.theta)?
+            .summarize(&|scores| persistence(&series.in_time(scores))),
+    );
     Ok([rho.max(PERSISTENT_RULE[1]), rho].map(|rho| bandwidth(series.length, rho)))
 }
 
 /// The θ of a negative binomial response. Each fit's means give the likeliest, for the next fit. It is flagged if the
 /// pilot at which it settles has failed. `build` makes the model with a θ.
-pub fn shape(build: impl Fn(f64) -> Result<Regression>, settings: &Settings, run: &Run) -> Result<(f64, Flags)> {
+pub fn shape(
+    build: impl Fn(f64) -> Result<Regression>,
+    settings: &Settings,
+    run: &Run,
+) -> Result<(f64, Flags)> {
     let mut shape = 1.0;
     for _ in 0..MOST_ROUNDS {
         let model = build(shape)?;
         let start = Calibrated.start(&model, Origin::Own, settings, run)?;
         let previous = std::mem::replace(&mut shape, likeliest_shape(&model, &start.theta));
         if (shape / previous).ln().abs() < 1e-3 {
-            return Ok((shape, Status::Fallback.when(start.flags.status() >= Status::NotConverged)));
+            return Ok((
+                shape,
+                Status::Fallback.when(start.flags.status() >= Status::NotConverged),
+            ));
         }
     }
     // Any θ gives valid intervals, and a sparse fit may go on moving it a little.
@@ -52,14 +67,20 @@ pub fn smoothing(
     for round in 1.. {
         let model = build(previous.as_ref())?;
         let data = &model.data;
-        let used = previous.unwrap_or_else(|| Smoothing::pooled(data, &vec![0.0; data.x.ncols()], level));
+        let used =
+            previous.unwrap_or_else(|| Smoothing::pooled(data, &vec![0.0; data.x.ncols()], level));
         let start = Calibrated.start(&model, Origin::Own, settings, run)?;
         let next = used.next(data, &start.theta, level, run)?;
         // The rule is not precise to within a quarter, and only a kernel that is too wide biases an estimate.
         let changes = || (0..data.x.nrows()).map(|row| (next.of(row) / used.of(row)).ln());
-        let settled = round > 1 && changes().all(|change| change > -0.25) && next.width < used.width * 0.25_f64.exp();
+        let settled = round > 1
+            && changes().all(|change| change > -0.25)
+            && next.width < used.width * 0.25_f64.exp();
         if settled || round == MOST_ROUNDS {
-            return Ok((next, Status::Fallback.when(!settled || start.flags.status() >= Status::NotConverged)));
+            return Ok((
+                next,
+                Status::Fallback.when(!settled || start.flags.status() >= Status::NotConverged),
+            ));
         }
         previous = Some(next);
     }

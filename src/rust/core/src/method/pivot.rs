@@ -2,12 +2,12 @@
 
 use faer::Mat;
 
-use super::Start;
 use super::nodewise::Residual;
+use super::Start;
 use crate::el::{Distribution, Function, Law, Quantity, Quotient, Ratio};
 use crate::error::fail;
 use crate::model::strength::Sources;
-use crate::model::{Contrast, Model, diagnosis};
+use crate::model::{diagnosis, Contrast, Model};
 use crate::numeric::linalg::dot;
 use crate::tuning::is_handful;
 use crate::{Flags, Result, Run, Status};
@@ -45,7 +45,12 @@ pub struct Subject<'a> {
 impl<'a> Subject<'a> {
     /// The targets themselves, if there is no function.
     pub fn new(targets: &[Contrast], function: Option<Function<'a>>) -> Self {
-        Self { targets: targets.to_vec(), function, prepared: None, added: Vec::new() }
+        Self {
+            targets: targets.to_vec(),
+            function,
+            prepared: None,
+            added: Vec::new(),
+        }
     }
 
     /// One target.
@@ -55,7 +60,9 @@ impl<'a> Subject<'a> {
 
     /// The target, if it is about one and nothing else.
     pub(super) fn alone(&self) -> Option<&Contrast> {
-        self.targets.first().filter(|_| self.targets.len() == 1 && self.function.is_none())
+        self.targets
+            .first()
+            .filter(|_| self.targets.len() == 1 && self.function.is_none())
     }
 
     /// The subject as a function of steps s from θ, each of which moves one target by `stretch` s. Every target
@@ -63,17 +70,33 @@ impl<'a> Subject<'a> {
     pub(super) fn quantity(&self, theta: &[f64], stretch: f64, factor: f64) -> Quantity<'a> {
         let (targets, count) = (&self.targets, self.targets.len());
         Quantity {
-            origin: targets.iter().map(|target| factor * target.value(theta)).collect(),
-            map: Mat::from_fn(count, count, |j, k| if j == k { factor * stretch * targets[k].unit } else { 0.0 }),
+            origin: targets
+                .iter()
+                .map(|target| factor * target.value(theta))
+                .collect(),
+            map: Mat::from_fn(count, count, |j, k| {
+                if j == k {
+                    factor * stretch * targets[k].unit
+                } else {
+                    0.0
+                }
+            }),
             function: self.function,
         }
     }
 
     /// The start's flags and the targets' own, unless they leave no number to report.
     pub(super) fn trouble(&self, model: &dyn Model, start: &Start) -> Result<Flags> {
-        let own = self.targets.iter().map(|target| diagnosis::of_parameter(model, target.parameter));
+        let own = self
+            .targets
+            .iter()
+            .map(|target| diagnosis::of_parameter(model, target.parameter));
         let flags = own.fold(start.flags, Flags::with);
-        if flags.is_fatal() { fail(flags) } else { Ok(flags) }
+        if flags.is_fatal() {
+            fail(flags)
+        } else {
+            Ok(flags)
+        }
     }
 }
 
@@ -99,16 +122,42 @@ pub struct Pivot<'a> {
 
 impl<'a> Pivot<'a> {
     /// The pivot of an EL ratio, with the flags that its fit and its instruments call for.
-    pub(super) fn new(ratio: Ratio<'a>, distribution: Distribution, flags: Flags, sources: Sources) -> Self {
-        let flags = flags.with(ratio.flags()).with(Status::WeakInstruments.when(sources.weak));
-        Self { statistic: Statistic::El(Box::new(ratio)), distribution, flags, sources }
+    pub(super) fn new(
+        ratio: Ratio<'a>,
+        distribution: Distribution,
+        flags: Flags,
+        sources: Sources,
+    ) -> Self {
+        let flags = flags
+            .with(ratio.flags())
+            .with(Status::WeakInstruments.when(sources.weak));
+        Self {
+            statistic: Statistic::El(Box::new(ratio)),
+            distribution,
+            flags,
+            sources,
+        }
     }
 
     /// The ratio against χ², with no allowance but that for absorbed effects.
-    pub(super) fn asymptotic(model: &dyn Model, mut ratio: Ratio<'a>, flags: Flags, sources: Sources) -> Result<Self> {
+    pub(super) fn asymptotic(
+        model: &dyn Model,
+        mut ratio: Ratio<'a>,
+        flags: Flags,
+        sources: Sources,
+    ) -> Result<Self> {
         let flags = flags.with(few_units(&ratio.effective_units()?, model.shape().units));
         let (dimension, factor) = (ratio.estimate.len(), 1.0 / model.sampling().retained(0.0));
-        Ok(Self::new(ratio, Distribution { law: Law::ChiSquare, dimension, factor }, flags, sources))
+        Ok(Self::new(
+            ratio,
+            Distribution {
+                law: Law::ChiSquare,
+                dimension,
+                factor,
+            },
+            flags,
+            sources,
+        ))
     }
 
     /// The estimate.
@@ -129,7 +178,11 @@ impl<'a> Pivot<'a> {
 
     /// The first-order standard error of one component.
     pub fn standard_error(&self, component: usize) -> f64 {
-        dot(self.influence().col_as_slice(component), self.influence().col_as_slice(component)).sqrt()
+        dot(
+            self.influence().col_as_slice(component),
+            self.influence().col_as_slice(component),
+        )
+        .sqrt()
     }
 
     /// Whether it holds however weak the instruments are.

@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use super::{Start, Subject, finite_point};
+use super::{finite_point, Start, Subject};
 use crate::el::{Fit, Ratio};
 use crate::error::fail;
 use crate::model::strength::{Kind, Sources};
-use crate::model::{Bias, Contrast, Model, Moments, diagnosis};
-use crate::numeric::Jacobian;
+use crate::model::{diagnosis, Bias, Contrast, Model, Moments};
 use crate::numeric::linalg::Sparse;
 use crate::numeric::simplex::{self, Solution};
+use crate::numeric::Jacobian;
 use crate::{Flags, Result, Run, Status};
 
 /// Everything that turns g into equations for some targets: A g(θ* + D s).
@@ -57,7 +57,12 @@ pub(super) fn collect(found: Vec<Solution>, vectors: &mut Vec<Sparse>, asked: bo
     let flags = Status::NotConverged
         .when(any(Status::NotConverged))
         .with(Status::TauRaised.when(asked && any(Status::TauRaised)));
-    vectors.extend(found.into_iter().map(|solution| solution.weights).filter(|weights| !weights.is_empty()));
+    vectors.extend(
+        found
+            .into_iter()
+            .map(|solution| solution.weights)
+            .filter(|weights| !weights.is_empty()),
+    );
     flags
 }
 
@@ -75,7 +80,13 @@ impl<'m> Initial<'m> {
     pub fn new(model: &'m dyn Model, start: Start, bias: Bias, run: &Run) -> Result<Self> {
         let point = finite_point(model, &start.theta)?;
         diagnosis::check_fit(model, &start.theta)?;
-        Ok(Self { model, start, point, bias, aliased: diagnosis::aliased(model, run)? })
+        Ok(Self {
+            model,
+            start,
+            point,
+            bias,
+            aliased: diagnosis::aliased(model, run)?,
+        })
     }
 
     /// The same model at another θ*.
@@ -91,34 +102,74 @@ impl<'m> Initial<'m> {
 
     /// Fails if the design alone shows that some target is not identified.
     pub fn identify(&self, targets: &[Contrast]) -> Result<()> {
-        if targets.iter().any(|target| self.aliased[target.parameter]) { fail(Status::NotIdentified) } else { Ok(()) }
+        if targets.iter().any(|target| self.aliased[target.parameter]) {
+            fail(Status::NotIdentified)
+        } else {
+            Ok(())
+        }
     }
 
     /// The ratio of the projected equations, with the trouble met on the way.
-    pub fn ratio<'a>(&self, subject: &Subject<'a>, projection: &Projection, run: &Run) -> Result<(Ratio<'a>, Flags)>
+    pub fn ratio<'a>(
+        &self,
+        subject: &Subject<'a>,
+        projection: &Projection,
+        run: &Run,
+    ) -> Result<(Ratio<'a>, Flags)>
     where
         'm: 'a,
     {
         let shifted = |change: &Sparse, sign: f64| {
             let mut theta = self.start.theta.clone();
-            change.iter().for_each(|(j, change)| theta[j] += sign * change);
+            change
+                .iter()
+                .for_each(|(j, change)| theta[j] += sign * change);
             theta
         };
-        let refitted =
-            (!projection.refit.is_empty()).then(|| self.model.at(&shifted(&projection.refit, 1.0))).transpose()?;
-        let point = refitted.as_ref().filter(|point| point.is_finite()).unwrap_or(&self.point);
+        let refitted = (!projection.refit.is_empty())
+            .then(|| self.model.at(&shifted(&projection.refit, 1.0)))
+            .transpose()?;
+        let point = refitted
+            .as_ref()
+            .filter(|point| point.is_finite())
+            .unwrap_or(&self.point);
         let mut equations = point.project(&projection.vectors, &projection.directions);
-        let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; subject.targets.len()], run)?);
-        let quantity = subject.quantity(&shifted(&self.bias.shift, -1.0), projection.stretch, self.bias.factor);
-        let flags = projection.flags.with(Status::NotConverged.when(refitted.is_some_and(|point| !point.is_finite())));
+        let fit = Arc::new(Fit::new(
+            equations.as_mut(),
+            &vec![0.0; subject.targets.len()],
+            run,
+        )?);
+        let quantity = subject.quantity(
+            &shifted(&self.bias.shift, -1.0),
+            projection.stretch,
+            self.bias.factor,
+        );
+        let flags = projection
+            .flags
+            .with(Status::NotConverged.when(refitted.is_some_and(|point| !point.is_finite())));
         Ok((Ratio::new(equations, fit, quantity)?, flags))
     }
 
     /// The controls and instruments that a sparse projection rests on.
-    pub fn sources(&self, targets: &[Contrast], projection: &Projection, run: &Run) -> Result<Sources> {
-        let (Projection { vectors, directions, .. }, targets) = (projection, Contrast::parameters(targets));
+    pub fn sources(
+        &self,
+        targets: &[Contrast],
+        projection: &Projection,
+        run: &Run,
+    ) -> Result<Sources> {
+        let (
+            Projection {
+                vectors,
+                directions,
+                ..
+            },
+            targets,
+        ) = (projection, Contrast::parameters(targets));
         let mut fitted: Vec<bool> = self.start.theta.iter().map(|&t| t != 0.0).collect();
-        directions.iter().flat_map(|direction| &direction.index).for_each(|&j| fitted[j] = true);
+        directions
+            .iter()
+            .flat_map(|direction| &direction.index)
+            .for_each(|&j| fitted[j] = true);
         targets.iter().for_each(|&k| fitted[k] = false);
         let controls = Some((0..fitted.len()).filter(|&j| fitted[j]).collect());
         Ok(Sources {

@@ -1,7 +1,7 @@
 //! The initial estimate θ*.
 
 use crate::error::refuse;
-use crate::model::{Bias, Model, Moments, diagnosis};
+use crate::model::{diagnosis, Bias, Model, Moments};
 use crate::numeric::linalg::Sparse;
 use crate::tuning::Tuning;
 use crate::{Flags, Result, Run};
@@ -20,12 +20,29 @@ pub struct Start {
 impl Start {
     /// A θ* that was found elsewhere.
     pub fn given(theta: Vec<f64>) -> Self {
-        Self { theta, extra_df: Sparse::default(), flags: Flags::NONE }
+        Self {
+            theta,
+            extra_df: Sparse::default(),
+            flags: Flags::NONE,
+        }
     }
 
     /// The bias of the estimates around it, where it `spared` some columns from the penalty.
-    pub(super) fn bias(&self, model: &dyn Model, spared: &[usize], tuning: &Tuning, run: &Run) -> Result<Bias> {
-        diagnosis::bias(model, &self.theta, self.extra_df.value.iter().sum(), spared, tuning, run)
+    pub(super) fn bias(
+        &self,
+        model: &dyn Model,
+        spared: &[usize],
+        tuning: &Tuning,
+        run: &Run,
+    ) -> Result<Bias> {
+        diagnosis::bias(
+            model,
+            &self.theta,
+            self.extra_df.value.iter().sum(),
+            spared,
+            tuning,
+            run,
+        )
     }
 }
 

@@ -13,14 +13,26 @@ const POOL: usize = 400;
 
 /// Flags every parameter that takes part in a small exact dependence.
 pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
-    let Data { x, scaling, sampling, .. } = data;
+    let Data {
+        x,
+        scaling,
+        sampling,
+        ..
+    } = data;
     let (rows, columns) = (x.nrows(), x.ncols());
     let mut flags = vec![false; columns];
     let mut mark = |dependence: Sparse| {
-        dependence.index.iter().filter(|&&j| !scaling.is_intercept(j)).for_each(|&j| flags[j] = true);
+        dependence
+            .index
+            .iter()
+            .filter(|&&j| !scaling.is_intercept(j))
+            .for_each(|&j| flags[j] = true);
         if scaling.intercept {
-            let terms = dependence.iter().map(|(j, v)| if j == 0 { v } else { -v * scaling.shift[j] });
-            let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), t: f64| (sum + t, size + t.abs()));
+            let terms = dependence
+                .iter()
+                .map(|(j, v)| if j == 0 { v } else { -v * scaling.shift[j] });
+            let (sum, size) =
+                terms.fold((0.0, 0.0), |(sum, size), t: f64| (sum + t, size + t.abs()));
             flags[0] |= f64::abs(sum) > 1e-6 * size;
         }
     };
@@ -42,20 +54,37 @@ pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
     } else {
         // A factor's dummies stand together, so overlapping windows over the two-valued columns
         // hold each factor of up to half a window.
-        let dummies: Vec<usize> = (0..columns).filter(|&j| x.stored(j).is_two_valued()).collect();
-        let width = if dummies.len() < limit { limit } else { limit.clamp(2, 64) };
+        let dummies: Vec<usize> = (0..columns)
+            .filter(|&j| x.stored(j).is_two_valued())
+            .collect();
+        let width = if dummies.len() < limit {
+            limit
+        } else {
+            limit.clamp(2, 64)
+        };
         for first in (0..dummies.len()).step_by((width / 2).max(1)) {
             let window = &dummies[first..dummies.len().min(first + width)];
-            pools.push(scaling.intercept.then_some(0).into_iter().chain(window.iter().copied()).collect());
+            pools.push(
+                scaling
+                    .intercept
+                    .then_some(0)
+                    .into_iter()
+                    .chain(window.iter().copied())
+                    .collect(),
+            );
         }
     }
     for pool in pools {
         run.check()?;
         let gram = x.gram(&pool);
         for vector in Reduced::new(&gram).null_space(&gram) {
-            let dependence: Sparse = Sparse::from_dense(&vector).iter().map(|(j, v)| (pool[j], v)).collect();
+            let dependence: Sparse = Sparse::from_dense(&vector)
+                .iter()
+                .map(|(j, v)| (pool[j], v))
+                .collect();
             // Columns that are constant within units must depend on one another once they outnumber the units.
-            if dependence.len() <= sampling.units() * 3 / 4 || !dependence.index.iter().all(|&j| data.is_unit_level(j))
+            if dependence.len() <= sampling.units() * 3 / 4
+                || !dependence.index.iter().all(|&j| data.is_unit_level(j))
             {
                 mark(dependence);
             }

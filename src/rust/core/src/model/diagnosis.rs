@@ -2,10 +2,10 @@
 //! find nothing.
 
 use super::data::Response;
-use super::fit::{Whitening, firth_shift};
+use super::fit::{firth_shift, Whitening};
 use super::strength::{self, RobustTest, Sources};
 use super::{Bias, Contrast, Model, Regression, Separation};
-use crate::numeric::linalg::{Sparse, distinct, dot, from_columns, mean, moved};
+use crate::numeric::linalg::{distinct, dot, from_columns, mean, moved, Sparse};
 use crate::tuning::{Tuning, WEAK};
 use crate::{Flags, Result, Run, Status};
 
@@ -14,51 +14,88 @@ pub use super::likelihood::Findings;
 /// Flags the parameters that the design alone shows not to be identified.
 pub fn aliased(model: &dyn Model, run: &Run) -> Result<Vec<bool>> {
     let none = || Ok(vec![false; model.shape().parameters]);
-    model.regression().map_or_else(none, |model| super::aliasing::aliased(&model.data, run))
+    model
+        .regression()
+        .map_or_else(none, |model| super::aliasing::aliased(&model.data, run))
 }
 
 /// Refuses a fit that leaves no noise to measure.
 pub fn check_fit(model: &dyn Model, theta: &[f64]) -> Result<()> {
-    let Some(model @ Regression { data, .. }) = model.regression() else { return Ok(()) };
+    let Some(model @ Regression { data, .. }) = model.regression() else {
+        return Ok(());
+    };
     let error = |(y, eta): (&f64, f64)| y - model.likelihood().mean(eta);
-    data.check_errors(&data.response.iter().zip(data.index(theta)).map(error).collect::<Vec<f64>>())
+    data.check_errors(
+        &data
+            .response
+            .iter()
+            .zip(data.index(theta))
+            .map(error)
+            .collect::<Vec<f64>>(),
+    )
 }
 
 /// Trouble with every result that shows in the response alone.
 pub fn of_response(model: &dyn Model) -> Flags {
-    model.regression().map_or(Flags::NONE, |model| model.data.rarity)
+    model
+        .regression()
+        .map_or(Flags::NONE, |model| model.data.rarity)
 }
 
 /// Trouble with one parameter that shows in the data alone.
 pub fn of_parameter(model: &dyn Model, parameter: usize) -> Flags {
-    let Some(model @ Regression { data, .. }) = model.regression() else { return Flags::NONE };
+    let Some(model @ Regression { data, .. }) = model.regression() else {
+        return Flags::NONE;
+    };
     let constant = data.scaling.intercept || data.sampling.effects().is_some();
     let separated = data.separates(parameter, constant);
-    Status::Separation.when(separated).with(data.rarity).with(model.likelihood().diagnose_parameter(data, parameter))
+    Status::Separation
+        .when(separated)
+        .with(data.rarity)
+        .with(model.likelihood().diagnose_parameter(data, parameter))
 }
 
 /// Trouble with every parameter that shows in a fit.
 pub fn of_fit(model: &dyn Model, theta: &[f64]) -> Flags {
-    let Some(model @ Regression { data, .. }) = nonlinear(model) else { return Flags::NONE };
+    let Some(model @ Regression { data, .. }) = nonlinear(model) else {
+        return Flags::NONE;
+    };
     model.likelihood().diagnose_fit(data, &data.index(theta))
 }
 
 /// What the rows that decide some targets show at θ, given the direction in which θ moves with each.
-pub fn of_targets(model: &dyn Model, theta: &[f64], directions: &[Sparse], tuning: &Tuning) -> Findings {
-    let Some(model @ Regression { data, .. }) = nonlinear(model) else { return Flags::NONE.into() };
+pub fn of_targets(
+    model: &dyn Model,
+    theta: &[f64],
+    directions: &[Sparse],
+    tuning: &Tuning,
+) -> Findings {
+    let Some(model @ Regression { data, .. }) = nonlinear(model) else {
+        return Flags::NONE.into();
+    };
     let index = data.index(theta);
     let sweep = data.sweep_at(&index);
-    directions.iter().fold(Flags::NONE.into(), |all: Findings, direction| {
-        let mut instrument = data.x.product(direction);
-        sweep.iter().for_each(|sweep| sweep.apply(&mut instrument));
-        let Findings { flags, shown } = model.likelihood().diagnose_target(data, &index, &instrument, tuning);
-        Findings { flags: flags.with(all.flags), shown: shown.min(all.shown) }
-    })
+    directions
+        .iter()
+        .fold(Flags::NONE.into(), |all: Findings, direction| {
+            let mut instrument = data.x.product(direction);
+            sweep.iter().for_each(|sweep| sweep.apply(&mut instrument));
+            let Findings { flags, shown } =
+                model
+                    .likelihood()
+                    .diagnose_target(data, &index, &instrument, tuning);
+            Findings {
+                flags: flags.with(all.flags),
+                shown: shown.min(all.shown),
+            }
+        })
 }
 
 /// Least squares has no findings of its own, and many targets would pay for looking.
 fn nonlinear(model: &dyn Model) -> Option<&Regression> {
-    model.regression().filter(|model| !model.likelihood().is_quadratic())
+    model
+        .regression()
+        .filter(|model| !model.likelihood().is_quadratic())
 }
 
 /// The bias of a penalized fit that spends `extra` degrees of freedom beyond its support. Firth's part is that of
@@ -71,35 +108,64 @@ pub fn bias(
     tuning: &Tuning,
     run: &Run,
 ) -> Result<Bias> {
-    let Some(model @ Regression { data, outcome }) = nonlinear(model) else { return Ok(Bias::default()) };
+    let Some(model @ Regression { data, outcome }) = nonlinear(model) else {
+        return Ok(Bias::default());
+    };
     let columns = distinct([&data.free, spared].concat());
     let shift = if spared.is_empty() {
         Sparse::default()
     } else {
         firth_shift(data, model.likelihood(), theta, &columns, run)?
     };
-    Ok(Bias { shift, factor: outcome.deflation(data, theta, extra, tuning, run)? })
+    Ok(Bias {
+        shift,
+        factor: outcome.deflation(data, theta, extra, tuning, run)?,
+    })
 }
 
 /// The rows' scores at θ, over the roots of their weights, if noise in the index attenuates the coefficients. It does
 /// so where the response's mean fixes its variance, and leaves no room for more.
-pub fn attenuating(model @ Regression { data, .. }: &Regression, theta: &[f64]) -> Option<Vec<f64>> {
-    let scores = || model.likelihood().linearize(data, &data.index(theta), &data.weights).scores;
-    data.kind.is_outcome().then(|| scores().iter().zip(&data.weights).map(|(score, w)| score / w.sqrt()).collect())
+pub fn attenuating(
+    model @ Regression { data, .. }: &Regression,
+    theta: &[f64],
+) -> Option<Vec<f64>> {
+    let scores = || {
+        model
+            .likelihood()
+            .linearize(data, &data.index(theta), &data.weights)
+            .scores
+    };
+    data.kind.is_outcome().then(|| {
+        scores()
+            .iter()
+            .zip(&data.weights)
+            .map(|(score, w)| score / w.sqrt())
+            .collect()
+    })
 }
 
 /// How far θ separates the values of a discrete response.
 pub fn separation(model: &dyn Model, theta: &[f64]) -> Separation {
-    nonlinear(model)
-        .map_or(Separation::None, |model| model.likelihood().separation(&model.data, &model.data.index(theta)))
+    nonlinear(model).map_or(Separation::None, |model| {
+        model
+            .likelihood()
+            .separation(&model.data, &model.data.index(theta))
+    })
 }
 
 /// Whether these parameters alone can tell every success from every failure.
 pub fn is_separable(model: &dyn Model, parameters: &[usize]) -> bool {
-    model.regression().filter(|model| model.data.kind == Response::Binary).is_some_and(|Regression { data, .. }| {
-        let column = |k: usize, out: &mut [f64]| out.copy_from_slice(&data.x.column(parameters[k]));
-        super::family::is_separable(&from_columns(data.x.nrows(), parameters.len(), column), &data.response)
-    })
+    model
+        .regression()
+        .filter(|model| model.data.kind == Response::Binary)
+        .is_some_and(|Regression { data, .. }| {
+            let column =
+                |k: usize, out: &mut [f64]| out.copy_from_slice(&data.x.column(parameters[k]));
+            super::family::is_separable(
+                &from_columns(data.x.nrows(), parameters.len(), column),
+                &data.response,
+            )
+        })
 }
 
 /// The endogenous regressors and the excluded instruments.
@@ -111,7 +177,10 @@ pub fn roles(model: &dyn Model) -> [&[usize]; 2] {
 /// The concentration of the instrument aᵀz for the regressor dᵀx, where there are instruments.
 pub fn concentration(model: &dyn Model, projection: &Sparse, direction: &Sparse) -> Option<f64> {
     let data = &model.regression()?.data;
-    let (designs, whitening) = ([(data.z.as_ref()?, projection), (&data.x, direction)], Whitening::new(data));
+    let (designs, whitening) = (
+        [(data.z.as_ref()?, projection), (&data.x, direction)],
+        Whitening::new(data),
+    );
     // A direction that leaves the intercept alone still holds its column's mean.
     let centred = data.scaling.intercept && !direction.index.contains(&0);
     let [instrument, regressor] = designs.map(|(design, vector)| {
@@ -120,8 +189,17 @@ pub fn concentration(model: &dyn Model, projection: &Sparse, direction: &Sparse)
         whitening.whitened(&column.iter().map(|v| v - centre).collect::<Vec<f64>>())
     });
     let product = dot(&instrument, &regressor);
-    let errors = moved(&regressor, -product / dot(&instrument, &instrument), &instrument);
-    Some(strength::concentration(&data.sampling, &instrument, &errors, product))
+    let errors = moved(
+        &regressor,
+        -product / dot(&instrument, &instrument),
+        &instrument,
+    );
+    Some(strength::concentration(
+        &data.sampling,
+        &instrument,
+        &errors,
+        product,
+    ))
 }
 
 /// The selected instruments in some sparse projections and their strength, where there are instruments. Each of the
@@ -134,9 +212,17 @@ pub fn first_stage(
     run: &Run,
 ) -> Result<Sources> {
     let each = projections.len() / parameters.len();
-    let found = |a: usize| concentration(model, &projections[a * each], &directions[a]).unwrap_or(f64::NAN);
+    let found =
+        |a: usize| concentration(model, &projections[a * each], &directions[a]).unwrap_or(f64::NAN);
     let moments = projections.iter().flat_map(|a| &a.index).copied();
-    strength_of(model, parameters, (moments, model.shape().moments), &directions[0].index, &found, run)
+    strength_of(
+        model,
+        parameters,
+        (moments, model.shape().moments),
+        &directions[0].index,
+        &found,
+        run,
+    )
 }
 
 /// The same where each of the `parameters` has its own fitted regressor, with a known `concentration`.
@@ -146,10 +232,23 @@ pub fn fitted_strength(
     concentration: &dyn Fn(usize) -> f64,
     run: &Run,
 ) -> Result<Sources> {
-    let Some(Regression { data, outcome }) = model.regression() else { return Ok(Sources::default()) };
+    let Some(Regression { data, outcome }) = model.regression() else {
+        return Ok(Sources::default());
+    };
     let chosen = outcome.chosen(data, run)?.unwrap_or_default();
-    let moments = parameters.iter().filter_map(|&k| chosen.get(k)).flatten().copied();
-    strength_of(model, parameters, (moments, roles(model)[1].len()), parameters, concentration, run)
+    let moments = parameters
+        .iter()
+        .filter_map(|&k| chosen.get(k))
+        .flatten()
+        .copied();
+    strength_of(
+        model,
+        parameters,
+        (moments, roles(model)[1].len()),
+        parameters,
+        concentration,
+        run,
+    )
 }
 
 /// The excluded instruments among some `moments` that were chosen from so many `candidates`, and their strength.
@@ -162,16 +261,25 @@ fn strength_of(
     concentration: &dyn Fn(usize) -> f64,
     run: &Run,
 ) -> Result<Sources> {
-    let Some(Regression { data, outcome }) = model.regression() else { return Ok(Sources::default()) };
-    let Some((chosen, roles)) = outcome.chosen(data, run)?.zip(outcome.roles()) else { return Ok(Sources::default()) };
+    let Some(Regression { data, outcome }) = model.regression() else {
+        return Ok(Sources::default());
+    };
+    let Some((chosen, roles)) = outcome.chosen(data, run)?.zip(outcome.roles()) else {
+        return Ok(Sources::default());
+    };
     let used = distinct(moments.filter(|&j| roles.excluded[j]).collect());
     let found: Vec<f64> = (0..parameters.len()).map(concentration).collect();
     // Each instrument that is chosen among r adds 2 log r to the concentration by chance.
     let chance = |k: usize| 2.0 * (candidates as f64).ln() * chosen[k].len().max(1) as f64;
     // Each other endogenous regressor that moves with the target takes up one instrument.
-    let spare = used.len().saturating_sub(moving.iter().filter(|&&k| !chosen[k].is_empty()).count());
+    let spare = used
+        .len()
+        .saturating_sub(moving.iter().filter(|&&k| !chosen[k].is_empty()).count());
     Ok(Sources {
-        weak: found.iter().zip(parameters).any(|(&concentration, &k)| concentration < WEAK + chance(k)),
+        weak: found
+            .iter()
+            .zip(parameters)
+            .any(|(&concentration, &k)| concentration < WEAK + chance(k)),
         strength: Some(found[0] / (spare + 1) as f64),
         instruments: Some(used),
         ..Sources::default()
@@ -187,6 +295,8 @@ pub fn robust_test(
     tuning: &Tuning,
     run: &Run,
 ) -> Result<Option<RobustTest>> {
-    let Some(Regression { data, outcome }) = model.regression() else { return Ok(None) };
+    let Some(Regression { data, outcome }) = model.regression() else {
+        return Ok(None);
+    };
     outcome.robust_test(data, target.parameter, error, sources, tuning, run)
 }

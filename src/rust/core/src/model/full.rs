@@ -31,12 +31,23 @@ impl Equations for Full<'_> {
         let mut jacobian = Mat::zeros(self.dimensions().1, theta.len());
         for k in 0..theta.len() {
             self.run.check()?;
-            jacobian.col_as_slice_mut(k).copy_from_slice(&products.times(&Sparse::unit(k), Subset::All));
+            jacobian
+                .col_as_slice_mut(k)
+                .copy_from_slice(&products.times(&Sparse::unit(k), Subset::All));
         }
         Ok(jacobian)
     }
 
-    fn gradient(&mut self, theta: &[f64], weights: &[f64], multiplier: &Sparse) -> Result<Vec<f64>> {
-        Ok(self.model.at(theta)?.jacobian(weights, Subset::All)?.transpose_times(multiplier, Subset::All))
+    fn gradient(
+        &mut self,
+        theta: &[f64],
+        weights: &[f64],
+        multiplier: &Sparse,
+    ) -> Result<Vec<f64>> {
+        Ok(self
+            .model
+            .at(theta)?
+            .jacobian(weights, Subset::All)?
+            .transpose_times(multiplier, Subset::All))
     }
 }

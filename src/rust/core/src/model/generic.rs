@@ -2,28 +2,52 @@
 
 use std::sync::Arc;
 
-use super::Moments;
 use super::working::{Combination, Working};
-use crate::numeric::Jacobian;
+use super::Moments;
 use crate::numeric::lasso::Gram;
-use crate::numeric::linalg::{Sparse, Subset, deviation, dot, from_columns, max_abs, reciprocal};
+use crate::numeric::linalg::{deviation, dot, from_columns, max_abs, reciprocal, Sparse, Subset};
+use crate::numeric::Jacobian;
 use crate::{Result, Run};
 
 /// The working problem of any model. Score equations keep their own objective, with H = −Γ;
 /// others get that of GMM, with H = Γᵀ W Γ and W = 1 / Var(g_j).
 pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<'m>> {
-    let super::Shape { units, parameters, .. } = moments.shape();
+    let super::Shape {
+        units, parameters, ..
+    } = moments.shape();
     let jacobian = moments.mean_jacobian()?;
     let deviations = moments.summarize(&deviation);
     if let Some(scales) = moments.score_scales()? {
-        let gram = ScoreGram { jacobian, scales: scales.clone() };
-        let deviations = deviations.iter().zip(&scales).map(|(d, s)| d * s.abs()).collect();
-        let norms =
-            (0..parameters).map(|k| gram.times(&Sparse::unit(k), Subset::Only(&[k]))[0].max(0.0).sqrt()).collect();
-        return Ok(assemble(Box::new(gram), Box::new(Scaled(scales)), norms, deviations, units, true));
+        let gram = ScoreGram {
+            jacobian,
+            scales: scales.clone(),
+        };
+        let deviations = deviations
+            .iter()
+            .zip(&scales)
+            .map(|(d, s)| d * s.abs())
+            .collect();
+        let norms = (0..parameters)
+            .map(|k| {
+                gram.times(&Sparse::unit(k), Subset::Only(&[k]))[0]
+                    .max(0.0)
+                    .sqrt()
+            })
+            .collect();
+        return Ok(assemble(
+            Box::new(gram),
+            Box::new(Scaled(scales)),
+            norms,
+            deviations,
+            units,
+            true,
+        ));
     }
 
-    let gmm = Gmm { jacobian: jacobian.into(), scale: deviations.into_iter().map(reciprocal).collect() };
+    let gmm = Gmm {
+        jacobian: jacobian.into(),
+        scale: deviations.into_iter().map(reciprocal).collect(),
+    };
     let values = moments.columns(Subset::All);
     let (mut norms, mut spreads) = (Vec::new(), Vec::new());
     for block in (0..parameters).collect::<Vec<usize>>().chunks(32) {
@@ -31,12 +55,21 @@ pub fn from_moments<'m>(moments: &dyn Moments<'m>, run: &Run) -> Result<Working<
         let projections = from_columns(gmm.scale.len(), block.len(), |k, out| {
             let column = gmm.standardized(&Sparse::unit(block[k]));
             norms.push(dot(&column, &column).sqrt());
-            out.iter_mut().zip(column.iter().zip(gmm.scale.iter())).for_each(|(out, (c, s))| *out = c * s);
+            out.iter_mut()
+                .zip(column.iter().zip(gmm.scale.iter()))
+                .for_each(|(out, (c, s))| *out = c * s);
         });
         let scores = &values * &projections;
         spreads.extend((0..block.len()).map(|k| deviation(scores.col_as_slice(k))));
     }
-    Ok(assemble(Box::new(gmm.clone()), Box::new(gmm), norms, spreads, units, false))
+    Ok(assemble(
+        Box::new(gmm.clone()),
+        Box::new(gmm),
+        norms,
+        spreads,
+        units,
+        false,
+    ))
 }
 
 fn assemble<'m>(
@@ -47,8 +80,17 @@ fn assemble<'m>(
     rows: usize,
     efficient: bool,
 ) -> Working<'m> {
-    spreads.iter_mut().zip(&norms).filter(|pair| *pair.1 == 0.0).for_each(|pair| *pair.0 = 0.0);
-    let ratios = spreads.iter().zip(&norms).filter(|pair| *pair.1 > 0.0).map(|(s, n)| s / n).collect();
+    spreads
+        .iter_mut()
+        .zip(&norms)
+        .filter(|pair| *pair.1 == 0.0)
+        .for_each(|pair| *pair.0 = 0.0);
+    let ratios = spreads
+        .iter()
+        .zip(&norms)
+        .filter(|pair| *pair.1 > 0.0)
+        .map(|(s, n)| s / n)
+        .collect();
     let scale = crate::numeric::linalg::median(ratios).unwrap_or(1.0);
     Working {
         gram,
@@ -77,7 +119,10 @@ impl Combination for Scaled {
     }
 
     fn score(&self, mean: &[f64]) -> Vec<f64> {
-        mean.iter().zip(&self.0).map(|(g, scale)| g * scale).collect()
+        mean.iter()
+            .zip(&self.0)
+            .map(|(g, scale)| g * scale)
+            .collect()
     }
 }
 
@@ -93,7 +138,9 @@ impl Gram for ScoreGram<'_> {
 
     fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
         let products = self.jacobian.times(vector, rows).into_iter().enumerate();
-        out.iter_mut().zip(products).for_each(|(out, (j, v))| *out = -self.scales[rows.index(j)] * v);
+        out.iter_mut()
+            .zip(products)
+            .for_each(|(out, (j, v))| *out = -self.scales[rows.index(j)] * v);
     }
 }
 
@@ -108,7 +155,12 @@ struct Gmm<'m> {
 impl Gmm<'_> {
     /// √W Γ d.
     fn standardized(&self, direction: &Sparse) -> Vec<f64> {
-        self.jacobian.times(direction, Subset::All).iter().zip(self.scale.iter()).map(|(v, s)| v * s).collect()
+        self.jacobian
+            .times(direction, Subset::All)
+            .iter()
+            .zip(self.scale.iter())
+            .map(|(v, s)| v * s)
+            .collect()
     }
 
     /// −√W v, over the entries of v that reach `floor`.
@@ -128,7 +180,10 @@ impl Gram for Gmm<'_> {
 
     fn apply(&self, vector: &Sparse, rows: Subset, out: &mut [f64], _: &mut Vec<f64>) {
         out.iter_mut()
-            .zip(self.jacobian.transpose_times(&self.projection(vector), rows))
+            .zip(
+                self.jacobian
+                    .transpose_times(&self.projection(vector), rows),
+            )
             .for_each(|(out, v)| *out = -v);
     }
 }
@@ -139,8 +194,13 @@ impl Combination for Gmm<'_> {
     }
 
     fn score(&self, mean: &[f64]) -> Vec<f64> {
-        let standardized: Vec<f64> = mean.iter().zip(self.scale.iter()).map(|(g, s)| g * s).collect();
-        self.jacobian.transpose_times(&self.weighted(&standardized, 0.0), Subset::All)
+        let standardized: Vec<f64> = mean
+            .iter()
+            .zip(self.scale.iter())
+            .map(|(g, s)| g * s)
+            .collect();
+        self.jacobian
+            .transpose_times(&self.weighted(&standardized, 0.0), Subset::All)
     }
 
     /// The many small entries of a sample Jacobian are noise that is correlated with ḡ.

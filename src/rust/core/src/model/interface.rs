@@ -6,8 +6,8 @@ use super::local::Local;
 use super::working::Working;
 use super::{Regression, Sampling, Scaling, Slope};
 use crate::el::Equations;
+use crate::numeric::linalg::{from_columns, uniform, Sparse, Subset};
 use crate::numeric::Jacobian;
-use crate::numeric::linalg::{Sparse, Subset, from_columns, uniform};
 use crate::{Result, Run};
 
 /// The sizes of a model.
@@ -68,12 +68,14 @@ pub trait Model: Sync {
 
     /// How well the slope of a target's equation is known.
     fn slope(&self) -> Slope {
-        self.regression().map_or(Slope::Estimated, |model| model.outcome.slope_kind())
+        self.regression()
+            .map_or(Slope::Estimated, |model| model.outcome.slope_kind())
     }
 
     /// Whether a parameter's column is constant within units that have several rows.
     fn is_unit_level(&self, parameter: usize) -> bool {
-        self.regression().is_some_and(|model| model.data.is_unit_level(parameter))
+        self.regression()
+            .is_some_and(|model| model.data.is_unit_level(parameter))
     }
 
     /// The model as a regression, if it has columns and a response. Only such a one has an unpenalized fit with leverages.

@@ -2,9 +2,9 @@
 //! that approximates it, and the signs that a result should not be trusted.
 
 use super::{Data, Separation};
-use crate::Flags;
 use crate::numeric::linalg::{effective_number, reciprocal};
 use crate::tuning::Tuning;
+use crate::Flags;
 
 /// A model near one index.
 pub struct Linear<'a> {
@@ -26,7 +26,11 @@ impl Linear<'_> {
 
     /// The working residuals, on the scale of the index.
     pub fn residuals(&self) -> Vec<f64> {
-        self.scores.iter().zip(&self.weights).map(|(score, &weight)| score * reciprocal(weight)).collect()
+        self.scores
+            .iter()
+            .zip(&self.weights)
+            .map(|(score, &weight)| score * reciprocal(weight))
+            .collect()
     }
 }
 
@@ -80,7 +84,12 @@ pub trait Likelihood: Send + Sync {
 
     /// Where Firth's correction applies, minus each fitted index's bias over its variance. The `dispersion` is
     /// the model's own unless it is given.
-    fn firth_terms(&self, _data: &Data, _index: &[f64], _dispersion: Option<f64>) -> Option<Vec<f64>> {
+    fn firth_terms(
+        &self,
+        _data: &Data,
+        _index: &[f64],
+        _dispersion: Option<f64>,
+    ) -> Option<Vec<f64>> {
         None
     }
 
@@ -102,7 +111,13 @@ pub trait Likelihood: Send + Sync {
 
     /// What the rows that decide one target show. Its `instrument` is its column, less what the nuisance
     /// columns explain of that.
-    fn diagnose_target(&self, data: &Data, index: &[f64], instrument: &[f64], tuning: &Tuning) -> Findings;
+    fn diagnose_target(
+        &self,
+        data: &Data,
+        index: &[f64],
+        instrument: &[f64],
+        tuning: &Tuning,
+    ) -> Findings;
 }
 
 /// What a model finds about one target.

@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use super::Data;
 use super::correlation::Correlation;
 use super::fit::{self, Fitted};
 use super::likelihood::{Likelihood, RiskSets};
 use super::strength::{Instruments, RobustTest, Roles, Sources};
 use super::working::Working;
+use super::Data;
+use crate::numeric::linalg::{from_columns, Sparse};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Sparse, from_columns};
 use crate::tuning::Tuning;
 use crate::{Result, Run};
 
@@ -37,11 +37,30 @@ pub trait Outcome: Send + Sync {
     fn slope(&self, data: &Data, index: &[f64], change: &[f64], out: &mut [f64]);
 
     /// The working problem at the given index; `None` falls back on g and Γ alone.
-    fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>>;
+    fn working<'a>(
+        &'a self,
+        data: &'a Data,
+        index: &[f64],
+        run: &Run,
+    ) -> Result<Option<Working<'a>>>;
 
     /// The unpenalized fit, with the instruments that it uses.
-    fn fit<'a>(&'a self, data: &'a Data, tuning: &Tuning, run: &Run) -> Result<(Fitted<'a>, Option<Instruments>)> {
-        Ok((fit::fit(data, self.likelihood(), &|pearson| self.correlation(data, pearson, run), tuning, run)?, None))
+    fn fit<'a>(
+        &'a self,
+        data: &'a Data,
+        tuning: &Tuning,
+        run: &Run,
+    ) -> Result<(Fitted<'a>, Option<Instruments>)> {
+        Ok((
+            fit::fit(
+                data,
+                self.likelihood(),
+                &|pearson| self.correlation(data, pearson, run),
+                tuning,
+                run,
+            )?,
+            None,
+        ))
     }
 
     /// The columns of the working problem.
@@ -70,7 +89,12 @@ pub trait Outcome: Send + Sync {
     }
 
     /// The working correlation within units, fitted to Pearson residuals; `None` for independence.
-    fn correlation<'a>(&'a self, _data: &'a Data, _pearson: &[f64], _run: &Run) -> Result<Option<Correlation<'a>>> {
+    fn correlation<'a>(
+        &'a self,
+        _data: &'a Data,
+        _pearson: &[f64],
+        _run: &Run,
+    ) -> Result<Option<Correlation<'a>>> {
         Ok(None)
     }
 
@@ -84,7 +108,14 @@ pub trait Outcome: Send + Sync {
 
     /// The factor that undoes the inflation of a fit which spends the degrees of freedom of its support, and
     /// `extra` more.
-    fn deflation(&self, _data: &Data, _theta: &[f64], _extra: f64, _tuning: &Tuning, _run: &Run) -> Result<f64> {
+    fn deflation(
+        &self,
+        _data: &Data,
+        _theta: &[f64],
+        _extra: f64,
+        _tuning: &Tuning,
+        _run: &Run,
+    ) -> Result<f64> {
         Ok(1.0)
     }
 
@@ -123,7 +154,10 @@ pub struct Bias {
 
 impl Default for Bias {
     fn default() -> Self {
-        Self { shift: Sparse::default(), factor: 1.0 }
+        Self {
+            shift: Sparse::default(),
+            factor: 1.0,
+        }
     }
 }
 
@@ -142,19 +176,30 @@ impl Regression {
     /// y − μ at θ, in the caller's rows and units. For times at risk, μ is the expected number of events.
     pub fn residuals(&self, theta: &[f64]) -> Vec<f64> {
         let (data, index) = (&self.data, self.data.index(theta));
-        let expected = self
-            .outcome
-            .risk_sets(data, &index)
-            .map(|_| self.likelihood().linearize(data, &index, &data.weights).weights);
+        let expected = self.outcome.risk_sets(data, &index).map(|_| {
+            self.likelihood()
+                .linearize(data, &index, &data.weights)
+                .weights
+        });
         let mean = |i: usize| {
-            expected.as_ref().map_or_else(|| self.likelihood().mean(index[i]), |events| events[i] / data.weights[i])
+            expected.as_ref().map_or_else(
+                || self.likelihood().mean(index[i]),
+                |events| events[i] / data.weights[i],
+            )
         };
-        data.sampling.restore(&(0..index.len()).map(|i| data.unit * (data.response[i] - mean(i))).collect::<Vec<f64>>())
+        data.sampling.restore(
+            &(0..index.len())
+                .map(|i| data.unit * (data.response[i] - mean(i)))
+                .collect::<Vec<f64>>(),
+        )
     }
 
     /// The same rows and response with other columns, of which the first is any intercept.
     pub(crate) fn with_columns(&self, x: faer::Mat<f64>) -> Self {
-        Self { data: self.data.with_columns(x), outcome: self.outcome.clone() }
+        Self {
+            data: self.data.with_columns(x),
+            outcome: self.outcome.clone(),
+        }
     }
 
     /// The unpenalized θ on some columns alone.
@@ -163,9 +208,14 @@ impl Regression {
         if columns.is_empty() {
             return Ok(vec![0.0; x.ncols()]);
         }
-        let part = self
-            .with_columns(from_columns(x.nrows(), columns.len(), |a, out| out.copy_from_slice(&x.column(columns[a]))));
+        let part = self.with_columns(from_columns(x.nrows(), columns.len(), |a, out| {
+            out.copy_from_slice(&x.column(columns[a]))
+        }));
         let value = part.outcome.fit(&part.data, tuning, run)?.0.theta;
-        Ok(Sparse { index: columns.to_vec(), value }.to_dense(x.ncols()))
+        Ok(Sparse {
+            index: columns.to_vec(),
+            value,
+        }
+        .to_dense(x.ncols()))
     }
 }

@@ -9,12 +9,12 @@ use super::likelihood::RiskSets;
 use super::local::{Local, Whitened};
 use super::sampling::Sweep;
 use super::working::Working;
-use super::{Curvature, Model, Moments, Regression, Sampling, Scaling, Shape, from_moments};
+use super::{from_moments, Curvature, Model, Moments, Regression, Sampling, Scaling, Shape};
 use crate::el::Equations;
 
-use crate::numeric::Jacobian;
 use crate::numeric::linalg::rank::dimension;
-use crate::numeric::linalg::{Sparse, Subset, axpy, dot};
+use crate::numeric::linalg::{axpy, dot, Sparse, Subset};
+use crate::numeric::Jacobian;
 use crate::{Result, Run};
 
 /// What depends on θ, for each row.
@@ -36,7 +36,12 @@ impl Model for Regression {
     fn shape(&self) -> Shape {
         let data = &self.data;
         let moments = self.outcome.blocks() * data.instruments().ncols();
-        Shape { units: data.sampling.units(), rows: data.response.len(), parameters: data.x.ncols(), moments }
+        Shape {
+            units: data.sampling.units(),
+            rows: data.response.len(),
+            parameters: data.x.ncols(),
+            moments,
+        }
     }
 
     fn sampling(&self) -> &Sampling {
@@ -53,13 +58,23 @@ impl Model for Regression {
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
         let state = Arc::new(State::new(self, self.data.index(theta)));
-        let (sweep, risk_sets) = (self.data.sweep_at(&state.index), self.outcome.risk_sets(&self.data, &state.index));
-        Ok(Box::new(Point { model: self, sweep: sweep.map(Arc::new), risk_sets, state }))
+        let (sweep, risk_sets) = (
+            self.data.sweep_at(&state.index),
+            self.outcome.risk_sets(&self.data, &state.index),
+        );
+        Ok(Box::new(Point {
+            model: self,
+            sweep: sweep.map(Arc::new),
+            risk_sets,
+            state,
+        }))
     }
 
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>> {
         self.data.x.check_dense(self.data.free.len())?;
-        let own = self.outcome.working(&self.data, &self.data.index(theta), run)?;
+        let own = self
+            .outcome
+            .working(&self.data, &self.data.index(theta), run)?;
         own.map_or_else(|| from_moments(self.at(theta)?.as_ref(), run), Ok)
     }
 
@@ -68,7 +83,11 @@ impl Model for Regression {
     }
 
     fn curvature(&self) -> Result<Curvature> {
-        Ok(if self.likelihood().is_quadratic() { Curvature::Linear } else { Curvature::Curved })
+        Ok(if self.likelihood().is_quadratic() {
+            Curvature::Linear
+        } else {
+            Curvature::Curved
+        })
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {
@@ -77,10 +96,13 @@ impl Model for Regression {
         let mut values = vec![0.0; self.outcome.blocks() * shape.rows];
         let moments = dimension(shape.rows, shape.moments, |j, out| {
             values.fill(0.0);
-            values[j / z.ncols() * shape.rows..][..shape.rows].copy_from_slice(&z.column(j % z.ncols()));
+            values[j / z.ncols() * shape.rows..][..shape.rows]
+                .copy_from_slice(&z.column(j % z.ncols()));
             self.outcome.adjoint(&self.data, &index, &values, out);
         });
-        let parameters = dimension(shape.rows, shape.parameters, |k, out| out.copy_from_slice(&self.data.x.column(k)));
+        let parameters = dimension(shape.rows, shape.parameters, |k, out| {
+            out.copy_from_slice(&self.data.x.column(k))
+        });
         Ok(match (moments.rank, parameters.rank) {
             (Some(r), Some(p)) => r as isize - p as isize,
             (None, Some(p)) => moments.distinct as isize - p as isize,
@@ -101,7 +123,11 @@ impl Regression {
         for (l, block) in blocks.chunks_mut(z.nrows()).enumerate() {
             let range = l * z.ncols()..(l + 1) * z.ncols();
             z.add_product(
-                &projection.iter().filter(|e| range.contains(&e.0)).map(|(j, v)| (j - range.start, v)).collect(),
+                &projection
+                    .iter()
+                    .filter(|e| range.contains(&e.0))
+                    .map(|(j, v)| (j - range.start, v))
+                    .collect(),
                 block,
             );
         }
@@ -119,7 +145,9 @@ impl Regression {
     }
 
     fn weight_blocks(&self, weights: &[f64], blocks: &mut [f64]) {
-        blocks.chunks_mut(self.data.response.len()).for_each(|block| self.data.sampling.weight(weights, block));
+        blocks
+            .chunks_mut(self.data.response.len())
+            .for_each(|block| self.data.sampling.weight(weights, block));
     }
 
     /// Writes the chosen entries of Zᵀ (weights × values), block after block.
@@ -129,12 +157,18 @@ impl Regression {
         match moments {
             Subset::Only(moments) if self.outcome.blocks() > 1 => {
                 for (out, j) in out.iter_mut().zip(moments) {
-                    *out = dot(&z.column(j % z.ncols()), &values[j / z.ncols() * z.nrows()..]);
+                    *out = dot(
+                        &z.column(j % z.ncols()),
+                        &values[j / z.ncols() * z.nrows()..],
+                    );
                 }
             }
             Subset::Only(_) => z.dots(moments, &values, out),
             Subset::All => {
-                values.chunks(z.nrows()).zip(out.chunks_mut(z.ncols())).for_each(|(v, out)| z.dots(moments, v, out));
+                values
+                    .chunks(z.nrows())
+                    .zip(out.chunks_mut(z.ncols()))
+                    .for_each(|(v, out)| z.dots(moments, v, out));
             }
         }
     }
@@ -142,7 +176,8 @@ impl Regression {
     /// The change in the residuals for a change in the index.
     fn residual_slope(&self, state: &State, change: &[f64]) -> Vec<f64> {
         let mut slope = vec![0.0; state.residuals.len()];
-        self.outcome.slope(&self.data, &state.index, change, &mut slope);
+        self.outcome
+            .slope(&self.data, &state.index, change, &mut slope);
         slope
     }
 }
@@ -160,13 +195,22 @@ pub struct Point<'m> {
 impl Point<'_> {
     /// Each unit's share of those additions for an instrument; none without ties.
     fn remainders(&self, instrument: &[f64]) -> Vec<f64> {
-        let sums = |rows: Vec<f64>| self.model.data.sampling.products(&rows, &vec![1.0; rows.len()]);
-        self.risk_sets.as_ref().map_or_else(Vec::new, |sets| sums(sets.remainders(instrument)))
+        let sums = |rows: Vec<f64>| {
+            self.model
+                .data
+                .sampling
+                .products(&rows, &vec![1.0; rows.len()])
+        };
+        self.risk_sets
+            .as_ref()
+            .map_or_else(Vec::new, |sets| sums(sets.remainders(instrument)))
     }
 }
 
 fn add(terms: &[f64], out: &mut [f64]) {
-    out.iter_mut().zip(terms).for_each(|(out, term)| *out += term);
+    out.iter_mut()
+        .zip(terms)
+        .for_each(|(out, term)| *out += term);
 }
 
 fn swept(sweep: Option<&Sweep>, mut column: Vec<f64>) -> Vec<f64> {
@@ -185,12 +229,14 @@ impl<'m> Moments<'m> for Point<'m> {
 
     fn combine(&self, projection: &Sparse, out: &mut [f64]) {
         let instrument = swept(self.sweep.as_deref(), self.model.instrument(projection));
-        self.model.unit_sums(&instrument, &self.state.residuals, out);
+        self.model
+            .unit_sums(&instrument, &self.state.residuals, out);
         add(&self.remainders(&instrument), out);
     }
 
     fn sum(&self, weights: &[f64], moments: Subset, out: &mut [f64]) {
-        self.model.contract(self.state.residuals.clone(), weights, moments, out);
+        self.model
+            .contract(self.state.residuals.clone(), weights, moments, out);
     }
 
     fn jacobian(&self, weights: &[f64], _: Subset) -> Result<Box<dyn Jacobian + 'm>> {
@@ -203,7 +249,11 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn score_scales(&self) -> Result<Option<Vec<f64>>> {
-        Ok(self.model.outcome.is_score().then(|| vec![1.0; self.shape().moments]))
+        Ok(self
+            .model
+            .outcome
+            .is_score()
+            .then(|| vec![1.0; self.shape().moments]))
     }
 
     fn project(&self, projections: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
@@ -215,7 +265,10 @@ impl<'m> Moments<'m> for Point<'m> {
             model: self.model,
             origin: self.state.clone(),
             state: State::clone(&self.state),
-            remainders: instruments.iter().map(|instrument| self.remainders(instrument)).collect(),
+            remainders: instruments
+                .iter()
+                .map(|instrument| self.remainders(instrument))
+                .collect(),
             instruments,
             regressors: directions
                 .iter()
@@ -238,18 +291,25 @@ impl Jacobian for Products<'_> {
     }
 
     fn times(&self, direction: &Sparse, moments: Subset) -> Vec<f64> {
-        let slope =
-            self.model.residual_slope(&self.state, &swept(self.sweep.as_deref(), self.model.data.x.product(direction)));
+        let slope = self.model.residual_slope(
+            &self.state,
+            &swept(self.sweep.as_deref(), self.model.data.x.product(direction)),
+        );
         let mut out = vec![0.0; moments.len(self.dimensions().0)];
         self.model.contract(slope, &self.weights, moments, &mut out);
         out
     }
 
     fn transpose_times(&self, projection: &Sparse, parameters: Subset) -> Vec<f64> {
-        let (model, mut instrument) = (self.model, swept(self.sweep.as_deref(), self.model.instrument(projection)));
+        let (model, mut instrument) = (
+            self.model,
+            swept(self.sweep.as_deref(), self.model.instrument(projection)),
+        );
         model.weight_blocks(&self.weights, &mut instrument);
         let mut pulled = vec![0.0; self.state.index.len()];
-        model.outcome.adjoint(&model.data, &self.state.index, &instrument, &mut pulled);
+        model
+            .outcome
+            .adjoint(&model.data, &self.state.index, &instrument, &mut pulled);
         let mut out = vec![0.0; parameters.len(self.dimensions().1)];
         model.data.x.dots(parameters, &pulled, &mut out);
         out
@@ -271,8 +331,15 @@ struct Projected<'m> {
 impl Projected<'_> {
     fn move_to(&mut self, step: &[f64]) {
         self.state.index.copy_from_slice(&self.origin.index);
-        self.regressors.iter().zip(step).for_each(|(x, &s)| axpy(s, x, &mut self.state.index));
-        self.model.outcome.evaluate(&self.model.data, &self.state.index, &mut self.state.residuals);
+        self.regressors
+            .iter()
+            .zip(step)
+            .for_each(|(x, &s)| axpy(s, x, &mut self.state.index));
+        self.model.outcome.evaluate(
+            &self.model.data,
+            &self.state.index,
+            &mut self.state.residuals,
+        );
     }
 }
 
@@ -284,7 +351,8 @@ impl Equations for Projected<'_> {
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
         self.move_to(step);
         for (j, instrument) in self.instruments.iter().enumerate() {
-            self.model.unit_sums(instrument, &self.state.residuals, out.col_as_slice_mut(j));
+            self.model
+                .unit_sums(instrument, &self.state.residuals, out.col_as_slice_mut(j));
             add(&self.remainders[j], out.col_as_slice_mut(j));
         }
         Ok(())
@@ -292,10 +360,16 @@ impl Equations for Projected<'_> {
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         self.move_to(step);
-        Ok(crate::numeric::linalg::from_columns(self.instruments.len(), step.len(), |k, out| {
-            let mut slope = self.model.residual_slope(&self.state, &self.regressors[k]);
-            self.model.weight_blocks(weights, &mut slope);
-            out.iter_mut().zip(&self.instruments).for_each(|(out, z)| *out = dot(z, &slope));
-        }))
+        Ok(crate::numeric::linalg::from_columns(
+            self.instruments.len(),
+            step.len(),
+            |k, out| {
+                let mut slope = self.model.residual_slope(&self.state, &self.regressors[k]);
+                self.model.weight_blocks(weights, &mut slope);
+                out.iter_mut()
+                    .zip(&self.instruments)
+                    .for_each(|(out, z)| *out = dot(z, &slope));
+            },
+        ))
     }
 }

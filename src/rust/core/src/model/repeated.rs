@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::correlation::{Basis, Correlation, precision_weights};
+use super::correlation::{precision_weights, Basis, Correlation};
 use super::glm::Glm;
 use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression};
@@ -15,8 +15,13 @@ use crate::{Result, Run};
 /// The model of data whose `units` are subjects and whose `visits` are given.
 pub fn repeated(input: &Input, family: Family, bases: Vec<Basis>, run: &Run) -> Result<Regression> {
     let (data, glm) = Glm::new(input, family, run)?;
-    let visits = data.sampling.arrange(input.visits.expect("repeated measurements have visits"));
-    Ok(Regression { data, outcome: Arc::new(Repeated { glm, bases, visits }) })
+    let visits = data
+        .sampling
+        .arrange(input.visits.expect("repeated measurements have visits"));
+    Ok(Regression {
+        data,
+        outcome: Arc::new(Repeated { glm, bases, visits }),
+    })
 }
 
 struct Repeated {
@@ -40,9 +45,13 @@ impl Repeated {
     /// M v, subject by subject.
     fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; values.len()];
-        data.sampling
-            .ranges()
-            .for_each(|rows| basis.apply(&self.visits[rows.clone()], &values[rows.clone()], &mut out[rows]));
+        data.sampling.ranges().for_each(|rows| {
+            basis.apply(
+                &self.visits[rows.clone()],
+                &values[rows.clone()],
+                &mut out[rows],
+            )
+        });
         out
     }
 
@@ -51,7 +60,10 @@ impl Repeated {
         (0..index.len())
             .map(|i| {
                 let local = self.glm.family.at(index[i]);
-                ((local.curve - 0.5 * local.growth) * roots[i], -roots[i] - 0.5 * local.growth * residuals[i])
+                (
+                    (local.curve - 0.5 * local.growth) * roots[i],
+                    -roots[i] - 0.5 * local.growth * residuals[i],
+                )
             })
             .unzip()
     }
@@ -75,17 +87,22 @@ impl Outcome for Repeated {
     fn slope(&self, data: &Data, index: &[f64], change: &[f64], out: &mut [f64]) {
         let blocks = self.bases.iter().zip(out.chunks_mut(index.len()));
         if self.glm.family == Family::GAUSSIAN && data.weights.iter().all(|&w| w == 1.0) {
-            return blocks
-                .for_each(|(basis, out)| out.iter_mut().zip(self.mix(data, basis, change)).for_each(|(o, v)| *o = -v));
+            return blocks.for_each(|(basis, out)| {
+                out.iter_mut()
+                    .zip(self.mix(data, basis, change))
+                    .for_each(|(o, v)| *o = -v)
+            });
         }
         let (roots, residuals) = pearson(self.glm.family, data, index);
         let (root_slopes, residual_slopes) = self.derivatives(index, &roots, &residuals);
         for (basis, out) in blocks {
-            let (level, moved) =
-                (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&residual_slopes, change)));
-            out.iter_mut()
-                .enumerate()
-                .for_each(|(i, out)| *out = root_slopes[i] * change[i] * level[i] + roots[i] * moved[i]);
+            let (level, moved) = (
+                self.mix(data, basis, &residuals),
+                self.mix(data, basis, &product(&residual_slopes, change)),
+            );
+            out.iter_mut().enumerate().for_each(|(i, out)| {
+                *out = root_slopes[i] * change[i] * level[i] + roots[i] * moved[i]
+            });
         }
     }
 
@@ -94,14 +111,22 @@ impl Outcome for Repeated {
         let (root_slopes, residual_slopes) = self.derivatives(index, &roots, &residuals);
         out.fill(0.0);
         for (basis, values) in self.bases.iter().zip(values.chunks(index.len())) {
-            let (level, mixed) = (self.mix(data, basis, &residuals), self.mix(data, basis, &product(&roots, values)));
-            out.iter_mut()
-                .enumerate()
-                .for_each(|(i, out)| *out += root_slopes[i] * level[i] * values[i] + residual_slopes[i] * mixed[i]);
+            let (level, mixed) = (
+                self.mix(data, basis, &residuals),
+                self.mix(data, basis, &product(&roots, values)),
+            );
+            out.iter_mut().enumerate().for_each(|(i, out)| {
+                *out += root_slopes[i] * level[i] * values[i] + residual_slopes[i] * mixed[i]
+            });
         }
     }
 
-    fn correlation<'a>(&'a self, data: &'a Data, pearson: &[f64], run: &Run) -> Result<Option<Correlation<'a>>> {
+    fn correlation<'a>(
+        &'a self,
+        data: &'a Data,
+        pearson: &[f64],
+        run: &Run,
+    ) -> Result<Option<Correlation<'a>>> {
         Correlation::fit(&self.bases, &self.visits, &data.sampling, pearson, run)
     }
 
@@ -113,25 +138,47 @@ impl Outcome for Repeated {
         matches!(self.bases[..], [Basis::Identity])
     }
 
-    fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
+    fn working<'a>(
+        &'a self,
+        data: &'a Data,
+        index: &[f64],
+        run: &Run,
+    ) -> Result<Option<Working<'a>>> {
         let (roots, residuals) = pearson(self.glm.family, data, index);
-        let Some(mut weights) = precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)? else {
+        let Some(mut weights) =
+            precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)?
+        else {
             return Ok(None);
         };
         // The fitted precision holds 1/dispersion; taking that out leaves an inverse correlation.
         let (units, squares) = (data.sampling.units() as f64, dot(&residuals, &residuals));
-        weights.iter_mut().for_each(|c| *c *= squares / index.len() as f64);
-        let combination = Box::new(Blocks { weights: weights.clone(), parameters: data.x.ncols() });
+        weights
+            .iter_mut()
+            .for_each(|c| *c *= squares / index.len() as f64);
+        let combination = Box::new(Blocks {
+            weights: weights.clone(),
+            parameters: data.x.ncols(),
+        });
         let weighting = Box::new(move |values: &mut [f64]| {
             let scaled = product(&roots, values);
             values.fill(0.0);
             for (basis, c) in self.bases.iter().zip(&weights) {
                 axpy(c / units, &self.mix(data, basis, &scaled), values);
             }
-            values.iter_mut().zip(&roots).for_each(|(v, root)| *v *= root);
+            values
+                .iter_mut()
+                .zip(&roots)
+                .for_each(|(v, root)| *v *= root);
         });
-        let gram = DesignGram { left: &*data.x, right: &*data.x, weighting: Weighting::General(weighting) };
+        let gram = DesignGram {
+            left: &*data.x,
+            right: &*data.x,
+            weighting: Weighting::General(weighting),
+        };
         let working = Working::regression(gram, combination, data, &self.glm.linear(data, index));
-        Ok(Some(Working { least_squares: self.glm.family == Family::GAUSSIAN, ..working }))
+        Ok(Some(Working {
+            least_squares: self.glm.family == Family::GAUSSIAN,
+            ..working
+        }))
     }
 }

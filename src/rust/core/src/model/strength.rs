@@ -1,7 +1,7 @@
 //! Instruments: which they are, which of them a result uses, and how strong those are.
 
-use super::Data;
 use super::fit::Fitted;
+use super::Data;
 use crate::el::Quotient;
 use crate::model::Sampling;
 use crate::numeric::linalg::rank::Fingerprints;
@@ -25,14 +25,24 @@ impl Roles {
     pub fn new(data: &Data) -> Self {
         let (x, z) = (data.x.as_ref(), data.instruments());
         let mut prints = Fingerprints::new(z.nrows());
-        [z, x].iter().for_each(|design| (0..design.ncols()).for_each(|j| prints.push(&design.stored(j))));
+        [z, x]
+            .iter()
+            .for_each(|design| (0..design.ncols()).for_each(|j| prints.push(&design.stored(j))));
         let originals = prints.originals();
-        let copies: Vec<Option<usize>> = originals[z.ncols()..].iter().map(|j| j.filter(|&j| j < z.ncols())).collect();
+        let copies: Vec<Option<usize>> = originals[z.ncols()..]
+            .iter()
+            .map(|j| j.filter(|&j| j < z.ncols()))
+            .collect();
         let mut exogenous = vec![false; z.ncols()];
         copies.iter().flatten().for_each(|&j| exogenous[j] = true);
-        let excluded: Vec<bool> = originals[..z.ncols()].iter().map(|j| j.is_some_and(|j| !exogenous[j])).collect();
+        let excluded: Vec<bool> = originals[..z.ncols()]
+            .iter()
+            .map(|j| j.is_some_and(|j| !exogenous[j]))
+            .collect();
         Self {
-            endogenous: (0..x.ncols()).filter(|&k| copies[k].is_none() && originals[z.ncols() + k].is_some()).collect(),
+            endogenous: (0..x.ncols())
+                .filter(|&k| copies[k].is_none() && originals[z.ncols() + k].is_some())
+                .collect(),
             offered: (0..z.ncols()).filter(|&j| excluded[j]).collect(),
             copies,
             excluded,
@@ -123,7 +133,14 @@ impl Instruments {
         let mut errors = vec![0.0; sampling.rows()];
         regressors.add_endogenous(1.0, &regressors.change(along), &mut errors);
         let retained = sampling.retained((regressors.basis.rank() + self.count - 1) as f64);
-        retained * concentration(sampling, &fitted.projection(along), &errors, dot(along, along)) / self.count as f64
+        retained
+            * concentration(
+                sampling,
+                &fitted.projection(along),
+                &errors,
+                dot(along, along),
+            )
+            / self.count as f64
     }
 
     /// Whether the bias could matter at this `strength`. It is at most (K − 2) / μ standard errors (Nagar, 1959).
@@ -144,7 +161,10 @@ mod tests {
     #[test]
     fn copies_within_clusters_do_not_add_to_the_concentration() {
         let (instrument, errors) = ([1.0, 1.0, -1.0, -1.0], [0.5, 0.5, 1.5, 1.5]);
-        assert_eq!(concentration(&Sampling::new(4, None), &instrument, &errors, 10.0), 100.0 / 5.0);
+        assert_eq!(
+            concentration(&Sampling::new(4, None), &instrument, &errors, 10.0),
+            100.0 / 5.0
+        );
         assert_eq!(
             concentration(
                 &Sampling::new(4, Some(crate::model::sampling::Groups::new(&[0, 0, 1, 1]))),
@@ -159,7 +179,12 @@ mod tests {
     #[test]
     fn instruments_are_too_many_once_nagars_bias_passes_the_bound() {
         // With K = 18, (K − 2) / √(K F) is a half at F = 1024 / 18.
-        let instruments = Instruments { used: Vec::new(), count: 18, chance: 0.0, most_bias: 0.5 };
+        let instruments = Instruments {
+            used: Vec::new(),
+            count: 18,
+            chance: 0.0,
+            most_bias: 0.5,
+        };
         assert!(instruments.are_weak(56.0) && !instruments.are_weak(57.0));
     }
 }

@@ -1,6 +1,6 @@
 //! What the unit tests share.
 
-use super::{Family, Input, Regression, glm::glm};
+use super::{glm::glm, Family, Input, Regression};
 use crate::Run;
 
 /// A run on one thread.
@@ -8,12 +8,22 @@ pub const RUN: Run = Run::unwatched(1);
 
 /// Numbers between −1 and 1 with no pattern.
 pub fn noise(count: usize, seed: usize) -> Vec<f64> {
-    (1..=count).map(|i| (1e4 * ((i * i + 97 * seed) as f64).sin()).fract()).collect()
+    (1..=count)
+        .map(|i| (1e4 * ((i * i + 97 * seed) as f64).sin()).fract())
+        .collect()
 }
 
 /// Column j of a Hadamard matrix. For 0 < j < `rows`, these have the mean 0 and are orthonormal.
 pub fn hadamard(rows: usize, j: usize) -> Vec<f64> {
-    (0..rows).map(|i| if (i & j).count_ones() % 2 == 0 { 1.0 } else { -1.0 }).collect()
+    (0..rows)
+        .map(|i| {
+            if (i & j).count_ones() % 2 == 0 {
+                1.0
+            } else {
+                -1.0
+            }
+        })
+        .collect()
 }
 
 /// The linear model of an input.
@@ -24,12 +34,17 @@ pub fn linear(input: &Input) -> Regression {
 /// Fails unless two numbers agree to rounding, or to the tolerance of an iteration.
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64) {
-    assert!((found - expected).abs() <= 1e-5 * (1.0 + expected.abs()), "{found} is not {expected}");
+    assert!(
+        (found - expected).abs() <= 1e-5 * (1.0 + expected.abs()),
+        "{found} is not {expected}"
+    );
 }
 
 /// Columns of such noise.
 pub fn noisy(rows: usize, count: usize) -> std::sync::Arc<dyn crate::numeric::Columns> {
-    std::sync::Arc::new(crate::numeric::linalg::from_columns(rows, count, |j, out| {
-        out.copy_from_slice(&noise(rows, 1000 * j))
-    }))
+    std::sync::Arc::new(crate::numeric::linalg::from_columns(
+        rows,
+        count,
+        |j, out| out.copy_from_slice(&noise(rows, 1000 * j)),
+    ))
 }

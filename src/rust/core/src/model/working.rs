@@ -5,11 +5,11 @@
 
 use faer::Mat;
 
-use super::Data;
 use super::likelihood::Linear;
 use super::sampling::{Dependence, DesignEffects, Part, Way};
+use super::Data;
 use crate::numeric::lasso::{DesignGram, Gram, Weighting};
-use crate::numeric::linalg::{Reduced, Sparse, dot, from_columns, reciprocal};
+use crate::numeric::linalg::{dot, from_columns, reciprocal, Reduced, Sparse};
 use crate::settings::noise_level;
 
 /// The r × p matrix B.
@@ -38,14 +38,23 @@ pub struct Blocks {
 impl Blocks {
     /// B for equations that are the scores themselves.
     pub fn identity(parameters: usize) -> Box<Self> {
-        Box::new(Self { weights: vec![1.0], parameters })
+        Box::new(Self {
+            weights: vec![1.0],
+            parameters,
+        })
     }
 }
 
 impl Combination for Blocks {
     fn projection(&self, coefficients: &Sparse) -> Sparse {
         let blocks = self.weights.iter().enumerate();
-        blocks.flat_map(|(l, w)| coefficients.iter().map(move |(j, v)| (l * self.parameters + j, w * v))).collect()
+        blocks
+            .flat_map(|(l, w)| {
+                coefficients
+                    .iter()
+                    .map(move |(j, v)| (l * self.parameters + j, w * v))
+            })
+            .collect()
     }
 
     fn score(&self, mean: &[f64]) -> Vec<f64> {
@@ -102,8 +111,9 @@ impl<'a> Working<'a> {
         data: &Data,
         linear: &Linear,
     ) -> Self {
-        let scale =
-            (linear.dispersion.unwrap_or(1.0) * data.sampling.rows() as f64 / data.sampling.units() as f64).sqrt();
+        let scale = (linear.dispersion.unwrap_or(1.0) * data.sampling.rows() as f64
+            / data.sampling.units() as f64)
+            .sqrt();
         let norms = norms(&gram, &data.free);
         let spreads = norms.iter().map(|norm| scale * norm).collect();
         Self {
@@ -131,7 +141,11 @@ impl<'a> Working<'a> {
 
     /// The reciprocal of each parameter's standard error, over √rows, were it the only one.
     pub fn precisions(&self) -> Vec<f64> {
-        self.norms.iter().zip(&self.spreads).map(|(norm, &spread)| norm * norm * reciprocal(spread)).collect()
+        self.norms
+            .iter()
+            .zip(&self.spreads)
+            .map(|(norm, &spread)| norm * norm * reciprocal(spread))
+            .collect()
     }
 
     /// Makes the spreads of scores proportional to their norms, as the information equality has them.
@@ -139,7 +153,11 @@ impl<'a> Working<'a> {
     /// then takes the columns of least spread for those that matter.
     pub fn pool_spreads(&mut self) {
         if self.efficient {
-            let live = self.spreads.iter_mut().zip(&self.norms).filter(|pair| *pair.0 > 0.0);
+            let live = self
+                .spreads
+                .iter_mut()
+                .zip(&self.norms)
+                .filter(|pair| *pair.0 > 0.0);
             live.for_each(|(spread, norm)| *spread = self.scale * norm);
         }
     }
@@ -147,7 +165,10 @@ impl<'a> Working<'a> {
     /// Multiplies each spread by the root of its design effect, so that units and not rows set the noise.
     pub fn allow_for_units(&mut self) {
         if let Some(split) = &self.split {
-            self.spreads.iter_mut().enumerate().for_each(|(j, spread)| *spread *= split.design_effect(j, None).sqrt());
+            self.spreads
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, spread)| *spread *= split.design_effect(j, None).sqrt());
         }
     }
 
@@ -158,9 +179,14 @@ impl<'a> Working<'a> {
 
     /// The nonzero and the `free` coefficients of θ, less those that depend on the others.
     pub fn support(&self, theta: &[f64], free: &[usize]) -> Vec<usize> {
-        let penalized = (0..theta.len()).filter(|j| theta[*j] != 0.0 && free.binary_search(j).is_err());
+        let penalized =
+            (0..theta.len()).filter(|j| theta[*j] != 0.0 && free.binary_search(j).is_err());
         let support: Vec<usize> = free.iter().copied().chain(penalized).collect();
-        Reduced::new(&self.gram.block(&support)).kept.iter().map(|&j| support[j]).collect()
+        Reduced::new(&self.gram.block(&support))
+            .kept
+            .iter()
+            .map(|&j| support[j])
+            .collect()
     }
 
     /// Forms H if it is small, for callers that will use most of its columns.
@@ -180,8 +206,16 @@ fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<DesignEffect
     let residuals = linear.residuals();
     let columns = || (0..gram.size()).map(|j| gram.left.column(j));
     let (ones, mut weights) = (vec![1.0; residuals.len()], linear.weights.clone());
-    if let Some(series) = sampling.dependence().and_then(Dependence::series).filter(|series| !series.is_panel()) {
-        let pearson: Vec<f64> = residuals.iter().zip(&weights).map(|(e, w)| e * w.sqrt()).collect();
+    if let Some(series) = sampling
+        .dependence()
+        .and_then(Dependence::series)
+        .filter(|series| !series.is_panel())
+    {
+        let pearson: Vec<f64> = residuals
+            .iter()
+            .zip(&weights)
+            .map(|(e, w)| e * w.sqrt())
+            .collect();
         return Some(DesignEffects::serial(
             columns().map(|column| series.in_time(&column).into_owned()),
             &series.in_time(&pearson),
@@ -189,7 +223,9 @@ fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<DesignEffect
     } else if data.moving_effects().is_none() && linear.risk_sets.is_none() {
         weights = gram.weigh(&ones);
     } else {
-        weights.iter_mut().for_each(|w| *w /= sampling.units() as f64);
+        weights
+            .iter_mut()
+            .for_each(|w| *w /= sampling.units() as f64);
     }
     let way = |part: &Part| {
         let totals = part.sums(&weights);
@@ -197,16 +233,25 @@ fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<DesignEffect
             let weighted = gram.weigh(column);
             Way::share(column, &weighted, &part.sums(&weighted), &totals)
         };
-        let (errors, even) = (share(&residuals), totals.len() as f64 / sampling.rows() as f64);
+        let (errors, even) = (
+            share(&residuals),
+            totals.len() as f64 / sampling.rows() as f64,
+        );
         // With a dummy for each group among the unpenalized columns, the rest vary only within groups.
         let dummies = data.free.len() >= totals.len() && errors < 0.01 * even;
         let between = || match (&gram.weighting, part) {
-            (Weighting::Diagonal(weights), Part::Clusters(clusters)) if gram.left.is_compressed() => {
+            (Weighting::Diagonal(weights), Part::Clusters(clusters))
+                if gram.left.is_compressed() =>
+            {
                 Way::shares(gram.left, weights, &clusters.codes, &totals)
             }
             _ => columns().map(|column| share(&column)).collect(),
         };
-        (!dummies && even < 1.0).then(|| Way { between: between(), errors, even })
+        (!dummies && even < 1.0).then(|| Way {
+            between: between(),
+            errors,
+            even,
+        })
     };
     let ways: Vec<Way> = sampling.parts().iter().filter_map(way).collect();
     (!ways.is_empty()).then_some(DesignEffects::Ways(ways))
@@ -219,7 +264,9 @@ pub fn norms(gram: &DesignGram, free: &[usize]) -> Vec<f64> {
         gram.weighting.apply(out);
     });
     let cross = gram.left.cross(&fixed);
-    let factor = Reduced::new(&Mat::from_fn(free.len(), free.len(), |a, b| cross[(free[a], b)]));
+    let factor = Reduced::new(&Mat::from_fn(free.len(), free.len(), |a, b| {
+        cross[(free[a], b)]
+    }));
     let mut explained = Vec::new();
     (gram.squares().into_iter().enumerate())
         .map(|(j, square)| {
@@ -229,14 +276,23 @@ pub fn norms(gram: &DesignGram, free: &[usize]) -> Vec<f64> {
                 factor.factor.forward(&mut explained);
             }
             let left = square - dot(&explained, &explained);
-            if left > 1e-11 * square { left.sqrt() } else { 0.0 }
+            if left > 1e-11 * square {
+                left.sqrt()
+            } else {
+                0.0
+            }
         })
         .collect()
 }
 
 /// Lasso weights `level * loadings`; infinite for a column with no spread, and else 0 if it is `free`.
 pub fn penalty_weights(level: f64, loadings: &[f64], free: &[usize]) -> Vec<f64> {
-    let mut weights: Vec<f64> = loadings.iter().map(|&l| if l > 0.0 { level * l } else { f64::INFINITY }).collect();
-    free.iter().filter(|&&j| loadings[j] > 0.0).for_each(|&j| weights[j] = 0.0);
+    let mut weights: Vec<f64> = loadings
+        .iter()
+        .map(|&l| if l > 0.0 { level * l } else { f64::INFINITY })
+        .collect();
+    free.iter()
+        .filter(|&&j| loadings[j] > 0.0)
+        .for_each(|&j| weights[j] = 0.0);
     weights
 }

@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::numeric::linalg::{Sparse, Subset, from_columns};
+use crate::numeric::linalg::{from_columns, Sparse, Subset};
 
 /// An r × p Jacobian, known through its products.
 pub trait Jacobian: Send + Sync {
@@ -48,12 +48,16 @@ impl<T: AsRef<[f64]> + Send + Sync> Jacobian for Dense<T> {
         let mut out = vec![0.0; moments.len(self.moments)];
         for (k, value) in direction.iter() {
             let column = self.column(k);
-            out.iter_mut().enumerate().for_each(|(j, out)| *out += value * column[moments.index(j)]);
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(j, out)| *out += value * column[moments.index(j)]);
         }
         out
     }
 
     fn transpose_times(&self, projection: &Sparse, parameters: Subset) -> Vec<f64> {
-        (0..parameters.len(self.dimensions().1)).map(|k| projection.dot(self.column(parameters.index(k)))).collect()
+        (0..parameters.len(self.dimensions().1))
+            .map(|k| projection.dot(self.column(parameters.index(k))))
+            .collect()
     }
 }

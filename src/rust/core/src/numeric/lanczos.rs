@@ -27,12 +27,18 @@ pub struct Lanczos {
 impl Lanczos {
     /// Overwrites v with the product, and returns the squared norm of v outside the null space.
     /// `add_product` adds H times its first argument to its second.
-    pub fn inverse_root(&mut self, vector: &mut [f64], mut add_product: impl FnMut(&[f64], &mut [f64])) -> f64 {
+    pub fn inverse_root(
+        &mut self,
+        vector: &mut [f64],
+        mut add_product: impl FnMut(&[f64], &mut [f64]),
+    ) -> f64 {
         let (length, squares) = (vector.len(), dot(vector, vector));
         if squares == 0.0 {
             return 0.0;
         }
-        [&mut self.vectors, &mut self.diagonal, &mut self.below].into_iter().for_each(Vec::clear);
+        [&mut self.vectors, &mut self.diagonal, &mut self.below]
+            .into_iter()
+            .for_each(Vec::clear);
         let (mut norm, mut pivot, mut residual) = (squares.sqrt(), f64::INFINITY, 1.0);
         loop {
             self.vectors.extend(vector.iter().map(|v| v / norm));
@@ -40,7 +46,11 @@ impl Lanczos {
             vector.fill(0.0);
             add_product(latest, vector);
             let entry = dot(latest, vector);
-            let first = if length > LONG { self.diagonal.len().saturating_sub(1) } else { 0 };
+            let first = if length > LONG {
+                self.diagonal.len().saturating_sub(1)
+            } else {
+                0
+            };
             for _ in 0..2 {
                 self.vectors
                     .chunks(length)
@@ -52,19 +62,30 @@ impl Lanczos {
             pivot = 1.0 - entry - norm * norm / pivot;
             norm = dot(vector, vector).sqrt();
             residual *= norm / pivot.abs();
-            if residual < TOLERANCE || norm < 1e-11 || self.diagonal.len() == length.min(MOST_STEPS) {
+            if residual < TOLERANCE || norm < 1e-11 || self.diagonal.len() == length.min(MOST_STEPS)
+            {
                 break;
             }
             self.below.push(norm);
         }
-        let (weights, share) = self.series().map_or_else(|| self.spectral(), |weights| (weights, 1.0));
+        let (weights, share) = self
+            .series()
+            .map_or_else(|| self.spectral(), |weights| (weights, 1.0));
         vector.fill(0.0);
-        self.vectors.chunks(length).zip(weights).for_each(|(basis, w)| axpy(w * squares.sqrt(), basis, vector));
+        self.vectors
+            .chunks(length)
+            .zip(weights)
+            .for_each(|(basis, w)| axpy(w * squares.sqrt(), basis, vector));
         share * squares
     }
 
     /// The same by the binomial series, for an H whose eigenvalues are known to be below a small `bound`.
-    pub fn short_root(&mut self, vector: &mut [f64], bound: f64, mut add_product: impl FnMut(&[f64], &mut [f64])) {
+    pub fn short_root(
+        &mut self,
+        vector: &mut [f64],
+        bound: f64,
+        mut add_product: impl FnMut(&[f64], &mut [f64]),
+    ) {
         let (length, floor) = (vector.len(), TOLERANCE.powi(2) * dot(vector, vector));
         self.vectors.clear();
         self.vectors.extend_from_slice(vector);
@@ -86,7 +107,11 @@ impl Lanczos {
     fn series(&self) -> Option<Vec<f64>> {
         let size = self.diagonal.len();
         let row = |i: usize, x: &dyn Fn(usize) -> f64| {
-            let before = if i > 0 { self.below[i - 1] * x(i - 1) } else { 0.0 };
+            let before = if i > 0 {
+                self.below[i - 1] * x(i - 1)
+            } else {
+                0.0
+            };
             before + self.diagonal[i] * x(i) + self.below.get(i).map_or(0.0, |b| b * x(i + 1))
         };
         if (0..size).any(|i| row(i, &|_| 1.0) > 0.6) {
@@ -96,7 +121,9 @@ impl Lanczos {
         term[0] = 1.0;
         let mut sum = term.clone();
         for k in 1..60 {
-            next.iter_mut().enumerate().for_each(|(i, next)| *next = (1.0 - 0.5 / f64::from(k)) * row(i, &|j| term[j]));
+            next.iter_mut()
+                .enumerate()
+                .for_each(|(i, next)| *next = (1.0 - 0.5 / f64::from(k)) * row(i, &|j| term[j]));
             std::mem::swap(&mut term, &mut next);
             axpy(1.0, &term, &mut sum);
             if dot(&term, &term) < 1e-24 {
@@ -115,11 +142,22 @@ impl Lanczos {
             _ => 0.0,
         };
         let (mut column, mut share) = (vec![0.0; size], 0.0);
-        let Ok(eigen) = Mat::from_fn(size, size, entry).self_adjoint_eigen(Side::Lower) else { return (column, share) };
-        for (k, &value) in eigen.S().column_vector().iter().enumerate().filter(|entry| *entry.1 > SINGULAR) {
+        let Ok(eigen) = Mat::from_fn(size, size, entry).self_adjoint_eigen(Side::Lower) else {
+            return (column, share);
+        };
+        for (k, &value) in eigen
+            .S()
+            .column_vector()
+            .iter()
+            .enumerate()
+            .filter(|entry| *entry.1 > SINGULAR)
+        {
             let first = eigen.U()[(0, k)];
             share += first * first;
-            column.iter_mut().zip(eigen.U().col(k).iter()).for_each(|(c, u)| *c += u * first / value.sqrt());
+            column
+                .iter_mut()
+                .zip(eigen.U().col(k).iter())
+                .for_each(|(c, u)| *c += u * first / value.sqrt());
         }
         (column, share)
     }
@@ -133,10 +171,15 @@ mod tests {
     fn a_diagonal_matrix_gives_the_root_of_each_entry() {
         for (leverages, share) in [([0.0, 0.1, 0.2, 0.3], 30.0), ([0.5, 0.99, 1.0, 0.0], 21.0)] {
             let mut vector = [1.0, 2.0, 3.0, 4.0];
-            let product = |v: &[f64], out: &mut [f64]| (0..4).for_each(|i| out[i] += leverages[i] * v[i]);
+            let product =
+                |v: &[f64], out: &mut [f64]| (0..4).for_each(|i| out[i] += leverages[i] * v[i]);
             assert!((Lanczos::default().inverse_root(&mut vector, product) - share).abs() < 1e-8);
             for (i, (found, h)) in vector.into_iter().zip(leverages).enumerate() {
-                let expected = if h < 1.0 { (i + 1) as f64 / f64::sqrt(1.0 - h) } else { 0.0 };
+                let expected = if h < 1.0 {
+                    (i + 1) as f64 / f64::sqrt(1.0 - h)
+                } else {
+                    0.0
+                };
                 assert!((found - expected).abs() < 1e-8);
             }
         }

@@ -20,7 +20,11 @@ const FAR: f64 = 1e7;
 ///
 /// The root of the ratio is nearly linear in the distance, so the search interpolates that, and
 /// bisects whenever interpolation leaves the bracket or stops shrinking it.
-pub fn find(mut ratio: impl FnMut(f64) -> Result<f64>, critical: f64, standard_error: f64) -> Result<End> {
+pub fn find(
+    mut ratio: impl FnMut(f64) -> Result<f64>,
+    critical: f64,
+    standard_error: f64,
+) -> Result<End> {
     let goal = critical.sqrt();
     let (mut inside, mut outside, mut undefined) = (0.0, f64::INFINITY, false);
     // The last points, as (distance, √ratio − goal), newest first.
@@ -36,7 +40,11 @@ pub fn find(mut ratio: impl FnMut(f64) -> Result<f64>, critical: f64, standard_e
         points = [(distance, gap), points[0], points[1]];
         let guess = interpolate(&points, iteration > 0);
         if gap.abs() < 1e-7 {
-            return Ok(End::Finite(if guess >= inside && guess <= outside { guess } else { distance }));
+            return Ok(End::Finite(if guess >= inside && guess <= outside {
+                guess
+            } else {
+                distance
+            }));
         }
         if outside - inside < 1e-10 * inside.max(standard_error) {
             break;
@@ -50,11 +58,23 @@ pub fn find(mut ratio: impl FnMut(f64) -> Result<f64>, critical: f64, standard_e
         } else if inside > FAR * standard_error {
             return Ok(End::Unbounded);
         } else {
-            let growth = if inside > 100.0 * standard_error { 10.0 } else { 2.0 };
-            if guess > inside && iteration < 12 { guess.min(growth * inside) } else { growth * inside }
+            let growth = if inside > 100.0 * standard_error {
+                10.0
+            } else {
+                2.0
+            };
+            if guess > inside && iteration < 12 {
+                guess.min(growth * inside)
+            } else {
+                growth * inside
+            }
         };
     }
-    Ok(if undefined || outside.is_infinite() { End::Undefined } else { End::Finite(outside) })
+    Ok(if undefined || outside.is_infinite() {
+        End::Undefined
+    } else {
+        End::Finite(outside)
+    })
 }
 
 /// The lengths 1, ½, ¼, … that a step is tried at.
@@ -74,5 +94,10 @@ pub fn backtrack<T>(
 fn interpolate(&[(a, fa), (b, fb), (c, fc)]: &[(f64, f64); 3], parabola: bool) -> f64 {
     let slope = (a - b) / (fa - fb);
     let bend = (slope - (b - c) / (fb - fc)) / (fa - fc);
-    a - fa * slope + if parabola && bend.is_finite() { fa * fb * bend } else { 0.0 }
+    a - fa * slope
+        + if parabola && bend.is_finite() {
+            fa * fb * bend
+        } else {
+            0.0
+        }
 }

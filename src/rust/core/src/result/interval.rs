@@ -5,8 +5,8 @@ use faer::Mat;
 use crate::el::Set;
 use crate::error::or_else_flags;
 use crate::method::{Pivot, Pivots, Statistic, Subject};
-use crate::model::Contrast;
 use crate::model::strength::Sources;
+use crate::model::Contrast;
 use crate::numeric::linalg::{dot, from_columns};
 use crate::numeric::search::{self, End};
 use crate::{Flags, Result, Run, Status};
@@ -44,20 +44,36 @@ pub struct Interval {
 pub fn accepted(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
     if let Statistic::Jackknife(quotient, ..) = pivot.statistic {
         let set = quotient.accepted(critical);
-        pivot.flags.insert(Status::Unbounded.when(set.endpoints.iter().any(|endpoint| endpoint.is_infinite())));
+        pivot.flags.insert(
+            Status::Unbounded.when(set.endpoints.iter().any(|endpoint| endpoint.is_infinite())),
+        );
         return Ok(set);
     }
     let standard_error = pivot.standard_error(0);
     let [low, high] = [-1.0, 1.0].map(|side| end(pivot, side, 0.0, standard_error, critical, run));
-    Ok(Set { endpoints: [low?, high?], gap: None })
+    Ok(Set {
+        endpoints: [low?, high?],
+        gap: None,
+    })
 }
 
 /// The next crossing on one side, from a distance `from` at which the ratio is below `critical`.
 /// The search first looks √`critical` × `stride` further out.
-fn end(pivot: &mut Pivot, side: f64, from: f64, stride: f64, critical: f64, run: &Run) -> Result<f64> {
+fn end(
+    pivot: &mut Pivot,
+    side: f64,
+    from: f64,
+    stride: f64,
+    critical: f64,
+    run: &Run,
+) -> Result<f64> {
     let origin = pivot.estimate()[0] + side * from;
     let found = if critical.is_finite() {
-        search::find(|distance| pivot.at(&[origin + side * distance], run), critical, stride)?
+        search::find(
+            |distance| pivot.at(&[origin + side * distance], run),
+            critical,
+            stride,
+        )?
     } else {
         End::Unbounded
     };
@@ -72,13 +88,26 @@ fn end(pivot: &mut Pivot, side: f64, from: f64, stride: f64, critical: f64, run:
 
 /// A ratio that rises and falls again can reject zero inside the endpoints, or accept it beyond them.
 /// The endpoint on that side then moves, so that the interval holds zero just when the test accepts it.
-fn reconcile(pivot: &mut Pivot, endpoints: &mut [f64; 2], at_zero: f64, critical: f64, run: &Run) -> Result<()> {
+fn reconcile(
+    pivot: &mut Pivot,
+    endpoints: &mut [f64; 2],
+    at_zero: f64,
+    critical: f64,
+    run: &Run,
+) -> Result<()> {
     let (distance, side) = (pivot.estimate()[0].abs(), -pivot.estimate()[0].signum());
     let endpoint = &mut endpoints[usize::from(side > 0.0)];
     if side * *endpoint > 0.0 && at_zero > critical {
         *endpoint = end(pivot, side, 0.0, distance / critical.sqrt(), critical, run)?;
     } else if side * *endpoint < 0.0 && at_zero < critical {
-        *endpoint = end(pivot, side, distance, pivot.standard_error(0), critical, run)?;
+        *endpoint = end(
+            pivot,
+            side,
+            distance,
+            pivot.standard_error(0),
+            critical,
+            run,
+        )?;
     }
     Ok(())
 }
@@ -93,7 +122,11 @@ pub struct Intervals<'a> {
 impl<'a> Intervals<'a> {
     /// `keep_influence` keeps what covariances and simultaneous intervals need.
     pub fn new(method: &'a dyn Pivots, level: f64, keep_influence: bool) -> Self {
-        Self { method, alpha: 1.0 - level, keep_influence }
+        Self {
+            method,
+            alpha: 1.0 - level,
+            keep_influence,
+        }
     }
 
     /// The interval for one target, or for a scalar function of several.
@@ -115,12 +148,21 @@ impl<'a> Intervals<'a> {
 
     /// The interval for a linear combination of some targets. Those without a loading play no part, so that a
     /// quantity has one answer however it is asked for.
-    pub fn combination(&self, targets: &[Contrast], loadings: &[f64], run: &Run) -> Result<Interval> {
-        let loaded =
-            (0..targets.len()).filter(|&a| loadings[a] != 0.0 || (a == 0 && loadings.iter().all(|&l| l == 0.0)));
-        let (index, value): (Vec<Contrast>, Vec<f64>) = loaded.map(|a| (targets[a].clone(), loadings[a])).unzip();
+    pub fn combination(
+        &self,
+        targets: &[Contrast],
+        loadings: &[f64],
+        run: &Run,
+    ) -> Result<Interval> {
+        let loaded = (0..targets.len())
+            .filter(|&a| loadings[a] != 0.0 || (a == 0 && loadings.iter().all(|&l| l == 0.0)));
+        let (index, value): (Vec<Contrast>, Vec<f64>) =
+            loaded.map(|a| (targets[a].clone(), loadings[a])).unzip();
         let function = |theta: &[f64]| Ok(vec![dot(&value, theta)]);
-        self.one(Subject::new(&index, (value != [1.0]).then_some(&function as _)), run)
+        self.one(
+            Subject::new(&index, (value != [1.0]).then_some(&function as _)),
+            run,
+        )
     }
 
     fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
@@ -132,7 +174,11 @@ impl<'a> Intervals<'a> {
             reconcile(&mut pivot, &mut endpoints, at_zero, critical, run)?;
         }
         let inflation = pivot.distribution.factor.sqrt();
-        let kept = if self.keep_influence { pivot.influence().col_as_slice(0) } else { &[] };
+        let kept = if self.keep_influence {
+            pivot.influence().col_as_slice(0)
+        } else {
+            &[]
+        };
         Ok(Interval {
             estimate: pivot.estimate()[0],
             endpoints,
@@ -156,13 +202,21 @@ impl<'a> Intervals<'a> {
 
 /// The covariance of estimates, column after column, from each unit's effect on each of them.
 pub fn covariance(influence: &[&[f64]], run: &Run) -> Result<Vec<f64>> {
-    let (count, units) = (influence.len(), influence.first().map_or(0, |column| column.len()));
+    let (count, units) = (
+        influence.len(),
+        influence.first().map_or(0, |column| column.len()),
+    );
     let mut sum = Mat::<f64>::zeros(count, count);
     for first in (0..units).step_by(BLOCK) {
         run.check()?;
         let rows = BLOCK.min(units - first);
-        let block = from_columns(rows, count, |k, out| out.copy_from_slice(&influence[k][first..][..rows]));
+        let block = from_columns(rows, count, |k, out| {
+            out.copy_from_slice(&influence[k][first..][..rows])
+        });
         sum += block.transpose() * &block;
     }
-    Ok((0..count).flat_map(|k| sum.col_as_slice(k)).copied().collect())
+    Ok((0..count)
+        .flat_map(|k| sum.col_as_slice(k))
+        .copied()
+        .collect())
 }

@@ -16,9 +16,15 @@ fn each_target<T: Send>(
     find: impl Fn(Subject) -> Result<T> + Sync,
     run: &Run,
 ) -> Result<Vec<T>> {
-    let batches: Vec<&[Contrast]> =
-        targets.chunks(method.batch_size().min(targets.len().div_ceil(run.threads))).collect();
-    let found = run
-        .map(batches.len(), |b| method.prepare(batches[b], run)?.into_iter().map(&find).collect::<Result<Vec<T>>>())?;
+    let batches: Vec<&[Contrast]> = targets
+        .chunks(method.batch_size().min(targets.len().div_ceil(run.threads)))
+        .collect();
+    let found = run.map(batches.len(), |b| {
+        method
+            .prepare(batches[b], run)?
+            .into_iter()
+            .map(&find)
+            .collect::<Result<Vec<T>>>()
+    })?;
     Ok(found.into_iter().flatten().collect())
 }

@@ -3,8 +3,8 @@
 use crate::el::{Distribution, Function, Law};
 use crate::error::or_else_flags;
 use crate::method::{Pivots, Subject};
-use crate::model::Contrast;
 use crate::model::strength::Sources;
+use crate::model::Contrast;
 use crate::result::interval;
 use crate::{Flags, Result, Run, Status};
 
@@ -44,7 +44,9 @@ pub fn evaluate(
         .map(|value| run.check().and_then(|()| pivot.at(value, run)))
         .collect::<Result<Vec<f64>>>()?;
     let standard_errors = (0..dimension).map(|k| pivot.standard_error(k)).collect();
-    let flags = pivot.flags.with(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
+    let flags = pivot
+        .flags
+        .with(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
     Ok(Joint {
         estimate: pivot.estimate().to_vec(),
         standard_errors,
@@ -68,6 +70,11 @@ pub fn extent(
 ) -> Result<([f64; 2], Flags)> {
     let found = method
         .pivot(Subject::new(targets, component), run)
-        .and_then(|mut pivot| Ok((interval::accepted(&mut pivot, critical, run)?.endpoints, pivot.flags)));
+        .and_then(|mut pivot| {
+            Ok((
+                interval::accepted(&mut pivot, critical, run)?.endpoints,
+                pivot.flags,
+            ))
+        });
     or_else_flags(found, |flags| ([f64::NAN; 2], flags))
 }

@@ -7,8 +7,8 @@
 use crate::el::{Distribution, Law};
 use crate::error::or_else_flags;
 use crate::method::{Pivots, Subject};
-use crate::model::Contrast;
 use crate::model::strength::Kind;
+use crate::model::Contrast;
 use crate::numeric::linalg::median;
 use crate::{Flags, Result, Run};
 
@@ -51,19 +51,27 @@ impl Variances {
         let test = |variance: f64, freedom: f64| {
             Distribution::new(Law::Hotelling(freedom), 1).p_value(estimate.powi(2) / variance)
         };
-        test(factor * self.working, self.units).max(test(self.own, self.units.min(3.0 * self.freedom)))
+        test(factor * self.working, self.units)
+            .max(test(self.own, self.units.min(3.0 * self.freedom)))
     }
 }
 
 fn one(method: &dyn Pivots, subject: Subject, run: &Run) -> Result<Screened> {
     let mut pivot = method.pivot(subject, run)?;
-    let variances = pivot.sources.working_variance.map(|[working, units]| Variances {
-        own: pivot.standard_error(0).powi(2) * pivot.distribution.factor,
-        freedom: pivot.distribution.freedom(),
-        working: working * pivot.distribution.factor,
-        units: units.min(pivot.influence().nrows() as f64) - 1.0,
-    });
-    let at_zero = if variances.is_some() { f64::NAN } else { pivot.at(&[0.0], run)? };
+    let variances = pivot
+        .sources
+        .working_variance
+        .map(|[working, units]| Variances {
+            own: pivot.standard_error(0).powi(2) * pivot.distribution.factor,
+            freedom: pivot.distribution.freedom(),
+            working: working * pivot.distribution.factor,
+            units: units.min(pivot.influence().nrows() as f64) - 1.0,
+        });
+    let at_zero = if variances.is_some() {
+        f64::NAN
+    } else {
+        pivot.at(&[0.0], run)?
+    };
     let p_value = pivot.distribution.p_value(at_zero);
     Ok(Screened {
         estimate: pivot.estimate()[0],
@@ -85,9 +93,15 @@ pub fn screen(method: &dyn Pivots, targets: &[Contrast], run: &Run) -> Result<Ve
         programme: false,
         variances: None,
     };
-    let mut found =
-        super::each_target(method, targets, |subject| or_else_flags(one(method, subject, run), missing), run)?;
-    let factors = found.iter().filter_map(|screened| screened.variances.map(Variances::factor));
+    let mut found = super::each_target(
+        method,
+        targets,
+        |subject| or_else_flags(one(method, subject, run), missing),
+        run,
+    )?;
+    let factors = found
+        .iter()
+        .filter_map(|screened| screened.variances.map(Variances::factor));
     if let Some(factor) = median(factors.filter(|factor| factor.is_finite()).collect()) {
         for screened in &mut found {
             if let Some(variances) = screened.variances {
@@ -105,9 +119,23 @@ mod tests {
     #[test]
     fn the_larger_variance_decides_a_t_test() {
         // 2.228 is the 97.5% point of t(10), and 2.571 that of t(5).
-        let even = Variances { own: 1.0, freedom: 10.0, working: 1.0, units: 10.0 };
+        let even = Variances {
+            own: 1.0,
+            freedom: 10.0,
+            working: 1.0,
+            units: 10.0,
+        };
         assert!((even.p_value(2.0 * 2.228_138_852, 4.0) - 0.05).abs() < 1e-8);
         assert!((even.p_value(2.228_138_852, 0.25) - 0.05).abs() < 1e-8);
-        assert!((Variances { freedom: 5.0 / 3.0, ..even }.p_value(2.570_581_836, 1.0) - 0.05).abs() < 1e-8);
+        assert!(
+            (Variances {
+                freedom: 5.0 / 3.0,
+                ..even
+            }
+            .p_value(2.570_581_836, 1.0)
+                - 0.05)
+                .abs()
+                < 1e-8
+        );
     }
 }

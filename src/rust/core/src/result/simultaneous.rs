@@ -26,24 +26,44 @@ pub fn calibrate(
     let normal = Distribution::new(Law::ChiSquare, 1);
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|&a, &b| p_values[b].total_cmp(&p_values[a]));
-    let thresholds: Vec<f64> = order.iter().map(|&k| normal.critical(p_values[k].max(1e-100))).collect();
+    let thresholds: Vec<f64> = order
+        .iter()
+        .map(|&k| normal.critical(p_values[k].max(1e-100)))
+        .collect();
     let fill = |position: usize, out: &mut [f64]| {
         let column = &influence[order[position] * units..][..units];
         let scale = reciprocal(dot(column, column).sqrt());
-        out.iter_mut().zip(column).for_each(|(out, v)| *out = v * scale);
+        out.iter_mut()
+            .zip(column)
+            .for_each(|(out, v)| *out = v * scale);
     };
-    let maxima = Maxima::simulate(&Scores { units, count, fill: &fill }, &thresholds, settings, run)?;
+    let maxima = Maxima::simulate(
+        &Scores {
+            units,
+            count,
+            fill: &fill,
+        },
+        &thresholds,
+        settings,
+        run,
+    )?;
 
     // The simulation cannot resolve tiny p-values, but Holm's bound holds for those too.
     let (mut adjusted, mut floor) = (vec![0.0; count], 0.0);
     for (position, &k) in order.iter().enumerate().rev() {
         let holm = (position + 1) as f64 * p_values[k];
-        floor = f64::max(floor, maxima.running_p_value(position).min(holm).max(p_values[k]));
+        floor = f64::max(
+            floor,
+            maxima.running_p_value(position).min(holm).max(p_values[k]),
+        );
         adjusted[k] = floor;
     }
     let alpha = 1.0 - level;
     Ok(Simultaneous {
-        level: 1.0 - normal.p_value(maxima.critical(alpha)).clamp(alpha / count as f64, alpha),
+        level: 1.0
+            - normal
+                .p_value(maxima.critical(alpha))
+                .clamp(alpha / count as f64, alpha),
         p_values: adjusted,
     })
 }

@@ -1,6 +1,6 @@
 //! How much room a model has for the exact projection.
 
-use crate::model::{Data, Regression, diagnosis};
+use crate::model::{diagnosis, Data, Regression};
 use crate::numeric::linalg::rank::Fingerprints;
 use crate::tuning::UNITS_PER_EQUATION;
 
@@ -44,16 +44,31 @@ impl Dimension {
     pub fn new(model @ Regression { data, .. }: &Regression) -> Self {
         let (units, count) = (data.sampling.units(), data.x.ncols());
         // Where the first columns already fill the rows, the rest need not be read.
-        let (mut between, mut within) = distinct(data, count.min(data.free.len() + 2 * data.sampling.rows()));
+        let (mut between, mut within) =
+            distinct(data, count.min(data.free.len() + 2 * data.sampling.rows()));
         if within < data.sampling.rows() && count > data.free.len() + 2 * data.sampling.rows() {
             (between, within) = distinct(data, count);
         }
-        let free_units = units.saturating_sub(data.free.iter().filter(|&&k| data.is_unit_level(k)).count());
-        let endogenous = diagnosis::roles(model)[0].iter().filter(|k| !data.free.contains(k)).count();
+        let free_units =
+            units.saturating_sub(data.free.iter().filter(|&&k| data.is_unit_level(k)).count());
+        let endogenous = diagnosis::roles(model)[0]
+            .iter()
+            .filter(|k| !data.free.contains(k))
+            .count();
         // Columns that fill the units act as their fixed effects, which would bias the fit of an outcome or an event.
-        let filling = if data.kind.is_outcome() { 0 } else { between.min(free_units) };
-        let (others, within) =
-            (data.free.len() + filling, if data.kind.is_outcome() && within > 0 { within + between } else { within });
+        let filling = if data.kind.is_outcome() {
+            0
+        } else {
+            between.min(free_units)
+        };
+        let (others, within) = (
+            data.free.len() + filling,
+            if data.kind.is_outcome() && within > 0 {
+                within + between
+            } else {
+                within
+            },
+        );
         Self {
             span: within,
             others,
@@ -66,15 +81,23 @@ impl Dimension {
     /// The room of a target that varies within units and of one that does not, given the regressors' rank if that
     /// is known.
     pub fn rooms(&self, rank: Option<usize>) -> [Room; 2] {
-        let span = rank.map_or(self.span, |rank| self.span.min(rank.saturating_sub(self.others).max(1)));
-        let room = if span == 0 { self.among_units } else { Room::within(span + self.surcharge, self.rows) };
+        let span = rank.map_or(self.span, |rank| {
+            self.span.min(rank.saturating_sub(self.others).max(1))
+        });
+        let room = if span == 0 {
+            self.among_units
+        } else {
+            Room::within(span + self.surcharge, self.rows)
+        };
         [room, room.max(self.among_units)]
     }
 }
 
 /// Among the first `count` columns, the distinct penalized ones that are and are not constant within units.
 fn distinct(data: &Data, count: usize) -> (usize, usize) {
-    let columns: Vec<usize> = (0..count).filter(|k| data.free.binary_search(k).is_err()).collect();
+    let columns: Vec<usize> = (0..count)
+        .filter(|k| data.free.binary_search(k).is_err())
+        .collect();
     let mut originals: Vec<Option<usize>> = (0..columns.len()).map(Some).collect();
     // A few columns have room however they are counted.
     if 2 * (columns.len() + data.free.len()) > data.capacity().min(data.sampling.units()) {
@@ -82,24 +105,33 @@ fn distinct(data: &Data, count: usize) -> (usize, usize) {
         columns.iter().for_each(|&k| prints.push(&data.x.stored(k)));
         originals = prints.originals();
     }
-    let distinct = columns.iter().zip(originals).enumerate().filter(|(a, entry)| entry.1 == Some(*a));
-    let (between, within): (Vec<usize>, Vec<usize>) =
-        distinct.map(|entry| *entry.1.0).partition(|&k| data.is_unit_level(k));
+    let distinct = columns
+        .iter()
+        .zip(originals)
+        .enumerate()
+        .filter(|(a, entry)| entry.1 == Some(*a));
+    let (between, within): (Vec<usize>, Vec<usize>) = distinct
+        .map(|entry| *entry.1 .0)
+        .partition(|&k| data.is_unit_level(k));
     (between.len(), within.len())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Input;
     use crate::model::testing::{linear, noise};
+    use crate::model::Input;
 
     #[test]
     fn the_projection_is_exact_while_the_other_columns_take_half_the_room() {
         // The intercept leaves 20 rows.
         let room = |columns: usize| {
-            Dimension::new(&linear(&Input::new(&noise(21 * columns, 1), &noise(21, 2)))).rooms(None)[0]
+            Dimension::new(&linear(&Input::new(&noise(21 * columns, 1), &noise(21, 2)))).rooms(None)
+                [0]
         };
-        assert_eq!([11, 12, 19, 20].map(room), [Room::Ample, Room::Scarce, Room::Scarce, Room::None]);
+        assert_eq!(
+            [11, 12, 19, 20].map(room),
+            [Room::Ample, Room::Scarce, Room::Scarce, Room::None]
+        );
     }
 }

@@ -1,6 +1,6 @@
 //! The degrees of freedom of the scores' variance, and the distribution that they give a ratio.
 
-use crate::el::{Distribution, Law, Ratio, bartlett};
+use crate::el::{bartlett, Distribution, Law, Ratio};
 use crate::error::refuse;
 use crate::method::pivot::few_units;
 use crate::model::sampling::Dependence;
@@ -34,7 +34,10 @@ pub enum Variance {
 impl Variance {
     /// That of a ratio whose equations have `fitted` so many parameters without a penalty.
     pub fn profiled(sampling: &Sampling, ratio: &Ratio, fitted: usize, run: &Run) -> Result<Self> {
-        let retained = sampling.retained_by((fitted - ratio.estimate.len()) as f64, ratio.influence.col_as_slice(0));
+        let retained = sampling.retained_by(
+            (fitted - ratio.estimate.len()) as f64,
+            ratio.influence.col_as_slice(0),
+        );
         Ok(Self::Plain {
             left: retained * sampling.units() as f64,
             factor: bartlett(&ratio.influence, run)? / retained,
@@ -57,29 +60,63 @@ impl Variance {
     }
 
     /// The distribution of a ratio whose scores are pooled already, with a flag if a handful of them decide it.
-    pub fn distribution(self, model: &dyn Model, ratio: &mut Ratio) -> Result<(Distribution, Flags)> {
+    pub fn distribution(
+        self,
+        model: &dyn Model,
+        ratio: &mut Ratio,
+    ) -> Result<(Distribution, Flags)> {
         let (units, groups) = (model.shape().units, ratio.influence.nrows() as f64);
         let pooled = model.sampling().dependence().is_some();
         let (freedoms, most, factor, effective): (Vec<f64>, _, _, _) = match self {
-            Self::Adjusted { mut freedoms, residual, retained, factor, .. } => {
-                let mut effective = if pooled { ratio.effective_units()? } else { Vec::new() };
+            Self::Adjusted {
+                mut freedoms,
+                residual,
+                retained,
+                factor,
+                ..
+            } => {
+                let mut effective = if pooled {
+                    ratio.effective_units()?
+                } else {
+                    Vec::new()
+                };
                 for (freedom, count) in freedoms.iter_mut().zip(&mut effective) {
                     *count *= retained;
                     *freedom = freedom.min(count.max(1.0));
                 }
-                (freedoms, f64::min(residual as f64, groups - 1.0), factor, effective)
+                (
+                    freedoms,
+                    f64::min(residual as f64, groups - 1.0),
+                    factor,
+                    effective,
+                )
             }
             Self::Plain { left, factor } => {
-                let left = if pooled { (left * groups / units as f64).max(2.0) } else { left };
+                let left = if pooled {
+                    (left * groups / units as f64).max(2.0)
+                } else {
+                    left
+                };
                 let (effective, spare) = (ratio.effective_units()?, ratio.spare() as f64);
-                let freedoms = effective.iter().map(|count| count.min(groups) * (left - spare) / groups).collect();
+                let freedoms = effective
+                    .iter()
+                    .map(|count| count.min(groups) * (left - spare) / groups)
+                    .collect();
                 // Spare equations act as regressors of the score: fitting them shrinks its estimated variance,
                 // and inflates its true one by as much.
-                (freedoms, left - spare - 1.0, factor / (1.0 - spare / left).powi(2), effective)
+                (
+                    freedoms,
+                    left - spare - 1.0,
+                    factor / (1.0 - spare / left).powi(2),
+                    effective,
+                )
             }
         };
         let freedom = combined(&freedoms, model.slope());
-        Ok((hotelling(freedoms.len(), freedom, most, factor)?, few_units(&effective, units)))
+        Ok((
+            hotelling(freedoms.len(), freedom, most, factor)?,
+            few_units(&effective, units),
+        ))
     }
 }
 
@@ -87,7 +124,11 @@ impl Variance {
 /// variance 1 / ν in its logarithm, which is twice that of a variance's root, so they count half.
 fn combined(freedoms: &[f64], slope: Slope) -> f64 {
     let mean = freedoms.len() as f64 / freedoms.iter().map(|freedom| 1.0 / freedom).sum::<f64>();
-    if slope == Slope::Density { (0.5 * mean).max(1.0) } else { mean }
+    if slope == Slope::Density {
+        (0.5 * mean).max(1.0)
+    } else {
+        mean
+    }
 }
 
 /// F(1, ν) for one restriction, times a `factor`. For several it is Hotelling's law, whose denominator keeps those ν
@@ -100,7 +141,11 @@ pub fn hotelling(dimension: usize, freedom: f64, most: f64, factor: f64) -> Resu
              after the nuisance fit.\nUse fewer targets or `equations`, or more observations."
         ));
     }
-    Ok(Distribution { law: Law::Hotelling((freedom + others).min(most)), dimension, factor })
+    Ok(Distribution {
+        law: Law::Hotelling((freedom + others).min(most)),
+        dimension,
+        factor,
+    })
 }
 
 #[cfg(test)]
@@ -110,8 +155,14 @@ mod tests {
 
     #[test]
     fn the_critical_values_are_students_and_hotellings() {
-        assert_close(hotelling(1, 10.0, 29.0, 1.0).unwrap().critical(0.05).sqrt(), 2.228_138_852);
-        assert_close(hotelling(3, 29.0, 29.0, 1.0).unwrap().critical(0.05), 3.0 * 29.0 / 27.0 * 2.960_351_318);
+        assert_close(
+            hotelling(1, 10.0, 29.0, 1.0).unwrap().critical(0.05).sqrt(),
+            2.228_138_852,
+        );
+        assert_close(
+            hotelling(3, 29.0, 29.0, 1.0).unwrap().critical(0.05),
+            3.0 * 29.0 / 27.0 * 2.960_351_318,
+        );
         assert!(hotelling(30, 10.0, 29.0, 1.0).is_err());
     }
 

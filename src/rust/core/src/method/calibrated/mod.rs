@@ -18,8 +18,8 @@ mod spectral;
 use super::adaptive::View;
 use super::overid::{Request, Test};
 use super::pivot::Failed;
-use super::{Method, Origin, Pivots, Start, pel};
-use crate::model::{Model, Regression, diagnosis};
+use super::{pel, Method, Origin, Pivots, Start};
+use crate::model::{diagnosis, Model, Regression};
 use crate::{Error, Result, Run, Settings};
 use choice::Choice;
 use pipeline::Pipeline;
@@ -35,19 +35,40 @@ pub fn contrasts<'m>(
     settings: &Settings,
     run: &Run,
 ) -> Result<Box<dyn Pivots + 'm>> {
-    pipeline(model, Choice::of_contrasts(model, aimed, settings, run), settings)
+    pipeline(
+        model,
+        Choice::of_contrasts(model, aimed, settings, run),
+        settings,
+    )
 }
 
 /// The pipeline of a choice, or one without numbers where no fit was found.
-fn pipeline<'m>(model: &'m dyn Model, choice: Result<Choice<'m>>, settings: &Settings) -> Result<Box<dyn Pivots + 'm>> {
+fn pipeline<'m>(
+    model: &'m dyn Model,
+    choice: Result<Choice<'m>>,
+    settings: &Settings,
+) -> Result<Box<dyn Pivots + 'm>> {
     match choice {
-        Err(Error::Failed(flags)) => Ok(Box::new(Failed(Start { flags, ..Start::given(model.start()) }))),
-        choice => Ok(Box::new(Pipeline { model, choice: choice?, tuning: settings.tuning })),
+        Err(Error::Failed(flags)) => Ok(Box::new(Failed(Start {
+            flags,
+            ..Start::given(model.start())
+        }))),
+        choice => Ok(Box::new(Pipeline {
+            model,
+            choice: choice?,
+            tuning: settings.tuning,
+        })),
     }
 }
 
 impl Method for Calibrated {
-    fn start(&self, model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start> {
+    fn start(
+        &self,
+        model: &dyn Model,
+        origin: Origin,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Start> {
         // The spectrum comes after the start, and has no part in it.
         let mut settings = settings.clone();
         settings.tuning.rules.spectral = false;
@@ -68,15 +89,30 @@ impl Method for Calibrated {
         pipeline(model, Choice::new(model, origin, settings, run), settings)
     }
 
-    fn test(&self, model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
+    fn test(
+        &self,
+        model: &dyn Model,
+        request: Request,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Test> {
         if own::is_unpenalized(model, settings) && own::takes(&request, settings)? {
             return own::test(model, request, settings, run);
         }
         let test = choice::test(model, request, settings, run)?;
-        Ok(Test { flags: test.flags.with(diagnosis::of_response(model)), ..test })
+        Ok(Test {
+            flags: test.flags.with(diagnosis::of_response(model)),
+            ..test
+        })
     }
 
-    fn penalized(&self, model: &dyn Model, request: &pel::Request, settings: &Settings, run: &Run) -> Result<pel::Fit> {
+    fn penalized(
+        &self,
+        model: &dyn Model,
+        request: &pel::Request,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<pel::Fit> {
         pel::fit(model, View::Standardized, request, settings, run)
     }
 }

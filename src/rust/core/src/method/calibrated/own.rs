@@ -8,20 +8,25 @@ use super::projector::{Projected, Projector};
 use super::restrictions::{is_joint, joint, marginal, maximum};
 
 use crate::error::{fail, refuse};
-use crate::method::classical::Profile;
 use crate::method::classical::test::Profiled;
+use crate::method::classical::Profile;
 use crate::method::overid::{Choice, Marginal, Request, Test};
 use crate::method::projection::{Initial, Projection};
 use crate::method::{Origin, Pivots, Start, Subject};
 use crate::model::strength::Sources;
 use crate::model::{Bias, Contrast, Model, Shape};
-use crate::numeric::linalg::{Sparse, inverse};
+use crate::numeric::linalg::{inverse, Sparse};
 use crate::tuning::is_few;
 use crate::{Flags, Result, Run, Settings, Status};
 
 /// Whether a model has only its equations, and none of its parameters is shrunk.
 pub fn is_unpenalized(model: &dyn Model, settings: &Settings) -> bool {
-    let Shape { units, parameters, moments, .. } = model.shape();
+    let Shape {
+        units,
+        parameters,
+        moments,
+        ..
+    } = model.shape();
     match settings.sparse {
         _ if model.regression().is_some() => false,
         None => is_few(moments, units) || (moments == parameters && 2 * (parameters - 1) <= units),
@@ -39,12 +44,29 @@ pub fn pivots<'m>(
     Profile::with(model, origin, run, |profile| {
         // Pooled scores are too few to profile over, so dependent rows always get a projection.
         let independent = model.sampling().dependence().is_none();
-        let profiled = independent && (shape.moments > shape.parameters || is_few(shape.moments, shape.units));
-        let initial =
-            (!profiled).then(|| Initial::new(model, profile.start.clone(), Bias::default(), run)).transpose()?;
-        let scales = initial.as_ref().map(|initial| initial.point.score_scales()).transpose()?.flatten();
-        let choice = Projectors::only(model, Box::new(Unpenalized { profile, initial, scales }));
-        Ok(Box::new(Pipeline { model, choice, tuning: settings.tuning }))
+        let profiled =
+            independent && (shape.moments > shape.parameters || is_few(shape.moments, shape.units));
+        let initial = (!profiled)
+            .then(|| Initial::new(model, profile.start.clone(), Bias::default(), run))
+            .transpose()?;
+        let scales = initial
+            .as_ref()
+            .map(|initial| initial.point.score_scales())
+            .transpose()?
+            .flatten();
+        let choice = Projectors::only(
+            model,
+            Box::new(Unpenalized {
+                profile,
+                initial,
+                scales,
+            }),
+        );
+        Ok(Box::new(Pipeline {
+            model,
+            choice,
+            tuning: settings.tuning,
+        }))
     })
 }
 
@@ -61,18 +83,31 @@ impl Unpenalized<'_> {
     /// for score equations the inverse Jacobian says how, with less noise than the sandwich.
     fn projection(&self, targets: &[usize]) -> Result<Projection> {
         let fit = &self.profile.fit;
-        if fit.null_space.iter().any(|direction| targets.iter().any(|&k| direction[k] != 0.0)) {
+        if fit
+            .null_space
+            .iter()
+            .any(|direction| targets.iter().any(|&k| direction[k] != 0.0))
+        {
             return fail(Status::NotIdentified);
         }
-        let columns = faer::Mat::from_fn(fit.estimate.len(), targets.len(), |j, k| match &self.scales {
-            Some(scales) => fit.sensitivity[(j, targets[k])] / scales[j],
-            None => fit.covariance[(j, targets[k])],
+        let columns = faer::Mat::from_fn(fit.estimate.len(), targets.len(), |j, k| {
+            match &self.scales {
+                Some(scales) => fit.sensitivity[(j, targets[k])] / scales[j],
+                None => fit.covariance[(j, targets[k])],
+            }
         });
-        let own = faer::Mat::from_fn(targets.len(), targets.len(), |j, k| columns[(targets[j], k)]);
+        let own = faer::Mat::from_fn(targets.len(), targets.len(), |j, k| {
+            columns[(targets[j], k)]
+        });
         let directions = columns * inverse(&own).map_or_else(|| fail(Status::NotIdentified), Ok)?;
         Ok(Projection {
-            vectors: targets.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect(),
-            directions: (0..targets.len()).map(|k| Sparse::from_dense(directions.col_as_slice(k))).collect(),
+            vectors: targets
+                .iter()
+                .map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k)))
+                .collect(),
+            directions: (0..targets.len())
+                .map(|k| Sparse::from_dense(directions.col_as_slice(k)))
+                .collect(),
             refit: Sparse::default(),
             stretch: 1.0,
             flags: Flags::NONE,
@@ -88,13 +123,25 @@ impl Projector for Unpenalized<'_> {
     fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
         let (sampling, fit) = (self.profile.model.sampling(), &self.profile.fit);
         let (ratio, flags) = match &self.initial {
-            Some(initial) => {
-                initial.ratio(&subject, &self.projection(&Contrast::parameters(&subject.targets))?, run)?
-            }
+            Some(initial) => initial.ratio(
+                &subject,
+                &self.projection(&Contrast::parameters(&subject.targets))?,
+                run,
+            )?,
             None => (self.profile.ratio(&subject, run)?.0, Flags::NONE),
         };
-        let variance = Variance::profiled(sampling, &ratio, fit.estimate.len() - fit.null_space.len(), run)?;
-        Ok(Projected { ratio, variance, flags, sources: Sources::default() })
+        let variance = Variance::profiled(
+            sampling,
+            &ratio,
+            fit.estimate.len() - fit.null_space.len(),
+            run,
+        )?;
+        Ok(Projected {
+            ratio,
+            variance,
+            flags,
+            sources: Sources::default(),
+        })
     }
 }
 
@@ -109,21 +156,58 @@ pub fn takes(request: &Request, settings: &Settings) -> Result<bool> {
 }
 
 pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
-    let Profiled { test, residuals, fitted } = Profiled::new(model, request.origin, run)?;
+    let Profiled {
+        test,
+        residuals,
+        fitted,
+    } = Profiled::new(model, request.origin, run)?;
     let sampling = model.sampling();
     let retained = sampling.retained(fitted as f64);
     if sampling.dependence().is_none() {
-        let verdict =
-            joint(sampling, &residuals, Some(test.statistic), test.restrictions, retained, request.level, run)?;
-        return Ok(Test { marginals: test.marginals.clone(), ..test.with_verdict(verdict) });
+        let verdict = joint(
+            sampling,
+            &residuals,
+            Some(test.statistic),
+            test.restrictions,
+            retained,
+            request.level,
+            run,
+        )?;
+        return Ok(Test {
+            marginals: test.marginals.clone(),
+            ..test.with_verdict(verdict)
+        });
     }
-    let ratio = |m: &Marginal| (m.moment, marginal(sampling, residuals.col_as_slice(m.moment), retained));
+    let ratio = |m: &Marginal| {
+        (
+            m.moment,
+            marginal(sampling, residuals.col_as_slice(m.moment), retained),
+        )
+    };
     let ratios: Vec<(usize, f64)> = test.marginals.iter().map(ratio).collect();
     let verdict = if is_joint(test.restrictions, sampling) {
-        joint(sampling, &residuals, None, test.restrictions, retained, request.level, run)?.beside(ratios)
+        joint(
+            sampling,
+            &residuals,
+            None,
+            test.restrictions,
+            retained,
+            request.level,
+            run,
+        )?
+        .beside(ratios)
     } else {
         let fill = |j: usize, out: &mut [f64]| out.copy_from_slice(residuals.col_as_slice(j));
-        maximum(ratios, &Choice::All, &[], sampling, &fill, request.level, settings, run)?
+        maximum(
+            ratios,
+            &Choice::All,
+            &[],
+            sampling,
+            &fill,
+            request.level,
+            settings,
+            run,
+        )?
     };
     Ok(test.with_verdict(verdict))
 }

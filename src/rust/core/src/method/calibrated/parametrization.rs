@@ -1,9 +1,9 @@
 //! The coordinates φ in which each target is a parameter, with θ = T φ. They need no copy of the data.
 
 use crate::model::Contrast;
-use crate::numeric::Jacobian;
 use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::{Sparse, Subset};
+use crate::numeric::Jacobian;
 
 /// T. It is the identity while every target is a single coefficient.
 #[derive(Default)]
@@ -16,7 +16,11 @@ impl Parametrization {
     /// For some targets among so many parameters. None may load on the place of another that has loadings.
     pub fn new(targets: &[Contrast], count: usize) -> Self {
         let contrasts = targets.iter().filter(|target| !target.is_coefficient());
-        Self { contrasts: contrasts.map(|target| (target.parameter, target.others.to_dense(count))).collect() }
+        Self {
+            contrasts: contrasts
+                .map(|target| (target.parameter, target.others.to_dense(count)))
+                .collect(),
+        }
     }
 
     /// The parameters that have given up their place.
@@ -27,7 +31,9 @@ impl Parametrization {
     /// T v.
     pub fn internal(&self, vector: &Sparse) -> Sparse {
         let mut internal = vector.clone();
-        self.contrasts.iter().for_each(|(k, others)| internal.add(*k, -vector.dot(others)));
+        self.contrasts
+            .iter()
+            .for_each(|(k, others)| internal.add(*k, -vector.dot(others)));
         internal
     }
 
@@ -38,12 +44,19 @@ impl Parametrization {
 
     /// Entry j of Tᵀ g.
     pub fn gradient(&self, gradient: &[f64], j: usize) -> f64 {
-        self.contrasts.iter().fold(gradient[j], |entry, (k, others)| entry - others[j] * gradient[*k])
+        self.contrasts
+            .iter()
+            .fold(gradient[j], |entry, (k, others)| {
+                entry - others[j] * gradient[*k]
+            })
     }
 
     /// Tᵀ H T.
     pub fn gram<'a>(&'a self, gram: &'a dyn Gram) -> Reparametrized<'a> {
-        Reparametrized { gram, parametrization: self }
+        Reparametrized {
+            gram,
+            parametrization: self,
+        }
     }
 }
 
@@ -62,8 +75,11 @@ impl Gram for Reparametrized<'_> {
         let (vector, mut own) = (self.parametrization.internal(vector), [0.0]);
         self.gram.apply(&vector, rows, out, scratch);
         for (k, others) in &self.parametrization.contrasts {
-            self.gram.apply(&vector, Subset::Only(&[*k]), &mut own, scratch);
-            out.iter_mut().enumerate().for_each(|(i, out)| *out -= others[rows.index(i)] * own[0]);
+            self.gram
+                .apply(&vector, Subset::Only(&[*k]), &mut own, scratch);
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(i, out)| *out -= others[rows.index(i)] * own[0]);
         }
     }
 
@@ -86,22 +102,33 @@ impl Jacobian for Standardized<'_> {
     }
 
     fn times(&self, direction: &Sparse, moments: Subset) -> Vec<f64> {
-        let mut out = self.jacobian.times(&self.parametrization.internal(&direction.scaled(self.parameters)), moments);
-        out.iter_mut().enumerate().for_each(|(j, out)| *out *= self.moments[moments.index(j)]);
+        let mut out = self.jacobian.times(
+            &self
+                .parametrization
+                .internal(&direction.scaled(self.parameters)),
+            moments,
+        );
+        out.iter_mut()
+            .enumerate()
+            .for_each(|(j, out)| *out *= self.moments[moments.index(j)]);
         out
     }
 
     fn transpose_times(&self, projection: &Sparse, parameters: Subset) -> Vec<f64> {
-        let all = self.jacobian.transpose_times(&projection.scaled(self.moments), Subset::All);
+        let all = self
+            .jacobian
+            .transpose_times(&projection.scaled(self.moments), Subset::All);
         let entry = |k: usize| self.parametrization.gradient(&all, k) * self.parameters[k];
-        (0..parameters.len(all.len())).map(|k| entry(parameters.index(k))).collect()
+        (0..parameters.len(all.len()))
+            .map(|k| entry(parameters.index(k)))
+            .collect()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close, linear};
+    use crate::model::testing::{assert_close, linear, RUN};
     use crate::model::{Input, Model};
 
     #[test]
@@ -109,7 +136,9 @@ mod tests {
         // The column has the mean 3 and the variance 4, so its mean square is 13.
         let model = linear(&Input::new(&[1.0, 1.0, 5.0, 5.0], &[0.0, 1.0, 0.0, 2.0]));
         let parametrization = Parametrization::new(&[model.scaling().contrast(0)], 2);
-        let gram = parametrization.gram(model.working(&[0.0; 2], &RUN).unwrap().gram.as_ref()).explicit();
+        let gram = parametrization
+            .gram(model.working(&[0.0; 2], &RUN).unwrap().gram.as_ref())
+            .explicit();
         assert_close(gram[(0, 1)], 3.0 / 2.0);
         assert_close(gram[(1, 1)], 13.0 / 4.0);
     }

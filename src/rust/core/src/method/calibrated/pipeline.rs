@@ -7,9 +7,9 @@ use super::projector::Projected;
 use crate::method::pivot::few_units;
 use crate::method::{Pivot, Pivots, Start, Statistic, Subject};
 use crate::model::strength::{Kind, RobustTest, Sources};
-use crate::model::{Contrast, Model, Slope, diagnosis};
+use crate::model::{diagnosis, Contrast, Model, Slope};
 use crate::numeric::linalg::from_columns;
-use crate::tuning::{ANCHOR, Tuning, UNITS_PER_EQUATION};
+use crate::tuning::{Tuning, ANCHOR, UNITS_PER_EQUATION};
 use crate::{Error, Result, Run, Status};
 
 /// The default at work on one model.
@@ -28,7 +28,15 @@ impl Pivots for Pipeline<'_> {
     /// Enough to share each pass over the data, and few enough to stay in the cache. A pass over compressed columns
     /// is cheap beside a lasso's own factor, of which a batch would hold one for each target.
     fn batch_size(&self) -> usize {
-        if self.model.regression().is_some_and(|model| model.data.x.is_compressed()) { 1 } else { 20 }
+        if self
+            .model
+            .regression()
+            .is_some_and(|model| model.data.x.is_compressed())
+        {
+            1
+        } else {
+            20
+        }
     }
 
     fn prepare(&self, targets: &[Contrast], run: &Run) -> Result<Vec<Subject<'static>>> {
@@ -42,10 +50,21 @@ impl Pivots for Pipeline<'_> {
         let trouble = subject.trouble(model, self.choice.start(&subject.targets))?;
 
         // 2 and 3. Choose the kind of projection, and project the equations, so that the nuisance does not move them.
-        let Projected { mut ratio, variance, flags, sources } =
-            self.choice.project(subject, run).map_err(|error| error.with(trouble))?;
+        let Projected {
+            mut ratio,
+            variance,
+            flags,
+            sources,
+        } = self
+            .choice
+            .project(subject, run)
+            .map_err(|error| error.with(trouble))?;
         let spectral = sources.projection == Kind::Spectral;
-        let flags = flags.with(ratio.flags()).with(if spectral { trouble.without(Status::NotSparse) } else { trouble });
+        let flags = flags.with(ratio.flags()).with(if spectral {
+            trouble.without(Status::NotSparse)
+        } else {
+            trouble
+        });
 
         // 4. Pool the scores of dependent rows.
         if let Some(dependence) = model.sampling().dependence() {
@@ -60,13 +79,29 @@ impl Pivots for Pipeline<'_> {
         let pivot = Pivot::new(ratio, distribution, flags.with(few), sources);
 
         // 7. Let the model put a test of its own in the ratio's place, as weak instruments need.
-        let Some(target) = alone.filter(|_| !spectral) else { return Ok(pivot) };
-        match diagnosis::robust_test(model, &target, pivot.standard_error(0), &pivot.sources, &self.tuning, run) {
+        let Some(target) = alone.filter(|_| !spectral) else {
+            return Ok(pivot);
+        };
+        match diagnosis::robust_test(
+            model,
+            &target,
+            pivot.standard_error(0),
+            &pivot.sources,
+            &self.tuning,
+            run,
+        ) {
             Ok(Some(test)) => self.robust(pivot, test),
             Ok(None) => Ok(pivot),
             Err(Error::Failed(flags)) => {
-                let flags = if flags.is_fatal() { Status::WeakInstruments.into() } else { flags };
-                Ok(Pivot { flags: flags.with(pivot.flags), ..pivot })
+                let flags = if flags.is_fatal() {
+                    Status::WeakInstruments.into()
+                } else {
+                    flags
+                };
+                Ok(Pivot {
+                    flags: flags.with(pivot.flags),
+                    ..pivot
+                })
             }
             Err(error) => Err(error),
         }
@@ -76,22 +111,38 @@ impl Pivots for Pipeline<'_> {
 impl Pipeline<'_> {
     /// The pivot of a model's own test, which replaces the `usual` one.
     fn robust<'a>(&self, usual: Pivot, test: RobustTest) -> Result<Pivot<'a>> {
-        let RobustTest { quotient, influence, effective, left, controls } = test;
+        let RobustTest {
+            quotient,
+            influence,
+            effective,
+            left,
+            controls,
+        } = test;
         let most = (influence.len() as f64 * left - 1.0).max(1.0);
         let distribution = hotelling(1, effective * left, most, 1.0)?;
 
         // The usual estimate stands while the set holds it.
-        let statistic = if quotient.at(usual.estimate()[0]) > distribution.critical(0.05) && quotient.root().is_finite()
+        let statistic = if quotient.at(usual.estimate()[0]) > distribution.critical(0.05)
+            && quotient.root().is_finite()
         {
-            let influence = from_columns(influence.len(), 1, |_, out| out.copy_from_slice(&influence));
+            let influence =
+                from_columns(influence.len(), 1, |_, out| out.copy_from_slice(&influence));
             Statistic::Jackknife(quotient, [quotient.root()], influence)
         } else {
             Statistic::Jackknife(quotient, [usual.estimate()[0]], usual.influence().clone())
         };
 
         // A weak fit is mostly its controls, and so looks collinear with them.
-        let excused = usual.flags.without(Status::Collinear).without(Status::NotConverged).with(self.start().flags);
-        let flags = if usual.sources.weak { excused } else { usual.flags };
+        let excused = usual
+            .flags
+            .without(Status::Collinear)
+            .without(Status::NotConverged)
+            .with(self.start().flags);
+        let flags = if usual.sources.weak {
+            excused
+        } else {
+            usual.flags
+        };
         Ok(Pivot {
             statistic,
             distribution,
@@ -109,5 +160,9 @@ impl Pipeline<'_> {
 /// levels off shows weak identification, so it is left alone until the weights near the convex hull.
 fn anchor(model: &dyn Model) -> f64 {
     let hull = model.shape().units as f64 / UNITS_PER_EQUATION as f64;
-    if model.slope() == Slope::Estimated { ANCHOR.max(hull) } else { ANCHOR }
+    if model.slope() == Slope::Estimated {
+        ANCHOR.max(hull)
+    } else {
+        ANCHOR
+    }
 }

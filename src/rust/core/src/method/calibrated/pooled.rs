@@ -24,20 +24,33 @@ impl Equations for Pooled<'_> {
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
         self.rows.values(step, &mut self.values)?;
         let combined = &self.values * &self.combination;
-        (0..out.ncols())
-            .for_each(|j| out.col_as_slice_mut(j).copy_from_slice(&self.pooling.apply(combined.col_as_slice(j))));
+        (0..out.ncols()).for_each(|j| {
+            out.col_as_slice_mut(j)
+                .copy_from_slice(&self.pooling.apply(combined.col_as_slice(j)))
+        });
         Ok(())
     }
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
-        Ok(self.combination.transpose() * self.rows.jacobian(step, &self.pooling.transpose(weights))?)
+        Ok(self.combination.transpose()
+            * self.rows.jacobian(step, &self.pooling.transpose(weights))?)
     }
 }
 
 /// Pools a ratio's scores, with a `correction` of the variance for each part of the dependence.
-pub fn pool<'a>(ratio: Ratio<'a>, dependence: &'a Dependence, corrections: &[f64], run: &Run) -> Result<Ratio<'a>> {
+pub fn pool<'a>(
+    ratio: Ratio<'a>,
+    dependence: &'a Dependence,
+    corrections: &[f64],
+    run: &Run,
+) -> Result<Ratio<'a>> {
     let (asked, count) = (ratio.influence.clone(), ratio.gradients()?.nrows());
-    let groups = dependence.parts.iter().map(Part::count).max().unwrap_or_default();
+    let groups = dependence
+        .parts
+        .iter()
+        .map(Part::count)
+        .max()
+        .unwrap_or_default();
     if count >= groups {
         return refuse(format!(
             "`parm` has {count} parameters, too many to treat jointly with {groups} blocks or clusters.\n\
@@ -46,9 +59,16 @@ pub fn pool<'a>(ratio: Ratio<'a>, dependence: &'a Dependence, corrections: &[f64
     }
     let change = |rows, fit: &Fit| -> Box<dyn Equations + 'a> {
         let targets = &fit.values * &fit.sensitivity;
-        let columns = [&targets, &asked].into_iter().flat_map(|m| (0..m.ncols()).map(|j| m.col_as_slice(j)));
+        let columns = [&targets, &asked]
+            .into_iter()
+            .flat_map(|m| (0..m.ncols()).map(|j| m.col_as_slice(j)));
         let pooling = dependence.pooling(columns, corrections);
-        Box::new(Pooled { rows, combination: fit.sensitivity.clone(), pooling, values: fit.values.clone() })
+        Box::new(Pooled {
+            rows,
+            combination: fit.sensitivity.clone(),
+            pooling,
+            values: fit.values.clone(),
+        })
     };
     ratio.rebuilt(change, run)
 }

@@ -5,8 +5,8 @@ use crate::el::Ratio;
 use crate::error::fail;
 use crate::method::pivot::Failed;
 use crate::method::{Start, Subject};
-use crate::model::Contrast;
 use crate::model::strength::Sources;
+use crate::model::Contrast;
 use crate::{Flags, Result, Run};
 
 /// One equation for each target, whose mean the nuisance parameters do not move.

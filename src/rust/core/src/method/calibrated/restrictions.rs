@@ -3,26 +3,35 @@
 
 use faer::Mat;
 
-use crate::el::{Distribution, Law, bartlett, mean_ratio, scalar, scalar_bartlett};
-use crate::method::overid::{Choice, Group, Test, decide};
+use crate::el::{bartlett, mean_ratio, scalar, scalar_bartlett, Distribution, Law};
+use crate::method::overid::{decide, Choice, Group, Test};
 use crate::model::sampling::{Part, Sampling};
-use crate::numeric::linalg::{Reduced, cross_product, deviation, dot, from_columns, mean, reciprocal, transpose_times};
+use crate::numeric::linalg::{
+    cross_product, deviation, dot, from_columns, mean, reciprocal, transpose_times, Reduced,
+};
 use crate::tuning::is_few;
 use crate::{Result, Run, Settings};
 
 /// Whether so many restrictions are tested jointly. Pooled scores must leave half their groups spare.
 pub fn is_joint(count: usize, sampling: &Sampling) -> bool {
-    is_few(count, sampling.units()) && sampling.dependence().is_none_or(|dependence| 2 * count <= dependence.fewest())
+    is_few(count, sampling.units())
+        && sampling
+            .dependence()
+            .is_none_or(|dependence| 2 * count <= dependence.fewest())
 }
 
 /// Some columns of scores over independent units or groups, and the effective number of those.
 fn independent(sampling: &Sampling, columns: &[&[f64]]) -> (Mat<f64>, f64) {
     let Some(dependence) = sampling.dependence() else {
-        let copy = from_columns(sampling.units(), columns.len(), |j, out| out.copy_from_slice(columns[j]));
+        let copy = from_columns(sampling.units(), columns.len(), |j, out| {
+            out.copy_from_slice(columns[j])
+        });
         return (copy, sampling.units() as f64);
     };
     let pooling = dependence.pooling(columns.iter().copied(), &vec![1.0; dependence.parts.len()]);
-    let pooled = from_columns(pooling.count(), columns.len(), |j, out| out.copy_from_slice(&pooling.apply(columns[j])));
+    let pooled = from_columns(pooling.count(), columns.len(), |j, out| {
+        out.copy_from_slice(&pooling.apply(columns[j]))
+    });
     (pooled, pooling.effective())
 }
 
@@ -36,7 +45,8 @@ fn squared_t(values: &[f64]) -> f64 {
 pub fn marginal(sampling: &Sampling, values: &[f64], retained: f64) -> f64 {
     let (values, units) = independent(sampling, &[values]);
     let values = values.col_as_slice(0);
-    let statistic = retained * squared_t(values).min(scalar::ratio(values).0 / scalar_bartlett(values));
+    let statistic =
+        retained * squared_t(values).min(scalar::ratio(values).0 / scalar_bartlett(values));
     // Wallace's (1959) map from F(1, df) to χ²(1).
     let df = (retained * units - 1.0).max(1.0);
     (df - 0.5) * (statistic / df).ln_1p()
@@ -54,8 +64,12 @@ pub fn joint(
     level: f64,
     run: &Run,
 ) -> Result<Test> {
-    let (scores, effective) =
-        independent(sampling, &(0..scores.ncols()).map(|j| scores.col_as_slice(j)).collect::<Vec<_>>());
+    let (scores, effective) = independent(
+        sampling,
+        &(0..scores.ncols())
+            .map(|j| scores.col_as_slice(j))
+            .collect::<Vec<_>>(),
+    );
     let (scores, units) = (&scores, scores.nrows() as f64);
     let ratio = ratio.map_or_else(|| mean_ratio(scores, run), Ok)?;
     let (sums, variance) = (
@@ -65,8 +79,15 @@ pub fn joint(
     let score = dot(&sums, &variance.solve(&sums));
     let hotelling = score * (units - 1.0) / (units - score).max(f64::EPSILON * units);
     let statistic = retained * hotelling.min(ratio / bartlett(scores, run)?);
-    let distribution = Distribution::new(Law::Hotelling((retained * effective - 1.0).max(count as f64)), count);
-    Ok(Test { statistic, ..Test::default() }.against(distribution, level))
+    let distribution = Distribution::new(
+        Law::Hotelling((retained * effective - 1.0).max(count as f64)),
+        count,
+    );
+    Ok(Test {
+        statistic,
+        ..Test::default()
+    }
+    .against(distribution, level))
 }
 
 /// The test of the largest marginal ratio, given as pairs with their moments. By default its size is
@@ -82,9 +103,20 @@ pub fn maximum(
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
-    let (first, rest) = ratios.into_iter().partition(|entry| *choice != Choice::Split || loading[entry.0]);
+    let (first, rest) = ratios
+        .into_iter()
+        .partition(|entry| *choice != Choice::Split || loading[entry.0]);
     let share = settings.tuning.loading_share;
-    let groups = vec![Group { ratios: first, share }, Group { ratios: rest, share: 1.0 - share }];
+    let groups = vec![
+        Group {
+            ratios: first,
+            share,
+        },
+        Group {
+            ratios: rest,
+            share: 1.0 - share,
+        },
+    ];
     let standardized = |j: usize, out: &mut [f64]| {
         let mut scores = vec![0.0; sampling.units()];
         fill(j, &mut scores);
@@ -94,8 +126,11 @@ pub fn maximum(
         let scale = reciprocal(dot(out, out).sqrt());
         out.iter_mut().for_each(|w| *w *= scale);
     };
-    let units =
-        sampling.dependence().map_or(sampling.units(), |dependence| dependence.parts.iter().map(Part::count).sum());
+    let units = sampling
+        .dependence()
+        .map_or(sampling.units(), |dependence| {
+            dependence.parts.iter().map(Part::count).sum()
+        });
     decide(groups, units, &standardized, level, settings, run)
 }
 
@@ -106,7 +141,9 @@ mod tests {
     #[test]
     fn the_marginal_ratio_of_a_sample_on_one_side_is_its_t_test_on_the_normal_scale() {
         // Zero is outside its hull, so t² decides. t(9) at 4.781 has the two-sided p-value 0.001, where χ²(1) is 10.83.
-        let values: Vec<f64> = (0..10).map(|i| 4.781 / 3.0 + f64::from(i % 2 * 2 - 1)).collect();
+        let values: Vec<f64> = (0..10)
+            .map(|i| 4.781 / 3.0 + f64::from(i % 2 * 2 - 1))
+            .collect();
         assert!((marginal(&Sampling::new(10, None), &values, 1.0) / 10.83 - 1.0).abs() < 0.01);
     }
 }

@@ -3,9 +3,9 @@
 use crate::el::Fit;
 use crate::error::{or_else_flags, refuse};
 use crate::method::pel::{self, Candidate, Selection};
-use crate::method::{Origin, Start, finite_point};
-use crate::model::{Full, Model, Separation, diagnosis};
-use crate::numeric::linalg::{Sparse, times};
+use crate::method::{finite_point, Origin, Start};
+use crate::model::{diagnosis, Full, Model, Separation};
+use crate::numeric::linalg::{times, Sparse};
 use crate::{Result, Run, Status};
 
 /// Minimizes the EL ratio over all parameters, from `theta`.
@@ -29,25 +29,35 @@ pub fn estimate(model: &dyn Model, origin: Origin, run: &Run) -> Result<Start> {
         Separation::Partial if !flags.is_empty() => flags.insert(Status::Separation),
         _ => {}
     }
-    Ok(Start { flags: flags.with(diagnosis::of_fit(model, &theta)), ..Start::given(theta) })
+    Ok(Start {
+        flags: flags.with(diagnosis::of_fit(model, &theta)),
+        ..Start::given(theta)
+    })
 }
 
 /// The first-stage F statistic of the combination of θ with some `loadings`, where there are instruments.
 pub fn strength(model: &dyn Model, fit: &Fit, loadings: &[f64]) -> Option<f64> {
-    let [projection, direction] = [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, loadings)));
+    let [projection, direction] =
+        [&fit.sensitivity, &fit.covariance].map(|m| Sparse::from_dense(&times(m, loadings)));
     Some(diagnosis::concentration(model, &projection, &direction)? / (fit.spare() + 1) as f64)
 }
 
 /// With π = ν = 0 the estimator is the classical one.
 pub fn unpenalized(model: &dyn Model, request: &pel::Request, run: &Run) -> Result<pel::Fit> {
-    let start = estimate(model, request.initial.clone().map_or(Origin::Own, Origin::Given), run)?;
+    let start = estimate(
+        model,
+        request.initial.clone().map_or(Origin::Own, Origin::Given),
+        run,
+    )?;
     let Some(fit) = or_else_flags(fit(model, &start.theta, run).map(Some), |_| None)? else {
         return refuse(
             "The equations of `model` do not depend on theta.\nCheck the data, and the function `g` if it is your own.",
         );
     };
     let (moments, units) = (fit.dual.kept.clone(), model.shape().units as f64);
-    let flags = start.flags.with(Status::NotIdentified.when(!fit.null_space.is_empty()));
+    let flags = start
+        .flags
+        .with(Status::NotIdentified.when(!fit.null_space.is_empty()));
     let candidate = Candidate {
         pi: 0.0,
         nu: 0.0,
@@ -59,9 +69,21 @@ pub fn unpenalized(model: &dyn Model, request: &pel::Request, run: &Run) -> Resu
     Ok(pel::Fit {
         corrected: Some(fit.estimate.clone()),
         theta: fit.estimate,
-        multiplier: Sparse { index: moments.clone(), value: fit.dual.multiplier.clone() },
-        weights: fit.dual.weights(&fit.values).iter().map(|w| w / units).collect(),
-        selection: Selection { moments, added: Vec::new(), dropped: Vec::new() },
+        multiplier: Sparse {
+            index: moments.clone(),
+            value: fit.dual.multiplier.clone(),
+        },
+        weights: fit
+            .dual
+            .weights(&fit.values)
+            .iter()
+            .map(|w| w / units)
+            .collect(),
+        selection: Selection {
+            moments,
+            added: Vec::new(),
+            dropped: Vec::new(),
+        },
         grid: vec![candidate],
         chosen: 0,
         flags,

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use super::overid::{Request, Test};
 use super::pivot::Failed;
-use super::{Method, Origin, Pivot, Pivots, Start, Subject, pel};
+use super::{pel, Method, Origin, Pivot, Pivots, Start, Subject};
 use crate::el::{Fit, Quantity, Ratio};
 use crate::error::{fail, or_else_flags};
 use crate::model::strength::Sources;
-use crate::model::{Full, Model, Separation, diagnosis};
+use crate::model::{diagnosis, Full, Model, Separation};
 use crate::numeric::linalg::from_columns;
 use crate::tuning::WEAK;
 use crate::{Error, Result, Run, Settings, Status};
@@ -39,7 +39,13 @@ impl Method for Classical {
         Ok(test::Profiled::new(model, request.origin, run)?.chi_square(model, request.level))
     }
 
-    fn penalized(&self, model: &dyn Model, request: &pel::Request, _: &Settings, run: &Run) -> Result<pel::Fit> {
+    fn penalized(
+        &self,
+        model: &dyn Model,
+        request: &pel::Request,
+        _: &Settings,
+        run: &Run,
+    ) -> Result<pel::Fit> {
         estimate::unpenalized(model, request, run)
     }
 }
@@ -60,21 +66,39 @@ impl<'m> Profile<'m> {
         finish: impl FnOnce(Self) -> Result<Box<dyn Pivots + 'm>>,
     ) -> Result<Box<dyn Pivots + 'm>> {
         let start = estimate::estimate(model, origin, run)?;
-        let fit = if start.flags.is_fatal() { fail(start.flags) } else { estimate::fit(model, &start.theta, run) };
-        let found = fit.and_then(|fit| finish(Self { model, fit: Arc::new(fit), start: start.clone() }));
+        let fit = if start.flags.is_fatal() {
+            fail(start.flags)
+        } else {
+            estimate::fit(model, &start.theta, run)
+        };
+        let found = fit.and_then(|fit| {
+            finish(Self {
+                model,
+                fit: Arc::new(fit),
+                start: start.clone(),
+            })
+        });
         or_else_flags(found, |flags| Box::new(Failed(Start { flags, ..start })))
     }
 
     /// The ratio of a subject, and the strength of its instruments.
-    pub fn ratio<'a>(&'a self, subject: &Subject<'a>, run: &'a Run) -> Result<(Ratio<'a>, Sources)> {
+    pub fn ratio<'a>(
+        &'a self,
+        subject: &Subject<'a>,
+        run: &'a Run,
+    ) -> Result<(Ratio<'a>, Sources)> {
         let (&Self { model, ref fit, .. }, targets) = (self, &subject.targets);
         let zero = vec![0.0; fit.estimate.len()];
         let origin = targets.iter().map(|target| target.value(&zero)).collect();
         let map = from_columns(zero.len(), targets.len(), |k, out| {
-            targets[k].loadings().iter().for_each(|(j, loading)| out[j] = targets[k].unit * loading);
+            targets[k]
+                .loadings()
+                .iter()
+                .for_each(|(j, loading)| out[j] = targets[k].unit * loading);
         });
-        let strengths: Vec<f64> =
-            (0..targets.len()).filter_map(|k| strength(model, fit, map.col_as_slice(k))).collect();
+        let strengths: Vec<f64> = (0..targets.len())
+            .filter_map(|k| strength(model, fit, map.col_as_slice(k)))
+            .collect();
         let sources = Sources {
             strength: strengths.first().copied(),
             weak: strengths.iter().any(|&f| f < WEAK),
@@ -83,9 +107,15 @@ impl<'m> Profile<'m> {
         match Ratio::new(
             Box::new(Full { model, run }),
             fit.clone(),
-            Quantity { origin, map, function: subject.function },
+            Quantity {
+                origin,
+                map,
+                function: subject.function,
+            },
         ) {
-            Err(Error::Failed(_)) if diagnosis::separation(model, &fit.estimate) != Separation::None => {
+            Err(Error::Failed(_))
+                if diagnosis::separation(model, &fit.estimate) != Separation::None =>
+            {
                 fail(Status::Separation)
             }
             ratio => Ok((ratio?, sources)),

@@ -3,12 +3,12 @@
 use faer::Mat;
 
 use super::estimate::{self, strength};
-use crate::el::{Distribution, Law, scalar};
+use crate::el::{scalar, Distribution, Law};
 use crate::error::{or_else_flags, refuse};
+use crate::method::overid::{Marginal, Orthogonal, Test, NOTHING_TO_TEST};
 use crate::method::Origin;
-use crate::method::overid::{Marginal, NOTHING_TO_TEST, Orthogonal, Test};
 use crate::model::Model;
-use crate::numeric::linalg::{Sparse, from_columns};
+use crate::numeric::linalg::{from_columns, Sparse};
 use crate::tuning::WEAK;
 use crate::{Result, Run, Status};
 
@@ -30,10 +30,15 @@ impl Profiled {
         let Some(fit) = fit.filter(|fit| fit.spare() > 0) else {
             return refuse(NOTHING_TO_TEST);
         };
-        let support: Vec<usize> = (0..shape.parameters).filter(|&k| fit.covariance[(k, k)] > 0.0).collect();
-        let instruments: Vec<Sparse> =
-            support.iter().map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k))).collect();
-        let Some(orthogonal) = Orthogonal::new(model.at(&fit.estimate)?, &support, &instruments)? else {
+        let support: Vec<usize> = (0..shape.parameters)
+            .filter(|&k| fit.covariance[(k, k)] > 0.0)
+            .collect();
+        let instruments: Vec<Sparse> = support
+            .iter()
+            .map(|&k| Sparse::from_dense(fit.sensitivity.col_as_slice(k)))
+            .collect();
+        let Some(orthogonal) = Orthogonal::new(model.at(&fit.estimate)?, &support, &instruments)?
+        else {
             return refuse(
                 "The equations of `model` barely identify its parameters.\nRemove nearly collinear regressors, or add instruments.",
             );
@@ -43,30 +48,46 @@ impl Profiled {
         let mut marginals = Vec::new();
         let residuals = from_columns(shape.units, shape.moments, |moment, out| {
             if orthogonal.fill(&Sparse::unit(moment), out) {
-                marginals.push(Marginal { moment, ratio: scalar::ratio(out).0, critical: f64::NAN });
+                marginals.push(Marginal {
+                    moment,
+                    ratio: scalar::ratio(out).0,
+                    critical: f64::NAN,
+                });
             } else {
                 out.fill(0.0);
             }
         });
 
-        let mut strengths =
-            support.iter().filter_map(|&k| strength(model, &fit, &Sparse::unit(k).to_dense(shape.parameters)));
+        let mut strengths = support
+            .iter()
+            .filter_map(|&k| strength(model, &fit, &Sparse::unit(k).to_dense(shape.parameters)));
         let weak = strengths.any(|strength| strength < WEAK);
         let test = Test {
             statistic: fit.minimum,
             restrictions: fit.spare(),
             marginals,
-            flags: start.flags.with(fit.flags).with(Status::WeakInstruments.when(weak)),
+            flags: start
+                .flags
+                .with(fit.flags)
+                .with(Status::WeakInstruments.when(weak)),
             theta: fit.estimate,
             ..Test::default()
         };
-        Ok(Self { test, residuals, fitted: support.len() })
+        Ok(Self {
+            test,
+            residuals,
+            fitted: support.len(),
+        })
     }
 
     /// The test against the χ² limit.
     pub fn chi_square(self, model: &dyn Model, level: f64) -> Test {
         let factor = 1.0 / model.sampling().retained(0.0);
-        let distribution = Distribution { law: Law::ChiSquare, dimension: self.test.restrictions, factor };
+        let distribution = Distribution {
+            law: Law::ChiSquare,
+            dimension: self.test.restrictions,
+            factor,
+        };
         self.test.against(distribution, level)
     }
 }

@@ -5,11 +5,11 @@ mod orthogonal;
 pub(super) use orthogonal::Orthogonal;
 
 use super::pel::Selection;
-use super::{Origin, finite_point};
+use super::{finite_point, Origin};
 use crate::el::Distribution;
 use crate::error::refuse;
-use crate::model::Model;
 use crate::model::strength::Kind;
+use crate::model::Model;
 use crate::numeric::linalg::argmax;
 use crate::numeric::multiplier::{Maxima, Scores};
 use crate::{Flags, Result, Run, Settings, Status};
@@ -100,23 +100,44 @@ pub struct Test {
 impl Test {
     /// This test when it has no restriction to look at, and so does not reject.
     pub(super) fn vacuous(self) -> Self {
-        Self { p_value: 1.0, critical: f64::NAN, flags: self.flags.with(Status::NothingToTest), ..self }
+        Self {
+            p_value: 1.0,
+            critical: f64::NAN,
+            flags: self.flags.with(Status::NothingToTest),
+            ..self
+        }
     }
 
     /// This test's estimate and restrictions, with the verdict of another.
     pub(super) fn with_verdict(self, verdict: Self) -> Self {
-        Self { restrictions: self.restrictions, theta: self.theta, flags: self.flags, ..verdict }
+        Self {
+            restrictions: self.restrictions,
+            theta: self.theta,
+            flags: self.flags,
+            ..verdict
+        }
     }
 
     /// A joint test, with pairs of moment and marginal ratio that only show what drives it.
     pub(super) fn beside(self, ratios: Vec<(usize, f64)>) -> Self {
-        let marginals = ratios.into_iter().map(|(moment, ratio)| Marginal { moment, ratio, critical: f64::NAN });
-        Self { marginals: marginals.collect(), ..self }
+        let marginals = ratios.into_iter().map(|(moment, ratio)| Marginal {
+            moment,
+            ratio,
+            critical: f64::NAN,
+        });
+        Self {
+            marginals: marginals.collect(),
+            ..self
+        }
     }
 
     /// The verdict of a distribution on a joint statistic.
     pub(super) fn against(self, distribution: Distribution, level: f64) -> Self {
-        Self { critical: distribution.critical(1.0 - level), p_value: distribution.p_value(self.statistic), ..self }
+        Self {
+            critical: distribution.critical(1.0 - level),
+            p_value: distribution.p_value(self.statistic),
+            ..self
+        }
     }
 }
 
@@ -150,25 +171,46 @@ pub(super) fn decide(
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
-    let groups: Vec<Group> = groups.into_iter().filter(|group| !group.ratios.is_empty()).collect();
+    let groups: Vec<Group> = groups
+        .into_iter()
+        .filter(|group| !group.ratios.is_empty())
+        .collect();
     if groups.is_empty() {
         return refuse(
             "Estimating the parameters uses up every moment in `moments`, so none is left to test.\nUse `moments = \"all\"`, or name others.",
         );
     }
     let total: f64 = groups.iter().map(|group| group.share).sum();
-    let mut test = Test { p_value: f64::INFINITY, simulated: true, ..Test::default() };
+    let mut test = Test {
+        p_value: f64::INFINITY,
+        simulated: true,
+        ..Test::default()
+    };
     for Group { ratios, share } in groups {
-        let scores = Scores { units, count: ratios.len(), fill: &|j: usize, out: &mut [f64]| fill(ratios[j].0, out) };
+        let scores = Scores {
+            units,
+            count: ratios.len(),
+            fill: &|j: usize, out: &mut [f64]| fill(ratios[j].0, out),
+        };
         let maxima = Maxima::simulate(&scores, &[], settings, run)?;
         let statistic = argmax(ratios.iter().copied()).map_or(f64::NAN, |largest| largest.1);
-        let (p_value, critical) =
-            (maxima.p_value(statistic) * total / share, maxima.critical((1.0 - level) * share / total));
+        let (p_value, critical) = (
+            maxima.p_value(statistic) * total / share,
+            maxima.critical((1.0 - level) * share / total),
+        );
         if p_value < test.p_value {
             (test.statistic, test.critical, test.p_value) = (statistic, critical, p_value);
         }
-        test.marginals.extend(ratios.iter().map(|&(moment, ratio)| Marginal { moment, ratio, critical }));
+        test.marginals
+            .extend(ratios.iter().map(|&(moment, ratio)| Marginal {
+                moment,
+                ratio,
+                critical,
+            }));
     }
     test.marginals.sort_by_key(|marginal| marginal.moment);
-    Ok(Test { p_value: test.p_value.min(1.0), ..test })
+    Ok(Test {
+        p_value: test.p_value.min(1.0),
+        ..test
+    })
 }

@@ -2,9 +2,11 @@
 
 use faer::Mat;
 
-use crate::Result;
 use crate::model::Moments;
-use crate::numeric::linalg::{Sparse, Subset, add_columns, deviation, from_columns, inverse, mean, uniform};
+use crate::numeric::linalg::{
+    add_columns, deviation, from_columns, inverse, mean, uniform, Sparse, Subset,
+};
+use crate::Result;
 
 /// An estimate of θ_S from the equations B_Sᵀ g, to first order.
 pub struct Orthogonal<'m> {
@@ -17,12 +19,24 @@ pub struct Orthogonal<'m> {
 
 impl<'m> Orthogonal<'m> {
     /// `None` if the instruments, the columns of B_S, do not identify θ_S.
-    pub fn new(point: Box<dyn Moments<'m> + 'm>, support: &[usize], instruments: &[Sparse]) -> Result<Option<Self>> {
+    pub fn new(
+        point: Box<dyn Moments<'m> + 'm>,
+        support: &[usize],
+        instruments: &[Sparse],
+    ) -> Result<Option<Self>> {
         let (units, size) = (point.shape().units, support.len());
-        let slopes = point.jacobian(&uniform(units), Subset::Only(support))?.block(Subset::All, Subset::Only(support));
+        let slopes = point
+            .jacobian(&uniform(units), Subset::Only(support))?
+            .block(Subset::All, Subset::Only(support));
         let scores = from_columns(units, size, |k, out| point.combine(&instruments[k], out));
-        let jacobian = Mat::from_fn(size, size, |j, k| -instruments[j].dot(slopes.col_as_slice(k)));
-        Ok(inverse(&jacobian).map(|inverse| Self { point, slopes, influence: scores * inverse.transpose() }))
+        let jacobian = Mat::from_fn(size, size, |j, k| {
+            -instruments[j].dot(slopes.col_as_slice(k))
+        });
+        Ok(inverse(&jacobian).map(|inverse| Self {
+            point,
+            slopes,
+            influence: scores * inverse.transpose(),
+        }))
     }
 
     /// The Newton step towards the root of the estimating equations, and its largest component

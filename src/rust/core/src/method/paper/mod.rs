@@ -6,13 +6,13 @@ mod test;
 use super::adaptive::View;
 use super::overid::{Request, Test};
 use super::pivot::Failed;
-use super::projection::{Initial, Projection, collect, paper_tau, sequential};
-use super::{Method, Origin, Pivot, Pivots, Start, Subject, pel};
+use super::projection::{collect, paper_tau, sequential, Initial, Projection};
+use super::{pel, Method, Origin, Pivot, Pivots, Start, Subject};
 use crate::error::fail;
 use crate::model::strength::Sources;
 use crate::model::{Bias, Contrast, Model};
-use crate::numeric::Jacobian;
 use crate::numeric::linalg::Sparse;
+use crate::numeric::Jacobian;
 use crate::{Flags, Result, Run, Settings, Status};
 
 /// The recipe of Chang, Chen, Tang and Wu.
@@ -23,10 +23,19 @@ impl Method for Paper {
         false
     }
 
-    fn start(&self, model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Start> {
+    fn start(
+        &self,
+        model: &dyn Model,
+        origin: Origin,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Start> {
         origin.or_else(|| {
             let fit = self.penalized(model, &pel::Request::default(), settings, run)?;
-            Ok(Start { flags: fit.flags, ..Start::given(fit.theta) })
+            Ok(Start {
+                flags: fit.flags,
+                ..Start::given(fit.theta)
+            })
         })
     }
 
@@ -41,21 +50,47 @@ impl Method for Paper {
         if start.flags.is_fatal() {
             return Ok(Box::new(Failed(start)));
         }
-        let (shape, initial) = (model.shape(), Initial::new(model, start, Bias::default(), run)?);
+        let (shape, initial) = (
+            model.shape(),
+            Initial::new(model, start, Bias::default(), run)?,
+        );
         Ok(Box::new(Programme {
             gradient: initial.point.mean_jacobian()?,
             initial,
-            tau: settings.tau.unwrap_or_else(|| paper_tau(shape.parameters, shape.units)),
+            tau: settings
+                .tau
+                .unwrap_or_else(|| paper_tau(shape.parameters, shape.units)),
             equations: settings.equations,
         }))
     }
 
-    fn test(&self, model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
-        let estimate = request.estimate.map_or_else(|| test::estimate(model, request.origin, settings, run), Ok)?;
-        test::test(model, estimate, &request.choice, request.level, settings, run)
+    fn test(
+        &self,
+        model: &dyn Model,
+        request: Request,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Test> {
+        let estimate = request
+            .estimate
+            .map_or_else(|| test::estimate(model, request.origin, settings, run), Ok)?;
+        test::test(
+            model,
+            estimate,
+            &request.choice,
+            request.level,
+            settings,
+            run,
+        )
     }
 
-    fn penalized(&self, model: &dyn Model, request: &pel::Request, settings: &Settings, run: &Run) -> Result<pel::Fit> {
+    fn penalized(
+        &self,
+        model: &dyn Model,
+        request: &pel::Request,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<pel::Fit> {
         pel::fit(model, View::Raw, request, settings, run)
     }
 }
@@ -72,14 +107,27 @@ impl Programme<'_> {
     fn project(&self, targets: &[usize], run: &Run) -> Result<Projection> {
         let (mut vectors, mut flags) = (Vec::new(), Flags::NONE);
         for &target in targets {
-            let found = sequential(self.gradient.as_ref(), target, self.tau, self.equations, Vec::new(), run)?;
+            let found = sequential(
+                self.gradient.as_ref(),
+                target,
+                self.tau,
+                self.equations,
+                Vec::new(),
+                run,
+            )?;
             if found[0].status == Status::NotIdentified {
                 return fail(Status::NotIdentified);
             }
             flags.insert(collect(found, &mut vectors, true));
         }
         let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
-        Ok(Projection { vectors, directions, refit: Sparse::default(), stretch: 1.0, flags })
+        Ok(Projection {
+            vectors,
+            directions,
+            refit: Sparse::default(),
+            stretch: 1.0,
+            flags,
+        })
     }
 }
 
@@ -91,10 +139,15 @@ impl Pivots for Programme<'_> {
     fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
         let (initial, targets) = (&self.initial, &subject.targets);
         let trouble = subject.trouble(initial.model, &initial.start)?;
-        initial.identify(targets).map_err(|error| error.with(trouble))?;
+        initial
+            .identify(targets)
+            .map_err(|error| error.with(trouble))?;
         let projection = self.project(&Contrast::parameters(targets), run)?;
         let (ratio, flags) = initial.ratio(&subject, &projection, run)?;
-        let sources = Sources { programme: true, ..initial.sources(targets, &projection, run)? };
+        let sources = Sources {
+            programme: true,
+            ..initial.sources(targets, &projection, run)?
+        };
         Pivot::asymptotic(initial.model, ratio, flags.with(trouble), sources)
     }
 }

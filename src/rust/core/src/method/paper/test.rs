@@ -3,24 +3,48 @@
 
 use crate::el::scalar;
 use crate::error::refuse;
-use crate::method::Origin;
 use crate::method::adaptive::View;
-use crate::method::overid::{Choice, Estimate, Group, Orthogonal, Test, decide, restrictions};
+use crate::method::overid::{decide, restrictions, Choice, Estimate, Group, Orthogonal, Test};
 use crate::method::pel::{self, Efficient};
-use crate::model::Model;
+use crate::method::Origin;
 use crate::model::strength::Kind;
-use crate::numeric::linalg::{Sparse, reciprocal, rms};
+use crate::model::Model;
+use crate::numeric::linalg::{reciprocal, rms, Sparse};
 use crate::{Result, Run, Settings};
 
 const SINGULAR: &str = "The selected moments do not identify the selected coefficients, so the paper's critical value does not exist.\n\
     Use the default `method`, or give a sparser fit from hdel_pel() as `initial`.";
 
 /// The estimate from a tuned penalized EL fit.
-pub fn estimate(model: &dyn Model, origin: Origin, settings: &Settings, run: &Run) -> Result<Estimate> {
-    let initial = if let Origin::Given(theta) = origin { Some(theta) } else { None };
-    let fit = pel::fit(model, View::Raw, &pel::Request { initial, ..pel::Request::default() }, settings, run)?;
-    let Some(theta) = fit.corrected else { return refuse(SINGULAR) };
-    Ok(Estimate { theta, selection: fit.selection, flags: fit.flags })
+pub fn estimate(
+    model: &dyn Model,
+    origin: Origin,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Estimate> {
+    let initial = if let Origin::Given(theta) = origin {
+        Some(theta)
+    } else {
+        None
+    };
+    let fit = pel::fit(
+        model,
+        View::Raw,
+        &pel::Request {
+            initial,
+            ..pel::Request::default()
+        },
+        settings,
+        run,
+    )?;
+    let Some(theta) = fit.corrected else {
+        return refuse(SINGULAR);
+    };
+    Ok(Estimate {
+        theta,
+        selection: fit.selection,
+        flags: fit.flags,
+    })
 }
 
 pub fn test(
@@ -31,26 +55,50 @@ pub fn test(
     settings: &Settings,
     run: &Run,
 ) -> Result<Test> {
-    let Estimate { theta, selection, flags } = estimate;
+    let Estimate {
+        theta,
+        selection,
+        flags,
+    } = estimate;
     let restrictions = restrictions(model, &theta)?;
-    let (shape, point, support) = (model.shape(), model.at(&theta)?, pel::support(model, &theta));
-    let instruments = Efficient::new(point.as_ref(), &support, &selection.moments)?.projections(&selection.moments);
+    let (shape, point, support) = (
+        model.shape(),
+        model.at(&theta)?,
+        pel::support(model, &theta),
+    );
+    let instruments = Efficient::new(point.as_ref(), &support, &selection.moments)?
+        .projections(&selection.moments);
     let tested: Vec<usize> = match choice {
-        Choice::Split | Choice::Selected => {
-            selection.moments.iter().copied().filter(|j| !selection.added.contains(j)).collect()
-        }
+        Choice::Split | Choice::Selected => selection
+            .moments
+            .iter()
+            .copied()
+            .filter(|j| !selection.added.contains(j))
+            .collect(),
         Choice::All => (0..shape.moments).collect(),
         Choice::Given(moments) => moments.clone(),
     };
-    let known =
-        Test { restrictions, projection: Kind::Sparse, simulated: true, theta, flags, selection, ..Test::default() };
+    let known = Test {
+        restrictions,
+        projection: Kind::Sparse,
+        simulated: true,
+        theta,
+        flags,
+        selection,
+        ..Test::default()
+    };
     if matches!(choice, Choice::Split | Choice::Selected)
-        && Efficient::new(point.as_ref(), &support, &tested)?.misfit().1 == 0
+        && Efficient::new(point.as_ref(), &support, &tested)?
+            .misfit()
+            .1
+            == 0
     {
         return Ok(known.vacuous());
     }
     let sizes = point.summarize(&rms);
-    let Some(orthogonal) = Orthogonal::new(point, &support, &instruments)? else { return refuse(SINGULAR) };
+    let Some(orthogonal) = Orthogonal::new(point, &support, &instruments)? else {
+        return refuse(SINGULAR);
+    };
 
     let (mut column, mut ratios, mut testable) = (vec![0.0; shape.units], Vec::new(), false);
     for &j in &tested {
@@ -64,8 +112,22 @@ pub fn test(
         let scale = reciprocal(sizes[j] * (shape.units as f64).sqrt());
         out.iter_mut().for_each(|w| *w *= scale);
     };
-    let groups = testable.then_some(Group { ratios, share: 1.0 }).into_iter().collect();
-    let Test { statistic, critical, p_value, marginals, .. } =
-        decide(groups, shape.units, &fill, level, settings, run)?;
-    Ok(Test { statistic, critical, p_value, marginals, ..known })
+    let groups = testable
+        .then_some(Group { ratios, share: 1.0 })
+        .into_iter()
+        .collect();
+    let Test {
+        statistic,
+        critical,
+        p_value,
+        marginals,
+        ..
+    } = decide(groups, shape.units, &fill, level, settings, run)?;
+    Ok(Test {
+        statistic,
+        critical,
+        p_value,
+        marginals,
+        ..known
+    })
 }

@@ -2,12 +2,12 @@
 
 use faer::Mat;
 
-use crate::Result;
 use crate::model::Moments;
 use crate::numeric::linalg::rank::Span;
 use crate::numeric::linalg::{
-    Reduced, Sparse, Subset, argmax, dot, inverse, reciprocal, rms, times, transpose_times, uniform,
+    argmax, dot, inverse, reciprocal, rms, times, transpose_times, uniform, Reduced, Sparse, Subset,
 };
+use crate::Result;
 
 /// R_n, extended where it must be.
 #[derive(Debug, Clone, Default)]
@@ -24,18 +24,26 @@ pub struct Selection {
 pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Result<Selection> {
     let shape = point.shape();
     let scale: Vec<f64> = point.summarize(&rms).into_iter().map(reciprocal).collect();
-    let slopes =
-        point.jacobian(&uniform(shape.units), Subset::Only(support))?.block(Subset::All, Subset::Only(support));
-    let mut loadings = Mat::from_fn(support.len(), shape.moments, |k, j| slopes[(j, k)] * scale[j]);
+    let slopes = point
+        .jacobian(&uniform(shape.units), Subset::Only(support))?
+        .block(Subset::All, Subset::Only(support));
+    let mut loadings = Mat::from_fn(support.len(), shape.moments, |k, j| {
+        slopes[(j, k)] * scale[j]
+    });
     for k in 0..support.len() {
         let unit = reciprocal(loadings.row(k).norm_max());
         loadings.row_mut(k).iter_mut().for_each(|v| *v *= unit);
     }
-    let sizes: Vec<f64> = (0..shape.moments).map(|j| loadings.col(j).squared_norm_l2()).collect();
+    let sizes: Vec<f64> = (0..shape.moments)
+        .map(|j| loadings.col(j).squared_norm_l2())
+        .collect();
 
     let (mut values, mut moments) = (Span::default(), Vec::new());
     let mut include = |j: usize, moments: &mut Vec<usize>| {
-        if values.rank() + 1 < shape.units && values.insert(point.columns(Subset::Only(&[j])).col_as_slice(0)).is_some()
+        if values.rank() + 1 < shape.units
+            && values
+                .insert(point.columns(Subset::Only(&[j])).col_as_slice(0))
+                .is_some()
         {
             moments.push(j);
         }
@@ -50,8 +58,12 @@ pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Res
         // has the largest loading that the earlier ones leave unexplained.
         let (mut unexplained, mut directions) = (sizes, Span::default());
         for _ in support {
-            let Some((j, _)) = argmax(unexplained.iter().copied().enumerate()) else { break };
-            let Some(direction) = directions.insert(loadings.col_as_slice(j)) else { break };
+            let Some((j, _)) = argmax(unexplained.iter().copied().enumerate()) else {
+                break;
+            };
+            let Some(direction) = directions.insert(loadings.col_as_slice(j)) else {
+                break;
+            };
             unexplained
                 .iter_mut()
                 .enumerate()
@@ -60,8 +72,18 @@ pub fn extend(point: &dyn Moments, support: &[usize], selected: &[usize]) -> Res
         }
     }
     moments.sort_unstable();
-    let outside = |these: &[usize], those: &[usize]| these.iter().copied().filter(|j| !those.contains(j)).collect();
-    Ok(Selection { added: outside(&moments, selected), dropped: outside(selected, &moments), moments })
+    let outside = |these: &[usize], those: &[usize]| {
+        these
+            .iter()
+            .copied()
+            .filter(|j| !those.contains(j))
+            .collect()
+    };
+    Ok(Selection {
+        added: outside(&moments, selected),
+        dropped: outside(selected, &moments),
+        moments,
+    })
 }
 
 /// Efficient estimation of θ_S from the moments R alone.
@@ -82,31 +104,49 @@ impl Efficient {
         let (units, columns) = (point.shape().units, point.columns(Subset::Only(moments)));
         let variance = Reduced::new(&(columns.transpose() * &columns / units as f64));
         let means = transpose_times(&columns, &vec![1.0 / (units as f64).sqrt(); units]);
-        let slopes =
-            point.jacobian(&uniform(units), Subset::Only(support))?.block(Subset::Only(moments), Subset::Only(support));
-        Ok(Self { instruments: variance.solve_columns(&slopes), slopes, variance, means })
+        let slopes = point
+            .jacobian(&uniform(units), Subset::Only(support))?
+            .block(Subset::Only(moments), Subset::Only(support));
+        Ok(Self {
+            instruments: variance.solve_columns(&slopes),
+            slopes,
+            variance,
+            means,
+        })
     }
 
     /// Hansen's J of these moments, n ḡᵀ V⁻¹ ḡ less what a step in θ_S can remove, and its degrees of
     /// freedom: the moments that θ_S does not use up.
     pub fn misfit(&self) -> (f64, usize) {
         let information = Reduced::new(&(self.instruments.transpose() * &self.slopes));
-        let [whole, removed] =
-            [self.variance.whiten(&self.means), information.whiten(&transpose_times(&self.instruments, &self.means))];
-        let spare = self.variance.kept.len().saturating_sub(information.kept.len());
+        let [whole, removed] = [
+            self.variance.whiten(&self.means),
+            information.whiten(&transpose_times(&self.instruments, &self.means)),
+        ];
+        let spare = self
+            .variance
+            .kept
+            .len()
+            .saturating_sub(information.kept.len());
         (dot(&whole, &whole) - dot(&removed, &removed), spare)
     }
 
     /// The columns of V_R⁻¹ Γ_RS, as projections over all the moments.
     pub fn projections(&self, moments: &[usize]) -> Vec<Sparse> {
         (0..self.instruments.ncols())
-            .map(|k| Sparse { index: moments.to_vec(), value: self.instruments.col_as_slice(k).to_vec() })
+            .map(|k| Sparse {
+                index: moments.to_vec(),
+                value: self.instruments.col_as_slice(k).to_vec(),
+            })
             .collect()
     }
 
     /// ψ = J⁻¹ Γᵀ V⁻¹ η, unless J is singular.
     pub fn bias(&self, subgradient: &[f64]) -> Option<Vec<f64>> {
         let information = self.instruments.transpose() * &self.slopes;
-        Some(times(&inverse(&information)?, &transpose_times(&self.instruments, subgradient)))
+        Some(times(
+            &inverse(&information)?,
+            &transpose_times(&self.instruments, subgradient),
+        ))
     }
 }

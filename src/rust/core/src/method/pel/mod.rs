@@ -10,10 +10,10 @@ pub use correction::{Efficient, Selection};
 pub use penalty::Shape;
 pub use tuning::Candidate;
 
-use super::adaptive::{View, adaptive};
+use super::adaptive::{adaptive, View};
 use crate::error::refuse;
 use crate::model::Model;
-use crate::numeric::linalg::{Sparse, Subset, rms};
+use crate::numeric::linalg::{rms, Sparse, Subset};
 use crate::{Flags, Result, Run, Settings, Status};
 use outer::{Effort, Objective};
 use penalty::Penalty;
@@ -55,11 +55,19 @@ pub struct Fit {
 
 /// The nonzero coefficients and any intercept.
 pub fn support(model: &dyn Model, theta: &[f64]) -> Vec<usize> {
-    (0..theta.len()).filter(|&k| theta[k] != 0.0 || model.scaling().is_intercept(k)).collect()
+    (0..theta.len())
+        .filter(|&k| theta[k] != 0.0 || model.scaling().is_intercept(k))
+        .collect()
 }
 
 /// Fits every pair (π, ν) from one start, and finishes the pair of lowest EBIC.
-pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &Settings, run: &Run) -> Result<Fit> {
+pub(super) fn fit(
+    model: &dyn Model,
+    view: View,
+    request: &Request,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Fit> {
     let (reference, working) = adaptive(model, view, &settings.tuning, run)?;
     let start = request.initial.as_ref().unwrap_or(&reference.theta);
     let (point, precisions) = (model.at(&reference.theta)?, working.precisions());
@@ -81,29 +89,61 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
     for &k in model.unpenalized().iter().filter(|&&k| precisions[k] > 0.0) {
         parameter_scale[k] = 0.0;
     }
-    let start: Vec<f64> =
-        start.iter().zip(&parameter_scale).map(|(&t, s)| if s.is_finite() { t } else { 0.0 }).collect();
+    let start: Vec<f64> = start
+        .iter()
+        .zip(&parameter_scale)
+        .map(|(&t, s)| if s.is_finite() { t } else { 0.0 })
+        .collect();
 
-    let scales = [(&precisions[..], &parameter_scale[..]), (&sizes, &moment_scale)];
+    let scales = [
+        (&precisions[..], &parameter_scale[..]),
+        (&sizes, &moment_scale),
+    ];
     let pairs = tuning::grid(request, view, model.shape(), &working, scales);
     let objective = |(pi, nu): (f64, f64)| Objective {
         model,
-        parameters: Penalty { shape: request.penalty, level: pi, scale: &parameter_scale },
-        moments: Penalty { shape: request.moment_penalty, level: nu, scale: &moment_scale },
+        parameters: Penalty {
+            shape: request.penalty,
+            level: pi,
+            scale: &parameter_scale,
+        },
+        moments: Penalty {
+            shape: request.moment_penalty,
+            level: nu,
+            scale: &moment_scale,
+        },
         precisions: &precisions,
     };
-    let mut criterion =
-        tuning::Criterion::new(model, view, &working, (&reference.theta, &point.mean()), settings.gamma);
-    let rough = Effort { tolerance: 3e-2, iterations: settings.max_iterations.min(25) };
+    let mut criterion = tuning::Criterion::new(
+        model,
+        view,
+        &working,
+        (&reference.theta, &point.mean()),
+        settings.gamma,
+    );
+    let rough = Effort {
+        tolerance: 3e-2,
+        iterations: settings.max_iterations.min(25),
+    };
     let trials = run.map(pairs.len(), |i| {
-        let fit = if pairs.len() > 1 { objective(pairs[i]).minimize(&start, rough, run)? } else { None };
+        let fit = if pairs.len() > 1 {
+            objective(pairs[i]).minimize(&start, rough, run)?
+        } else {
+            None
+        };
         criterion.assess(pairs[i], fit.as_ref(), false)
     })?;
     criterion.settle(&trials);
-    let mut grid: Vec<Candidate> = trials.into_iter().map(|trial| criterion.rate(trial)).collect();
+    let mut grid: Vec<Candidate> = trials
+        .into_iter()
+        .map(|trial| criterion.rate(trial))
+        .collect();
 
     // The best few are finished in turn, until one meets the optimality conditions.
-    let exact = Effort { tolerance: 1e-6, iterations: settings.max_iterations };
+    let exact = Effort {
+        tolerance: 1e-6,
+        iterations: settings.max_iterations,
+    };
     let mut order: Vec<usize> = (0..grid.len()).collect();
     order.sort_by(|&a, &b| grid[a].ebic.total_cmp(&grid[b].ebic));
     let mut finished: Vec<(usize, outer::Iterate)> = Vec::new();
@@ -116,9 +156,11 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
         }
     }
     let rank = |i: usize| (!grid[i].solved, grid[i].ebic);
-    let Some((chosen, best)) =
-        finished.into_iter().min_by(|a, b| rank(a.0).partial_cmp(&rank(b.0)).unwrap_or(std::cmp::Ordering::Equal))
-    else {
+    let Some((chosen, best)) = finished.into_iter().min_by(|a, b| {
+        rank(a.0)
+            .partial_cmp(&rank(b.0))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    }) else {
         return refuse(
             "The penalized EL ratio is infinite at the start for every `nu`.\nUse a larger `nu`, or another `initial`.",
         );
@@ -130,12 +172,21 @@ pub(super) fn fit(model: &dyn Model, view: View, request: &Request, settings: &S
     let selection = correction::extend(best.point.as_ref(), &support, &selected)?;
     // At the inner maximum, η is the weighted mean of the moments.
     let mut subgradient = vec![0.0; selection.moments.len()];
-    best.point.sum(&best.maximum.weights, Subset::Only(&selection.moments), &mut subgradient);
-    let corrected = Efficient::new(best.point.as_ref(), &support, &selection.moments)?.bias(&subgradient).map(|bias| {
-        let mut corrected = best.theta.clone();
-        support.iter().zip(bias).for_each(|(&k, psi)| corrected[k] -= psi);
-        corrected
-    });
+    best.point.sum(
+        &best.maximum.weights,
+        Subset::Only(&selection.moments),
+        &mut subgradient,
+    );
+    let corrected = Efficient::new(best.point.as_ref(), &support, &selection.moments)?
+        .bias(&subgradient)
+        .map(|bias| {
+            let mut corrected = best.theta.clone();
+            support
+                .iter()
+                .zip(bias)
+                .for_each(|(&k, psi)| corrected[k] -= psi);
+            corrected
+        });
     let flags = Status::NotConverged.when(!best.converged);
     Ok(Fit {
         theta: best.theta,

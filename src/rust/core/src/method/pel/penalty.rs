@@ -30,11 +30,17 @@ impl Penalty<'_> {
     pub fn value(&self, vector: &Sparse) -> f64 {
         let l = self.level;
         let term = |t: f64| match self.shape {
-            Shape::Scad if t > l => 0.5 * (SCAD + 1.0) * l * l - (SCAD * l - t).max(0.0).powi(2) / (2.0 * (SCAD - 1.0)),
+            Shape::Scad if t > l => {
+                0.5 * (SCAD + 1.0) * l * l - (SCAD * l - t).max(0.0).powi(2) / (2.0 * (SCAD - 1.0))
+            }
             Shape::Mcp => 0.5 * MCP * l * l - (MCP * l - t).max(0.0).powi(2) / (2.0 * MCP),
             _ => l * t,
         };
-        vector.iter().filter(|entry| entry.1 != 0.0).map(|(j, x)| term(self.scale[j] * x.abs())).sum()
+        vector
+            .iter()
+            .filter(|entry| entry.1 != 0.0)
+            .map(|(j, x)| term(self.scale[j] * x.abs()))
+            .sum()
     }
 
     /// The derivative in |x_j|: the weight of the L1 penalty that touches this one at x.

@@ -1,14 +1,14 @@
 //! The grid of (π, ν), and the extended BIC that chooses from it.
 
-use super::Request;
 use super::correction::Efficient;
 use super::outer::Iterate;
-use crate::Result;
+use super::Request;
 use crate::method::adaptive::View;
 use crate::model::working::Working;
 use crate::model::{Model, Shape};
-use crate::numeric::linalg::{Sparse, Subset, dot, median, moved};
+use crate::numeric::linalg::{dot, median, moved, Sparse, Subset};
 use crate::settings::noise_level;
+use crate::Result;
 
 /// The default π, as multiples of the noise in a coefficient.
 const PI: [f64; 6] = [1.6, 1.1, 0.7, 0.4, 0.2, 0.1];
@@ -43,19 +43,34 @@ pub fn grid(
     working: &Working,
     scales: [(&[f64], &[f64]); 2],
 ) -> Vec<(f64, f64)> {
-    let [parameters, moments]: [Vec<f64>; 2] = scales
-        .map(|(natural, used)| natural.iter().zip(used).map(|(n, u)| n / u).filter(|size| size.is_normal()).collect());
+    let [parameters, moments]: [Vec<f64>; 2] = scales.map(|(natural, used)| {
+        natural
+            .iter()
+            .zip(used)
+            .map(|(n, u)| n / u)
+            .filter(|size| size.is_normal())
+            .collect()
+    });
     let (mut pi, mut nu) = (request.pi.clone(), request.nu.clone());
     if pi.is_empty() {
         let unit = noise_level(shape.parameters, working.rows) / median(parameters).unwrap_or(1.0);
         pi.extend(PI.map(|multiple| multiple * unit));
     }
     if nu.is_empty() {
-        let (noise, unit) = (noise_level(shape.moments, shape.units), lower_median(moments));
-        let levels = if view == View::Raw { theory_range(noise, shape.units) } else { NU.map(|m| m * noise) };
+        let (noise, unit) = (
+            noise_level(shape.moments, shape.units),
+            lower_median(moments),
+        );
+        let levels = if view == View::Raw {
+            theory_range(noise, shape.units)
+        } else {
+            NU.map(|m| m * noise)
+        };
         nu.extend(levels.map(|level| level * unit));
     }
-    nu.iter().flat_map(|&nu| pi.iter().map(move |&pi| (pi, nu))).collect()
+    nu.iter()
+        .flat_map(|&nu| pi.iter().map(move |&pi| (pi, nu)))
+        .collect()
 }
 
 /// Even steps in log ν, down to the `noise` that the largest mean of r valid moments reaches.
@@ -67,7 +82,10 @@ fn theory_range(noise: f64, units: usize) -> [f64; 4] {
 /// Of two middle sizes the smaller, since a mean of two scales far apart is that of neither.
 fn lower_median(mut sizes: Vec<f64>) -> f64 {
     sizes.sort_by(f64::total_cmp);
-    sizes.get(sizes.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
+    sizes
+        .get(sizes.len().saturating_sub(1) / 2)
+        .copied()
+        .unwrap_or(1.0)
 }
 
 /// EBIC = D + |S| (log n + 2γ log p), and under the paper's method + d (log n + 2γ log r) − J.
@@ -105,45 +123,109 @@ impl<'a> Criterion<'a> {
         gamma: f64,
     ) -> Self {
         let shape = model.shape();
-        let price = |rows: usize, count: usize| (rows as f64).ln() + 2.0 * gamma * (count as f64).ln();
-        let moment = if view == View::Raw { price(shape.units, shape.moments) } else { 0.0 };
+        let price =
+            |rows: usize, count: usize| (rows as f64).ln() + 2.0 * gamma * (count as f64).ln();
+        let moment = if view == View::Raw {
+            price(shape.units, shape.moments)
+        } else {
+            0.0
+        };
         let prices = [price(working.rows, shape.parameters), moment];
-        Self { model, working, reference, score: working.combination.score(mean), prices, credited: None }
+        Self {
+            model,
+            working,
+            reference,
+            score: working.combination.score(mean),
+            prices,
+            credited: None,
+        }
     }
 
-    pub fn assess(&self, (pi, nu): (f64, f64), fit: Option<&Iterate>, finished: bool) -> Result<Trial> {
+    pub fn assess(
+        &self,
+        (pi, nu): (f64, f64),
+        fit: Option<&Iterate>,
+        finished: bool,
+    ) -> Result<Trial> {
         let Some(fit) = fit else {
-            let candidate = Candidate { pi, nu, ebic: f64::INFINITY, support: 0, moments: 0, solved: false };
-            return Ok(Trial { candidate, support: Vec::new(), gain: 0.0 });
+            let candidate = Candidate {
+                pi,
+                nu,
+                ebic: f64::INFINITY,
+                support: 0,
+                moments: 0,
+                solved: false,
+            };
+            return Ok(Trial {
+                candidate,
+                support: Vec::new(),
+                gain: 0.0,
+            });
         };
         let change = Sparse::from_dense(&moved(&fit.theta, -1.0, self.reference));
-        let loss = dot(&change.value, &self.working.gram.times(&change, Subset::Only(&change.index)))
-            - 2.0 * change.dot(&self.score);
-        let (support, moments) = (Sparse::from_dense(&fit.theta).index, &fit.maximum.multiplier.index);
+        let loss = dot(
+            &change.value,
+            &self
+                .working
+                .gram
+                .times(&change, Subset::Only(&change.index)),
+        ) - 2.0 * change.dot(&self.score);
+        let (support, moments) = (
+            Sparse::from_dense(&fit.theta).index,
+            &fit.maximum.multiplier.index,
+        );
         let shape = self.model.shape();
-        let (gain, spare) = if self.prices[1] > 0.0 && !moments.is_empty() && shape.moments > shape.parameters {
-            Efficient::new(fit.point.as_ref(), &support, moments)?.misfit()
-        } else {
-            (0.0, moments.len().saturating_sub(support.len()))
-        };
+        let (gain, spare) =
+            if self.prices[1] > 0.0 && !moments.is_empty() && shape.moments > shape.parameters {
+                Efficient::new(fit.point.as_ref(), &support, moments)?.misfit()
+            } else {
+                (0.0, moments.len().saturating_sub(support.len()))
+            };
         let ebic = self.working.rows as f64 * loss / self.working.scale.powi(2)
             + self.prices[0] * support.len() as f64
             + self.prices[1] * spare as f64;
         let solved = finished && fit.converged;
-        let candidate = Candidate { pi, nu, ebic, support: support.len(), moments: moments.len(), solved };
-        Ok(Trial { candidate, support, gain })
+        let candidate = Candidate {
+            pi,
+            nu,
+            ebic,
+            support: support.len(),
+            moments: moments.len(),
+            solved,
+        };
+        Ok(Trial {
+            candidate,
+            support,
+            gain,
+        })
     }
 
     /// Settles the support, as that of the best trial before any credit.
     pub fn settle(&mut self, trials: &[Trial]) {
-        let best = trials.iter().min_by(|a, b| a.candidate.ebic.total_cmp(&b.candidate.ebic));
+        let best = trials
+            .iter()
+            .min_by(|a, b| a.candidate.ebic.total_cmp(&b.candidate.ebic));
         self.credited = best.map(|trial| trial.support.clone());
     }
 
     /// The trial with its final criterion.
-    pub fn rate(&self, Trial { candidate, support, gain }: Trial) -> Candidate {
-        let credit = if self.credited == Some(support) { gain } else { 0.0 };
-        Candidate { ebic: candidate.ebic - credit, ..candidate }
+    pub fn rate(
+        &self,
+        Trial {
+            candidate,
+            support,
+            gain,
+        }: Trial,
+    ) -> Candidate {
+        let credit = if self.credited == Some(support) {
+            gain
+        } else {
+            0.0
+        };
+        Candidate {
+            ebic: candidate.ebic - credit,
+            ..candidate
+        }
     }
 }
 

@@ -22,7 +22,9 @@ impl Basis {
             Self::Identity => out.copy_from_slice(values),
             Self::Exchangeable => {
                 let total: f64 = values.iter().sum();
-                out.iter_mut().zip(values).for_each(|(out, v)| *out = 0.5 * (v + total));
+                out.iter_mut()
+                    .zip(values)
+                    .for_each(|(out, v)| *out = 0.5 * (v + total));
             }
             Self::Ar1 => {
                 out.copy_from_slice(values);
@@ -33,7 +35,11 @@ impl Basis {
             }
             Self::Matrix(matrix) => {
                 for (out, &a) in out.iter_mut().zip(visits) {
-                    *out = visits.iter().zip(values).map(|(&b, v)| matrix[(a, b)] * v).sum();
+                    *out = visits
+                        .iter()
+                        .zip(values)
+                        .map(|(&b, v)| matrix[(a, b)] * v)
+                        .sum();
                 }
             }
         }
@@ -43,7 +49,11 @@ impl Basis {
     pub(super) fn restricted(&self, visits: &[usize]) -> Mat<f64> {
         let size = visits.len();
         crate::numeric::linalg::from_columns(size, size, |j, out| {
-            self.apply(visits, &crate::numeric::linalg::Sparse::unit(j).to_dense(size), out)
+            self.apply(
+                visits,
+                &crate::numeric::linalg::Sparse::unit(j).to_dense(size),
+                out,
+            )
         })
     }
 }

@@ -12,7 +12,7 @@ use faer::Mat;
 
 use crate::error::fail;
 use crate::model::Sampling;
-use crate::numeric::linalg::{Reduced, dot, mean, times};
+use crate::numeric::linalg::{dot, mean, times, Reduced};
 use crate::{Result, Run, Status};
 use precision::combined;
 
@@ -43,17 +43,29 @@ impl<'m> Correlation<'m> {
         residuals: &[f64],
         run: &Run,
     ) -> Result<Option<Self>> {
-        let of = |form: Form<'m>| Self { sampling, visits, form };
+        let of = |form: Form<'m>| Self {
+            sampling,
+            visits,
+            form,
+        };
         if bases.iter().any(|basis| matches!(basis, Basis::Matrix(_))) {
-            let Some(mut weights) = precision_weights(bases, visits, sampling, residuals, run)? else {
+            let Some(mut weights) = precision_weights(bases, visits, sampling, residuals, run)?
+            else {
                 return fail(Status::NotConverged);
             };
-            weights.iter_mut().for_each(|c| *c *= dot(residuals, residuals) / residuals.len() as f64);
+            weights
+                .iter_mut()
+                .for_each(|c| *c *= dot(residuals, residuals) / residuals.len() as f64);
             let mut patterns = BTreeMap::new();
             for seen in sampling.ranges().map(|rows| &visits[rows]) {
                 patterns.entry(seen).or_insert_with(|| {
-                    let precision =
-                        combined(&bases.iter().map(|basis| basis.restricted(seen)).collect::<Vec<_>>(), &weights);
+                    let precision = combined(
+                        &bases
+                            .iter()
+                            .map(|basis| basis.restricted(seen))
+                            .collect::<Vec<_>>(),
+                        &weights,
+                    );
                     let factor = Reduced::with_tolerance(&precision, 0.0);
                     (precision, factor)
                 });
@@ -65,7 +77,9 @@ impl<'m> Correlation<'m> {
             Basis::Ar1 => autoregressive(visits, sampling, residuals).map(Form::Ar1),
             _ => None,
         });
-        Ok(forms.map(of).min_by(|a, b| a.deviance(residuals).total_cmp(&b.deviance(residuals))))
+        Ok(forms
+            .map(of)
+            .min_by(|a, b| a.deviance(residuals).total_cmp(&b.deviance(residuals))))
     }
 
     /// −2 log of the Gaussian likelihood, with the scale at its best. C is triangular or has one
@@ -78,11 +92,17 @@ impl<'m> Correlation<'m> {
                 let others = (visits.len() - 1) as f64;
                 others * (1.0 - rho).ln() + (others * rho).ln_1p()
             }
-            Form::Ar1(rho) => (1..visits.len()).map(|i| 2.0 * link(rho, visits, i).1.ln()).sum(),
+            Form::Ar1(rho) => (1..visits.len())
+                .map(|i| 2.0 * link(rho, visits, i).1.ln())
+                .sum(),
             Form::Precision(ref patterns) => -patterns[visits].1.factor.log_determinant(),
         };
         residuals.len() as f64 * dot(&whitened, &whitened).ln()
-            + self.sampling.ranges().map(|rows| log_determinant(&self.visits[rows])).sum::<f64>()
+            + self
+                .sampling
+                .ranges()
+                .map(|rows| log_determinant(&self.visits[rows]))
+                .sum::<f64>()
     }
 
     /// Multiplies by C, subject by subject.
@@ -135,7 +155,9 @@ fn link(rho: f64, visits: &[usize], i: usize) -> (f64, f64) {
 fn exchangeable_power(rho: f64, power: fn(f64) -> f64, values: &mut [f64]) {
     let (centre, others) = (mean(values), (values.len() - 1) as f64);
     let (between, within) = (power(1.0 + others * rho), power(1.0 - rho));
-    values.iter_mut().for_each(|v| *v = between * centre + within * (*v - centre));
+    values
+        .iter_mut()
+        .for_each(|v| *v = between * centre + within * (*v - centre));
 }
 
 /// The moment estimate of Liang and Zeger (1986), kept halfway above the least valid value.
@@ -143,16 +165,24 @@ fn exchangeable(sampling: &Sampling, residuals: &[f64]) -> Option<f64> {
     let (mut products, mut pairs, mut largest) = (0.0, 0, 0);
     for subject in sampling.ranges().map(|rows| &residuals[rows]) {
         products += subject.iter().sum::<f64>().powi(2) - dot(subject, subject);
-        (pairs, largest) = (pairs + subject.len() * (subject.len() - 1), largest.max(subject.len()));
+        (pairs, largest) = (
+            pairs + subject.len() * (subject.len() - 1),
+            largest.max(subject.len()),
+        );
     }
     let rho = products / pairs as f64 * residuals.len() as f64 / dot(residuals, residuals);
-    rho.is_finite().then(|| rho.clamp(-0.5 / (largest - 1) as f64, MOST))
+    rho.is_finite()
+        .then(|| rho.clamp(-0.5 / (largest - 1) as f64, MOST))
 }
 
 /// The correlation between neighbouring visits.
 fn autoregressive(visits: &[usize], sampling: &Sampling, residuals: &[f64]) -> Option<f64> {
     let (mut products, mut squares) = (0.0, 0.0);
-    for i in sampling.ranges().flat_map(|rows| rows.skip(1)).filter(|&i| visits[i] == visits[i - 1] + 1) {
+    for i in sampling
+        .ranges()
+        .flat_map(|rows| rows.skip(1))
+        .filter(|&i| visits[i] == visits[i - 1] + 1)
+    {
         products += 2.0 * residuals[i] * residuals[i - 1];
         squares += residuals[i].powi(2) + residuals[i - 1].powi(2);
     }
@@ -166,18 +196,32 @@ mod tests {
 
     #[test]
     fn the_root_whitens_its_correlation_and_carries_instruments_over() {
-        let (visits, sampling) = ([0, 1, 3, 4], Sampling::new(4, Some(crate::model::sampling::Groups::new(&[0; 4]))));
+        let (visits, sampling) = (
+            [0, 1, 3, 4],
+            Sampling::new(4, Some(crate::model::sampling::Groups::new(&[0; 4]))),
+        );
         let exchangeable = Mat::from_fn(4, 4, |a, b| if a == b { 1.0 } else { 0.4 });
-        let ar1 = Mat::from_fn(4, 4, |a, b| 0.6_f64.powi(usize::abs_diff(visits[a], visits[b]) as i32));
-        for (form, matrix) in [(Form::Exchangeable(0.4), exchangeable), (Form::Ar1(0.6), ar1)] {
-            let correlation = Correlation { sampling: &sampling, visits: &visits, form };
+        let ar1 = Mat::from_fn(4, 4, |a, b| {
+            0.6_f64.powi(usize::abs_diff(visits[a], visits[b]) as i32)
+        });
+        for (form, matrix) in [
+            (Form::Exchangeable(0.4), exchangeable),
+            (Form::Ar1(0.6), ar1),
+        ] {
+            let correlation = Correlation {
+                sampling: &sampling,
+                visits: &visits,
+                form,
+            };
             let [root, dual] = [Correlation::whiten, Correlation::carry_over].map(|apply| {
                 from_columns(4, 4, |j, out| {
                     out[j] = 1.0;
                     apply(&correlation, out);
                 })
             });
-            assert!((&root * matrix * root.transpose() - Mat::<f64>::identity(4, 4)).norm_max() < 1e-12);
+            assert!(
+                (&root * matrix * root.transpose() - Mat::<f64>::identity(4, 4)).norm_max() < 1e-12
+            );
             assert!((dual.transpose() * root - Mat::<f64>::identity(4, 4)).norm_max() < 1e-12);
         }
     }

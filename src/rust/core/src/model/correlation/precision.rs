@@ -7,7 +7,7 @@ use faer::Mat;
 use super::Basis;
 use crate::error::refuse;
 use crate::model::Sampling;
-use crate::numeric::linalg::{Reduced, Sparse, dot, moved};
+use crate::numeric::linalg::{dot, moved, Reduced, Sparse};
 use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
@@ -30,7 +30,13 @@ impl Pattern {
 /// Σ c_l M_l.
 pub fn combined(bases: &[Mat<f64>], weights: &[f64]) -> Mat<f64> {
     let size = bases[0].nrows();
-    Mat::from_fn(size, size, |a, b| bases.iter().zip(weights).map(|(m, c)| c * m[(a, b)]).sum::<f64>())
+    Mat::from_fn(size, size, |a, b| {
+        bases
+            .iter()
+            .zip(weights)
+            .map(|(m, c)| c * m[(a, b)])
+            .sum::<f64>()
+    })
 }
 
 /// Maximizes the Gaussian pseudo-likelihood Σ log det W_i − e_iᵀ W_i e_i, which is concave in c,
@@ -62,15 +68,24 @@ pub fn precision_weights(
     }
     let patterns: Vec<Pattern> = tally
         .into_iter()
-        .map(|(visits, subjects)| Pattern { subjects, bases: bases.iter().map(|b| b.restricted(visits)).collect() })
+        .map(|(visits, subjects)| Pattern {
+            subjects,
+            bases: bases.iter().map(|b| b.restricted(visits)).collect(),
+        })
         .collect();
     let objective = |weights: &[f64]| -> Option<f64> {
-        let determinants = patterns.iter().map(|p| Some(p.subjects * p.precision(weights)?.factor.log_determinant()));
+        let determinants = patterns
+            .iter()
+            .map(|p| Some(p.subjects * p.precision(weights)?.factor.log_determinant()));
         Some(determinants.sum::<Option<f64>>()? - dot(weights, &forms))
     };
 
-    let mut starts = (0..count).map(|l| Sparse::unit(l).to_dense(count)).chain([vec![1.0; count]]);
-    let Some(mut weights) = starts.find(|c| objective(c).is_some() && dot(c, &forms) > 0.0) else { return Ok(None) };
+    let mut starts = (0..count)
+        .map(|l| Sparse::unit(l).to_dense(count))
+        .chain([vec![1.0; count]]);
+    let Some(mut weights) = starts.find(|c| objective(c).is_some() && dot(c, &forms) > 0.0) else {
+        return Ok(None);
+    };
     let factor = residuals.len() as f64 / dot(&weights, &forms);
     weights.iter_mut().for_each(|c| *c *= factor);
     for _ in 0..25 {
@@ -78,12 +93,19 @@ pub fn precision_weights(
         let mut curvature: Mat<f64> = Mat::zeros(count, count);
         for pattern in &patterns {
             run.check()?;
-            let Some(precision) = pattern.precision(&weights) else { return Ok(None) };
-            let solved: Vec<Mat<f64>> = pattern.bases.iter().map(|m| precision.solve_columns(m)).collect();
+            let Some(precision) = pattern.precision(&weights) else {
+                return Ok(None);
+            };
+            let solved: Vec<Mat<f64>> = pattern
+                .bases
+                .iter()
+                .map(|m| precision.solve_columns(m))
+                .collect();
             for (l, a) in solved.iter().enumerate() {
                 gradient[l] += pattern.subjects * a.diagonal().column_vector().sum();
                 for (k, b) in solved.iter().enumerate() {
-                    curvature[(l, k)] += pattern.subjects * (a * b).diagonal().column_vector().sum();
+                    curvature[(l, k)] +=
+                        pattern.subjects * (a * b).diagonal().column_vector().sum();
                 }
             }
         }

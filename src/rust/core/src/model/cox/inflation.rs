@@ -4,11 +4,11 @@
 //! Unlike in a GLM, M is correlated with the row's weight, and so these shifts have a slope −κ on the fitted
 //! index itself. That share of every coefficient is bias.
 
-use crate::model::fit::{Regressors, Whitening, index_variances};
+use crate::model::fit::{index_variances, Regressors, Whitening};
 use crate::model::sampling::Sweep;
 use crate::model::{Data, Likelihood};
-use crate::numeric::linalg::{Sparse, dot, moved};
-use crate::tuning::{LEAST_DEFLATION, Tuning};
+use crate::numeric::linalg::{dot, moved, Sparse};
+use crate::tuning::{Tuning, LEAST_DEFLATION};
 use crate::{Result, Run};
 
 /// 1 − κ, for a fit that spends the degrees of freedom of its support and `extra` more.
@@ -28,14 +28,25 @@ pub fn deflation(
     let (weights, scores) = (linear.weights.clone(), linear.scores.clone());
     // Strata hold a constant, so an index counts only by its distance from where the information lies.
     let strata = data.sampling.effects().filter(|_| tuning.rules.risk_sets);
-    let (centring, whitening) =
-        (strata.map(|strata| Sweep::new(strata.clone(), weights.clone())), Whitening::near(data, linear, None));
-    let variances = index_variances(&whitening, &Regressors::on(&whitening, &support, run)?, centring.as_ref());
+    let (centring, whitening) = (
+        strata.map(|strata| Sweep::new(strata.clone(), weights.clone())),
+        Whitening::near(data, linear, None),
+    );
+    let variances = index_variances(
+        &whitening,
+        &Regressors::on(&whitening, &support, run)?,
+        centring.as_ref(),
+    );
     let spent = 1.0 + extra / support.len() as f64;
     // The leverage of a row that decides a coefficient alone says nothing of the others.
-    let shift = |i: usize| spent * scores[i] * variances[i] / (1.0 - (weights[i] * variances[i]).min(0.5));
+    let shift =
+        |i: usize| spent * scores[i] * variances[i] / (1.0 - (weights[i] * variances[i]).min(0.5));
     let shifts = whitening.whitened(&(0..index.len()).map(shift).collect::<Vec<f64>>());
     let fitted = whitening.whitened(&moved(&index, -1.0, &data.offset));
     let kappa = -dot(&fitted, &shifts) / dot(&fitted, &fitted);
-    Ok(if kappa > 0.0 { (1.0 - kappa).max(LEAST_DEFLATION) } else { 1.0 })
+    Ok(if kappa > 0.0 {
+        (1.0 - kappa).max(LEAST_DEFLATION)
+    } else {
+        1.0
+    })
 }

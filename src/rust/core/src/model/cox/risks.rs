@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::model::Data;
 use crate::model::likelihood::RiskSets;
+use crate::model::Data;
 use crate::numeric::lanczos::Lanczos;
 use crate::numeric::linalg::{axpy, dot, moved, product, reciprocal};
 
@@ -60,32 +60,55 @@ pub struct Risks<'a> {
 impl Cox {
     /// Orders the rows of some data, given any `starts`, their `times` and their `strata` in the caller's order.
     /// A row is at risk after its start, and up to its time.
-    pub fn new(data: &Data, starts: Option<&[f64]>, times: &[f64], strata: &[u32], efron: bool) -> Self {
+    pub fn new(
+        data: &Data,
+        starts: Option<&[f64]>,
+        times: &[f64],
+        strata: &[u32],
+        efron: bool,
+    ) -> Self {
         let (times, strata) = (data.sampling.arrange(times), data.sampling.arrange(strata));
         let starts = starts.map_or_else(Vec::new, |starts| data.sampling.arrange(starts));
         let key = |i: usize| (strata[i], -times[i], data.response[i]);
         // The keys are sorted with their rows, since fetching them at random would cost more than comparing them.
         let mut keys: Vec<_> = (0..times.len()).map(|i| (key(i), i)).collect();
         keys.sort_unstable_by(|a, b| a.partial_cmp(b).expect("times are finite"));
-        let (order, mut entries): (Vec<usize>, Vec<usize>) =
-            (keys.iter().map(|key| key.1).collect(), (0..starts.len()).collect());
-        entries.sort_by(|&a, &b| strata[a].cmp(&strata[b]).then(starts[b].total_cmp(&starts[a])));
+        let (order, mut entries): (Vec<usize>, Vec<usize>) = (
+            keys.iter().map(|key| key.1).collect(),
+            (0..starts.len()).collect(),
+        );
+        entries.sort_by(|&a, &b| {
+            strata[a]
+                .cmp(&strata[b])
+                .then(starts[b].total_cmp(&starts[a]))
+        });
         let (mut groups, mut late, mut entries, mut start, mut at_risk) =
             (Vec::new(), Vec::new(), entries.into_iter().peekable(), 0, 0);
         for rows in keys.chunk_by(|a, b| a.0 == b.0) {
             let ((stratum, negated, response), before) = (rows[0].0, late.len());
-            let latest = start == 0 || keys[start - 1].0.0 != stratum;
-            while let Some(i) =
-                entries.next_if(|&i| strata[i] < stratum || (strata[i] == stratum && starts[i] >= -negated))
-            {
+            let latest = start == 0 || keys[start - 1].0 .0 != stratum;
+            while let Some(i) = entries.next_if(|&i| {
+                strata[i] < stratum || (strata[i] == stratum && starts[i] >= -negated)
+            }) {
                 late.extend((strata[i] == stratum).then_some(i));
             }
             let (leaving, fails) = (before..late.len(), response > 0.0);
             let outlasting = if latest { 0 } else { at_risk - leaving.len() };
-            groups.push(Group { positions: start..start + rows.len(), fails, latest, leaving, outlasting });
+            groups.push(Group {
+                positions: start..start + rows.len(),
+                fails,
+                latest,
+                leaving,
+                outlasting,
+            });
             (start, at_risk) = (start + rows.len(), outlasting + rows.len());
         }
-        Self { order, groups, late, efron }
+        Self {
+            order,
+            groups,
+            late,
+            efron,
+        }
     }
 
     /// The rows that are at risk at the group before this one, but not yet at this one.
@@ -95,7 +118,11 @@ impl Cox {
 
     /// The sum of some terms over those who outlast a group, given the sum over the risk set before it.
     fn outlasting(&self, group: &Group, before: f64, term: impl Fn(usize) -> f64) -> f64 {
-        if group.outlasting == 0 { 0.0 } else { before - self.leaving(group).map(term).sum::<f64>() }
+        if group.outlasting == 0 {
+            0.0
+        } else {
+            before - self.leaving(group).map(term).sum::<f64>()
+        }
     }
 
     fn rows(&self, group: &Group) -> impl Iterator<Item = usize> + '_ {
@@ -105,16 +132,37 @@ impl Cox {
     /// The risk sets at an index.
     pub fn risks(&self, data: &Data, index: &[f64]) -> Risks<'_> {
         let top = index.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let risks: Vec<f64> = index.iter().zip(&data.weights).map(|(eta, w)| w * (eta - top).exp()).collect();
-        let events: Vec<f64> = data.response.iter().zip(&data.weights).map(|(failed, w)| failed * w).collect();
+        let risks: Vec<f64> = index
+            .iter()
+            .zip(&data.weights)
+            .map(|(eta, w)| w * (eta - top).exp())
+            .collect();
+        let events: Vec<f64> = data
+            .response
+            .iter()
+            .zip(&data.weights)
+            .map(|(failed, w)| failed * w)
+            .collect();
         let (mut steps, mut later) = (Vec::with_capacity(self.groups.len()), 0.0);
-        let mut likelihood: f64 = events.iter().zip(index).map(|(event, eta)| event * (eta - top)).sum();
+        let mut likelihood: f64 = events
+            .iter()
+            .zip(index)
+            .map(|(event, eta)| event * (eta - top))
+            .sum();
         for group in &self.groups {
             let total = |values: &[f64]| self.rows(group).map(|i| values[i]).sum::<f64>();
             later = self.outlasting(group, later, |i| risks[i]).max(0.0);
-            let mut step = Step { later, own: total(&risks), events: total(&events), ..Step::default() };
+            let mut step = Step {
+                later,
+                own: total(&risks),
+                events: total(&events),
+                ..Step::default()
+            };
             let count = if self.efron { group.positions.len() } else { 1 };
-            for share in (0..count).filter(|_| group.fails).map(|l| 1.0 - l as f64 / count as f64) {
+            for share in (0..count)
+                .filter(|_| group.fails)
+                .map(|l| 1.0 - l as f64 / count as f64)
+            {
                 let (risk, weight) = (later + share * step.own, step.events / count as f64);
                 let (hazard, square) = (weight / risk, weight / risk / risk);
                 step.hazards = [step.hazards[0] + hazard, step.hazards[1] + share * hazard];
@@ -126,13 +174,27 @@ impl Cox {
         }
         let (mut expected, mut earlier) = (vec![0.0; index.len()], 0.0);
         for (group, step) in self.groups.iter().zip(&mut steps).rev() {
-            self.rows(group).for_each(|i| expected[i] = risks[i] * (earlier + step.hazards[1] - expected[i]));
-            step.gap = step.later * step.own * (earlier * reciprocal(step.later + step.own) + step.squares[1]);
-            earlier = if group.latest { 0.0 } else { earlier + step.hazards[0] };
+            self.rows(group)
+                .for_each(|i| expected[i] = risks[i] * (earlier + step.hazards[1] - expected[i]));
+            step.gap = step.later
+                * step.own
+                * (earlier * reciprocal(step.later + step.own) + step.squares[1]);
+            earlier = if group.latest {
+                0.0
+            } else {
+                earlier + step.hazards[0]
+            };
             // Until its own group is reached, a late row holds the hazard that passed before it entered.
             self.leaving(group).for_each(|i| expected[i] = earlier);
         }
-        Risks { cox: self, risks, events, expected, steps, likelihood }
+        Risks {
+            cox: self,
+            risks,
+            events,
+            expected,
+            steps,
+            likelihood,
+        }
     }
 }
 
@@ -141,8 +203,14 @@ impl Risks<'_> {
     fn totals(&self, values: &[f64]) -> Vec<[f64; 2]> {
         let mut running = 0.0;
         let total = |group: &Group| {
-            let later = self.cox.outlasting(group, running, |i| self.risks[i] * values[i]);
-            let own: f64 = self.cox.rows(group).map(|i| self.risks[i] * values[i]).sum();
+            let later = self
+                .cox
+                .outlasting(group, running, |i| self.risks[i] * values[i]);
+            let own: f64 = self
+                .cox
+                .rows(group)
+                .map(|i| self.risks[i] * values[i])
+                .sum();
             running = later + own;
             [later, own]
         };
@@ -152,13 +220,33 @@ impl Risks<'_> {
     /// Calls `visit` with each row, ∫ ā dΛ over its time at risk, and ā at its event, where ā is the mean
     /// over a risk set of the values that have these `totals`.
     fn each_mean(&self, totals: &[[f64; 2]], mut visit: impl FnMut(usize, f64, f64)) {
-        let (mut earlier, mut missed) = (0.0, vec![0.0; if self.cox.late.is_empty() { 0 } else { self.risks.len() }]);
-        for ((group, step), &[later, own]) in self.cox.groups.iter().zip(&self.steps).zip(totals).rev() {
+        let (mut earlier, mut missed) = (
+            0.0,
+            vec![
+                0.0;
+                if self.cox.late.is_empty() {
+                    0
+                } else {
+                    self.risks.len()
+                }
+            ],
+        );
+        for ((group, step), &[later, own]) in
+            self.cox.groups.iter().zip(&self.steps).zip(totals).rev()
+        {
             let ([all, shared], [first, second, third]) = (step.hazards, step.squares);
-            let (integral, mean) =
-                (earlier + second * later + third * own, (all * later + shared * own) * reciprocal(step.events));
-            self.cox.rows(group).for_each(|i| visit(i, integral - missed.get(i).unwrap_or(&0.0), mean));
-            earlier = if group.latest { 0.0 } else { earlier + first * later + second * own };
+            let (integral, mean) = (
+                earlier + second * later + third * own,
+                (all * later + shared * own) * reciprocal(step.events),
+            );
+            self.cox
+                .rows(group)
+                .for_each(|i| visit(i, integral - missed.get(i).unwrap_or(&0.0), mean));
+            earlier = if group.latest {
+                0.0
+            } else {
+                earlier + first * later + second * own
+            };
             self.cox.leaving(group).for_each(|i| missed[i] = earlier);
         }
     }
@@ -177,15 +265,27 @@ impl Risks<'_> {
     /// so misses (Σ π_i c_i)² over its rows. In a matched pair that is half.
     pub fn shown(&self, instrument: &[f64], clusters: &[u32]) -> f64 {
         // Sums of risk × (1, a) for each cluster, of risk × (1, a, a²) over all rows, and of the clusters' products.
-        let (mut own, mut sums, mut products) = (vec![[0.0; 2]; clusters.len()], [0.0; 3], [0.0; 3]);
+        let (mut own, mut sums, mut products) =
+            (vec![[0.0; 2]; clusters.len()], [0.0; 3], [0.0; 3]);
         let (mut first, mut missed, mut variance) = (0, 0.0, 0.0);
         for (group, step) in self.cox.groups.iter().zip(&self.steps) {
             if group.latest {
-                self.cox.order[first..group.positions.start].iter().for_each(|&i| own[clusters[i] as usize] = [0.0; 2]);
+                self.cox.order[first..group.positions.start]
+                    .iter()
+                    .for_each(|&i| own[clusters[i] as usize] = [0.0; 2]);
                 (first, sums, products) = (group.positions.start, [0.0; 3], [0.0; 3]);
             }
-            for (i, sign) in self.cox.leaving(group).map(|i| (i, -1.0)).chain(self.cox.rows(group).map(|i| (i, 1.0))) {
-                let (risk, a, before) = (sign * self.risks[i], instrument[i], own[clusters[i] as usize]);
+            for (i, sign) in self
+                .cox
+                .leaving(group)
+                .map(|i| (i, -1.0))
+                .chain(self.cox.rows(group).map(|i| (i, 1.0)))
+            {
+                let (risk, a, before) = (
+                    sign * self.risks[i],
+                    instrument[i],
+                    own[clusters[i] as usize],
+                );
                 let after = [before[0] + risk, before[1] + risk * a];
                 for (power, (j, k)) in [(0, 0), (0, 1), (1, 1)].into_iter().enumerate() {
                     sums[power] += risk * a.powi(power as i32);
@@ -194,8 +294,10 @@ impl Risks<'_> {
                 own[clusters[i] as usize] = after;
             }
             let (scale, mean) = (reciprocal(sums[0]), sums[1] * reciprocal(sums[0]));
-            missed +=
-                step.events * (products[2] - 2.0 * mean * products[1] + mean * mean * products[0]) * scale * scale;
+            missed += step.events
+                * (products[2] - 2.0 * mean * products[1] + mean * mean * products[0])
+                * scale
+                * scale;
             variance += step.events * (sums[2] * scale - mean * mean);
         }
         1.0 - missed * reciprocal(variance)
@@ -203,7 +305,11 @@ impl Risks<'_> {
 
     /// M.
     pub fn residuals(&self) -> Vec<f64> {
-        self.events.iter().zip(&self.expected).map(|(event, expected)| event - expected).collect()
+        self.events
+            .iter()
+            .zip(&self.expected)
+            .map(|(event, expected)| event - expected)
+            .collect()
     }
 }
 
@@ -213,25 +319,41 @@ impl RiskSets for Risks<'_> {
     /// information is then √E (I − M) √E for the expected events E, and gets the symmetric root of I − M.
     fn whiten(&self, values: &mut [f64]) {
         if !self.cox.late.is_empty() {
-            let scales: Vec<f64> = self.expected.iter().map(|expected| reciprocal(expected.sqrt())).collect();
+            let scales: Vec<f64> = self
+                .expected
+                .iter()
+                .map(|expected| reciprocal(expected.sqrt()))
+                .collect();
             let informed = |mut values: Vec<f64>| {
                 self.inform(1.0, &mut values);
                 product(&values, &scales)
             };
-            let (before, mut image) = (dot(&product(values, values), &self.expected), informed(values.to_vec()));
+            let (before, mut image) = (
+                dot(&product(values, values), &self.expected),
+                informed(values.to_vec()),
+            );
             // Rounding is all that is left of a function of time alone.
             if dot(&image, &image) < 1e-22 * before {
                 return values.fill(0.0);
             }
-            Lanczos::default()
-                .inverse_root(&mut image, |v, out| axpy(1.0, &moved(v, -1.0, &informed(product(v, &scales))), out));
+            Lanczos::default().inverse_root(&mut image, |v, out| {
+                axpy(1.0, &moved(v, -1.0, &informed(product(v, &scales))), out)
+            });
             return values.copy_from_slice(&image);
         }
-        for ((group, step), [later, own]) in self.cox.groups.iter().zip(&self.steps).zip(self.totals(values)) {
+        for ((group, step), [later, own]) in self
+            .cox
+            .groups
+            .iter()
+            .zip(&self.steps)
+            .zip(self.totals(values))
+        {
             let mean = own * reciprocal(step.own);
-            let gap = (mean - later * reciprocal(step.later)) * (step.gap * reciprocal(step.own)).sqrt();
+            let gap =
+                (mean - later * reciprocal(step.later)) * (step.gap * reciprocal(step.own)).sqrt();
             for i in self.cox.rows(group) {
-                values[i] = self.expected[i].sqrt() * (values[i] - mean) + self.risks[i].sqrt() * gap;
+                values[i] =
+                    self.expected[i].sqrt() * (values[i] - mean) + self.risks[i].sqrt() * gap;
             }
         }
     }
@@ -249,17 +371,28 @@ impl RiskSets for Risks<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Input;
     use crate::model::data::Response;
-    use crate::model::testing::{RUN, assert_close};
+    use crate::model::testing::{assert_close, RUN};
+    use crate::model::Input;
 
     #[test]
     fn matched_pairs_have_the_binomial_likelihood_and_show_half_the_variance() {
-        let (x, times, strata) = ([1.0, 0.0, 1.0, 0.0], [1.0, 2.0, 2.0, 1.0], [vec![0, 0, 1, 1]]);
-        let input = Input { absorb: &strata, intercept: false, ..Input::new(&x, &[1.0; 4]) };
+        let (x, times, strata) = (
+            [1.0, 0.0, 1.0, 0.0],
+            [1.0, 2.0, 2.0, 1.0],
+            [vec![0, 0, 1, 1]],
+        );
+        let input = Input {
+            absorb: &strata,
+            intercept: false,
+            ..Input::new(&x, &[1.0; 4])
+        };
         let data = Data::new(&input, Response::Event, &RUN).unwrap();
         let cox = Cox::new(&data, None, &times, &strata[0], true);
-        assert_close(cox.risks(&data, &x.map(|x| x * 3.0_f64.ln())).likelihood, (0.75 * 0.25_f64).ln());
+        assert_close(
+            cox.risks(&data, &x.map(|x| x * 3.0_f64.ln())).likelihood,
+            (0.75 * 0.25_f64).ln(),
+        );
         assert_close(cox.risks(&data, &[0.0; 4]).shown(&x, &[0, 1, 2, 3]), 0.5);
     }
 
@@ -267,16 +400,30 @@ mod tests {
     fn splitting_a_row_in_time_changes_neither_the_likelihood_nor_the_information() {
         let found = |x: &[f64], starts: Option<&[f64]>, times: &[f64], events: &[f64]| {
             let strata = [vec![0; x.len()]];
-            let input = Input { absorb: &strata, intercept: false, ..Input::new(x, events) };
+            let input = Input {
+                absorb: &strata,
+                intercept: false,
+                ..Input::new(x, events)
+            };
             let data = Data::new(&input, Response::Event, &RUN).unwrap();
-            let (cox, mut whitened) = (Cox::new(&data, starts, times, &strata[0], true), x.to_vec());
+            let (cox, mut whitened) =
+                (Cox::new(&data, starts, times, &strata[0], true), x.to_vec());
             cox.risks(&data, x).whiten(&mut whitened);
             [cox.risks(&data, x).likelihood, dot(&whitened, &whitened)]
         };
-        let whole = found(&[0.5, 0.0, 1.0, 2.0], None, &[1.0, 2.0, 2.0, 4.0], &[1.0; 4]);
+        let whole = found(
+            &[0.5, 0.0, 1.0, 2.0],
+            None,
+            &[1.0, 2.0, 2.0, 4.0],
+            &[1.0; 4],
+        );
         let starts = [0.0, 0.0, 0.0, 1.0, 0.0];
-        let split =
-            found(&[0.5, 0.0, 1.0, 2.0, 2.0], Some(&starts), &[1.0, 2.0, 2.0, 4.0, 1.0], &[1.0, 1.0, 1.0, 1.0, 0.0]);
+        let split = found(
+            &[0.5, 0.0, 1.0, 2.0, 2.0],
+            Some(&starts),
+            &[1.0, 2.0, 2.0, 4.0, 1.0],
+            &[1.0, 1.0, 1.0, 1.0, 0.0],
+        );
         (0..2).for_each(|k| assert_close(split[k], whole[k]));
     }
 }

@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use crate::Result;
 use crate::model::{Sampling, Scaling, Shape};
+use crate::Result;
 
 /// The caller's functions. They are called from the thread that started the computation, so a
 /// run over such a model must have one thread.

@@ -9,19 +9,30 @@ pub use callbacks::{Callbacks, Custom};
 use super::local::{Local, Root};
 use super::sampling::Links;
 use super::working::Working;
-use super::{Curvature, Model, Moments, Sampling, Scaling, Shape, from_moments};
+use super::{from_moments, Curvature, Model, Moments, Sampling, Scaling, Shape};
 use crate::numeric::linalg::rank::dimension;
-use crate::numeric::linalg::{Subset, median};
+use crate::numeric::linalg::{median, Subset};
 use crate::{Result, Run};
 use point::Point;
 
 impl<'a> Custom<'a> {
     /// Builds the model. `steps` are those of an earlier model of the same equations, if any.
-    pub fn new(callbacks: Box<dyn Callbacks + 'a>, start: Vec<f64>, steps: Option<Vec<f64>>) -> Result<Self> {
+    pub fn new(
+        callbacks: Box<dyn Callbacks + 'a>,
+        start: Vec<f64>,
+        steps: Option<Vec<f64>>,
+    ) -> Result<Self> {
         let values = callbacks.values(&start)?;
-        let shape =
-            Shape { units: values.nrows(), rows: values.nrows(), parameters: start.len(), moments: values.ncols() };
-        let steps = steps.map_or_else(|| derivative::natural_units(callbacks.as_ref(), &start, &values), Ok)?;
+        let shape = Shape {
+            units: values.nrows(),
+            rows: values.nrows(),
+            parameters: start.len(),
+            moments: values.ncols(),
+        };
+        let steps = steps.map_or_else(
+            || derivative::natural_units(callbacks.as_ref(), &start, &values),
+            Ok,
+        )?;
         Ok(Self {
             callbacks,
             shape,
@@ -34,7 +45,10 @@ impl<'a> Custom<'a> {
 
     /// The same model, with links between its rows.
     pub fn linking(self, links: Links) -> Self {
-        Self { sampling: self.sampling.linking(links), ..self }
+        Self {
+            sampling: self.sampling.linking(links),
+            ..self
+        }
     }
 
     /// The natural unit of each parameter, which sets the steps of finite differences.
@@ -70,9 +84,14 @@ impl Model for Custom<'_> {
         let mut working = from_moments(point.as_ref(), run)?;
         if let Some(dependence) = self.sampling.dependence() {
             let values = point.columns(Subset::All);
-            let effects = (0..values.ncols()).map(|j| dependence.design_effect(values.col_as_slice(j)));
+            let effects =
+                (0..values.ncols()).map(|j| dependence.design_effect(values.col_as_slice(j)));
             let factor = median(effects.collect()).map_or(1.0, f64::sqrt);
-            working.spreads.iter_mut().chain([&mut working.scale]).for_each(|spread| *spread *= factor);
+            working
+                .spreads
+                .iter_mut()
+                .chain([&mut working.scale])
+                .for_each(|spread| *spread *= factor);
         }
         Ok(working)
     }
@@ -84,23 +103,37 @@ impl Model for Custom<'_> {
             return Ok(None);
         }
         let working = from_moments(point.as_ref(), run)?;
-        Ok(Some(Box::new(Root::new(self.start.clone(), point, working, run)?)))
+        Ok(Some(Box::new(Root::new(
+            self.start.clone(),
+            point,
+            working,
+            run,
+        )?)))
     }
 
     fn curvature(&self) -> Result<Curvature> {
-        let [base, near, far] = [0.0, 1.0, 2.0].map(|distance| self.callbacks.values(&self.probe(distance)));
+        let [base, near, far] =
+            [0.0, 1.0, 2.0].map(|distance| self.callbacks.values(&self.probe(distance)));
         let (base, near) = (base?, near?);
         let (first, second) = (&near - base, far? - &near);
         let bends = (0..first.ncols()).any(|j| {
             let bend = (second.col(j) - first.col(j)).norm_l2();
             bend.is_nan() || bend > 1e-7 * near.col(j).norm_l2()
         });
-        Ok(if bends && self.at(&self.start)?.score_scales()?.is_some() { Curvature::Curved } else { Curvature::Linear })
+        Ok(
+            if bends && self.at(&self.start)?.score_scales()?.is_some() {
+                Curvature::Curved
+            } else {
+                Curvature::Linear
+            },
+        )
     }
 
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {
         let values = self.callbacks.values(theta)?;
-        let found = dimension(values.nrows(), values.ncols(), |j, out| out.copy_from_slice(values.col_as_slice(j)));
+        let found = dimension(values.nrows(), values.ncols(), |j, out| {
+            out.copy_from_slice(values.col_as_slice(j))
+        });
         Ok(found.rank.unwrap_or(found.distinct) as isize - self.shape.parameters as isize)
     }
 }

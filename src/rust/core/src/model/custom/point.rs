@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use faer::Mat;
 
 use super::Custom;
-use crate::Result;
 use crate::el::Equations;
 use crate::model::{Moments, Shape};
-use crate::numeric::linalg::{Sparse, Subset, add_columns, argmax, column_dots, uniform};
+use crate::numeric::linalg::{add_columns, argmax, column_dots, uniform, Sparse, Subset};
 use crate::numeric::{Dense, Jacobian};
+use crate::Result;
 
 pub struct Point<'m> {
     model: &'m Custom<'m>,
@@ -21,17 +21,28 @@ pub struct Point<'m> {
 
 impl<'m> Point<'m> {
     pub fn new(model: &'m Custom<'m>, theta: &[f64]) -> Result<Self> {
-        Ok(Self { model, theta: theta.to_vec(), values: model.callbacks.values(theta)?, gradient: OnceLock::new() })
+        Ok(Self {
+            model,
+            theta: theta.to_vec(),
+            values: model.callbacks.values(theta)?,
+            gradient: OnceLock::new(),
+        })
     }
 
     fn entries(&self, weights: &[f64], parameters: Subset) -> Result<Vec<f64>> {
         if let Some(entries) = self.model.callbacks.jacobian(&self.theta, weights)? {
             return Ok(entries);
         }
-        let Shape { moments, parameters: total, .. } = self.model.shape;
+        let Shape {
+            moments,
+            parameters: total,
+            ..
+        } = self.model.shape;
         let mut entries = vec![0.0; moments * total];
         for k in (0..parameters.len(total)).map(|k| parameters.index(k)) {
-            let column = self.model.difference(&self.theta, &self.values, &Sparse::unit(k), weights)?;
+            let column =
+                self.model
+                    .difference(&self.theta, &self.values, &Sparse::unit(k), weights)?;
             entries[k * moments..][..moments].copy_from_slice(&column);
         }
         Ok(entries)
@@ -45,7 +56,10 @@ impl<'m> Point<'m> {
                 self.gradient.get_or_init(|| entries.into())
             }
         };
-        Ok(Dense { entries: entries.clone(), moments: self.model.shape.moments })
+        Ok(Dense {
+            entries: entries.clone(),
+            moments: self.model.shape.moments,
+        })
     }
 }
 
@@ -55,7 +69,8 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn is_finite(&self) -> bool {
-        (0..self.values.ncols()).all(|j| self.values.col_as_slice(j).iter().all(|g| g.abs() < 1e100))
+        (0..self.values.ncols())
+            .all(|j| self.values.col_as_slice(j).iter().all(|g| g.abs() < 1e100))
     }
 
     fn combine(&self, projection: &Sparse, out: &mut [f64]) {
@@ -68,7 +83,10 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn jacobian(&self, weights: &[f64], parameters: Subset) -> Result<Box<dyn Jacobian + 'm>> {
-        Ok(Box::new(Dense { entries: self.entries(weights, parameters)?, moments: self.model.shape.moments }))
+        Ok(Box::new(Dense {
+            entries: self.entries(weights, parameters)?,
+            moments: self.model.shape.moments,
+        }))
     }
 
     fn mean_jacobian(&self) -> Result<Box<dyn Jacobian + 'm>> {
@@ -84,25 +102,40 @@ impl<'m> Moments<'m> for Point<'m> {
         }
         let gradient = self.gradient()?;
         let entry = |j: usize, k: usize| gradient.column(k)[j];
-        let link = |j: usize, k: usize| (entry(j, k) * entry(k, j) / (entry(j, j) * entry(k, k))).abs();
+        let link =
+            |j: usize, k: usize| (entry(j, k) * entry(k, j) / (entry(j, j) * entry(k, k))).abs();
         let (mut scales, mut strongest) = (vec![0.0; p], vec![(0.0, 0); p]);
-        while let Some((k, strength)) = argmax((0..p).filter(|&k| scales[k] == 0.0).map(|k| (k, strongest[k].0))) {
+        while let Some((k, strength)) = argmax(
+            (0..p)
+                .filter(|&k| scales[k] == 0.0)
+                .map(|k| (k, strongest[k].0)),
+        ) {
             let from = strongest[k].1;
-            let size = if strength > 1e-10 { scales[from] * entry(from, k) / entry(k, from) } else { 1.0 };
+            let size = if strength > 1e-10 {
+                scales[from] * entry(from, k) / entry(k, from)
+            } else {
+                1.0
+            };
             scales[k] = size.abs().copysign(-entry(k, k));
             if !scales[k].is_normal() {
                 return Ok(None);
             }
-            for (j, best) in strongest.iter_mut().enumerate().filter(|(j, best)| link(*j, k) > best.0) {
+            for (j, best) in strongest
+                .iter_mut()
+                .enumerate()
+                .filter(|(j, best)| link(*j, k) > best.0)
+            {
                 *best = (link(j, k), k);
             }
         }
         let scaled = |j: usize, k: usize| scales[j] * entry(j, k);
         let symmetric = |j: usize, k: usize| {
             let bound = (scaled(j, j) * scaled(k, k)).sqrt();
-            (scaled(j, k) - scaled(k, j)).abs() <= 1e-4 * bound && scaled(j, k).abs() <= 1.001 * bound
+            (scaled(j, k) - scaled(k, j)).abs() <= 1e-4 * bound
+                && scaled(j, k).abs() <= 1.001 * bound
         };
-        let concave = (0..p).any(|k| entry(k, k) != 0.0) && (0..p).all(|k| (0..k).all(|j| symmetric(j, k)));
+        let concave =
+            (0..p).any(|k| entry(k, k) != 0.0) && (0..p).all(|k| (0..k).all(|j| symmetric(j, k)));
         Ok(concave.then_some(scales))
     }
 
@@ -153,15 +186,23 @@ impl Equations for Projected<'_> {
         self.projections
             .iter()
             .enumerate()
-            .for_each(|(j, projection)| add_columns(&self.latest.1, projection.iter(), out.col_as_slice_mut(j)));
+            .for_each(|(j, projection)| {
+                add_columns(&self.latest.1, projection.iter(), out.col_as_slice_mut(j))
+            });
         Ok(())
     }
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         let theta = self.move_to(step)?;
-        let slopes =
-            self.directions.iter().map(|direction| self.model.difference(&theta, &self.latest.1, direction, weights));
+        let slopes = self.directions.iter().map(|direction| {
+            self.model
+                .difference(&theta, &self.latest.1, direction, weights)
+        });
         let slopes = slopes.collect::<Result<Vec<Vec<f64>>>>()?;
-        Ok(Mat::from_fn(self.projections.len(), slopes.len(), |j, k| self.projections[j].dot(&slopes[k])))
+        Ok(Mat::from_fn(
+            self.projections.len(),
+            slopes.len(),
+            |j, k| self.projections[j].dot(&slopes[k]),
+        ))
     }
 }

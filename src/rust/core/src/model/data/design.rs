@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Entries;
 use crate::model::sampling::{Sampling, Swept};
-use crate::numeric::linalg::{Sparse, dot, max_abs, mean, rms, shared_columns, sum};
+use crate::numeric::linalg::{dot, max_abs, mean, rms, shared_columns, sum, Sparse};
 use crate::numeric::{Columns, Compressed};
 use crate::{Result, Run};
 
@@ -42,17 +42,26 @@ impl Recipe<'_> {
 
     /// Standardizes a column if that is asked for, and returns its centre and spread.
     fn scale(&self, column: &mut [f64], centred: bool) -> (f64, f64) {
-        if self.standardize { standardized(column, centred) } else { (0.0, 1.0) }
+        if self.standardize {
+            standardized(column, centred)
+        } else {
+            (0.0, 1.0)
+        }
     }
 
     /// Takes any effects out of a column, and returns the spread that they leave.
     fn absorb(&self, column: &mut [f64], run: &Run) -> Result<f64> {
-        let Some(sweep) = self.sampling.sweep() else { return Ok(1.0) };
+        let Some(sweep) = self.sampling.sweep() else {
+            return Ok(1.0);
+        };
         let level = self.keep_level.then(|| column.to_vec());
         sweep.residualize(column, run)?;
         let left = self.scale(column, false).1;
         if let Some(level) = level.filter(|_| column.iter().any(|&x| x != 0.0)) {
-            column.iter_mut().zip(level).for_each(|(x, level)| *x = level / left);
+            column
+                .iter_mut()
+                .zip(level)
+                .for_each(|(x, level)| *x = level / left);
         }
         Ok(left)
     }
@@ -71,11 +80,20 @@ impl Recipe<'_> {
         if self.standardize && !entries.is_empty() {
             let largest = max_abs(&entries.value);
             let shares: Vec<f64> = entries.value.iter().map(|value| value / largest).collect();
-            let share = if self.centres() { sum(&shares) / rows as f64 } else { 0.0 };
-            (centre, spread) =
-                (largest * share, largest * (dot(&shares, &shares) / rows as f64 - share * share).sqrt());
+            let share = if self.centres() {
+                sum(&shares) / rows as f64
+            } else {
+                0.0
+            };
+            (centre, spread) = (
+                largest * share,
+                largest * (dot(&shares, &shares) / rows as f64 - share * share).sqrt(),
+            );
         }
-        matrix.push(-centre / spread, entries.iter().map(|(row, value)| (row, value / spread)));
+        matrix.push(
+            -centre / spread,
+            entries.iter().map(|(row, value)| (row, value / spread)),
+        );
         (centre, spread)
     }
 }
@@ -87,26 +105,47 @@ impl Design {
         if let Entries::Compressed { values, .. } = entries {
             return Self::compressed(entries, Compressed::new(rows, values.len()), recipe, run);
         }
-        let (matrix, scales) = shared_columns([rows, first + entries.count(recipe.length)], run, |j, column| {
-            let Some((source, _)) = j.checked_sub(first).map(|j| entries.column(j, recipe.length)) else {
-                column.fill(1.0);
-                return Ok((0.0, 1.0));
-            };
-            match recipe.sources {
-                None => column.copy_from_slice(source),
-                Some(sources) => column.iter_mut().zip(sources).for_each(|(x, &row)| *x = source[row as usize]),
-            }
-            let (centre, spread) = recipe.scale(column, recipe.centres());
-            Ok((centre, spread * recipe.absorb(column, run)?))
-        })?;
+        let (matrix, scales) = shared_columns(
+            [rows, first + entries.count(recipe.length)],
+            run,
+            |j, column| {
+                let Some((source, _)) = j
+                    .checked_sub(first)
+                    .map(|j| entries.column(j, recipe.length))
+                else {
+                    column.fill(1.0);
+                    return Ok((0.0, 1.0));
+                };
+                match recipe.sources {
+                    None => column.copy_from_slice(source),
+                    Some(sources) => column
+                        .iter_mut()
+                        .zip(sources)
+                        .for_each(|(x, &row)| *x = source[row as usize]),
+                }
+                let (centre, spread) = recipe.scale(column, recipe.centres());
+                Ok((centre, spread * recipe.absorb(column, run)?))
+            },
+        )?;
         let (centre, spread) = scales.into_iter().unzip();
-        Ok(Self { columns: Arc::new(matrix), centre, spread })
+        Ok(Self {
+            columns: Arc::new(matrix),
+            centre,
+            spread,
+        })
     }
 
-    fn compressed(entries: Entries, mut matrix: Compressed, recipe: &Recipe, run: &Run) -> Result<Self> {
+    fn compressed(
+        entries: Entries,
+        mut matrix: Compressed,
+        recipe: &Recipe,
+        run: &Run,
+    ) -> Result<Self> {
         let (rows, mut scales) = (matrix.nrows(), Vec::new());
         let mut places = vec![None; recipe.length];
-        (0..rows).for_each(|row| places[recipe.sources.map_or(row, |sources| sources[row] as usize)] = Some(row));
+        (0..rows).for_each(|row| {
+            places[recipe.sources.map_or(row, |sources| sources[row] as usize)] = Some(row)
+        });
         if recipe.intercept {
             matrix.push(1.0, []);
             scales.push((0.0, 1.0));
@@ -114,29 +153,46 @@ impl Design {
         for j in 0..entries.count(recipe.length) {
             run.check()?;
             let (values, sources) = entries.column(j, recipe.length);
-            let given = sources.unwrap_or_default().iter().zip(values).filter(|entry| *entry.1 != 0.0);
-            let mut own: Vec<(usize, f64)> =
-                given.filter_map(|(&row, &value)| Some((places[row as usize]?, value))).collect();
+            let given = sources
+                .unwrap_or_default()
+                .iter()
+                .zip(values)
+                .filter(|entry| *entry.1 != 0.0);
+            let mut own: Vec<(usize, f64)> = given
+                .filter_map(|(&row, &value)| Some((places[row as usize]?, value)))
+                .collect();
             own.sort_unstable_by_key(|entry| entry.0);
             scales.push(recipe.push(own.into_iter().collect(), &mut matrix));
         }
         let (centre, mut spread): (Vec<f64>, Vec<f64>) = scales.into_iter().unzip();
         let Some(sweep) = recipe.sampling.sweep() else {
-            return Ok(Self { columns: Arc::new(matrix), centre, spread });
+            return Ok(Self {
+                columns: Arc::new(matrix),
+                centre,
+                spread,
+            });
         };
 
-        let factors = run.share(rows * spread.len(), spread.iter_mut().enumerate(), |(j, spread)| {
-            let mut column = matrix.column(j).into_owned();
-            let left = recipe.absorb(&mut column, run)?;
-            *spread *= left;
-            Ok(f64::from(column.iter().any(|&x| x != 0.0)) / left)
-        })?;
+        let factors = run.share(
+            rows * spread.len(),
+            spread.iter_mut().enumerate(),
+            |(j, spread)| {
+                let mut column = matrix.column(j).into_owned();
+                let left = recipe.absorb(&mut column, run)?;
+                *spread *= left;
+                Ok(f64::from(column.iter().any(|&x| x != 0.0)) / left)
+            },
+        )?;
         matrix.scale(&factors);
         let mut columns: Arc<dyn Columns> = Arc::new(matrix);
         if !recipe.keep_level {
             columns = Arc::new(Swept::new(columns, Some(sweep.clone()), vec![1.0; rows]));
         }
-        Ok(Self { columns, centre, spread })
+        Ok(Self {
+            columns,
+            centre,
+            spread,
+        })
     }
 }
 

@@ -31,7 +31,11 @@ impl<'a> Entries<'a> {
     pub fn column(self, j: usize, length: usize) -> (&'a [f64], Option<&'a [i32]>) {
         match self {
             Self::Dense(values) => (&values[j * length..][..length], None),
-            Self::Compressed { starts, rows, values } => {
+            Self::Compressed {
+                starts,
+                rows,
+                values,
+            } => {
                 let range = starts[j] as usize..starts[j + 1] as usize;
                 (&values[range.clone()], Some(&rows[range]))
             }

@@ -2,7 +2,7 @@
 //! leaves the cluster's equations as they are, and keeps copies from counting as more rows.
 
 use super::{Entries, Input};
-use crate::model::sampling::{Groups, mixed};
+use crate::model::sampling::{mixed, Groups};
 
 /// The data with such rows merged, and their weights added.
 pub struct Merged {
@@ -18,17 +18,31 @@ pub struct Merged {
 impl Merged {
     /// `None` if there is nothing to merge. A subject's visits are never merged, and nor are rows with absorbed slopes.
     pub fn new(input: &Input, clusters: &Groups) -> Option<Self> {
-        let (rows, units) = (input.y.len(), input.units.filter(|_| input.visits.is_none() && input.slopes.is_empty())?);
+        let (rows, units) = (
+            input.y.len(),
+            input
+                .units
+                .filter(|_| input.visits.is_none() && input.slopes.is_empty())?,
+        );
         let mut keys = vec![0_u64; rows];
-        let matrices = [Some(input.x), input.z, input.offset.map(Entries::Dense)].into_iter().flatten();
+        let matrices = [Some(input.x), input.z, input.offset.map(Entries::Dense)]
+            .into_iter()
+            .flatten();
         let mut count = 0_u64;
-        for (values, places) in matrices.flat_map(|x| (0..x.count(rows)).map(move |j| x.column(j, rows))) {
+        for (values, places) in
+            matrices.flat_map(|x| (0..x.count(rows)).map(move |j| x.column(j, rows)))
+        {
             count += 1;
             // A zero adds nothing, whether it is stored or not.
             let salt = mixed(count);
-            let add = |key: &mut u64, x: &f64| *key = key.wrapping_add(mixed(salt ^ (x + 0.0).to_bits()) ^ mixed(salt));
+            let add = |key: &mut u64, x: &f64| {
+                *key = key.wrapping_add(mixed(salt ^ (x + 0.0).to_bits()) ^ mixed(salt))
+            };
             match places {
-                Some(places) => places.iter().zip(values).for_each(|(&row, x)| add(&mut keys[row as usize], x)),
+                Some(places) => places
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&row, x)| add(&mut keys[row as usize], x)),
                 None => keys.iter_mut().zip(values).for_each(|(key, x)| add(key, x)),
             }
             // One continuous column usually tells all rows apart, and the rest need not be read.
@@ -37,29 +51,47 @@ impl Merged {
             }
         }
         for (codes, salt) in input.absorb.iter().zip((count + 1..).map(mixed)) {
-            keys.iter_mut().zip(codes).for_each(|(key, &code)| *key = key.wrapping_add(mixed(salt ^ u64::from(code))));
+            keys.iter_mut()
+                .zip(codes)
+                .for_each(|(key, &code)| *key = key.wrapping_add(mixed(salt ^ u64::from(code))));
         }
         if !has_twins(&keys, clusters) {
             return None;
         }
-        let mut keys: Vec<(u32, u64, usize)> = (0..rows).map(|row| (units[row], keys[row], row)).collect();
+        let mut keys: Vec<(u32, u64, usize)> =
+            (0..rows).map(|row| (units[row], keys[row], row)).collect();
         keys.sort_unstable();
-        let mut groups: Vec<&[(u32, u64, usize)]> = keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
+        let mut groups: Vec<&[(u32, u64, usize)]> =
+            keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).collect();
         groups.sort_by_key(|group| group[0].2);
 
         let weight = |row: usize| input.weights.map_or(1.0, |weights| weights[row]);
-        let weights: Vec<f64> = groups.iter().map(|group| group.iter().map(|key| weight(key.2)).sum()).collect();
+        let weights: Vec<f64> = groups
+            .iter()
+            .map(|group| group.iter().map(|key| weight(key.2)).sum())
+            .collect();
         // As a mean of differences, so that equal responses stay exactly as they are.
         let mean = |(group, total): (&&[(u32, u64, usize)], &f64)| {
             let first = input.y[group[0].2];
-            first + group.iter().map(|key| weight(key.2) * (input.y[key.2] - first)).sum::<f64>() / total
+            first
+                + group
+                    .iter()
+                    .map(|key| weight(key.2) * (input.y[key.2] - first))
+                    .sum::<f64>()
+                    / total
         };
         let firsts: Vec<usize> = groups.iter().map(|group| group[0].2).collect();
         Some(Self {
             y: groups.iter().zip(&weights).map(mean).collect(),
-            offset: input.offset.map(|offset| firsts.iter().map(|&row| offset[row]).collect()),
+            offset: input
+                .offset
+                .map(|offset| firsts.iter().map(|&row| offset[row]).collect()),
             units: firsts.iter().map(|&row| units[row]).collect(),
-            absorb: input.absorb.iter().map(|codes| firsts.iter().map(|&row| codes[row]).collect()).collect(),
+            absorb: input
+                .absorb
+                .iter()
+                .map(|codes| firsts.iter().map(|&row| codes[row]).collect())
+                .collect(),
             weights,
             firsts,
         })
@@ -67,8 +99,22 @@ impl Merged {
 
     /// The input with these rows in place of its own, but for its matrices.
     pub fn replace<'a>(&'a self, input: &Input<'a>) -> Input<'a> {
-        let Self { y, weights, offset, units, absorb, .. } = self;
-        Input { y, weights: Some(weights), offset: offset.as_deref(), units: Some(units), absorb, ..*input }
+        let Self {
+            y,
+            weights,
+            offset,
+            units,
+            absorb,
+            ..
+        } = self;
+        Input {
+            y,
+            weights: Some(weights),
+            offset: offset.as_deref(),
+            units: Some(units),
+            absorb,
+            ..*input
+        }
     }
 }
 

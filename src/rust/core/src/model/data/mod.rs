@@ -17,12 +17,12 @@ use std::collections::BTreeSet;
 use super::sampling::{Effects, Groups, Sampling, Sweep};
 use crate::error::refuse;
 use crate::model::Family;
-use crate::numeric::Columns;
 use crate::numeric::lasso::DesignGram;
-use crate::numeric::linalg::{Sparse, deviation, effective_number, mean, rms};
-use crate::tuning::{UNITS_PER_EQUATION, is_handful};
+use crate::numeric::linalg::{deviation, effective_number, mean, rms, Sparse};
+use crate::numeric::Columns;
+use crate::tuning::{is_handful, UNITS_PER_EQUATION};
 use crate::{Flags, Result, Run, Status};
-use design::{Design, Recipe, standardized};
+use design::{standardized, Design, Recipe};
 use merged::Merged;
 
 /// The data in internal order and units.
@@ -59,15 +59,20 @@ impl Data {
             || Ok(twins.and_then(|groups| Merged::new(input, &groups))),
         )?;
         let length = input.y.len();
-        let input = &merged.as_ref().map_or(*input, |merged| merged.replace(input));
+        let input = &merged
+            .as_ref()
+            .map_or(*input, |merged| merged.replace(input));
         if merged.is_some() {
             sampled = sampling_of(input, input.units.map(Groups::new));
         }
         let (rows, (sampling, weights)) = (input.y.len(), sampled);
 
         // Removing the effects once serves a linear model, and strata. For counts the weights move with θ.
-        let kept: Option<Vec<u32>> =
-            merged.as_ref().map(|merged| (0..rows).map(|row| merged.firsts[sampling.source(row)] as u32).collect());
+        let kept: Option<Vec<u32>> = merged.as_ref().map(|merged| {
+            (0..rows)
+                .map(|row| merged.firsts[sampling.source(row)] as u32)
+                .collect()
+        });
         let recipe = Recipe {
             length,
             sources: kept.as_deref().or(sampling.order()),
@@ -76,17 +81,25 @@ impl Data {
             standardize: input.standardize,
             keep_level: kind == Response::Count,
         };
-        let mut offset = input.offset.map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
+        let mut offset = input
+            .offset
+            .map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
         let prepare = |mut response: Vec<f64>, offset: &mut [f64]| {
             let (mut centre, mut spread) = (0.0, 1.0);
             if kind.is_location() {
                 if input.offset.is_some() {
-                    response.iter_mut().zip(offset).for_each(|(y, o)| *y -= std::mem::take(o));
+                    response
+                        .iter_mut()
+                        .zip(offset)
+                        .for_each(|(y, o)| *y -= std::mem::take(o));
                 }
                 if input.standardize {
                     (centre, spread) = standardized(&mut response, recipe.centres());
                 }
-                sampling.sweep().map(|sweep| sweep.residualize(&mut response, run)).transpose()?;
+                sampling
+                    .sweep()
+                    .map(|sweep| sweep.residualize(&mut response, run))
+                    .transpose()?;
             }
             Ok((response, centre, spread))
         };
@@ -125,14 +138,26 @@ impl Data {
             unit: spread,
             informative,
         };
-        Ok(Self { free: data.unpenalized(input), ..data })
+        Ok(Self {
+            free: data.unpenalized(input),
+            ..data
+        })
     }
 
     /// The same rows with other columns, of which the first is any intercept.
     pub(crate) fn with_columns(&self, x: faer::Mat<f64>) -> Self {
-        let (response, offset, weights) = (self.response.clone(), self.offset.clone(), self.weights.clone());
-        let (scaling, free) =
-            (Scaling { intercept: self.scaling.intercept, ..Scaling::identity(x.ncols()) }, (0..x.ncols()).collect());
+        let (response, offset, weights) = (
+            self.response.clone(),
+            self.offset.clone(),
+            self.weights.clone(),
+        );
+        let (scaling, free) = (
+            Scaling {
+                intercept: self.scaling.intercept,
+                ..Scaling::identity(x.ncols())
+            },
+            (0..x.ncols()).collect(),
+        );
         Self {
             x: Arc::new(x),
             z: None,
@@ -156,19 +181,34 @@ impl Data {
     /// not sparse. The largest factors come first. They may fill half the room, or nearly all if
     /// one stands alone, as a panel's units do. That many would bias a logistic fit.
     fn unpenalized(&self, input: &Input) -> Vec<usize> {
-        let mut free: BTreeSet<usize> =
-            input.intercept.then_some(0).into_iter().chain(input.keep.iter().copied()).collect();
-        let mut factors: Vec<&Vec<usize>> =
-            input.factors.iter().filter(|dummies| input.standardize && dummies.len() > 1).collect();
+        let mut free: BTreeSet<usize> = input
+            .intercept
+            .then_some(0)
+            .into_iter()
+            .chain(input.keep.iter().copied())
+            .collect();
+        let mut factors: Vec<&Vec<usize>> = input
+            .factors
+            .iter()
+            .filter(|dummies| input.standardize && dummies.len() > 1)
+            .collect();
         factors.sort_by_key(|dummies| std::cmp::Reverse(dummies.len()));
         let capacity = self.capacity();
         for alike in factors.chunk_by(|a, b| a.len() == b.len()) {
-            let (needed, room) = (alike.len() * alike[0].len(), capacity.saturating_sub(free.len()));
+            let (needed, room) = (
+                alike.len() * alike[0].len(),
+                capacity.saturating_sub(free.len()),
+            );
             let alone = alike.len() == 1 && self.kind != Response::Binary;
             if 2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room) {
                 // Without a penalty, the coefficient of a level that separates the response is infinite.
                 let finite = |&j: &usize| !self.separates(j, input.intercept);
-                free.extend(alike.iter().flat_map(|dummies| dummies.iter().copied()).filter(finite));
+                free.extend(
+                    alike
+                        .iter()
+                        .flat_map(|dummies| dummies.iter().copied())
+                        .filter(finite),
+                );
             }
         }
         free.into_iter().collect()
@@ -181,13 +221,22 @@ impl Data {
 
     /// The effects, if they must be fitted again at each θ.
     pub(crate) fn moving_effects(&self) -> Option<&Arc<Effects>> {
-        self.sampling.effects().filter(|_| self.kind == Response::Count)
+        self.sampling
+            .effects()
+            .filter(|_| self.kind == Response::Count)
     }
 
     /// The projection on moving effects at an index.
     pub(crate) fn sweep_at(&self, index: &[f64]) -> Option<Sweep> {
-        let weights = || index.iter().zip(&self.weights).map(|(&eta, w)| w * Family::POISSON.weight(eta)).collect();
-        self.moving_effects().map(|effects| Sweep::new(effects.clone(), weights()))
+        let weights = || {
+            index
+                .iter()
+                .zip(&self.weights)
+                .map(|(&eta, w)| w * Family::POISSON.weight(eta))
+                .collect()
+        };
+        self.moving_effects()
+            .map(|effects| Sweep::new(effects.clone(), weights()))
     }
 
     pub(crate) fn instruments(&self) -> &dyn Columns {
@@ -196,13 +245,27 @@ impl Data {
 
     /// Whether a threshold on one regressor predicts part of the response perfectly, beside a `constant` if there is one.
     pub(crate) fn separates(&self, parameter: usize, constant: bool) -> bool {
-        self.sides
-            .is_some_and(|counts| self.kind.separates(&self.x.stored(parameter), &self.response, counts, constant))
+        self.sides.is_some_and(|counts| {
+            self.kind
+                .separates(&self.x.stored(parameter), &self.response, counts, constant)
+        })
     }
 
     /// Aᵀ W B / n, for some `weights` of the rows.
-    pub(crate) fn gram<'a>(&self, left: &'a dyn Columns, right: &'a dyn Columns, weights: &[f64]) -> DesignGram<'a> {
-        DesignGram::weighted(left, right, weights.iter().map(|w| w / self.sampling.units() as f64).collect())
+    pub(crate) fn gram<'a>(
+        &self,
+        left: &'a dyn Columns,
+        right: &'a dyn Columns,
+        weights: &[f64],
+    ) -> DesignGram<'a> {
+        DesignGram::weighted(
+            left,
+            right,
+            weights
+                .iter()
+                .map(|w| w / self.sampling.units() as f64)
+                .collect(),
+        )
     }
 
     /// η = offset + Xθ, with any moving effects at their best for θ.
@@ -228,9 +291,15 @@ impl Data {
 
     /// Flags a target that a handful of events decide, however many the other rows have. They count by the squared
     /// weighted products of its instrument with the rows' `events`.
-    pub(crate) fn few_events(&self, instrument: &[f64], events: impl Iterator<Item = f64>) -> Flags {
+    pub(crate) fn few_events(
+        &self,
+        instrument: &[f64],
+        events: impl Iterator<Item = f64>,
+    ) -> Flags {
         let rows = events.zip(instrument.iter().zip(&self.weights));
-        let squares: Vec<f64> = rows.map(|(event, (a, w))| (a * w * event).powi(2)).collect();
+        let squares: Vec<f64> = rows
+            .map(|(event, (a, w))| (a * w * event).powi(2))
+            .collect();
         Status::RareClass.when(is_handful(effective_number(&squares), squares.len()))
     }
 }
@@ -240,11 +309,24 @@ fn sampling_of(input: &Input, units: Option<Groups>) -> (Sampling, Vec<f64>) {
     let rows = input.y.len();
     let sampling = Sampling::new(
         rows,
-        units.map(|units| if let Some(visits) = input.visits { units.sorted_by(visits) } else { units }),
+        units.map(|units| {
+            if let Some(visits) = input.visits {
+                units.sorted_by(visits)
+            } else {
+                units
+            }
+        }),
     );
-    let mut weights = input.weights.map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));
+    let mut weights = input
+        .weights
+        .map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));
     if let Some(average) = input.weights.map(mean) {
         weights.iter_mut().for_each(|w| *w /= average);
     }
-    (sampling.absorbing(input.absorb, input.slopes, &weights).linking(input.links), weights)
+    (
+        sampling
+            .absorbing(input.absorb, input.slopes, &weights)
+            .linking(input.links),
+        weights,
+    )
 }

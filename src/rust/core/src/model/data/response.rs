@@ -41,7 +41,9 @@ impl Response {
         match self {
             Self::Binary => events().min(response.iter().filter(|&&y| y < 1.0).count()),
             Self::Count | Self::Event => events(),
-            Self::Quantile(level) => (2.0 * (response.len() as f64 * level.min(1.0 - level))) as usize,
+            Self::Quantile(level) => {
+                (2.0 * (response.len() as f64 * level.min(1.0 - level))) as usize
+            }
             _ => response.len(),
         }
     }
@@ -67,22 +69,32 @@ impl Response {
             Self::Nonnegative => response.contains(&0.0),
             other => other == Self::Count || other.is_outcome(),
         };
-        bounded.then(|| [0, 1].map(|side| response.iter().filter(|&&y| self.sides(y)[side]).count()))
+        bounded
+            .then(|| [0, 1].map(|side| response.iter().filter(|&&y| self.sides(y)[side]).count()))
     }
 
     /// Whether a threshold on one column alone does so, given those `counts`. Without an intercept the threshold must
     /// be zero.
-    pub fn separates(self, column: &Stored, response: &[f64], mut counts: [usize; 2], intercept: bool) -> bool {
+    pub fn separates(
+        self,
+        column: &Stored,
+        response: &[f64],
+        mut counts: [usize; 2],
+        intercept: bool,
+    ) -> bool {
         let start = if intercept { f64::INFINITY } else { 0.0 };
         let mut ranges = [[start, -start]; 2];
-        let mut widen = |side: usize, x: f64| ranges[side] = [ranges[side][0].min(x), ranges[side][1].max(x)];
+        let mut widen =
+            |side: usize, x: f64| ranges[side] = [ranges[side][0].min(x), ranges[side][1].max(x)];
         for (row, value) in column.entries() {
             for side in (0..2).filter(|&side| self.sides(response[row])[side]) {
                 widen(side, column.level + value);
                 counts[side] -= 1;
             }
         }
-        (0..2).filter(|&side| counts[side] > 0).for_each(|side| widen(side, column.level));
+        (0..2)
+            .filter(|&side| counts[side] > 0)
+            .for_each(|side| widen(side, column.level));
         let [events, others] = ranges;
         column.varies() && (others[1] <= events[0] || events[1] <= others[0])
     }

@@ -1,6 +1,6 @@
 //! The map between the internal, standardized θ and the data's units.
 
-use crate::numeric::linalg::{Sparse, argmax, axpy, dot, product};
+use crate::numeric::linalg::{argmax, axpy, dot, product, Sparse};
 
 /// A target: `centre` + `unit` (θ_k + `others`ᵀθ), for the internal θ. A slope has no `others`, and the intercept
 /// has minus the columns' means.
@@ -33,7 +33,12 @@ impl Contrast {
 
     /// The same target, where it is one coefficient of another model, times a `factor`.
     pub fn at(&self, parameter: usize, factor: f64) -> Self {
-        Self { parameter, unit: factor * self.unit, others: Sparse::default(), ..*self }
+        Self {
+            parameter,
+            unit: factor * self.unit,
+            others: Sparse::default(),
+            ..*self
+        }
     }
 
     /// The parameter of each of some targets.
@@ -58,7 +63,12 @@ pub struct Scaling {
 impl Scaling {
     /// No change of units.
     pub fn identity(parameters: usize) -> Self {
-        Self { intercept: false, scale: vec![1.0; parameters], shift: vec![0.0; parameters], centre: 0.0 }
+        Self {
+            intercept: false,
+            scale: vec![1.0; parameters],
+            shift: vec![0.0; parameters],
+            centre: 0.0,
+        }
     }
 
     /// Whether parameter k is the intercept.
@@ -68,9 +78,21 @@ impl Scaling {
 
     /// Parameter k in the data's units, as a contrast of the internal θ.
     pub fn contrast(&self, k: usize) -> Contrast {
-        let (shift, centre) = if self.is_intercept(k) { (&self.shift[..], self.centre) } else { (&[][..], 0.0) };
-        let others = Sparse::from_dense(shift).iter().map(|(j, shift)| (j, -shift)).collect();
-        Contrast { parameter: k, others, unit: self.scale[k], centre }
+        let (shift, centre) = if self.is_intercept(k) {
+            (&self.shift[..], self.centre)
+        } else {
+            (&[][..], 0.0)
+        };
+        let others = Sparse::from_dense(shift)
+            .iter()
+            .map(|(j, shift)| (j, -shift))
+            .collect();
+        Contrast {
+            parameter: k,
+            others,
+            unit: self.scale[k],
+            centre,
+        }
     }
 
     /// A `constant` plus a combination of the parameters in the data's units. It takes the place of the one that is
@@ -81,16 +103,29 @@ impl Scaling {
             axpy(-internal[0], &self.shift, &mut internal);
             centre += loadings[0] * self.centre;
         }
-        let most = || argmax(internal.iter().map(|loading| loading.abs()).enumerate()).map_or(0, |most| most.0);
+        let most = || {
+            argmax(internal.iter().map(|loading| loading.abs()).enumerate())
+                .map_or(0, |most| most.0)
+        };
         let parameter = named.unwrap_or_else(most);
         let unit = std::mem::take(&mut internal[parameter]);
-        let others = Sparse::from_dense(&internal).iter().map(|(j, loading)| (j, loading / unit)).collect();
-        Contrast { parameter, others, unit, centre }
+        let others = Sparse::from_dense(&internal)
+            .iter()
+            .map(|(j, loading)| (j, loading / unit))
+            .collect();
+        Contrast {
+            parameter,
+            others,
+            unit,
+            centre,
+        }
     }
 
     /// θ in the data's units.
     pub fn external(&self, theta: &[f64]) -> Vec<f64> {
-        (0..theta.len()).map(|k| self.contrast(k).value(theta)).collect()
+        (0..theta.len())
+            .map(|k| self.contrast(k).value(theta))
+            .collect()
     }
 
     /// The inverse of [`Self::external`].

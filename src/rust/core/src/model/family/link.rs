@@ -61,7 +61,11 @@ impl Link {
             }
             Self::Probit => {
                 let index = index.clamp(-7.0, 7.0);
-                [0.5 * erfc(-index / SQRT_2), (-0.5 * index * index).exp() / (2.0 * PI).sqrt(), -index]
+                [
+                    0.5 * erfc(-index / SQRT_2),
+                    (-0.5 * index * index).exp() / (2.0 * PI).sqrt(),
+                    -index,
+                ]
             }
             Self::Cloglog => {
                 let rate = index.max(-CERTAIN).exp().min(CERTAIN);
@@ -69,7 +73,11 @@ impl Link {
             }
             Self::Cauchit => {
                 let spread = 1.0 + index * index;
-                [0.5 + index.atan() / PI, 1.0 / (PI * spread), -2.0 * index / spread]
+                [
+                    0.5 + index.atan() / PI,
+                    1.0 / (PI * spread),
+                    -2.0 * index / spread,
+                ]
             }
             Self::Inverse => [1.0 / index, -index.powi(-2), -2.0 / index],
             Self::InverseSquare => [index.powf(-0.5), -0.5 * index.powf(-1.5), -1.5 / index],
@@ -80,6 +88,9 @@ impl Link {
 
     /// Whether the index has no units, so that a change of 1 in it is always a large one.
     pub fn is_unit_free(self) -> bool {
-        matches!(self, Self::Log | Self::Logit | Self::Probit | Self::Cloglog | Self::Cauchit)
+        matches!(
+            self,
+            Self::Log | Self::Logit | Self::Probit | Self::Cloglog | Self::Cauchit
+        )
     }
 }

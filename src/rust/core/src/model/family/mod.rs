@@ -5,5 +5,5 @@ mod separation;
 mod variance;
 
 pub use link::Link;
-pub use separation::{Separation, is_separable};
+pub use separation::{is_separable, Separation};
 pub use variance::{Family, Variance};

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::{Family, Variance};
-use crate::numeric::linalg::{Reduced, axpy, moved, times, transpose_times};
+use crate::numeric::linalg::{axpy, moved, times, transpose_times, Reduced};
 
 /// How far a fit separates the values of a discrete response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,10 +30,13 @@ impl Family {
     /// How far an index separates the response.
     pub fn separation(self, index: &[f64], response: &[f64]) -> Separation {
         let even = self.link.index(0.5);
-        let right_side = |(&eta, &y): (&f64, &f64)| (y == 1.0 && eta > even) || (y == 0.0 && eta < even);
+        let right_side =
+            |(&eta, &y): (&f64, &f64)| (y == 1.0 && eta > even) || (y == 0.0 && eta < even);
         if self.is_binary() && index.iter().zip(response).all(right_side) {
             Separation::Complete
-        } else if (self.is_binary() || self.is_count()) && index.iter().any(|&eta| self.weight(eta) < 1e-5) {
+        } else if (self.is_binary() || self.is_count())
+            && index.iter().any(|&eta| self.weight(eta) < 1e-5)
+        {
             Separation::Partial
         } else {
             Separation::None
@@ -48,9 +51,18 @@ pub fn is_separable(columns: &Mat<f64>, response: &[f64]) -> bool {
     let mut index = vec![0.0; response.len()];
     (0..25).any(|_| {
         let means: Vec<f64> = index.iter().map(|&eta| family.mean(eta)).collect();
-        let weighted = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| family.weight(index[i]) * columns[(i, j)]);
+        let weighted = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| {
+            family.weight(index[i]) * columns[(i, j)]
+        });
         let score = transpose_times(columns, &moved(response, -1.0, &means));
-        axpy(1.0, &times(columns, &Reduced::new(&(columns.transpose() * weighted)).solve(&score)), &mut index);
+        axpy(
+            1.0,
+            &times(
+                columns,
+                &Reduced::new(&(columns.transpose() * weighted)).solve(&score),
+            ),
+            &mut index,
+        );
         family.separation(&index, response) == Separation::Complete
     })
 }

@@ -1,6 +1,6 @@
 //! Variance functions, and the families that they make with a link.
 
-use super::link::{CERTAIN, Link};
+use super::link::{Link, CERTAIN};
 use crate::numeric::linalg::mean;
 
 /// The variance of a response, up to a factor, as a function of its mean.
@@ -43,7 +43,9 @@ impl Variance {
             _ if self.at(mean)[0].is_nan() => f64::NAN,
             Self::Binomial => response * mean.ln() + (1.0 - response) * (-mean).ln_1p(),
             Self::Poisson => response * mean.ln() - mean,
-            Self::NegativeBinomial(theta) => response * mean.ln() - (response + theta) * (mean / theta).ln_1p(),
+            Self::NegativeBinomial(theta) => {
+                response * mean.ln() - (response + theta) * (mean / theta).ln_1p()
+            }
             Self::Gamma => -response / mean - mean.ln(),
             Self::InverseGaussian => (1.0 - 0.5 * response / mean) / mean,
         }
@@ -88,11 +90,20 @@ impl Local {
 
 impl Family {
     /// The linear model.
-    pub const GAUSSIAN: Self = Self { link: Link::Identity, variance: Variance::Constant };
+    pub const GAUSSIAN: Self = Self {
+        link: Link::Identity,
+        variance: Variance::Constant,
+    };
     /// The logistic model.
-    pub const LOGISTIC: Self = Self { link: Link::Logit, variance: Variance::Binomial };
+    pub const LOGISTIC: Self = Self {
+        link: Link::Logit,
+        variance: Variance::Binomial,
+    };
     /// The log-linear model.
-    pub const POISSON: Self = Self { link: Link::Log, variance: Variance::Poisson };
+    pub const POISSON: Self = Self {
+        link: Link::Log,
+        variance: Variance::Poisson,
+    };
 
     /// Whether the response is a success or a failure, or a share of successes.
     pub fn is_binary(self) -> bool {
@@ -101,7 +112,10 @@ impl Family {
 
     /// Whether the response counts events, so that rows without any say little.
     pub fn is_count(self) -> bool {
-        matches!(self.variance, Variance::Poisson | Variance::NegativeBinomial(_))
+        matches!(
+            self.variance,
+            Variance::Poisson | Variance::NegativeBinomial(_)
+        )
     }
 
     /// Whether μ′ = V, so that a score is y − μ and Newton's method is Fisher's.
@@ -114,9 +128,19 @@ impl Family {
     #[inline]
     pub fn at(self, index: f64) -> Local {
         let bounded = self.link == Link::Log && (self.is_count() || self.is_binary());
-        let [mean, slope, curve] = self.link.inverse(if bounded && index < -CERTAIN { -CERTAIN } else { index });
+        let [mean, slope, curve] = self.link.inverse(if bounded && index < -CERTAIN {
+            -CERTAIN
+        } else {
+            index
+        });
         let [variance, rise] = self.variance.at(mean);
-        Local { mean, slope, variance, curve, growth: rise * slope / variance }
+        Local {
+            mean,
+            slope,
+            variance,
+            curve,
+            growth: rise * slope / variance,
+        }
     }
 
     /// Whether a canonical mean has reached a bound, where its row carries no weight.
@@ -132,19 +156,31 @@ impl Family {
     /// μ(η).
     #[inline]
     pub fn mean(self, index: f64) -> f64 {
-        if self.is_certain(index) { f64::from(u8::from(index > 0.0)) } else { self.at(index).mean }
+        if self.is_certain(index) {
+            f64::from(u8::from(index > 0.0))
+        } else {
+            self.at(index).mean
+        }
     }
 
     /// (y − μ) μ′ / V.
     #[inline]
     pub fn score(self, response: f64, index: f64) -> f64 {
-        if self.is_canonical() { response - self.mean(index) } else { self.at(index).score(response) }
+        if self.is_canonical() {
+            response - self.mean(index)
+        } else {
+            self.at(index).score(response)
+        }
     }
 
     /// μ′² / V.
     #[inline]
     pub fn weight(self, index: f64) -> f64 {
-        if self.is_certain(index) { 0.0 } else { self.at(index).weight() }
+        if self.is_certain(index) {
+            0.0
+        } else {
+            self.at(index).weight()
+        }
     }
 
     /// Minus the derivative of the score.
@@ -162,14 +198,24 @@ impl Family {
         match self {
             Self::LOGISTIC => response * index - index.max(0.0) - (-index.abs()).exp().ln_1p(),
             Self::POISSON => response * index - index.exp(),
-            _ => self.variance.quasi_likelihood(response, self.at(index).mean),
+            _ => self
+                .variance
+                .quasi_likelihood(response, self.at(index).mean),
         }
     }
 
     /// The intercept of a fit with no regressors; near it where there are offsets.
     pub fn null_intercept(self, response: &[f64], offset: &[f64]) -> f64 {
         let shift = mean(offset);
-        let exposure = |o: &f64| if self.link == Link::Log { (o - shift).exp() } else { 1.0 };
-        self.link.index(mean(response) * offset.len() as f64 / offset.iter().map(exposure).sum::<f64>()) - shift
+        let exposure = |o: &f64| {
+            if self.link == Link::Log {
+                (o - shift).exp()
+            } else {
+                1.0
+            }
+        };
+        self.link
+            .index(mean(response) * offset.len() as f64 / offset.iter().map(exposure).sum::<f64>())
+            - shift
     }
 }

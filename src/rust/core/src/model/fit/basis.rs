@@ -5,7 +5,7 @@ use std::ops::Range;
 use faer::Mat;
 
 use super::factored::Factored;
-use crate::numeric::linalg::{Orthonormal, Sparse, add_columns, axpy, dot, transpose_times};
+use crate::numeric::linalg::{add_columns, axpy, dot, transpose_times, Orthonormal, Sparse};
 
 /// Adds the block of Q Qᵀ on some rows, times a vector, to another.
 pub type Blocks<'b> = Box<dyn FnMut(&Range<usize>, &[f64], &mut [f64]) + 'b>;
@@ -29,7 +29,11 @@ impl Basis {
 
     /// Q itself, if it is written out.
     pub fn formed(&self) -> Option<&Mat<f64>> {
-        if let Self::Formed(basis) = self { Some(&basis.vectors) } else { None }
+        if let Self::Formed(basis) = self {
+            Some(&basis.vectors)
+        } else {
+            None
+        }
     }
 
     /// Qᵀ v.
@@ -44,7 +48,11 @@ impl Basis {
     pub fn add_vector(&self, factor: f64, along: &[f64], out: &mut [f64]) {
         let along = along.iter().map(|c| factor * c);
         match self {
-            Self::Formed(basis) => add_columns(&basis.vectors, along.enumerate().filter(|entry| entry.1 != 0.0), out),
+            Self::Formed(basis) => add_columns(
+                &basis.vectors,
+                along.enumerate().filter(|entry| entry.1 != 0.0),
+                out,
+            ),
             Self::Factored(basis) => basis.add_vector(&along.collect::<Vec<f64>>(), out),
         }
     }
@@ -74,7 +82,9 @@ impl Basis {
             return basis.add_leverages(out);
         }
         let mut blocks = self.blocks();
-        out.chunks_mut(1).enumerate().for_each(|(row, out)| blocks(&(row..row + 1), &[1.0], out));
+        out.chunks_mut(1)
+            .enumerate()
+            .for_each(|(row, out)| blocks(&(row..row + 1), &[1.0], out));
     }
 
     /// A basis of the null space of the columns.

@@ -3,21 +3,35 @@
 use super::{Regressors, Whitening};
 use crate::model::sampling::Sweep;
 use crate::model::{Data, Likelihood};
-use crate::numeric::linalg::{Sparse, reciprocal};
+use crate::numeric::linalg::{reciprocal, Sparse};
 use crate::{Result, Run};
 
 /// xᵀ (Xᵀ W X)⁻¹ x for each row x, less what the `centring` takes out of the columns.
-pub fn index_variances(whitening: &Whitening, regressors: &Regressors, centring: Option<&Sweep>) -> Vec<f64> {
+pub fn index_variances(
+    whitening: &Whitening,
+    regressors: &Regressors,
+    centring: Option<&Sweep>,
+) -> Vec<f64> {
     if whitening.correlation.is_none() && whitening.risk_sets.is_none() {
         let mut leverages = whitening.leverages();
         regressors.basis.add_leverages(&mut leverages);
-        return leverages.iter().zip(&whitening.roots).map(|(h, root)| h * reciprocal(root * root)).collect();
+        return leverages
+            .iter()
+            .zip(&whitening.roots)
+            .map(|(h, root)| h * reciprocal(root * root))
+            .collect();
     }
     let (mut variances, rank) = (vec![0.0; whitening.roots.len()], regressors.basis.rank());
     for a in 0..rank {
-        let mut column = whitening.data.x.product(&regressors.change(&Sparse::unit(a).to_dense(rank)));
+        let mut column = whitening
+            .data
+            .x
+            .product(&regressors.change(&Sparse::unit(a).to_dense(rank)));
         centring.iter().for_each(|sweep| sweep.apply(&mut column));
-        variances.iter_mut().zip(column).for_each(|(variance, x)| *variance += x * x);
+        variances
+            .iter_mut()
+            .zip(column)
+            .for_each(|(variance, x)| *variance += x * x);
     }
     variances
 }
@@ -25,7 +39,10 @@ pub fn index_variances(whitening: &Whitening, regressors: &Regressors, centring:
 /// The coordinates of Firth's (1993) step: the regression of minus each fitted index's bias, which is its
 /// variance times one of the `terms`.
 pub fn firth_step(whitening: &Whitening, regressors: &Regressors, mut terms: Vec<f64>) -> Vec<f64> {
-    terms.iter_mut().zip(index_variances(whitening, regressors, None)).for_each(|(term, variance)| *term *= variance);
+    terms
+        .iter_mut()
+        .zip(index_variances(whitening, regressors, None))
+        .for_each(|(term, variance)| *term *= variance);
     regressors.basis.remove(&mut whitening.whitened(&terms))
 }
 
@@ -38,24 +55,41 @@ pub fn firth_shift(
     run: &Run,
 ) -> Result<Sparse> {
     let index = data.index(theta);
-    let Some(terms) = likelihood.firth_terms(data, &index, None) else { return Ok(Sparse::default()) };
-    let whitening = Whitening::near(data, likelihood.linearize(data, &index, &data.weights), None);
+    let Some(terms) = likelihood.firth_terms(data, &index, None) else {
+        return Ok(Sparse::default());
+    };
+    let whitening = Whitening::near(
+        data,
+        likelihood.linearize(data, &index, &data.weights),
+        None,
+    );
     let regressors = Regressors::on(&whitening, columns, run)?;
-    Ok(regressors.change(&firth_step(&whitening, &regressors, terms)).iter().map(|(j, step)| (j, -step)).collect())
+    Ok(regressors
+        .change(&firth_step(&whitening, &regressors, terms))
+        .iter()
+        .map(|(j, step)| (j, -step))
+        .collect())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close};
-    use crate::model::{Family, Input, glm::glm};
+    use crate::model::testing::{assert_close, RUN};
+    use crate::model::{glm::glm, Family, Input};
 
     #[test]
     fn the_bias_of_a_log_odds_is_the_textbook_one() {
         // For a share μ of n trials it is (2 μ − 1) / (2 n μ (1 − μ)).
         let y = [1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
         let model = glm(&Input::new(&[], &y), Family::LOGISTIC, &RUN).unwrap();
-        let shift = firth_shift(&model.data, model.likelihood(), &[0.25_f64.ln()], &[0], &RUN).unwrap();
+        let shift = firth_shift(
+            &model.data,
+            model.likelihood(),
+            &[0.25_f64.ln()],
+            &[0],
+            &RUN,
+        )
+        .unwrap();
         assert_close(shift.value[0], -0.6 / (20.0 * 0.16));
     }
 }

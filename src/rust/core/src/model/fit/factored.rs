@@ -11,7 +11,7 @@ use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, Par};
 
 use crate::error::refuse;
-use crate::numeric::linalg::{Accumulator, Cholesky, Sparse, axpy, dot, times, transpose_times};
+use crate::numeric::linalg::{axpy, dot, times, transpose_times, Accumulator, Cholesky, Sparse};
 use crate::numeric::{Columns, Compressed};
 use crate::{Result, Run};
 
@@ -33,8 +33,13 @@ struct Both {
 impl Both {
     fn new<'c>(length: usize, some: impl Iterator<Item = (&'c Sparse, f64)>) -> Self {
         let mut columns = Compressed::new(length, 0);
-        some.for_each(|(column, scale)| columns.push(0.0, column.iter().map(|(row, x)| (row, scale * x))));
-        Self { rows: columns.transpose(), columns }
+        some.for_each(|(column, scale)| {
+            columns.push(0.0, column.iter().map(|(row, x)| (row, scale * x)))
+        });
+        Self {
+            rows: columns.transpose(),
+            columns,
+        }
     }
 }
 
@@ -68,13 +73,21 @@ impl Factored {
             return Ok(None);
         }
         let mut levels: Vec<f64> = (0..count).map(|j| x.stored(j).level).collect();
-        let weighted =
-            |j: usize| x.stored(j).entries().map(|(row, x)| (row, x * roots[row])).filter(|x| x.1 != 0.0).collect();
+        let weighted = |j: usize| {
+            x.stored(j)
+                .entries()
+                .map(|(row, x)| (row, x * roots[row]))
+                .filter(|x| x.1 != 0.0)
+                .collect()
+        };
         let mut columns: Vec<Sparse> = (0..count).map(weighted).collect();
         if intercept {
             (columns[0], levels[0]) = (Sparse::from_dense(roots), 0.0);
         }
-        let norms: Vec<f64> = columns.iter().map(|column| dot(&column.value, &column.value).sqrt()).collect();
+        let norms: Vec<f64> = columns
+            .iter()
+            .map(|column| dot(&column.value, &column.value).sqrt())
+            .collect();
         let (mut kept, others) = disjoint(&columns, length);
         if others.len() > MOST {
             return refuse(format!(
@@ -89,13 +102,21 @@ impl Factored {
             (products(&first.columns, &rest.rows), rest)
         };
 
-        let ((products, rest), mut normal) = (rest_of(&others), Mat::zeros(others.len(), others.len()));
+        let ((products, rest), mut normal) =
+            (rest_of(&others), Mat::zeros(others.len(), others.len()));
         for (vectors, sign) in [(&rest.rows, 1.0), (&products, -1.0)] {
             for entries in (0..vectors.ncols()).map(|i| vectors.entries(i)) {
-                entries.clone().for_each(|(b, y)| entries.clone().for_each(|(a, x)| normal[(a, b)] += sign * x * y));
+                entries.clone().for_each(|(b, y)| {
+                    entries
+                        .clone()
+                        .for_each(|(a, x)| normal[(a, b)] += sign * x * y)
+                });
             }
         }
-        let floors: Vec<f64> = others.iter().map(|&j| DEPENDENT * norms[j] * norms[j]).collect();
+        let floors: Vec<f64> = others
+            .iter()
+            .map(|&j| DEPENDENT * norms[j] * norms[j])
+            .collect();
         let (independent, root) = inverse_root(normal, &floors, run)?;
         let independent: Vec<usize> = independent.into_iter().map(|a| others[a]).collect();
         let (products, rest) = rest_of(&independent);
@@ -103,8 +124,22 @@ impl Factored {
         let mut is_kept = vec![false; count];
         kept.extend(independent);
         kept.iter().for_each(|&j| is_kept[j] = true);
-        let dropped = columns.into_iter().enumerate().filter(|column| !is_kept[column.0]).collect();
-        Ok(Some(Self { first, rest, products, inverse: &root * root.transpose(), root, kept, norms, levels, dropped }))
+        let dropped = columns
+            .into_iter()
+            .enumerate()
+            .filter(|column| !is_kept[column.0])
+            .collect();
+        Ok(Some(Self {
+            first,
+            rest,
+            products,
+            inverse: &root * root.transpose(),
+            root,
+            kept,
+            norms,
+            levels,
+            dropped,
+        }))
     }
 
     /// The dimension.
@@ -114,14 +149,21 @@ impl Factored {
 
     /// Qᵀ v, from Dᵀ v and Xᵀ v.
     fn completed(&self, mut first: Vec<f64>, mut rest: Vec<f64>) -> Vec<f64> {
-        axpy(-1.0, &self.products.product(&Sparse::from_dense(&first)), &mut rest);
+        axpy(
+            -1.0,
+            &self.products.product(&Sparse::from_dense(&first)),
+            &mut rest,
+        );
         first.extend(transpose_times(&self.root, &rest));
         first
     }
 
     /// Qᵀ v.
     pub fn along(&self, vector: &[f64]) -> Vec<f64> {
-        self.completed(self.first.columns.all_dots(vector), self.rest.columns.all_dots(vector))
+        self.completed(
+            self.first.columns.all_dots(vector),
+            self.rest.columns.all_dots(vector),
+        )
     }
 
     /// The coefficients on D and on X of Q times some coordinates.
@@ -134,16 +176,26 @@ impl Factored {
 
     /// Adds Q times some coordinates.
     pub fn add_vector(&self, along: &[f64], out: &mut [f64]) {
-        for (part, coefficients) in [&self.first, &self.rest].into_iter().zip(self.coefficients(along)) {
-            part.columns.add_product(&Sparse::from_dense(&coefficients), out);
+        for (part, coefficients) in [&self.first, &self.rest]
+            .into_iter()
+            .zip(self.coefficients(along))
+        {
+            part.columns
+                .add_product(&Sparse::from_dense(&coefficients), out);
         }
     }
 
     /// The coefficients of the columns before centring that give Q times some coordinates.
     fn uncentred(&self, along: &[f64]) -> Sparse {
         let [first, rest] = self.coefficients(along);
-        let first = first.iter().zip(&self.kept).map(|(coefficient, &j)| coefficient / self.norms[j]);
-        Sparse { index: self.kept.clone(), value: first.chain(rest).collect() }
+        let first = first
+            .iter()
+            .zip(&self.kept)
+            .map(|(coefficient, &j)| coefficient / self.norms[j]);
+        Sparse {
+            index: self.kept.clone(),
+            value: first.chain(rest).collect(),
+        }
     }
 
     fn centred(&self, mut change: Sparse) -> Sparse {
@@ -179,7 +231,9 @@ impl Factored {
                 self.uncentred(&self.along(&column.to_dense(self.first.rows.ncols())))
             };
             // Rounding must not draw an unrelated column into the dependence.
-            let related = weights.iter().filter(|&(k, w)| w.abs() * self.norms[k] > 1e-6 * self.norms[*j]);
+            let related = weights
+                .iter()
+                .filter(|&(k, w)| w.abs() * self.norms[k] > 1e-6 * self.norms[*j]);
             self.centred(related.chain([(*j, -1.0)]).collect())
         };
         self.dropped.iter().map(dependence).collect()
@@ -190,14 +244,24 @@ impl Factored {
         let mut first = Accumulator::new(self.products.ncols());
         let [mut rest, mut solved] = [(); 2].map(|()| Accumulator::new(self.products.nrows()));
         move |rows, vector, out| {
-            [&mut first, &mut rest, &mut solved].into_iter().for_each(Accumulator::clear);
+            [&mut first, &mut rest, &mut solved]
+                .into_iter()
+                .for_each(Accumulator::clear);
             for (row, value) in rows.clone().zip(vector) {
-                self.first.rows.entries(row).for_each(|(a, x)| first.add(a, x * value));
-                self.rest.rows.entries(row).for_each(|(a, x)| rest.add(a, x * value));
+                self.first
+                    .rows
+                    .entries(row)
+                    .for_each(|(a, x)| first.add(a, x * value));
+                self.rest
+                    .rows
+                    .entries(row)
+                    .for_each(|(a, x)| rest.add(a, x * value));
             }
-            first
-                .iter()
-                .for_each(|(level, total)| self.products.entries(level).for_each(|(a, b)| rest.add(a, -total * b)));
+            first.iter().for_each(|(level, total)| {
+                self.products
+                    .entries(level)
+                    .for_each(|(a, b)| rest.add(a, -total * b))
+            });
             for (a, _) in rest.iter() {
                 let column = self.inverse.col_as_slice(a);
                 solved.add(a, rest.iter().map(|(b, total)| column[b] * total).sum());
@@ -207,7 +271,8 @@ impl Factored {
             };
             first.update(|level, total| total - fitted(&self.products, level, &solved));
             for (row, out) in rows.clone().zip(out) {
-                *out += fitted(&self.first.rows, row, &first) + fitted(&self.rest.rows, row, &solved);
+                *out +=
+                    fitted(&self.first.rows, row, &first) + fitted(&self.rest.rows, row, &solved);
             }
         }
     }
@@ -218,7 +283,11 @@ impl Factored {
 fn disjoint(columns: &[Sparse], length: usize) -> (Vec<usize>, Vec<usize>) {
     let (mut latest, mut start, mut longest) = (vec![0; length], 0, 0..0);
     for (j, column) in columns.iter().enumerate() {
-        start = column.index.iter().map(|&row| std::mem::replace(&mut latest[row], j + 1)).fold(start, usize::max);
+        start = column
+            .index
+            .iter()
+            .map(|&row| std::mem::replace(&mut latest[row], j + 1))
+            .fold(start, usize::max);
         if j + 1 - start > longest.len() {
             longest = start..j + 1;
         }
@@ -229,10 +298,15 @@ fn disjoint(columns: &[Sparse], length: usize) -> (Vec<usize>, Vec<usize>) {
 
 /// Bᵀ, from the columns of D and the rows of X.
 fn products(first: &Compressed, rows: &Compressed) -> Compressed {
-    let (mut products, mut sums) = (Compressed::new(rows.nrows(), 0), Accumulator::new(rows.nrows()));
+    let (mut products, mut sums) = (
+        Compressed::new(rows.nrows(), 0),
+        Accumulator::new(rows.nrows()),
+    );
     for level in 0..first.ncols() {
         sums.clear();
-        first.entries(level).for_each(|(row, d)| rows.entries(row).for_each(|(a, x)| sums.add(a, d * x)));
+        first
+            .entries(level)
+            .for_each(|(row, d)| rows.entries(row).for_each(|(a, x)| sums.add(a, d * x)));
         let mut entries: Vec<(usize, f64)> = sums.iter().collect();
         entries.sort_unstable_by_key(|entry| entry.0);
         products.push(0.0, entries);
@@ -248,20 +322,31 @@ fn inverse_root(normal: Mat<f64>, floors: &[f64], run: &Run) -> Result<(Vec<usiz
         run.check()?;
         let (rank, width) = (kept.len(), BLOCK.min(size - first));
         let mut cross = Mat::from_fn(rank, width, |a, j| normal[(kept[a], first + j)]);
-        solve_lower_triangular_in_place(lower.submatrix(0, 0, rank, rank), cross.as_mut(), Par::Seq);
-        let (left, mut factor) =
-            (normal.submatrix(first, first, width, width) - cross.transpose() * &cross, Cholesky::default());
+        solve_lower_triangular_in_place(
+            lower.submatrix(0, 0, rank, rank),
+            cross.as_mut(),
+            Par::Seq,
+        );
+        let (left, mut factor) = (
+            normal.submatrix(first, first, width, width) - cross.transpose() * &cross,
+            Cholesky::default(),
+        );
         for j in (0..width).filter(|&j| left[(j, j)] > floors[first + j]) {
             let mut own: Vec<f64> = kept[rank..].iter().map(|&k| left[(k - first, j)]).collect();
             if factor.push_within(&mut own, left[(j, j)], floors[first + j] / left[(j, j)]) {
                 let row = cross.col_as_slice(j).iter().chain(factor.row(own.len()));
-                row.enumerate().for_each(|(a, &entry)| lower[(kept.len(), a)] = entry);
+                row.enumerate()
+                    .for_each(|(a, &entry)| lower[(kept.len(), a)] = entry);
                 kept.push(first + j);
             }
         }
     }
     drop(normal);
     let mut root = Mat::zeros(kept.len(), kept.len());
-    invert_lower_triangular(root.transpose_mut(), lower.submatrix(0, 0, kept.len(), kept.len()), Par::Seq);
+    invert_lower_triangular(
+        root.transpose_mut(),
+        lower.submatrix(0, 0, kept.len(), kept.len()),
+        Par::Seq,
+    );
     Ok((kept, root))
 }

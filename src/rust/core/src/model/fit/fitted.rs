@@ -2,7 +2,7 @@
 
 use super::{Regressors, Whitening};
 use crate::error::refuse;
-use crate::numeric::linalg::{Sparse, dot};
+use crate::numeric::linalg::{dot, Sparse};
 use crate::tuning::Tuning;
 use crate::{Flags, Result, Run};
 
@@ -49,14 +49,23 @@ impl<'m> Fitted<'m> {
 
     /// The residuals' degrees of freedom.
     pub fn freedom(&self) -> usize {
-        let rows = self.whitening.roots.iter().filter(|&&root| root > 0.0).count();
-        rows.saturating_sub(self.whitening.sweep.as_ref().map_or(0, |sweep| sweep.rank) + self.regressors.basis.rank())
+        let rows = self
+            .whitening
+            .roots
+            .iter()
+            .filter(|&&root| root > 0.0)
+            .count();
+        rows.saturating_sub(
+            self.whitening.sweep.as_ref().map_or(0, |sweep| sweep.rank)
+                + self.regressors.basis.rank(),
+        )
     }
 
     /// Whether a `bias` of the coefficients is worth leaving maximum likelihood for. That of q coefficients
     /// from d events is of the order of q / √d standard errors, unless single rows decide it.
     pub fn is_biased(&self, bias: &Sparse, tuning: &Tuning) -> bool {
-        let order = self.regressors.basis.rank() as f64 / (self.whitening.data.capacity() as f64).sqrt();
+        let order =
+            self.regressors.basis.rank() as f64 / (self.whitening.data.capacity() as f64).sqrt();
         let large = |(k, bias): (usize, f64)| {
             let along = self.regressors.coordinates(&Sparse::unit(k));
             bias * bias > tuning.most_bias.powi(2) * self.dispersion() * dot(&along, &along)
@@ -67,29 +76,46 @@ impl<'m> Fitted<'m> {
     /// The projection with some coordinates.
     pub fn projection(&self, along: &[f64]) -> Vec<f64> {
         let mut projection = vec![0.0; self.residuals.len()];
-        self.regressors.basis.add_vector(1.0, along, &mut projection);
+        self.regressors
+            .basis
+            .add_vector(1.0, along, &mut projection);
         projection
     }
 
     /// The projection with some coordinates, before it is whitened.
     pub fn instrument(&self, along: &[f64]) -> Vec<f64> {
-        let mut instrument = self.whitening.data.x.product(&self.regressors.change(along));
-        self.whitening.sweep.iter().for_each(|sweep| sweep.apply(&mut instrument));
+        let mut instrument = self
+            .whitening
+            .data
+            .x
+            .product(&self.regressors.change(along));
+        self.whitening
+            .sweep
+            .iter()
+            .for_each(|sweep| sweep.apply(&mut instrument));
         instrument
     }
 
     /// Where rows are tied, what v_i e_i lacks of each row's influence, for the projection v of an instrument.
     pub fn tied_gaps(&self, projection: &[f64], instrument: &[f64]) -> Option<Vec<f64>> {
-        let (Whitening { roots, risk_sets, .. }, errors) = (&self.whitening, &self.residuals);
+        let (
+            Whitening {
+                roots, risk_sets, ..
+            },
+            errors,
+        ) = (&self.whitening, &self.residuals);
         let remainders = risk_sets.as_ref()?.remainders(instrument);
         Some(
-            (0..errors.len()).map(|i| (instrument[i] * roots[i] - projection[i]) * errors[i] + remainders[i]).collect(),
+            (0..errors.len())
+                .map(|i| (instrument[i] * roots[i] - projection[i]) * errors[i] + remainders[i])
+                .collect(),
         )
     }
 
     /// The variance of a whitened error.
     pub fn dispersion(&self) -> f64 {
-        self.nominal.unwrap_or_else(|| dot(&self.residuals, &self.residuals) / self.freedom().max(1) as f64)
+        self.nominal
+            .unwrap_or_else(|| dot(&self.residuals, &self.residuals) / self.freedom().max(1) as f64)
     }
 }
 

@@ -6,7 +6,9 @@ use super::basis::Basis;
 use super::factored::Factored;
 use super::whitening::Whitening;
 use crate::error::fail;
-use crate::numeric::linalg::{Orthonormal, Sparse, add_columns, cross_product, dot, inverse, times, transpose_times};
+use crate::numeric::linalg::{
+    add_columns, cross_product, dot, inverse, times, transpose_times, Orthonormal, Sparse,
+};
 use crate::{Result, Run, Status};
 
 /// X − X̂: the part of some regressors that the instruments leave, and that may follow the errors.
@@ -20,11 +22,17 @@ pub struct Endogenous {
 impl Endogenous {
     /// That of a model without instruments.
     pub fn none() -> Self {
-        Self { parameters: Vec::new(), residuals: Mat::new() }
+        Self {
+            parameters: Vec::new(),
+            residuals: Mat::new(),
+        }
     }
 
     fn residual(&self, parameter: usize) -> Option<&[f64]> {
-        self.parameters.binary_search(&parameter).ok().map(|a| self.residuals.col_as_slice(a))
+        self.parameters
+            .binary_search(&parameter)
+            .ok()
+            .map(|a| self.residuals.col_as_slice(a))
     }
 }
 
@@ -44,7 +52,12 @@ impl Regressors {
     pub fn on(whitening: &Whitening, columns: &[usize], run: &Run) -> Result<Self> {
         let basis = whitening.basis(&*whitening.data.x, columns, run)?;
         let kept = basis.kept.iter().map(|&a| columns[a]).collect();
-        Ok(Self { inverse: basis.inverse(), basis: Basis::Formed(basis), endogenous: Endogenous::none(), kept })
+        Ok(Self {
+            inverse: basis.inverse(),
+            basis: Basis::Formed(basis),
+            endogenous: Endogenous::none(),
+            kept,
+        })
     }
 
     /// All the columns.
@@ -76,8 +89,10 @@ impl Regressors {
         let inverse = if endogenous.parameters.is_empty() {
             basis.inverse()
         } else {
-            let (mut slope, along) =
-                (basis.triangle(), cross_product(basis.vectors.as_ref(), endogenous.residuals.as_ref(), run)?);
+            let (mut slope, along) = (
+                basis.triangle(),
+                cross_product(basis.vectors.as_ref(), endogenous.residuals.as_ref(), run)?,
+            );
             for (e, k) in endogenous.parameters.iter().enumerate() {
                 if let Ok(a) = basis.kept.binary_search(k) {
                     let mut column = slope.col_mut(a);
@@ -86,7 +101,12 @@ impl Regressors {
             }
             inverse(&slope).map_or_else(|| fail(Status::NotIdentified), Ok)?
         };
-        Ok(Self { kept: basis.kept.clone(), basis: Basis::Formed(basis), endogenous, inverse })
+        Ok(Self {
+            kept: basis.kept.clone(),
+            basis: Basis::Formed(basis),
+            endogenous,
+            inverse,
+        })
     }
 
     /// Whether any regressor has instruments.
@@ -104,13 +124,20 @@ impl Regressors {
         if let Basis::Factored(basis) = &self.basis {
             return basis.change(along);
         }
-        Sparse { index: self.kept.clone(), value: times(&self.inverse, along) }
+        Sparse {
+            index: self.kept.clone(),
+            value: times(&self.inverse, along),
+        }
     }
 
     /// Adds `scale` E δ to a column, for a change δ in θ.
     pub fn add_endogenous(&self, scale: f64, change: &Sparse, out: &mut [f64]) {
-        let terms =
-            change.iter().filter_map(|(k, d)| Some((self.endogenous.parameters.binary_search(&k).ok()?, scale * d)));
+        let terms = change.iter().filter_map(|(k, d)| {
+            Some((
+                self.endogenous.parameters.binary_search(&k).ok()?,
+                scale * d,
+            ))
+        });
         add_columns(&self.endogenous.residuals, terms, out);
     }
 
@@ -121,7 +148,10 @@ impl Regressors {
             let mut unexplained = vec![0.0; response.len()];
             self.add_endogenous(1.0, &change, &mut unexplained);
             self.basis.remove(&mut unexplained);
-            response.iter_mut().zip(unexplained).for_each(|(y, e)| *y -= e);
+            response
+                .iter_mut()
+                .zip(unexplained)
+                .for_each(|(y, e)| *y -= e);
         }
         change
     }
@@ -134,7 +164,10 @@ impl Regressors {
         let mut along = vec![0.0; self.basis.rank()];
         for (k, weight) in contrast.iter() {
             if let Ok(a) = self.kept.binary_search(&k) {
-                along.iter_mut().zip(self.inverse.row(a).iter()).for_each(|(along, g)| *along += weight * g);
+                along
+                    .iter_mut()
+                    .zip(self.inverse.row(a).iter())
+                    .for_each(|(along, g)| *along += weight * g);
             }
         }
         along
@@ -145,7 +178,10 @@ impl Regressors {
     pub fn orthogonalize(&self, instrument: &mut [f64]) {
         self.basis.remove(instrument);
         let left = transpose_times(&self.endogenous.residuals, instrument);
-        let along = self.coordinates(&Sparse { index: self.endogenous.parameters.clone(), value: left });
+        let along = self.coordinates(&Sparse {
+            index: self.endogenous.parameters.clone(),
+            value: left,
+        });
         self.basis.add_vector(-1.0, &along, instrument);
     }
 }

@@ -2,14 +2,14 @@
 //! bias is corrected where it inflates the coefficients.
 
 use super::bias::firth_step;
-use super::fitted::{Fitted, check_room};
+use super::fitted::{check_room, Fitted};
 use super::{Endogenous, Regressors, Whitening};
-use crate::error::{BAD_START, fail, or_else_flags, refuse};
+use crate::error::{fail, or_else_flags, refuse, BAD_START};
 use crate::model::correlation::Correlation;
 use crate::model::{Data, Likelihood, Separation};
-use crate::numeric::linalg::{Sparse, axpy, dot, max_abs, moved};
+use crate::numeric::linalg::{axpy, dot, max_abs, moved, Sparse};
 use crate::numeric::search::halvings;
-use crate::tuning::{Tuning, is_few};
+use crate::tuning::{is_few, Tuning};
 use crate::{Flags, Result, Run, Status};
 
 /// The squared length of a step, in standard errors, at which the fit has converged.
@@ -48,26 +48,49 @@ pub fn fit<'m>(
         let mut state = State::new(data, likelihood, null_fit(data, likelihood));
         (state.maximize(run)?, Some(state))
     };
-    let correlated = or_else_flags(correlate(&independent.residuals).map(|found| found.is_some()), |_| true)?;
+    let correlated = or_else_flags(
+        correlate(&independent.residuals).map(|found| found.is_some()),
+        |_| true,
+    )?;
     if !correlated && state.is_none() {
         return Ok(independent);
     }
-    let mut state = state.unwrap_or_else(|| State::new(data, likelihood, independent.theta.clone()));
+    let mut state =
+        state.unwrap_or_else(|| State::new(data, likelihood, independent.theta.clone()));
     let (aliased, endless) = (independent.aliased.clone(), independent.endless.clone());
     if correlated {
         // With many columns the fit can follow the correlation and feed it, until it reaches 1.
-        let moving = is_few(independent.regressors.basis.rank(), data.sampling.rows() - data.sampling.units());
-        let working = |pearson: &[f64]| correlate(if moving { pearson } else { &independent.residuals });
+        let moving = is_few(
+            independent.regressors.basis.rank(),
+            data.sampling.rows() - data.sampling.units(),
+        );
+        let working = |pearson: &[f64]| {
+            correlate(if moving {
+                pearson
+            } else {
+                &independent.residuals
+            })
+        };
         let mut state = state.clone();
-        let found =
-            state.iterate(&working, false, run).and_then(|fitted| state.corrected(fitted, &working, tuning, run));
+        let found = state
+            .iterate(&working, false, run)
+            .and_then(|fitted| state.corrected(fitted, &working, tuning, run));
         if let Some(fitted) = or_else_flags(found.map(Some), |_| None)? {
-            return Ok(Fitted { aliased, endless, ..fitted });
+            return Ok(Fitted {
+                aliased,
+                endless,
+                ..fitted
+            });
         }
     }
     // Independence is always a valid working model, so it serves where the other does not settle.
     let fitted = state.corrected(independent, &|_| Ok(None), tuning, run)?;
-    Ok(Fitted { aliased, endless, flags: Status::Fallback.when(correlated), ..fitted })
+    Ok(Fitted {
+        aliased,
+        endless,
+        flags: Status::Fallback.when(correlated),
+        ..fitted
+    })
 }
 
 /// Where an iteration stands.
@@ -96,10 +119,21 @@ impl<'m> State<'m> {
     fn new(data: &'m Data, likelihood: &'m dyn Likelihood, theta: Vec<f64>) -> Self {
         let (mut index, mut weights) = (data.index(&theta), data.weights.clone());
         // An absorbed level without counts says nothing about θ.
-        for (eta, weight) in index.iter_mut().zip(&mut weights).filter(|row| *row.0 == f64::NEG_INFINITY) {
+        for (eta, weight) in index
+            .iter_mut()
+            .zip(&mut weights)
+            .filter(|row| *row.0 == f64::NEG_INFINITY)
+        {
             (*eta, *weight) = (0.0, 0.0);
         }
-        Self { data, likelihood, theta, index, weights, moved: false }
+        Self {
+            data,
+            likelihood,
+            theta,
+            index,
+            weights,
+            moved: false,
+        }
     }
 
     fn step(&self, correlate: Correlate<'m, '_>, corrected: bool, run: &Run) -> Result<Step<'m>> {
@@ -107,11 +141,22 @@ impl<'m> State<'m> {
         let linear = likelihood.linearize(data, &self.index, &self.weights);
         let (mut working, nominal) = (linear.residuals(), linear.dispersion);
         if !linear.weights.iter().chain(&working).all(|v| v.is_finite()) {
-            return if self.moved { fail(Status::NotConverged) } else { refuse(BAD_START) };
+            return if self.moved {
+                fail(Status::NotConverged)
+            } else {
+                refuse(BAD_START)
+            };
         }
-        let mut residuals: Vec<f64> = working.iter().zip(&linear.weights).map(|(z, w)| z * w.sqrt()).collect();
+        let mut residuals: Vec<f64> = working
+            .iter()
+            .zip(&linear.weights)
+            .map(|(z, w)| z * w.sqrt())
+            .collect();
         let correlation = correlate(&residuals)?;
-        let gradient = linear.risk_sets.is_some().then(|| Sparse::from_dense(&data.x.all_dots(&linear.scores)));
+        let gradient = linear
+            .risk_sets
+            .is_some()
+            .then(|| Sparse::from_dense(&data.x.all_dots(&linear.scores)));
         let whitening = Whitening::near(data, linear, correlation);
         let regressors = Regressors::new(&whitening, Endogenous::none(), run)?;
         check_room(&whitening, &regressors)?;
@@ -137,7 +182,10 @@ impl<'m> State<'m> {
         };
         if let Some(correction) = corrected.then(|| self.correction(&fitted)).flatten() {
             axpy(1.0, &correction, &mut along);
-            fitted.regressors.basis.add_vector(-1.0, &correction, &mut fitted.residuals);
+            fitted
+                .regressors
+                .basis
+                .add_vector(-1.0, &correction, &mut fitted.residuals);
         }
         let change = fitted.regressors.change(&along);
         change.iter().for_each(|(k, d)| fitted.theta[k] += d);
@@ -149,29 +197,56 @@ impl<'m> State<'m> {
             sweep.residualize(&mut working, run)?;
             axpy(-1.0, &working, &mut index);
         }
-        let weighted =
-            |values: &[f64]| values.iter().zip(&fitted.whitening.roots).map(|(v, r)| (v * r).powi(2)).sum::<f64>();
-        let squares = if gradient.is_some() { dot(&along, &along) } else { weighted(&index) };
+        let weighted = |values: &[f64]| {
+            values
+                .iter()
+                .zip(&fitted.whitening.roots)
+                .map(|(v, r)| (v * r).powi(2))
+                .sum::<f64>()
+        };
+        let squares = if gradient.is_some() {
+            dot(&along, &along)
+        } else {
+            weighted(&index)
+        };
         // Residuals that are only rounding give no scale.
-        let unit = if likelihood.is_unit_free() { weighted(&vec![1.0; index.len()]) } else { weighted(&self.index) };
-        Ok(Step { size: squares / fitted.dispersion().max(1e-12 * unit / index.len() as f64), fitted, index })
+        let unit = if likelihood.is_unit_free() {
+            weighted(&vec![1.0; index.len()])
+        } else {
+            weighted(&self.index)
+        };
+        Ok(Step {
+            size: squares / fitted.dispersion().max(1e-12 * unit / index.len() as f64),
+            fitted,
+            index,
+        })
     }
 
     /// The coordinates of Firth's step, where the model has one.
     fn correction(&self, fitted: &Fitted) -> Option<Vec<f64>> {
-        let terms = self.likelihood.firth_terms(self.data, &self.index, Some(fitted.dispersion()))?;
+        let terms =
+            self.likelihood
+                .firth_terms(self.data, &self.index, Some(fitted.dispersion()))?;
         Some(firth_step(&fitted.whitening, &fitted.regressors, terms))
     }
 
     fn advance(&mut self, step: &Step, length: f64) {
-        self.theta = moved(&self.theta, length, &moved(&step.fitted.theta, -1.0, &self.theta));
+        self.theta = moved(
+            &self.theta,
+            length,
+            &moved(&step.fitted.theta, -1.0, &self.theta),
+        );
         axpy(length, &step.index, &mut self.index);
         self.moved = true;
     }
 
     /// The objective some way along a step.
     fn value(&self, step: &Step, length: f64) -> f64 {
-        self.likelihood.value(self.data, &moved(&self.index, length, &step.index), &self.weights)
+        self.likelihood.value(
+            self.data,
+            &moved(&self.index, length, &step.index),
+            &self.weights,
+        )
     }
 
     /// The share of a step to take. Newton's method needs only a gain. Fisher's scoring can overshoot by a
@@ -184,7 +259,10 @@ impl<'m> State<'m> {
         }
         // Far out on a ridge that rises for ever, the information would be lost in rounding.
         let most = if newton { 1.0 } else { self.bounded(step, 1.0) };
-        let (current, lengths) = (self.value(step, 0.0), halvings().map(|length| most * length));
+        let (current, lengths) = (
+            self.value(step, 0.0),
+            halvings().map(|length| most * length),
+        );
         let (mut best, rounding): (Option<(f64, f64)>, f64) = (None, 1e-14 * current.abs());
         for (length, value) in lengths.map(|length| (length, self.value(step, length))) {
             match best {
@@ -198,7 +276,11 @@ impl<'m> State<'m> {
 
     /// A share of a step, or less if that would move an index without units too far.
     fn bounded(&self, step: &Step, length: f64) -> f64 {
-        if self.likelihood.is_unit_free() { length.min(LONGEST / self.longest(&step.index)) } else { length }
+        if self.likelihood.is_unit_free() {
+            length.min(LONGEST / self.longest(&step.index))
+        } else {
+            length
+        }
     }
 
     /// Maximum likelihood under independence.
@@ -220,7 +302,11 @@ impl<'m> State<'m> {
                 }
                 self.advance(&step, 1.0);
                 data.check_errors(&self.errors())?;
-                return Ok(Fitted { aliased, endless, ..step.fitted });
+                return Ok(Fitted {
+                    aliased,
+                    endless,
+                    ..step.fitted
+                });
             }
             match self.length(&step) {
                 0.0 => break,
@@ -237,33 +323,63 @@ impl<'m> State<'m> {
     fn endless(&self, step: &Step) -> Option<Sparse> {
         let change = moved(&step.fitted.theta, -1.0, &self.theta);
         let floor = 1e-3 * max_abs(&change);
-        (self.likelihood.is_unit_free() && self.longest(&step.index) > ENDLESS)
-            .then(|| Sparse::from_dense(&change).iter().filter(|entry| entry.1.abs() > floor).collect())
+        (self.likelihood.is_unit_free() && self.longest(&step.index) > ENDLESS).then(|| {
+            Sparse::from_dense(&change)
+                .iter()
+                .filter(|entry| entry.1.abs() > floor)
+                .collect()
+        })
     }
 
     /// The largest change in the index of a row that counts.
     fn longest(&self, change: &[f64]) -> f64 {
-        change.iter().zip(&self.weights).filter(|row| *row.1 > 0.0).fold(0.0, |most, row| row.0.abs().max(most))
+        change
+            .iter()
+            .zip(&self.weights)
+            .filter(|row| *row.1 > 0.0)
+            .fold(0.0, |most, row| row.0.abs().max(most))
     }
 
     /// y − μ, where it is not predicted perfectly.
     fn errors(&self) -> Vec<f64> {
         let data = self.data;
         let rows = data.response.iter().zip(&self.index).zip(&self.weights);
-        rows.map(|((y, &eta), &w)| if w > 0.0 { y - self.likelihood.mean(eta) } else { 0.0 }).collect()
+        rows.map(|((y, &eta), &w)| {
+            if w > 0.0 {
+                y - self.likelihood.mean(eta)
+            } else {
+                0.0
+            }
+        })
+        .collect()
     }
 
     /// A step that moves rows only in directions where their likelihood rises for ever shows that
     /// those rows can be predicted perfectly. They then drop out, as they would in the limit.
     fn set_aside_separated(&mut self, change: &[f64]) -> bool {
         let (data, largest) = (self.data, self.longest(change));
-        let mut rows = change.iter().zip(&data.response).zip(&self.weights).filter(|row| *row.1 > 0.0).map(|row| row.0);
+        let mut rows = change
+            .iter()
+            .zip(&data.response)
+            .zip(&self.weights)
+            .filter(|row| *row.1 > 0.0)
+            .map(|row| row.0);
         // Newton's steps towards infinity keep a length of 1, and those of other links shrink.
-        let least = if self.likelihood.is_canonical() { 0.5 } else { ENDLESS };
-        if largest < least || !rows.all(|(&d, &y)| d.abs() < 1e-5 * largest || self.likelihood.is_unbounded(y, d)) {
+        let least = if self.likelihood.is_canonical() {
+            0.5
+        } else {
+            ENDLESS
+        };
+        if largest < least
+            || !rows.all(|(&d, &y)| d.abs() < 1e-5 * largest || self.likelihood.is_unbounded(y, d))
+        {
             return false;
         }
-        self.weights.iter_mut().zip(change).filter(|row| row.1.abs() > 1e-2 * largest).for_each(|row| *row.0 = 0.0);
+        self.weights
+            .iter_mut()
+            .zip(change)
+            .filter(|row| row.1.abs() > 1e-2 * largest)
+            .for_each(|row| *row.0 = 0.0);
         true
     }
 
@@ -275,11 +391,14 @@ impl<'m> State<'m> {
         tuning: &Tuning,
         run: &Run,
     ) -> Result<Fitted<'m>> {
-        let Some(correction) = self.correction(&fitted) else { return Ok(fitted) };
+        let Some(correction) = self.correction(&fitted) else {
+            return Ok(fitted);
+        };
         let matters = if self.likelihood.is_canonical() {
             dot(&correction, &correction) >= tuning.negligible_bias.powi(2) * fitted.dispersion()
         } else {
-            fitted.endless.is_none() && fitted.is_biased(&fitted.regressors.change(&correction), tuning)
+            fitted.endless.is_none()
+                && fitted.is_biased(&fitted.regressors.change(&correction), tuning)
         };
         if !matters {
             return Ok(fitted);
@@ -289,20 +408,30 @@ impl<'m> State<'m> {
     }
 
     /// Scoring steps without an objective, which are shortened whenever they stop shrinking.
-    fn iterate(&mut self, correlate: Correlate<'m, '_>, corrected: bool, run: &Run) -> Result<Fitted<'m>> {
+    fn iterate(
+        &mut self,
+        correlate: Correlate<'m, '_>,
+        corrected: bool,
+        run: &Run,
+    ) -> Result<Fitted<'m>> {
         let (mut length, mut previous): (f64, f64) = (1.0, f64::INFINITY);
         for _ in 0..MOST_STEPS {
             let step = self.step(correlate, corrected, run)?;
             if step.size < TOLERANCE {
                 return Ok(step.fitted);
             }
-            length = if step.size > 0.5 * previous { (0.7 * length).max(0.4) } else { length };
+            length = if step.size > 0.5 * previous {
+                (0.7 * length).max(0.4)
+            } else {
+                length
+            };
             previous = step.size;
             let most = self.bounded(&step, length);
             // The means must stay within their range.
             let mut lengths = halvings().map(|length| most * length);
-            let inside =
-                lengths.find(|&length| self.likelihood.is_canonical() || self.value(&step, length).is_finite());
+            let inside = lengths.find(|&length| {
+                self.likelihood.is_canonical() || self.value(&step, length).is_finite()
+            });
             self.advance(&step, inside.unwrap_or(0.0));
         }
         fail(Status::NotConverged)

@@ -3,12 +3,12 @@
 
 use std::sync::Arc;
 
-use crate::model::Data;
 use crate::model::correlation::Correlation;
 use crate::model::likelihood::{Linear, RiskSets};
 use crate::model::sampling::{Sweep, Swept};
+use crate::model::Data;
+use crate::numeric::linalg::{from_columns, Orthonormal};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Orthonormal, from_columns};
 use crate::{Result, Run};
 
 /// The map from a column of the data to a column of the regression.
@@ -28,17 +28,34 @@ pub struct Whitening<'m> {
 impl<'m> Whitening<'m> {
     /// That of a linear model, by the rows' own weights.
     pub fn new(data: &'m Data) -> Self {
-        let (roots, sweep) = (data.weights.iter().map(|w| w.sqrt()).collect(), data.sampling.sweep().cloned());
-        Self { data, roots, correlation: None, sweep, risk_sets: None }
+        let (roots, sweep) = (
+            data.weights.iter().map(|w| w.sqrt()).collect(),
+            data.sampling.sweep().cloned(),
+        );
+        Self {
+            data,
+            roots,
+            correlation: None,
+            sweep,
+            risk_sets: None,
+        }
     }
 
     /// That of a model near one index.
     pub fn near(data: &'m Data, linear: Linear<'m>, correlation: Option<Correlation<'m>>) -> Self {
-        let Linear { weights, risk_sets, .. } = linear;
+        let Linear {
+            weights, risk_sets, ..
+        } = linear;
         let roots = weights.iter().map(|w| w.sqrt()).collect();
         let effects = data.sampling.effects().filter(|_| risk_sets.is_none());
         let sweep = effects.map(|effects| Arc::new(Sweep::new(effects.clone(), weights)));
-        Self { data, roots, correlation, sweep, risk_sets }
+        Self {
+            data,
+            roots,
+            correlation,
+            sweep,
+            risk_sets,
+        }
     }
 
     /// Whether it only weights each row.
@@ -49,9 +66,14 @@ impl<'m> Whitening<'m> {
     fn multiply(&self, values: &mut [f64]) {
         match &self.risk_sets {
             Some(risk_sets) => risk_sets.whiten(values),
-            None => values.iter_mut().zip(&self.roots).for_each(|(v, root)| *v *= root),
+            None => values
+                .iter_mut()
+                .zip(&self.roots)
+                .for_each(|(v, root)| *v *= root),
         }
-        self.correlation.iter().for_each(|correlation| correlation.whiten(values));
+        self.correlation
+            .iter()
+            .for_each(|correlation| correlation.whiten(values));
     }
 
     /// A column that holds no fixed effects, whitened. A linear model's are out of its data already.
@@ -63,7 +85,11 @@ impl<'m> Whitening<'m> {
 
     /// Takes any effects that move with θ out of a column, and whitens it.
     pub fn apply(&self, values: &mut [f64], run: &Run) -> Result<()> {
-        if let Some(sweep) = self.sweep.as_ref().filter(|_| self.data.moving_effects().is_some()) {
+        if let Some(sweep) = self
+            .sweep
+            .as_ref()
+            .filter(|_| self.data.moving_effects().is_some())
+        {
             sweep.residualize(values, run)?;
         }
         self.multiply(values);
@@ -72,7 +98,10 @@ impl<'m> Whitening<'m> {
 
     /// A column less any effects that the data still hold under these weights, and whitened.
     pub fn swept(&self, mut column: Vec<f64>) -> Vec<f64> {
-        self.sweep.iter().filter(|_| !self.data.kind.is_location()).for_each(|sweep| sweep.apply(&mut column));
+        self.sweep
+            .iter()
+            .filter(|_| !self.data.kind.is_location())
+            .for_each(|sweep| sweep.apply(&mut column));
         self.multiply(&mut column);
         column
     }
@@ -81,10 +110,16 @@ impl<'m> Whitening<'m> {
     pub fn swept_columns(&self, design: &Arc<dyn Columns>) -> Result<Arc<dyn Columns>> {
         if self.correlation.is_none() && self.risk_sets.is_none() {
             let sweep = self.sweep.clone().filter(|_| !self.data.kind.is_location());
-            return Ok(Arc::new(Swept::new(design.clone(), sweep, self.roots.clone())));
+            return Ok(Arc::new(Swept::new(
+                design.clone(),
+                sweep,
+                self.roots.clone(),
+            )));
         }
         design.check_dense(design.ncols())?;
-        let fill = |j: usize, out: &mut [f64]| out.copy_from_slice(&self.swept(design.column(j).into_owned()));
+        let fill = |j: usize, out: &mut [f64]| {
+            out.copy_from_slice(&self.swept(design.column(j).into_owned()))
+        };
         Ok(Arc::new(from_columns(design.nrows(), design.ncols(), fill)))
     }
 
@@ -97,13 +132,20 @@ impl<'m> Whitening<'m> {
     /// An orthonormal basis of some such columns.
     pub fn basis(&self, design: &dyn Columns, columns: &[usize], run: &Run) -> Result<Orthonormal> {
         design.check_dense(columns.len())?;
-        Orthonormal::new(design.nrows(), columns.len(), |a, out| self.column(design, columns[a], out, run), run)
+        Orthonormal::new(
+            design.nrows(),
+            columns.len(),
+            |a, out| self.column(design, columns[a], out, run),
+            run,
+        )
     }
 
     /// The diagonal of the hat matrix of the effects alone.
     pub fn leverages(&self) -> Vec<f64> {
         let mut leverages = vec![0.0; self.roots.len()];
-        self.sweep.iter().for_each(|sweep| sweep.add_leverages(&mut leverages));
+        self.sweep
+            .iter()
+            .for_each(|sweep| sweep.add_leverages(&mut leverages));
         leverages
     }
 }

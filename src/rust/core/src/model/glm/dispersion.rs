@@ -12,7 +12,10 @@ fn common_step(values: &[f64]) -> f64 {
     for &value in values.iter().filter(|&&value| value > tolerance) {
         let (mut larger, mut smaller) = (value, step);
         while smaller > tolerance {
-            (larger, smaller) = (smaller, f64::abs(larger - smaller * f64::round(larger / smaller)));
+            (larger, smaller) = (
+                smaller,
+                f64::abs(larger - smaller * f64::round(larger / smaller)),
+            );
         }
         step = value / (value / larger).round();
         if step < 100.0 * tolerance {
@@ -25,16 +28,31 @@ fn common_step(values: &[f64]) -> f64 {
 /// The θ in the variance μ + μ² / θ that maximizes the negative binomial likelihood, given a fit's means. It is
 /// sought by bisection, from a thousandth to a million.
 pub fn likeliest_shape(model @ Regression { data, .. }: &Regression, fit: &[f64]) -> f64 {
-    let means: Vec<f64> = data.index(fit).into_iter().map(|eta| model.likelihood().mean(eta)).collect();
+    let means: Vec<f64> = data
+        .index(fit)
+        .into_iter()
+        .map(|eta| model.likelihood().mean(eta))
+        .collect();
     let slope = |shape: f64| -> f64 {
         let row = |(y, mean): (&f64, &f64)| {
-            digamma(y + shape) - digamma(shape) - (mean / shape).ln_1p() + (mean - y) / (mean + shape)
+            digamma(y + shape) - digamma(shape) - (mean / shape).ln_1p()
+                + (mean - y) / (mean + shape)
         };
-        data.response.iter().zip(&means).map(row).zip(&data.weights).map(|(slope, w)| w * slope).sum()
+        data.response
+            .iter()
+            .zip(&means)
+            .map(row)
+            .zip(&data.weights)
+            .map(|(slope, w)| w * slope)
+            .sum()
     };
     let halved = |[low, high]: [f64; 2], _| {
         let middle = f64::sqrt(low * high);
-        if slope(middle) > 0.0 { [middle, high] } else { [low, middle] }
+        if slope(middle) > 0.0 {
+            [middle, high]
+        } else {
+            [low, middle]
+        }
     };
     (0..25).fold([1e-3, 1e6], halved)[1]
 }
@@ -52,7 +70,15 @@ impl Dispersion {
     /// For some data, whose response was `given` before any rows were merged.
     pub fn new(family: Family, given: &[f64], data: &Data) -> Self {
         let trials = family.is_binary() && data.response.iter().all(|y| y.fract() == 0.0);
-        Self { family, step: if family.is_count() { common_step(given) } else { 0.0 }, trials }
+        Self {
+            family,
+            step: if family.is_count() {
+                common_step(given)
+            } else {
+                0.0
+            },
+            trials,
+        }
     }
     /// The variance of a score over its information: Σ w score² / Σ w weight. A discrete response keeps at least
     /// its nominal one, or overfitting would feed on itself.
@@ -66,12 +92,20 @@ impl Dispersion {
         if self.trials {
             // Sampling weights enter the variance twice and the information once. What counts is their mean over
             // the rows that inform the fit, which in a case-control sample are the light ones.
-            return if squares > 0.0 { weighted / squares } else { 1.0 };
+            return if squares > 0.0 {
+                weighted / squares
+            } else {
+                1.0
+            };
         }
         if self.family == Family::POISSON {
             // The largest counts decide the sum above, and a fit follows those most closely.
             let means: Vec<f64> = index.iter().map(|&eta| self.family.mean(eta)).collect();
-            let squared_means: f64 = means.iter().zip(&data.weights).map(|(m, w)| w * m * m).sum();
+            let squared_means: f64 = means
+                .iter()
+                .zip(&data.weights)
+                .map(|(m, w)| w * m * m)
+                .sum();
             let [unit, alpha] = self.of_counts(data, &means, means.len());
             squares = squares.max(unit * variances + alpha * squared_means);
         }
@@ -81,13 +115,20 @@ impl Dispersion {
     /// φ and α in the variance φ μ + α μ². φ is the step of counts, and otherwise what the smaller half of the means
     /// show. At α, Pearson's statistic equals its degrees of `freedom` (Breslow, 1984).
     pub fn of_counts(&self, data: &Data, means: &[f64], freedom: usize) -> [f64; 2] {
-        let rows = || means.iter().copied().zip(&data.response).filter(|row| row.0 > 0.0);
+        let rows = || {
+            means
+                .iter()
+                .copied()
+                .zip(&data.response)
+                .filter(|row| row.0 > 0.0)
+        };
         let unit = if self.step > 0.0 {
             self.step
         } else {
             let middle = median(rows().map(|row| row.0).collect()).unwrap_or_default();
             let smaller = || rows().filter(|row| row.0 <= middle);
-            smaller().map(|(mean, y)| (y - mean).powi(2)).sum::<f64>() / smaller().map(|row| row.0).sum::<f64>()
+            smaller().map(|(mean, y)| (y - mean).powi(2)).sum::<f64>()
+                / smaller().map(|row| row.0).sum::<f64>()
         };
         let mut alpha = 0.0;
         // The statistic is convex in α, and its reciprocal concave, so Newton's steps rise to the root.
@@ -95,7 +136,10 @@ impl Dispersion {
             let (mut statistic, mut slope) = (0.0, 0.0);
             for (mean, y) in rows() {
                 let term = (y - mean).powi(2) / (mean * (unit + alpha * mean));
-                (statistic, slope) = (statistic + term, slope + term * mean / (unit + alpha * mean));
+                (statistic, slope) = (
+                    statistic + term,
+                    slope + term * mean / (unit + alpha * mean),
+                );
             }
             if !statistic.is_finite() || statistic < (1.0 + 1e-10) * freedom as f64 {
                 break;

@@ -9,15 +9,18 @@ use super::likelihood::{Findings, Linear};
 use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression, Separation, Variance};
 use crate::numeric::lasso::Weighting;
-use crate::tuning::{Tuning, UNSEEN, is_handful};
+use crate::tuning::{is_handful, Tuning, UNSEEN};
 use crate::{Flags, Result, Run, Status};
-use dispersion::Dispersion;
 pub use dispersion::likeliest_shape;
+use dispersion::Dispersion;
 
 /// The regression model of some data.
 pub fn glm(input: &Input, family: Family, run: &Run) -> Result<Regression> {
     let (data, glm) = Glm::new(input, family, run)?;
-    Ok(Regression { data, outcome: Arc::new(glm) })
+    Ok(Regression {
+        data,
+        outcome: Arc::new(glm),
+    })
 }
 
 /// The quasi-likelihood of a family.
@@ -44,16 +47,26 @@ impl Glm {
     /// The model near an index for a penalized fit, whose dispersion scales the penalties.
     pub fn linear(&self, data: &Data, index: &[f64]) -> Linear<'static> {
         let rows = index.iter().zip(&data.response).zip(&data.weights);
-        let (weights, scores) =
-            rows.map(|((&eta, &y), w)| (w * self.family.weight(eta), w * self.family.score(y, eta))).unzip();
-        Linear { weights, scores, dispersion: Some(self.dispersion.at(data, index)), risk_sets: None }
+        let (weights, scores) = rows
+            .map(|((&eta, &y), w)| (w * self.family.weight(eta), w * self.family.score(y, eta)))
+            .unzip();
+        Linear {
+            weights,
+            scores,
+            dispersion: Some(self.dispersion.at(data, index)),
+            risk_sets: None,
+        }
     }
 
     /// Whether a target's variance rests on a handful of unlikely outcomes, which this sample lacks. Its rows are then
     /// all predicted well, and their small scores show too little of the variance that the model gives them.
     fn lacks_surprises(&self, data: &Data, index: &[f64], instrument: &[f64]) -> bool {
         let (mut seen, mut expected, mut fourth) = (0.0, 0.0, 0.0);
-        for ((&eta, &y), (a, w)) in index.iter().zip(&data.response).zip(instrument.iter().zip(&data.weights)) {
+        for ((&eta, &y), (a, w)) in index
+            .iter()
+            .zip(&data.response)
+            .zip(instrument.iter().zip(&data.weights))
+        {
             let (local, square) = (self.family.at(eta), (a * w).powi(2));
             seen += square * local.score(y).powi(2);
             expected += square * local.weight();
@@ -66,19 +79,37 @@ impl Glm {
 
 impl Likelihood for Glm {
     fn value(&self, data: &Data, index: &[f64], weights: &[f64]) -> f64 {
-        let rows = data.response.iter().zip(index).zip(weights).filter(|row| *row.1 > 0.0);
-        rows.map(|((&y, &eta), w)| w * self.family.log_likelihood(y, eta)).sum()
+        let rows = data
+            .response
+            .iter()
+            .zip(index)
+            .zip(weights)
+            .filter(|row| *row.1 > 0.0);
+        rows.map(|((&y, &eta), w)| w * self.family.log_likelihood(y, eta))
+            .sum()
     }
 
     fn linearize<'a>(&'a self, data: &'a Data, index: &[f64], weights: &[f64]) -> Linear<'a> {
         let (weights, scores) = (index.iter().zip(&data.response).zip(weights))
             .map(|((&eta, &y), &w)| {
                 let local = self.family.at(eta);
-                if w > 0.0 { (w * local.weight(), w * local.score(y)) } else { (0.0, 0.0) }
+                if w > 0.0 {
+                    (w * local.weight(), w * local.score(y))
+                } else {
+                    (0.0, 0.0)
+                }
             })
             .unzip();
-        let dispersion = self.dispersion.trials.then(|| self.dispersion.at(data, index));
-        Linear { weights, scores, dispersion, risk_sets: None }
+        let dispersion = self
+            .dispersion
+            .trials
+            .then(|| self.dispersion.at(data, index));
+        Linear {
+            weights,
+            scores,
+            dispersion,
+            risk_sets: None,
+        }
     }
 
     fn null_intercept(&self, data: &Data) -> f64 {
@@ -112,27 +143,49 @@ impl Likelihood for Glm {
     /// φ μ″ / 2 μ′. Weights are normalized, so the dispersion φ of proportions is 1 over their mean number of trials.
     fn firth_terms(&self, data: &Data, index: &[f64], dispersion: Option<f64>) -> Option<Vec<f64>> {
         self.family.is_binary().then(|| {
-            let dispersion = dispersion.unwrap_or_else(|| self.dispersion.at(data, index)).min(1.0);
-            index.iter().map(|&eta| 0.5 * dispersion * self.family.at(eta).curve).collect()
+            let dispersion = dispersion
+                .unwrap_or_else(|| self.dispersion.at(data, index))
+                .min(1.0);
+            index
+                .iter()
+                .map(|&eta| 0.5 * dispersion * self.family.at(eta).curve)
+                .collect()
         })
     }
 
     /// φ + α μ, for overdispersed counts.
     fn error_variances(&self, data: &Data, roots: &[f64], freedom: usize) -> Option<Vec<f64>> {
         (self.family == Family::POISSON).then(|| {
-            let means: Vec<f64> = roots.iter().zip(&data.weights).map(|(root, w)| root * root / w).collect();
+            let means: Vec<f64> = roots
+                .iter()
+                .zip(&data.weights)
+                .map(|(root, w)| root * root / w)
+                .collect();
             let [unit, alpha] = self.dispersion.of_counts(data, &means, freedom);
             means.iter().map(|mean| unit + alpha * mean).collect()
         })
     }
 
-    fn diagnose_target(&self, data: &Data, index: &[f64], instrument: &[f64], _: &Tuning) -> Findings {
+    fn diagnose_target(
+        &self,
+        data: &Data,
+        index: &[f64],
+        instrument: &[f64],
+        _: &Tuning,
+    ) -> Findings {
         if self.dispersion.trials {
-            let scores = data.response.iter().zip(index).map(|(&y, &eta)| self.family.score(y, eta));
+            let scores = data
+                .response
+                .iter()
+                .zip(index)
+                .map(|(&y, &eta)| self.family.score(y, eta));
             data.few_events(instrument, scores)
                 .with(Status::RareClass.when(self.lacks_surprises(data, index, instrument)))
         } else if self.family.is_count() && data.response.contains(&0.0) {
-            data.few_events(instrument, data.response.iter().map(|&y| f64::from(y > 0.0)))
+            data.few_events(
+                instrument,
+                data.response.iter().map(|&y| f64::from(y > 0.0)),
+            )
         } else {
             Flags::NONE
         }
@@ -146,7 +199,9 @@ impl Outcome for Glm {
     }
 
     fn evaluate(&self, data: &Data, index: &[f64], out: &mut [f64]) {
-        let rows = out.iter_mut().zip(index.iter().zip(&data.response).zip(&data.weights));
+        let rows = out
+            .iter_mut()
+            .zip(index.iter().zip(&data.response).zip(&data.weights));
         match self.family {
             // Apart, so that the commonest loop is vectorized.
             Family::GAUSSIAN => rows.for_each(|(out, ((eta, y), w))| *out = w * (y - eta)),
@@ -155,15 +210,24 @@ impl Outcome for Glm {
     }
 
     fn slope(&self, data: &Data, index: &[f64], change: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(change.iter().zip(&data.weights)).for_each(|(out, (c, w))| *out = -w * c);
+        out.iter_mut()
+            .zip(change.iter().zip(&data.weights))
+            .for_each(|(out, (c, w))| *out = -w * c);
         if self.family != Family::GAUSSIAN {
             let rows = index.iter().zip(&data.response);
-            out.iter_mut().zip(rows).for_each(|(out, (&eta, &y))| *out *= self.family.information(y, eta));
+            out.iter_mut()
+                .zip(rows)
+                .for_each(|(out, (&eta, &y))| *out *= self.family.information(y, eta));
         }
     }
 
     /// H holds the working weights, on what any moving effects leave.
-    fn working<'a>(&'a self, data: &'a Data, index: &[f64], _: &Run) -> Result<Option<Working<'a>>> {
+    fn working<'a>(
+        &'a self,
+        data: &'a Data,
+        index: &[f64],
+        _: &Run,
+    ) -> Result<Option<Working<'a>>> {
         let (linear, sweep) = (self.linear(data, index), data.sweep_at(index));
         let mut gram = data.gram(&*data.x, &*data.x, &linear.weights);
         if let Some(sweep) = sweep {
@@ -174,6 +238,9 @@ impl Outcome for Glm {
             }));
         }
         let working = Working::regression(gram, Blocks::identity(data.x.ncols()), data, &linear);
-        Ok(Some(Working { least_squares: self.is_quadratic(), ..working }))
+        Ok(Some(Working {
+            least_squares: self.is_quadratic(),
+            ..working
+        }))
     }
 }

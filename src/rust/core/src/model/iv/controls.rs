@@ -6,11 +6,11 @@
 
 use std::borrow::Cow;
 
-use crate::model::Data;
 use crate::model::selection::Selection;
 use crate::model::strength::Roles;
+use crate::model::Data;
 use crate::numeric::linalg::distinct;
-use crate::tuning::{INSTRUMENT_PENALTY, Tuning};
+use crate::tuning::{Tuning, INSTRUMENT_PENALTY};
 use crate::{Result, Run};
 
 /// The regressors, in order, that are `selected` or that predict d, y or an instrument. The penalty is liberal
@@ -24,18 +24,32 @@ pub fn choose(
     tuning: &Tuning,
     run: &Run,
 ) -> Result<Vec<usize>> {
-    let (target, offered, z, count) = (roles.endogenous[0], &roles.offered, data.instruments(), data.x.ncols());
+    let (target, offered, z, count) = (
+        roles.endogenous[0],
+        &roles.offered,
+        data.instruments(),
+        data.x.ncols(),
+    );
     let free: Vec<usize> = data.free.iter().copied().filter(|&k| k != target).collect();
     let rows = data.sampling.free_rows().saturating_sub(free.len()).max(1);
     let predictors = |columns: Vec<Cow<[f64]>>, share: f64| -> Result<Vec<usize>> {
-        let selection = Selection::new(data, &*data.x, &free, rows).restricted(share, |k| k == target);
-        let fits = columns.iter().map(|column| Ok(selection.fit(column, run)?.index));
+        let selection =
+            Selection::new(data, &*data.x, &free, rows).restricted(share, |k| k == target);
+        let fits = columns
+            .iter()
+            .map(|column| Ok(selection.fit(column, run)?.index));
         Ok(fits.collect::<Result<Vec<Vec<usize>>>>()?.concat())
     };
     let columns = |instruments: &[usize]| instruments.iter().map(|&j| z.column(j)).collect();
     let strict = (1.0 + (offered.len() as f64).ln() / (count.max(2) as f64).ln()).sqrt();
     let outcomes = predictors(vec![data.x.column(target), Cow::from(&data.response)], 1.0)?;
-    let certain = [selected, &free, &outcomes, &predictors(columns(offered), strict)?].concat();
+    let certain = [
+        selected,
+        &free,
+        &outcomes,
+        &predictors(columns(offered), strict)?,
+    ]
+    .concat();
     let mut controls = Vec::new();
     for share in [tuning.liberal / INSTRUMENT_PENALTY, 1.0] {
         controls = distinct([&predictors(columns(used), share)?[..], &certain].concat());

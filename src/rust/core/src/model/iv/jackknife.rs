@@ -10,7 +10,9 @@ use super::partialled::{Partialled, Smoother};
 use crate::el::Quotient;
 use crate::model::sampling::{Covariance, Sampling};
 use crate::numeric::lanczos::SINGULAR;
-use crate::numeric::linalg::{axpy, cross_product, dot, effective_number, from_columns, moved, reciprocal};
+use crate::numeric::linalg::{
+    axpy, cross_product, dot, effective_number, from_columns, moved, reciprocal,
+};
 use crate::{Result, Run};
 
 impl Smoother {
@@ -50,26 +52,48 @@ impl Jackknife {
         let errors = moved(&model.response, -origin, regressor);
         let score = [&errors, regressor].map(|column| dot(&instrument, column));
 
-        let (mut squares, total) = (sampling.products(&instrument, &instrument), dot(&instrument, &instrument));
+        let (mut squares, total) = (
+            sampling.products(&instrument, &instrument),
+            dot(&instrument, &instrument),
+        );
         let factors = adjustments(model, &instrument, &squares);
-        let [mut own, mut slopes] = [(&errors, score[0]), (regressor, score[1])].map(|(column, score)| {
-            let scores = sampling.products(&instrument, &moved(column, -score / total, &instrument));
-            scores.iter().zip(&factors).map(|(u, factor)| u * factor).collect::<Vec<f64>>()
-        });
+        let [mut own, mut slopes] =
+            [(&errors, score[0]), (regressor, score[1])].map(|(column, score)| {
+                let scores =
+                    sampling.products(&instrument, &moved(column, -score / total, &instrument));
+                scores
+                    .iter()
+                    .zip(&factors)
+                    .map(|(u, factor)| u * factor)
+                    .collect::<Vec<f64>>()
+            });
         if let Some(dependence) = sampling.dependence() {
             let at_root = moved(&own, -score[0] / score[1], &slopes);
-            let lost = model.share_left() / sampling.retained_by(model.span.rank() as f64, &at_root);
+            let lost =
+                model.share_left() / sampling.retained_by(model.span.rank() as f64, &at_root);
             let corrections: Vec<f64> = dependence.centring().iter().map(|c| c * lost).collect();
             let pooling = dependence.pooling([&own[..], &at_root], &corrections);
             [own, slopes, squares] = [own, slopes, squares].map(|values| pooling.apply(&values));
         }
         let pairs = pair_variance(model, smoother, &errors, run)?;
-        let variance = [dot(&own, &own) + pairs[0], dot(&own, &slopes) + pairs[1], dot(&slopes, &slopes) + pairs[2]];
+        let variance = [
+            dot(&own, &own) + pairs[0],
+            dot(&own, &slopes) + pairs[1],
+            dot(&slopes, &slopes) + pairs[2],
+        ];
 
         let unit = model.data.scaling.scale[model.target];
-        let influence = moved(&own, -score[0] / score[1], &slopes).iter().map(|u| -unit * u / score[1]).collect();
+        let influence = moved(&own, -score[0] / score[1], &slopes)
+            .iter()
+            .map(|u| -unit * u / score[1])
+            .collect();
         Ok(Self {
-            quotient: Quotient { origin: unit * origin, unit, score, variance },
+            quotient: Quotient {
+                origin: unit * origin,
+                unit,
+                score,
+                variance,
+            },
             strength: score[1] / total.sqrt(),
             effective: effective_number(&squares),
             influence,
@@ -85,12 +109,24 @@ fn instrument(model: &Partialled, smoother: &Smoother, run: &Run) -> Result<Vec<
     if !sampling.is_grouped() && sampling.dependence().is_none() {
         let mut leverages = model.whitening.leverages();
         model.span.add_leverages(&mut leverages);
-        own.iter_mut().zip(leverages).for_each(|(v, h)| *v = if 1.0 - h > SINGULAR { *v / (1.0 - h) } else { 0.0 });
+        own.iter_mut().zip(leverages).for_each(|(v, h)| {
+            *v = if 1.0 - h > SINGULAR {
+                *v / (1.0 - h)
+            } else {
+                0.0
+            }
+        });
     } else if smoother.root.ncols() > 0 {
-        let covariance = Covariance { parts: sampling.parts(), roots: &model.whitening.roots };
+        let covariance = Covariance {
+            parts: sampling.parts(),
+            roots: &model.whitening.roots,
+        };
         let residuals = covariance.residuals(|values| model.partial_out(values), run)?;
-        let weights =
-            covariance.solve(&residuals, model.rows(), &biases(model, smoother, covariance, &residuals, run)?);
+        let weights = covariance.solve(
+            &residuals,
+            model.rows(),
+            &biases(model, smoother, covariance, &residuals, run)?,
+        );
         axpy(1.0, &covariance.times(&weights, &model.regressor), &mut own);
     }
     Ok(model.partial_out(moved(&smoother.fitted, -1.0, &own)))
@@ -107,7 +143,9 @@ fn biases(
     let sampling = &model.data.sampling;
     let own = |v: &[f64]| dot(v, &smoother.own_part(sampling, v));
     let mut biases = vec![0.0; 1 + covariance.parts.len()];
-    smoother.columns().for_each(|column| axpy(1.0, &covariance.forms(column), &mut biases));
+    smoother
+        .columns()
+        .for_each(|column| axpy(1.0, &covariance.forms(column), &mut biases));
     let returned = (0..model.span.rank()).map(|c| own(model.span.vectors.col_as_slice(c)));
     biases[0] = (1.0 - sampling.retained(0.0)) * biases[0] + returned.sum::<f64>();
     for (bias, bundles) in biases[1..].iter_mut().zip(residuals) {
@@ -122,26 +160,54 @@ fn biases(
 /// (1 − h_g)^(−1/2), for the leverage of the controls and of w itself along each unit's part of w.
 fn adjustments(model: &Partialled, instrument: &[f64], squares: &[f64]) -> Vec<f64> {
     let (sampling, total) = (&model.data.sampling, squares.iter().sum::<f64>());
-    let mut fitted: Vec<f64> = squares.iter().map(|square| square * square / total).collect();
+    let mut fitted: Vec<f64> = squares
+        .iter()
+        .map(|square| square * square / total)
+        .collect();
     for c in 0..model.span.rank() {
         let along = sampling.products(instrument, model.span.vectors.col_as_slice(c));
-        fitted.iter_mut().zip(along).for_each(|(fitted, along)| *fitted += along * along);
+        fitted
+            .iter_mut()
+            .zip(along)
+            .for_each(|(fitted, along)| *fitted += along * along);
     }
-    let left = |(fitted, &square): (&f64, &f64)| sampling.retained(0.0) * (1.0 - fitted * reciprocal(square));
-    fitted.iter().zip(squares).map(left).map(|left| if left > SINGULAR { left.sqrt().recip() } else { 0.0 }).collect()
+    let left = |(fitted, &square): (&f64, &f64)| {
+        sampling.retained(0.0) * (1.0 - fitted * reciprocal(square))
+    };
+    fitted
+        .iter()
+        .zip(squares)
+        .map(left)
+        .map(|left| {
+            if left > SINGULAR {
+                left.sqrt().recip()
+            } else {
+                0.0
+            }
+        })
+        .collect()
 }
 
 /// The second term of the variance, as v₀, v₁ and v₂. With C = Σ_g (Bᵀe)_g (Bᵀd)_gᵀ over the units, it
 /// is tr C² less each unit's own square.
-fn pair_variance(model: &Partialled, smoother: &Smoother, errors: &[f64], run: &Run) -> Result<[f64; 3]> {
+fn pair_variance(
+    model: &Partialled,
+    smoother: &Smoother,
+    errors: &[f64],
+    run: &Run,
+) -> Result<[f64; 3]> {
     let (sampling, root) = (&model.data.sampling, &smoother.root);
     let table = |sums: &dyn Fn(&[f64]) -> Vec<f64>| {
-        from_columns(sampling.units(), root.ncols(), |a, out| out.copy_from_slice(&sums(root.col_as_slice(a))))
+        from_columns(sampling.units(), root.ncols(), |a, out| {
+            out.copy_from_slice(&sums(root.col_as_slice(a)))
+        })
     };
     let around = table(&|column| sampling.neighbourhood(column, &model.regressor));
     let [first, second] = [errors, &model.regressor].map(|values| {
         let sums = table(&|column| sampling.products(column, values));
-        let own: Vec<f64> = (0..sums.nrows()).map(|g| sums.row(g) * around.row(g).transpose()).collect();
+        let own: Vec<f64> = (0..sums.nrows())
+            .map(|g| sums.row(g) * around.row(g).transpose())
+            .collect();
         cross_product(sums.as_ref(), around.as_ref(), run).map(|product| (product, own))
     });
     let form = |(a, own_a): &(Mat<f64>, Vec<f64>), (b, own_b): &(Mat<f64>, Vec<f64>)| {
@@ -149,7 +215,10 @@ fn pair_variance(model: &Partialled, smoother: &Smoother, errors: &[f64], run: &
         (trace - dot(own_a, own_b)) / model.share_left().powi(2)
     };
     let (first, second) = (first?, second?);
-    let (level, bend) = (form(&first, &first).max(0.0), form(&second, &second).max(0.0));
+    let (level, bend) = (
+        form(&first, &first).max(0.0),
+        form(&second, &second).max(0.0),
+    );
     let bound = (level * bend).sqrt();
     Ok([level, form(&first, &second).max(-bound).min(bound), bend])
 }
@@ -159,12 +228,14 @@ mod tests {
     use super::*;
     use crate::model::data::Response;
     use crate::model::strength::Roles;
-    use crate::model::testing::{RUN, assert_close, noise};
+    use crate::model::testing::{assert_close, noise, RUN};
     use crate::model::{Data, Input};
 
     #[test]
     fn with_group_dummies_the_root_is_that_of_leaving_each_row_out() {
-        let dummies: Vec<f64> = (0..3 * 12).map(|k| f64::from(k % 12 / 4 == k / 12)).collect();
+        let dummies: Vec<f64> = (0..3 * 12)
+            .map(|k| f64::from(k % 12 / 4 == k / 12))
+            .collect();
         let (d, y) = (moved(&noise(12, 1), 2.0, &dummies[..12]), noise(12, 2));
         let input = Input {
             z: Some(crate::model::Entries::Dense(&dummies)),
@@ -175,8 +246,11 @@ mod tests {
         let data = Data::new(&input, Response::Linear, &RUN).unwrap();
         let roles = Roles::new(&data);
         let model = Partialled::new(&data, &roles, &[], &RUN).unwrap();
-        let test = Jackknife::new(&model, &model.projection(&[0, 1, 2], &RUN).unwrap(), &RUN).unwrap();
-        let others: Vec<f64> = (0..12).map(|i| d[i / 4 * 4..][..4].iter().sum::<f64>() - d[i]).collect();
+        let test =
+            Jackknife::new(&model, &model.projection(&[0, 1, 2], &RUN).unwrap(), &RUN).unwrap();
+        let others: Vec<f64> = (0..12)
+            .map(|i| d[i / 4 * 4..][..4].iter().sum::<f64>() - d[i])
+            .collect();
         assert_close(test.quotient.root(), dot(&others, &y) / dot(&others, &d));
     }
 }

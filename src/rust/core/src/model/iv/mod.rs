@@ -22,7 +22,14 @@ use first_stage::FirstStage;
 /// The model of an input with instruments.
 pub fn iv(input: &Input, run: &Run) -> Result<Regression> {
     let (data, linear) = Glm::new(input, Family::GAUSSIAN, run)?;
-    Ok(Regression { outcome: Arc::new(Iv { linear, roles: Roles::new(&data), first_stage: OnceLock::new() }), data })
+    Ok(Regression {
+        outcome: Arc::new(Iv {
+            linear,
+            roles: Roles::new(&data),
+            first_stage: OnceLock::new(),
+        }),
+        data,
+    })
 }
 
 struct Iv {
@@ -57,15 +64,32 @@ impl Outcome for Iv {
     }
 
     /// H is the Gram matrix of the fitted regressors.
-    fn working<'a>(&'a self, data: &'a Data, index: &[f64], run: &Run) -> Result<Option<Working<'a>>> {
+    fn working<'a>(
+        &'a self,
+        data: &'a Data,
+        index: &[f64],
+        run: &Run,
+    ) -> Result<Option<Working<'a>>> {
         let stage = self.first_stage(data, run)?;
         let gram = |right| data.gram(&*stage.fitted, right, &data.weights);
-        let working =
-            Working::regression(gram(&*stage.fitted), Box::new(stage), data, &self.linear.linear(data, index));
-        Ok(Some(Working { jacobian: Some(Box::new(gram(&*data.x))), ..working }))
+        let working = Working::regression(
+            gram(&*stage.fitted),
+            Box::new(stage),
+            data,
+            &self.linear.linear(data, index),
+        );
+        Ok(Some(Working {
+            jacobian: Some(Box::new(gram(&*data.x))),
+            ..working
+        }))
     }
 
-    fn fit<'a>(&'a self, data: &'a Data, tuning: &Tuning, run: &Run) -> Result<(Fitted<'a>, Option<Instruments>)> {
+    fn fit<'a>(
+        &'a self,
+        data: &'a Data,
+        tuning: &Tuning,
+        run: &Run,
+    ) -> Result<(Fitted<'a>, Option<Instruments>)> {
         two_stage::fit(data, &self.roles, tuning.most_bias, run)
             .map(|(fitted, instruments)| (fitted, Some(instruments)))
     }
@@ -79,7 +103,11 @@ impl Outcome for Iv {
     }
 
     fn slope_kind(&self) -> Slope {
-        if self.roles.endogenous.is_empty() { Slope::Known } else { Slope::Estimated }
+        if self.roles.endogenous.is_empty() {
+            Slope::Known
+        } else {
+            Slope::Estimated
+        }
     }
 
     fn roles(&self) -> Option<&Roles> {
@@ -100,6 +128,10 @@ impl Outcome for Iv {
         run: &Run,
     ) -> Result<Option<RobustTest>> {
         let applies = tuning.rules.jackknife && self.roles.endogenous == [parameter];
-        if applies { robust::test(data, &self.roles, error, sources, tuning, run) } else { Ok(None) }
+        if applies {
+            robust::test(data, &self.roles, error, sources, tuning, run)
+        } else {
+            Ok(None)
+        }
     }
 }

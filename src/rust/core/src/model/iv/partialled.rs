@@ -2,11 +2,13 @@
 
 use faer::Mat;
 
-use crate::model::Data;
 use crate::model::fit::Whitening;
 use crate::model::selection::Selection;
 use crate::model::strength::Roles;
-use crate::numeric::linalg::{Orthonormal, Sparse, dot, eigen, from_columns, reciprocal, times, transpose_times};
+use crate::model::Data;
+use crate::numeric::linalg::{
+    dot, eigen, from_columns, reciprocal, times, transpose_times, Orthonormal, Sparse,
+};
 use crate::{Result, Run};
 
 /// A first stage, less the controls.
@@ -20,12 +22,18 @@ pub struct Smoother {
 impl Smoother {
     /// The fit B Bᵀ d.
     pub fn linear(root: Mat<f64>, regressor: &[f64]) -> Self {
-        Self { fitted: times(&root, &transpose_times(&root, regressor)), root }
+        Self {
+            fitted: times(&root, &transpose_times(&root, regressor)),
+            root,
+        }
     }
 
     /// One instrument, which needs no fit since a factor cancels from the test.
     pub fn fixed(instrument: Vec<f64>) -> Self {
-        Self { root: Mat::zeros(instrument.len(), 0), fitted: instrument }
+        Self {
+            root: Mat::zeros(instrument.len(), 0),
+            fitted: instrument,
+        }
     }
 }
 
@@ -46,20 +54,36 @@ pub struct Partialled<'m> {
 impl<'m> Partialled<'m> {
     /// Takes out the regressors that are `controls`.
     pub fn new(data: &'m Data, roles: &'m Roles, controls: &[usize], run: &Run) -> Result<Self> {
-        let (target, controls, whitening) =
-            (roles.endogenous[0], roles.controls(controls.iter().copied()), Whitening::new(data));
+        let (target, controls, whitening) = (
+            roles.endogenous[0],
+            roles.controls(controls.iter().copied()),
+            Whitening::new(data),
+        );
         let span = whitening.basis(data.instruments(), &controls, run)?;
         let [response, regressor] = [&data.response[..], &data.x.column(target)].map(|column| {
             let mut column = whitening.whitened(column);
             span.remove(&mut column);
             column
         });
-        Ok(Self { data, roles, target, whitening, controls, span, response, regressor })
+        Ok(Self {
+            data,
+            roles,
+            target,
+            whitening,
+            controls,
+            span,
+            response,
+            regressor,
+        })
     }
 
     /// The degrees of freedom that the effects and the controls leave.
     pub fn rows(&self) -> usize {
-        self.data.sampling.free_rows().saturating_sub(self.span.rank()).max(1)
+        self.data
+            .sampling
+            .free_rows()
+            .saturating_sub(self.span.rank())
+            .max(1)
     }
 
     /// The share of the units' degrees of freedom that they leave.
@@ -81,7 +105,10 @@ impl<'m> Partialled<'m> {
     /// Takes the effects and the controls out of a whitened column.
     pub fn partial_out(&self, mut column: Vec<f64>) -> Vec<f64> {
         if let Some(sweep) = &self.whitening.sweep {
-            column.iter_mut().zip(&self.whitening.roots).for_each(|(v, root)| *v /= root);
+            column
+                .iter_mut()
+                .zip(&self.whitening.roots)
+                .for_each(|(v, root)| *v /= root);
             sweep.apply(&mut column);
             column = self.whitening.whitened(&column);
         }
@@ -104,21 +131,34 @@ impl<'m> Partialled<'m> {
     /// Two-stage least squares on some instruments, in the data's units.
     pub fn estimate(&self, instruments: &[usize], run: &Run) -> Result<f64> {
         let fitted = self.projection(instruments, run)?.fitted;
-        Ok(self.data.scaling.scale[self.target] * dot(&fitted, &self.response) / dot(&fitted, &self.regressor))
+        Ok(
+            self.data.scaling.scale[self.target] * dot(&fitted, &self.response)
+                / dot(&fitted, &self.regressor),
+        )
     }
 
     /// The lasso's own shrunken fit. Unlike a refit it is continuous in d, with the projection on its
     /// support as the derivative, so that leaving a unit out undoes its part in the selection too.
     pub fn shrunken(&self, run: &Run) -> Result<Option<Smoother>> {
         let (excluded, regressor) = (&self.roles.excluded, self.data.x.column(self.target));
-        let selection = Selection::new(self.data, self.data.instruments(), &self.controls, self.rows());
-        let fit = selection.restricted(1.0, |j| !excluded[j]).fit(&regressor, run)?;
+        let selection = Selection::new(
+            self.data,
+            self.data.instruments(),
+            &self.controls,
+            self.rows(),
+        );
+        let fit = selection
+            .restricted(1.0, |j| !excluded[j])
+            .fit(&regressor, run)?;
         let fit: Sparse = fit.iter().filter(|entry| excluded[entry.0]).collect();
         if fit.is_empty() {
             return Ok(None);
         }
         let fitted = self.residual(&self.data.instruments().product(&fit));
-        Ok(Some(Smoother { fitted, ..self.projection(&fit.index, run)? }))
+        Ok(Some(Smoother {
+            fitted,
+            ..self.projection(&fit.index, run)?
+        }))
     }
 
     /// Ridge regression on standardized instruments, whose penalty is the mean eigenvalue of Z Zᵀ.
@@ -129,21 +169,33 @@ impl<'m> Partialled<'m> {
             let columns = from_columns(self.response.len(), block.len(), |a, out| {
                 let column = self.residual(&self.data.instruments().column(block[a]));
                 let scale = reciprocal(dot(&column, &column).sqrt());
-                out.iter_mut().zip(column).for_each(|(out, z)| *out = scale * z);
+                out.iter_mut()
+                    .zip(column)
+                    .for_each(|(out, z)| *out = scale * z);
             });
             outer += &columns * columns.transpose();
         }
-        let ((values, vectors), penalty) = (eigen(&outer)?, instruments.len() as f64 / self.rows() as f64);
+        let ((values, vectors), penalty) = (
+            eigen(&outer)?,
+            instruments.len() as f64 / self.rows() as f64,
+        );
         let root = |a: usize| (values[a].max(0.0) / (values[a] + penalty)).sqrt();
         Ok(Smoother::linear(
-            Mat::from_fn(outer.nrows(), outer.ncols(), |i, a| vectors[(i, a)] * root(a)),
+            Mat::from_fn(outer.nrows(), outer.ncols(), |i, a| {
+                vectors[(i, a)] * root(a)
+            }),
             &self.regressor,
         ))
     }
 
     /// The sum of the instruments as one: a first stage that needs no fit, where no other is at hand.
     pub fn summed(&self, instruments: &[usize]) -> Smoother {
-        let sum = self.residual(&self.data.instruments().product(&instruments.iter().map(|&j| (j, 1.0)).collect()));
+        let sum = self.residual(
+            &self
+                .data
+                .instruments()
+                .product(&instruments.iter().map(|&j| (j, 1.0)).collect()),
+        );
         Smoother::fixed(sum)
     }
 }

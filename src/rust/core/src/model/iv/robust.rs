@@ -7,8 +7,8 @@ use super::controls;
 use super::jackknife::Jackknife;
 use super::partialled::{Partialled, Smoother};
 use crate::error::fail;
-use crate::model::Data;
 use crate::model::strength::{RobustTest, Roles, Sources};
+use crate::model::Data;
 use crate::tuning::{Tuning, UNITS_PER_EQUATION, WEAK};
 use crate::{Result, Run, Status};
 
@@ -24,12 +24,16 @@ pub fn test(
     tuning: &Tuning,
     run: &Run,
 ) -> Result<Option<RobustTest>> {
-    let (used, weak) = (sources.instruments.as_deref().unwrap_or_default(), sources.weak);
+    let (used, weak) = (
+        sources.instruments.as_deref().unwrap_or_default(),
+        sources.weak,
+    );
     // Half the bias that the instruments may have costs under one point of coverage.
     let (tolerance, count) = (0.5 * tuning.most_bias, used.len() as f64);
     // The score of K instruments with the concentration μ² is off by at most (K − 1) / μ standard errors.
     let concentration = count * sources.strength.unwrap_or(0.0);
-    if !weak && used.len() == roles.offered.len() && count - 1.0 <= tolerance * concentration.sqrt() {
+    if !weak && used.len() == roles.offered.len() && count - 1.0 <= tolerance * concentration.sqrt()
+    {
         return Ok(None);
     }
     let controls = match &sources.controls {
@@ -43,15 +47,24 @@ pub fn test(
     let overfitted = model.estimate(used, run)?;
     // Instruments that were chosen by luck look strong only in the sample that chose them.
     let agrees = |test: &Jackknife| {
-        !weak && test.quotient.far() >= WEAK && (test.quotient.root() - overfitted).abs() <= tolerance * error
+        !weak
+            && test.quotient.far() >= WEAK
+            && (test.quotient.root() - overfitted).abs() <= tolerance * error
     };
-    Ok(best_test(&model, used, agrees, run)?.map(|Jackknife { quotient, influence, effective, .. }| RobustTest {
-        quotient,
-        influence,
-        effective,
-        left: model.share_left(),
-        controls,
-    }))
+    Ok(best_test(&model, used, agrees, run)?.map(
+        |Jackknife {
+             quotient,
+             influence,
+             effective,
+             ..
+         }| RobustTest {
+            quotient,
+            influence,
+            effective,
+            left: model.share_left(),
+            controls,
+        },
+    ))
 }
 
 /// The test whose first stage predicts d best out of sample: the lasso's, or that of all the
@@ -63,11 +76,23 @@ fn best_test(
     run: &Run,
 ) -> Result<Option<Jackknife>> {
     let offered = &model.roles.offered;
-    let test = |smoother: Option<Smoother>| smoother.map(|smoother| Jackknife::new(model, &smoother, run)).transpose();
-    let sparse = test(if offered.len() > 1 { model.shrunken(run)? } else { None })?;
+    let test = |smoother: Option<Smoother>| {
+        smoother
+            .map(|smoother| Jackknife::new(model, &smoother, run))
+            .transpose()
+    };
+    let sparse = test(if offered.len() > 1 {
+        model.shrunken(run)?
+    } else {
+        None
+    })?;
     let dense = test(if 2 * offered.len() <= model.rows().max(2) {
         let all = model.projection(offered, run)?;
-        Some(if all.root.ncols() == 1 { Smoother::fixed(all.fitted) } else { all })
+        Some(if all.root.ncols() == 1 {
+            Smoother::fixed(all.fitted)
+        } else {
+            all
+        })
     } else if sparse.as_ref().is_some_and(&agrees) {
         // Instruments that stand out among so many are strong, and a ridge fit is costly.
         None
@@ -79,7 +104,12 @@ fn best_test(
     if used.len() == offered.len() && dense.as_ref().is_some_and(&agrees) {
         return Ok(None);
     }
-    let tests = sparse.into_iter().chain(dense).filter(|test| test.strength.is_finite());
-    let Some(best) = tests.max_by(|a, b| a.strength.total_cmp(&b.strength)) else { return fail(Status::NotIdentified) };
+    let tests = sparse
+        .into_iter()
+        .chain(dense)
+        .filter(|test| test.strength.is_finite());
+    let Some(best) = tests.max_by(|a, b| a.strength.total_cmp(&b.strength)) else {
+        return fail(Status::NotIdentified);
+    };
     Ok(Some(best).filter(|best| !agrees(best)))
 }

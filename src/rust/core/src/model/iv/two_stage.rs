@@ -4,20 +4,31 @@
 use faer::Mat;
 
 use crate::error::or_else_flags;
-use crate::model::Data;
 use crate::model::fit::{Endogenous, Fitted, Regressors, Whitening};
 use crate::model::selection::Selection;
 use crate::model::strength::{Instruments, Roles};
+use crate::model::Data;
 use crate::numeric::linalg::Sparse;
 use crate::{Result, Run};
 
 /// Fits an IV model.
-pub fn fit<'m>(data: &'m Data, roles: &Roles, most_bias: f64, run: &Run) -> Result<(Fitted<'m>, Instruments)> {
+pub fn fit<'m>(
+    data: &'m Data,
+    roles: &Roles,
+    most_bias: f64,
+    run: &Run,
+) -> Result<(Fitted<'m>, Instruments)> {
     let (endogenous, controls) = (&roles.endogenous, roles.controls(0..data.x.ncols()));
-    let room = data.sampling.free_rows().saturating_sub(controls.len()).max(1);
+    let room = data
+        .sampling
+        .free_rows()
+        .saturating_sub(controls.len())
+        .max(1);
     let with_selected = || {
-        let (selection, mut used) =
-            (Selection::new(data, data.instruments(), &controls, room), vec![false; roles.excluded.len()]);
+        let (selection, mut used) = (
+            Selection::new(data, data.instruments(), &controls, room),
+            vec![false; roles.excluded.len()],
+        );
         let (fitted, count) = two_stages(data, endogenous, &controls, run, |k| {
             let mut chosen = selection.instruments(&data.x.column(k), &roles.excluded, run)?;
             chosen.retain(|&j| roles.excluded[j]);
@@ -25,16 +36,37 @@ pub fn fit<'m>(data: &'m Data, roles: &Roles, most_bias: f64, run: &Run) -> Resu
             Ok(chosen)
         })?;
         let chance = 2.0 * (roles.offered.len() as f64).ln();
-        Ok((fitted, Instruments { used, count: count.max(1), chance, most_bias }))
+        Ok((
+            fitted,
+            Instruments {
+                used,
+                count: count.max(1),
+                chance,
+                most_bias,
+            },
+        ))
     };
     if 2 * roles.offered.len() > room && roles.offered.len() > endogenous.len() {
         return with_selected();
     }
-    let (fitted, count) = two_stages(data, endogenous, &controls, run, |_| Ok(roles.offered.clone()))?;
+    let (fitted, count) = two_stages(data, endogenous, &controls, run, |_| {
+        Ok(roles.offered.clone())
+    })?;
     let count = count.saturating_sub(endogenous.len()) + 1;
-    let all = (fitted, Instruments { used: roles.excluded.clone(), count, chance: 0.0, most_bias });
-    let troubled = |(fitted, instruments): &(Fitted, Instruments), test: fn(&Instruments, f64) -> bool| {
-        let strength = |k: usize| instruments.strength(fitted, &fitted.regressors.coordinates(&Sparse::unit(k)));
+    let all = (
+        fitted,
+        Instruments {
+            used: roles.excluded.clone(),
+            count,
+            chance: 0.0,
+            most_bias,
+        },
+    );
+    let troubled = |(fitted, instruments): &(Fitted, Instruments),
+                    test: fn(&Instruments, f64) -> bool| {
+        let strength = |k: usize| {
+            instruments.strength(fitted, &fitted.regressors.coordinates(&Sparse::unit(k)))
+        };
         endogenous.iter().any(|&k| test(instruments, strength(k)))
     };
     if !troubled(&all, Instruments::are_too_many) {
@@ -45,7 +77,9 @@ pub fn fit<'m>(data: &'m Data, roles: &Roles, most_bias: f64, run: &Run) -> Resu
     let serves = |found: &(Fitted, Instruments)| {
         found.0.regressors.basis.rank() == rank && !troubled(found, Instruments::are_weak)
     };
-    Ok(or_else_flags(with_selected().map(Some), |_| None)?.filter(serves).unwrap_or(all))
+    Ok(or_else_flags(with_selected().map(Some), |_| None)?
+        .filter(serves)
+        .unwrap_or(all))
 }
 
 /// The fit in which each endogenous regressor has the controls and the instruments that `choose` gives it, with
@@ -57,7 +91,10 @@ fn two_stages<'m>(
     run: &Run,
     mut choose: impl FnMut(usize) -> Result<Vec<usize>>,
 ) -> Result<(Fitted<'m>, usize)> {
-    let (whitening, mut residuals) = (Whitening::new(data), Mat::zeros(data.x.nrows(), endogenous.len()));
+    let (whitening, mut residuals) = (
+        Whitening::new(data),
+        Mat::zeros(data.x.nrows(), endogenous.len()),
+    );
     let (mut latest, mut most) = (None, 0);
     for (a, &k) in endogenous.iter().enumerate() {
         let columns = [controls, &choose(k)?].concat();
@@ -71,6 +108,13 @@ fn two_stages<'m>(
         latest = Some((columns, basis));
     }
     drop(latest);
-    let regressors = Regressors::new(&whitening, Endogenous { parameters: endogenous.to_vec(), residuals }, run)?;
+    let regressors = Regressors::new(
+        &whitening,
+        Endogenous {
+            parameters: endogenous.to_vec(),
+            residuals,
+        },
+        run,
+    )?;
     Ok((Fitted::linear(whitening, regressors, run)?, most))
 }

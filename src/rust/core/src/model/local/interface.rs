@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::Result;
 use crate::el::Equations;
 use crate::model::Regression;
-use crate::numeric::Columns;
 use crate::numeric::linalg::Sparse;
+use crate::numeric::Columns;
+use crate::Result;
 
 /// The regression X̃ δ + ẽ near one θ. Its rows have weights that do not follow the fit: weights that did would
 /// depend on a target's column, and hide how the other columns predict it.

@@ -6,12 +6,12 @@ use faer::Mat;
 
 use super::{Local, Reduced};
 use crate::el::Equations;
-use crate::model::Moments;
 use crate::model::working::Working;
-use crate::numeric::Columns;
+use crate::model::Moments;
 use crate::numeric::linalg::{
-    Orthonormal, Sparse, Subset, eigen, from_columns, reciprocal, signs, times, transpose_times,
+    eigen, from_columns, reciprocal, signs, times, transpose_times, Orthonormal, Sparse, Subset,
 };
+use crate::numeric::Columns;
 use crate::{Result, Run};
 
 /// Smaller eigenvalues of H, as a share of the largest, are taken for the error of finite differences.
@@ -32,25 +32,60 @@ pub struct Root<'m> {
 
 impl<'m> Root<'m> {
     /// From the equations at θ, and their working problem there.
-    pub fn new(theta: Vec<f64>, point: Box<dyn Moments<'m> + 'm>, working: Working<'m>, run: &Run) -> Result<Self> {
-        let (count, scales) =
-            (working.norms.len(), working.norms.iter().copied().map(reciprocal).collect::<Vec<f64>>());
+    pub fn new(
+        theta: Vec<f64>,
+        point: Box<dyn Moments<'m> + 'm>,
+        working: Working<'m>,
+        run: &Run,
+    ) -> Result<Self> {
+        let (count, scales) = (
+            working.norms.len(),
+            working
+                .norms
+                .iter()
+                .copied()
+                .map(reciprocal)
+                .collect::<Vec<f64>>(),
+        );
         let standardized = |vector: &[f64], out: &mut [f64]| {
-            let image = working.gram.times(&Sparse::from_dense(vector).scaled(&scales), Subset::All);
-            out.iter_mut().zip(image.iter().zip(&scales)).for_each(|(out, (h, scale))| *out = h * scale);
+            let image = working
+                .gram
+                .times(&Sparse::from_dense(vector).scaled(&scales), Subset::All);
+            out.iter_mut()
+                .zip(image.iter().zip(&scales))
+                .for_each(|(out, (h, scale))| *out = h * scale);
         };
         // H has at most the rank of the rows, so its products with as many vectors span it.
         let fill = |a: usize, out: &mut [f64]| {
-            standardized(&if count <= working.rows { Sparse::unit(a).to_dense(count) } else { signs(count, a) }, out);
+            standardized(
+                &if count <= working.rows {
+                    Sparse::unit(a).to_dense(count)
+                } else {
+                    signs(count, a)
+                },
+                out,
+            );
             run.check()
         };
         let span = Orthonormal::new(count, count.min(working.rows), fill, run)?.vectors;
-        let image = from_columns(count, span.ncols(), |a, out| standardized(span.col_as_slice(a), out));
+        let image = from_columns(count, span.ncols(), |a, out| {
+            standardized(span.col_as_slice(a), out)
+        });
         let (values, vectors) = eigen(&(span.transpose() * image))?;
-        let (rank, vectors) = (values.iter().filter(|&&value| value > NEGLIGIBLE * values[0]).count(), span * vectors);
-        let inverse = Mat::from_fn(count, rank, |j, a| vectors[(j, a)] * scales[j] / values[a].sqrt());
+        let (rank, vectors) = (
+            values
+                .iter()
+                .filter(|&&value| value > NEGLIGIBLE * values[0])
+                .count(),
+            span * vectors,
+        );
+        let inverse = Mat::from_fn(count, rank, |j, a| {
+            vectors[(j, a)] * scales[j] / values[a].sqrt()
+        });
         Ok(Self {
-            columns: Arc::new(Mat::from_fn(rank, count, |a, j| vectors[(j, a)] * working.norms[j] * values[a].sqrt())),
+            columns: Arc::new(Mat::from_fn(rank, count, |a, j| {
+                vectors[(j, a)] * working.norms[j] * values[a].sqrt()
+            })),
             residuals: transpose_times(&inverse, &working.combination.score(&point.mean())),
             inverse,
             theta,
@@ -83,10 +118,15 @@ impl Local for Root<'_> {
     }
 
     fn reduced(&self, changes: &[Sparse], vectors: &[Vec<f64>]) -> Reduced<'_> {
-        let directions: Vec<Sparse> =
-            changes.iter().cloned().chain(vectors.iter().map(|vector| self.change(vector))).collect();
-        let projections: Vec<Sparse> =
-            directions.iter().map(|direction| self.working.combination.projection(direction)).collect();
+        let directions: Vec<Sparse> = changes
+            .iter()
+            .cloned()
+            .chain(vectors.iter().map(|vector| self.change(vector)))
+            .collect();
+        let projections: Vec<Sparse> = directions
+            .iter()
+            .map(|direction| self.working.combination.projection(direction))
+            .collect();
         Reduced::Equations(self.point.project(&projections, &directions))
     }
 
@@ -97,10 +137,21 @@ impl Local for Root<'_> {
         errors: &[f64],
         slopes: Vec<Vec<f64>>,
     ) -> Result<Box<dyn Equations + '_>> {
-        let projections: Vec<Sparse> =
-            projections.iter().map(|v| self.working.combination.projection(&self.change(v))).collect();
-        let fitted: Vec<f64> = self.residuals.iter().zip(errors).map(|(residual, error)| residual - error).collect();
-        let directions: Vec<Sparse> = slopes.iter().chain([&fitted]).map(|vector| self.change(vector)).collect();
+        let projections: Vec<Sparse> = projections
+            .iter()
+            .map(|v| self.working.combination.projection(&self.change(v)))
+            .collect();
+        let fitted: Vec<f64> = self
+            .residuals
+            .iter()
+            .zip(errors)
+            .map(|(residual, error)| residual - error)
+            .collect();
+        let directions: Vec<Sparse> = slopes
+            .iter()
+            .chain([&fitted])
+            .map(|vector| self.change(vector))
+            .collect();
         let mut inner = self.point.project(&projections, &directions);
         let mut origin = Mat::zeros(inner.dimensions().0, projections.len());
         inner.values(&vec![0.0; directions.len()], &mut origin)?;
@@ -120,12 +171,23 @@ impl Equations for Linearized<'_> {
     }
 
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
-        self.inner.values(&step.iter().chain([&1.0]).map(|s| SHARE * s).collect::<Vec<f64>>(), out)?;
+        self.inner.values(
+            &step
+                .iter()
+                .chain([&1.0])
+                .map(|s| SHARE * s)
+                .collect::<Vec<f64>>(),
+            out,
+        )?;
         *out = &self.origin + (&*out - &self.origin) / SHARE;
         Ok(())
     }
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
-        Ok(self.inner.jacobian(&vec![0.0; step.len() + 1], weights)?.subcols(0, step.len()).to_owned())
+        Ok(self
+            .inner
+            .jacobian(&vec![0.0; step.len() + 1], weights)?
+            .subcols(0, step.len())
+            .to_owned())
     }
 }

@@ -2,10 +2,10 @@
 
 use faer::Mat;
 
-use crate::Result;
 use crate::el::Equations;
 use crate::model::Sampling;
 use crate::numeric::linalg::{dot, from_columns};
+use crate::Result;
 
 /// The equations for adjusted scores u, projections V and directions D, each with a column for each target.
 pub fn equations<'m>(
@@ -17,9 +17,17 @@ pub fn equations<'m>(
     if let ([projection], 1) = (&projections[..], directions.len()) {
         let mut slopes = vec![0.0; sampling.units()];
         sampling.add_products(projection, &directions[0], &mut slopes);
-        return Box::new(Single { scores: scores.remove(0), slopes });
+        return Box::new(Single {
+            scores: scores.remove(0),
+            slopes,
+        });
     }
-    Box::new(Several { sampling, scores, projections, directions })
+    Box::new(Several {
+        sampling,
+        scores,
+        projections,
+        directions,
+    })
 }
 
 /// For one target each unit's slope is one number, which is worth keeping.
@@ -35,7 +43,10 @@ impl Equations for Single {
 
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
         let (units, step) = (self.scores.iter().zip(&self.slopes), step[0]);
-        out.col_as_slice_mut(0).iter_mut().zip(units).for_each(|(f, (u, b))| *f = u - b * step);
+        out.col_as_slice_mut(0)
+            .iter_mut()
+            .zip(units)
+            .for_each(|(f, (u, b))| *f = u - b * step);
         Ok(())
     }
 
@@ -58,19 +69,29 @@ impl Equations for Several<'_> {
 
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
         let mut change = vec![0.0; self.sampling.rows()];
-        crate::numeric::linalg::add_slices(self.directions.iter().zip(step).map(|(d, s)| (&d[..], -s)), &mut change);
+        crate::numeric::linalg::add_slices(
+            self.directions.iter().zip(step).map(|(d, s)| (&d[..], -s)),
+            &mut change,
+        );
         for (j, (scores, projection)) in self.scores.iter().zip(&self.projections).enumerate() {
             out.col_as_slice_mut(j).copy_from_slice(scores);
-            self.sampling.add_products(projection, &change, out.col_as_slice_mut(j));
+            self.sampling
+                .add_products(projection, &change, out.col_as_slice_mut(j));
         }
         Ok(())
     }
 
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
-        Ok(from_columns(self.projections.len(), step.len(), |k, out| {
-            let mut direction = self.directions[k].clone();
-            self.sampling.weight(weights, &mut direction);
-            out.iter_mut().zip(&self.projections).for_each(|(out, projection)| *out = -dot(projection, &direction));
-        }))
+        Ok(from_columns(
+            self.projections.len(),
+            step.len(),
+            |k, out| {
+                let mut direction = self.directions[k].clone();
+                self.sampling.weight(weights, &mut direction);
+                out.iter_mut()
+                    .zip(&self.projections)
+                    .for_each(|(out, projection)| *out = -dot(projection, &direction));
+            },
+        ))
     }
 }

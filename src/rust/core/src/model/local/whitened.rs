@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use super::{Local, Reduced, equations};
+use super::{equations, Local, Reduced};
 use crate::el::Equations;
 use crate::error::or_else_flags;
-use crate::model::Regression;
 use crate::model::fit::Whitening;
 use crate::model::likelihood::Linear;
+use crate::model::Regression;
+use crate::numeric::linalg::{
+    effective_number, from_columns, mean, product, reciprocal, rms, Sparse,
+};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Sparse, effective_number, from_columns, mean, product, reciprocal, rms};
 use crate::{Result, Run};
 
 /// Its rows, whitened by their own weights and by any working correlation of a linear model.
@@ -25,25 +27,50 @@ pub struct Whitened<'m> {
 
 impl<'m> Whitened<'m> {
     /// Every row gets the mean information at θ.
-    pub fn new(model @ Regression { data, outcome }: &'m Regression, theta: &[f64], run: &Run) -> Result<Self> {
+    pub fn new(
+        model @ Regression { data, outcome }: &'m Regression,
+        theta: &[f64],
+        run: &Run,
+    ) -> Result<Self> {
         let index = data.index(theta);
         let own = model.likelihood().linearize(data, &index, &data.weights);
         let information = mean(&own.weights);
-        let linear = Linear { weights: data.weights.iter().map(|w| w * information).collect(), risk_sets: None, ..own };
+        let linear = Linear {
+            weights: data.weights.iter().map(|w| w * information).collect(),
+            risk_sets: None,
+            ..own
+        };
         let working = linear.residuals();
 
         // Independence is always a valid working model.
-        let correlation =
-            || or_else_flags(outcome.correlation(data, &product(&working, &Whitening::new(data).roots), run), |_| None);
-        let whitening =
-            Whitening::near(data, linear, if model.likelihood().is_quadratic() { correlation()? } else { None });
+        let correlation = || {
+            or_else_flags(
+                outcome.correlation(data, &product(&working, &Whitening::new(data).roots), run),
+                |_| None,
+            )
+        };
+        let whitening = Whitening::near(
+            data,
+            linear,
+            if model.likelihood().is_quadratic() {
+                correlation()?
+            } else {
+                None
+            },
+        );
         let split = if data.sampling.parts().is_empty() {
             None
         } else {
-            outcome.working(data, &index, run)?.and_then(|working| working.split)
+            outcome
+                .working(data, &index, run)?
+                .and_then(|working| working.split)
         };
         let dependence = split.map_or(1.0, |split| {
-            mean(&(1..theta.len()).map(|j| split.design_effect(j, Some(j))).collect::<Vec<f64>>())
+            mean(
+                &(1..theta.len())
+                    .map(|j| split.design_effect(j, Some(j)))
+                    .collect::<Vec<f64>>(),
+            )
         });
         Ok(Self {
             design_effect: dependence * index.len() as f64 / effective_number(&data.weights),
@@ -92,23 +119,41 @@ impl Local for Whitened<'_> {
         slopes: Vec<Vec<f64>>,
     ) -> Result<Box<dyn Equations + '_>> {
         let sampling = &self.model.data.sampling;
-        Ok(equations(sampling, projections.iter().map(|v| sampling.products(v, errors)).collect(), projections, slopes))
+        Ok(equations(
+            sampling,
+            projections
+                .iter()
+                .map(|v| sampling.products(v, errors))
+                .collect(),
+            projections,
+            slopes,
+        ))
     }
 
     fn reduced(&self, changes: &[Sparse], vectors: &[Vec<f64>]) -> Reduced<'_> {
         let data = &self.model.data;
-        let x = from_columns(self.residuals.len(), changes.len() + vectors.len(), |j, out| match changes.get(j) {
-            Some(change) => data.x.add_product(change, out),
-            None => {
-                let (vector, roots) = (&vectors[j - changes.len()], &self.whitening.roots);
-                let scale = rms(roots) * reciprocal(rms(vector));
-                out.iter_mut().zip(vector.iter().zip(roots)).for_each(|(out, (v, root))| *out = scale * v / root);
-            }
-        });
+        let x = from_columns(
+            self.residuals.len(),
+            changes.len() + vectors.len(),
+            |j, out| match changes.get(j) {
+                Some(change) => data.x.add_product(change, out),
+                None => {
+                    let (vector, roots) = (&vectors[j - changes.len()], &self.whitening.roots);
+                    let scale = rms(roots) * reciprocal(rms(vector));
+                    out.iter_mut()
+                        .zip(vector.iter().zip(roots))
+                        .for_each(|(out, (v, root))| *out = scale * v / root);
+                }
+            },
+        );
         Reduced::Regression(Box::new(self.model.with_columns(x)))
     }
 
     fn instrument(&self, moment: usize) -> Option<Vec<f64>> {
-        self.model.data.z.as_ref().map(|z| self.whitening.swept(z.column(moment).into_owned()))
+        self.model
+            .data
+            .z
+            .as_ref()
+            .map(|z| self.whitening.swept(z.column(moment).into_owned()))
     }
 }

@@ -4,7 +4,7 @@
 use faer::Mat;
 
 use super::Part;
-use crate::numeric::linalg::{Reduced, axpy, dot, product};
+use crate::numeric::linalg::{axpy, dot, product, Reduced};
 use crate::{Result, Run};
 
 /// A sum over groups is exact up to this many rows × groups. Beyond, groups are added in bundles with
@@ -27,9 +27,14 @@ impl Part {
         let count = self.count().min((BUDGET / values.len()).max(FEWEST));
         (0..count).map(move |first| {
             let mut signs = vec![0.0; self.count()];
-            (first..signs.len()).step_by(count).for_each(|j| signs[j] = (1.0 + (j as f64).powi(2)).sin().signum());
+            (first..signs.len())
+                .step_by(count)
+                .for_each(|j| signs[j] = (1.0 + (j as f64).powi(2)).sin().signum());
             let mut bundle = self.spread(&signs);
-            bundle.iter_mut().zip(values).for_each(|(sign, value)| *sign *= value);
+            bundle
+                .iter_mut()
+                .zip(values)
+                .for_each(|(sign, value)| *sign *= value);
             bundle
         })
     }
@@ -40,15 +45,23 @@ impl Covariance<'_> {
     pub fn forms(self, values: &[f64]) -> Vec<f64> {
         let weighted = product(values, self.roots);
         let sums = self.parts.iter().map(|part| part.sums(&weighted));
-        [dot(values, values)].into_iter().chain(sums.map(|sums| dot(&sums, &sums))).collect()
+        [dot(values, values)]
+            .into_iter()
+            .chain(sums.map(|sums| dot(&sums, &sums)))
+            .collect()
     }
 
     /// vᵀ Σ v, for a weight on each component.
     pub fn form(self, weights: &[f64], values: &[f64]) -> f64 {
-        let shared = self.parts.iter().zip(&weights[1..]).filter(|part| *part.1 != 0.0).map(|(part, weight)| {
-            let sums = part.sums(&product(values, self.roots));
-            weight * dot(&sums, &sums)
-        });
+        let shared = self
+            .parts
+            .iter()
+            .zip(&weights[1..])
+            .filter(|part| *part.1 != 0.0)
+            .map(|(part, weight)| {
+                let sums = part.sums(&product(values, self.roots));
+                weight * dot(&sums, &sums)
+            });
         weights[0] * dot(values, values) + shared.sum::<f64>()
     }
 
@@ -56,14 +69,29 @@ impl Covariance<'_> {
     pub fn times(self, weights: &[f64], values: &[f64]) -> Vec<f64> {
         let mut out: Vec<f64> = values.iter().map(|v| weights[0] * v).collect();
         for (part, &weight) in self.parts.iter().zip(&weights[1..]) {
-            axpy(weight, &product(&part.spread(&part.sums(&product(values, self.roots))), self.roots), &mut out);
+            axpy(
+                weight,
+                &product(
+                    &part.spread(&part.sums(&product(values, self.roots))),
+                    self.roots,
+                ),
+                &mut out,
+            );
         }
         out
     }
 
     /// For each part, M times its groups, for a projection M on some residuals.
-    pub fn residuals(self, residual: impl Fn(Vec<f64>) -> Vec<f64>, run: &Run) -> Result<Vec<Vec<Vec<f64>>>> {
-        let of = |part: &Part| part.bundles(self.roots).map(|bundle| run.check().map(|()| residual(bundle))).collect();
+    pub fn residuals(
+        self,
+        residual: impl Fn(Vec<f64>) -> Vec<f64>,
+        run: &Run,
+    ) -> Result<Vec<Vec<Vec<f64>>>> {
+        let of = |part: &Part| {
+            part.bundles(self.roots)
+                .map(|bundle| run.check().map(|()| residual(bundle)))
+                .collect()
+        };
         self.parts.iter().map(of).collect()
     }
 
@@ -73,7 +101,9 @@ impl Covariance<'_> {
         let mut traces = Mat::<f64>::zeros(wanted.len(), wanted.len());
         traces[(0, 0)] = freedom as f64;
         for (k, bundles) in (1..).zip(residuals) {
-            bundles.iter().for_each(|bundle| axpy(1.0, &self.forms(bundle), traces.col_as_slice_mut(k)));
+            bundles
+                .iter()
+                .for_each(|bundle| axpy(1.0, &self.forms(bundle), traces.col_as_slice_mut(k)));
             traces[(k, 0)] = traces[(0, k)];
             // Effects that the fit removes leave nothing to estimate.
             if traces[(0, k)] < 1e-8 * dot(self.roots, self.roots) {

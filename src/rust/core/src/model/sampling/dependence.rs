@@ -4,7 +4,7 @@
 //! clusters of each way. The pooled scores keep the total, and their spread gives its variance.
 
 use super::effects::Factor;
-use super::series::{Blocks, bandwidth, persistence};
+use super::series::{bandwidth, persistence, Blocks};
 use crate::numeric::linalg::{axpy, deviation, mean};
 use crate::tuning::PERSISTENT_RULE;
 
@@ -76,22 +76,37 @@ impl Dependence {
             Links::Series(given, periods) => {
                 let periods = periods.map(|codes| Factor::new(codes.to_vec()));
                 let length = periods.as_ref().map_or(rows, |periods| periods.levels);
-                let blocks =
-                    Blocks::new(length, given.unwrap_or_else(|| bandwidth(length, PERSISTENT_RULE[1])), periods);
-                Some(Self { parts: vec![Part::Blocks(blocks)], cells: None })
+                let blocks = Blocks::new(
+                    length,
+                    given.unwrap_or_else(|| bandwidth(length, PERSISTENT_RULE[1])),
+                    periods,
+                );
+                Some(Self {
+                    parts: vec![Part::Blocks(blocks)],
+                    cells: None,
+                })
             }
             Links::Ways(ways) => {
                 let mut number = super::numbering();
                 let mut cell = |(&a, &b): (&u32, &u32)| number(u64::from(a) << 32 | u64::from(b));
-                let cells = ways.get(1).map(|second| clusters(ways[0].iter().zip(second).map(&mut cell).collect()));
-                Some(Self { parts: ways.iter().cloned().map(clusters).collect(), cells })
+                let cells = ways
+                    .get(1)
+                    .map(|second| clusters(ways[0].iter().zip(second).map(&mut cell).collect()));
+                Some(Self {
+                    parts: ways.iter().cloned().map(clusters).collect(),
+                    cells,
+                })
             }
         }
     }
 
     /// The blocks, if the rows follow one another in time.
     pub fn series(&self) -> Option<&Blocks> {
-        if let Part::Blocks(blocks) = &self.parts[0] { Some(blocks) } else { None }
+        if let Part::Blocks(blocks) = &self.parts[0] {
+            Some(blocks)
+        } else {
+            None
+        }
     }
 
     /// The number of groups in the part that has fewest.
@@ -102,8 +117,11 @@ impl Dependence {
     /// For each row, the sum of the values of the rows that may depend on it.
     pub fn neighbourhood(&self, values: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; values.len()];
-        for (part, sign) in
-            self.parts.iter().map(|part| (part, 1.0)).chain(self.cells.iter().map(|cells| (cells, -1.0)))
+        for (part, sign) in self
+            .parts
+            .iter()
+            .map(|part| (part, 1.0))
+            .chain(self.cells.iter().map(|cells| (cells, -1.0)))
         {
             axpy(sign, &part.spread(&part.sums(values)), &mut out);
         }
@@ -112,7 +130,10 @@ impl Dependence {
 
     /// For each part, the factor that undoes the centring of its sums.
     pub fn centring(&self) -> Vec<f64> {
-        self.parts.iter().map(|part| part.count() as f64 / (part.count() - 1) as f64).collect()
+        self.parts
+            .iter()
+            .map(|part| part.count() as f64 / (part.count() - 1) as f64)
+            .collect()
     }
 
     /// The variance of the sum of some scores, and each part's own, times its `correction`.
@@ -120,10 +141,19 @@ impl Dependence {
     /// Two ways give V₁ + V₂ − V₁₂ (Cameron, Gelbach and Miller, 2011), but no less than either alone
     /// (MacKinnon, Nielsen and Webb, 2024). Blocks get back what they miss of an AR(1) series.
     fn variances(&self, scores: &[f64], corrections: &[f64]) -> (f64, Vec<f64>) {
-        let own: Vec<f64> = self.parts.iter().zip(corrections).map(|(part, c)| c * part.variance(scores)).collect();
+        let own: Vec<f64> = self
+            .parts
+            .iter()
+            .zip(corrections)
+            .map(|(part, c)| c * part.variance(scores))
+            .collect();
         let total = match (&self.parts[0], &self.cells) {
-            (Part::Blocks(blocks), _) => own[0] * blocks.shortfall(persistence(&blocks.in_time(scores))),
-            (_, Some(cells)) => (own[0] + own[1] - cells.variance(scores)).max(own[0]).max(own[1]),
+            (Part::Blocks(blocks), _) => {
+                own[0] * blocks.shortfall(persistence(&blocks.in_time(scores)))
+            }
+            (_, Some(cells)) => (own[0] + own[1] - cells.variance(scores))
+                .max(own[0])
+                .max(own[1]),
             _ => own[0],
         };
         (total, own)
@@ -140,9 +170,16 @@ impl Dependence {
     }
 
     /// The pooling that gives each of some columns of scores at least its variance.
-    pub fn pooling<'s>(&self, columns: impl IntoIterator<Item = &'s [f64]>, corrections: &[f64]) -> Pooling<'_> {
+    pub fn pooling<'s>(
+        &self,
+        columns: impl IntoIterator<Item = &'s [f64]>,
+        corrections: &[f64],
+    ) -> Pooling<'_> {
         let (mut factor, mut shares) = (0.0, vec![f64::MIN_POSITIVE; self.parts.len()]);
-        for (total, own) in columns.into_iter().map(|scores| self.variances(scores, corrections)) {
+        for (total, own) in columns
+            .into_iter()
+            .map(|scores| self.variances(scores, corrections))
+        {
             let sum: f64 = own.iter().sum();
             if sum > 0.0 {
                 factor = f64::max(factor, total / sum);
@@ -150,9 +187,19 @@ impl Dependence {
             }
         }
         let sum: f64 = shares.iter().sum();
-        let weigh =
-            |((part, correction), share)| Weighted { part, scale: f64::sqrt(factor * correction), share: share / sum };
-        Pooling(self.parts.iter().zip(corrections).zip(shares).map(|entry: ((_, &f64), f64)| weigh(entry)).collect())
+        let weigh = |((part, correction), share)| Weighted {
+            part,
+            scale: f64::sqrt(factor * correction),
+            share: share / sum,
+        };
+        Pooling(
+            self.parts
+                .iter()
+                .zip(corrections)
+                .zip(shares)
+                .map(|entry: ((_, &f64), f64)| weigh(entry))
+                .collect(),
+        )
     }
 }
 
@@ -169,7 +216,9 @@ struct Weighted<'d> {
 impl Weighted<'_> {
     fn rescale(&self, mut values: Vec<f64>) -> Vec<f64> {
         let centre = mean(&values);
-        values.iter_mut().for_each(|v| *v = self.scale * (*v - centre) + self.share * centre);
+        values
+            .iter_mut()
+            .for_each(|v| *v = self.scale * (*v - centre) + self.share * centre);
         values
     }
 }
@@ -182,12 +231,19 @@ impl Pooling<'_> {
 
     /// The number of equal groups whose variance would be as precise (Satterthwaite, 1946).
     pub fn effective(&self) -> f64 {
-        1.0 / self.0.iter().map(|weighted| weighted.share.powi(2) / weighted.part.count() as f64).sum::<f64>()
+        1.0 / self
+            .0
+            .iter()
+            .map(|weighted| weighted.share.powi(2) / weighted.part.count() as f64)
+            .sum::<f64>()
     }
 
     /// The groups' scores.
     pub fn apply(&self, scores: &[f64]) -> Vec<f64> {
-        self.0.iter().flat_map(|weighted| weighted.rescale(weighted.part.sums(scores))).collect()
+        self.0
+            .iter()
+            .flat_map(|weighted| weighted.rescale(weighted.part.sums(scores)))
+            .collect()
     }
 
     /// The weights on the rows that some weights on the groups amount to.
@@ -210,14 +266,25 @@ mod tests {
 
     #[test]
     fn pooled_scores_keep_the_total_and_have_the_two_way_variance() {
-        let ways = [(0..42).map(|i| i / 6).collect(), (0..42).map(|i| i % 6).collect::<Vec<u32>>()];
-        let mut scores: Vec<f64> = (0..42).map(|i| f64::from(i / 6).sin() + f64::from(i % 6).cos()).collect();
-        let (dependence, centre) = (Dependence::new(Links::Ways(&ways), 42).unwrap(), mean(&scores));
+        let ways = [
+            (0..42).map(|i| i / 6).collect(),
+            (0..42).map(|i| i % 6).collect::<Vec<u32>>(),
+        ];
+        let mut scores: Vec<f64> = (0..42)
+            .map(|i| f64::from(i / 6).sin() + f64::from(i % 6).cos())
+            .collect();
+        let (dependence, centre) = (
+            Dependence::new(Links::Ways(&ways), 42).unwrap(),
+            mean(&scores),
+        );
         let pooling = dependence.pooling([&scores[..]], &[1.0, 1.0]);
         assert!((pooling.apply(&scores).iter().sum::<f64>() - 42.0 * centre).abs() < 1e-10);
         scores.iter_mut().for_each(|u| *u -= centre);
         let linked = |i: usize, j: usize| i / 6 == j / 6 || i % 6 == j % 6;
-        let pairs: f64 = (0..42 * 42).filter(|k| linked(k / 42, k % 42)).map(|k| scores[k / 42] * scores[k % 42]).sum();
+        let pairs: f64 = (0..42 * 42)
+            .filter(|k| linked(k / 42, k % 42))
+            .map(|k| scores[k / 42] * scores[k % 42])
+            .sum();
         let pooled = pooling.apply(&scores);
         assert!((dot(&pooled, &pooled) - pairs).abs() < 1e-9);
         assert!((dot(&pooling.transpose(&pooled), &scores) - pairs).abs() < 1e-9);

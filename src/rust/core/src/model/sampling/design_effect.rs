@@ -1,8 +1,8 @@
 //! How dependence between rows raises the noise in each column's score, and what fitting it costs.
 
 use super::series::persistence;
+use crate::numeric::linalg::{dot, reciprocal, sum, Accumulator};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Accumulator, dot, reciprocal, sum};
 
 /// How the columns and the errors vary across dependent rows.
 #[derive(Debug, Clone)]
@@ -36,10 +36,15 @@ impl DesignEffects {
     pub fn design_effect(&self, j: usize, target: Option<usize>) -> f64 {
         match self {
             Self::Ways(ways) => {
-                let each = ways.iter().map(|way| way.design_effect(j, target.map_or(way.errors, |k| way.between[k])));
-                each.reduce(|a, b| (a + b - 1.0).max(a.min(b))).unwrap_or(1.0)
+                let each = ways
+                    .iter()
+                    .map(|way| way.design_effect(j, target.map_or(way.errors, |k| way.between[k])));
+                each.reduce(|a, b| (a + b - 1.0).max(a.min(b)))
+                    .unwrap_or(1.0)
             }
-            Self::Serial { columns, errors } => 1.0 + 2.0 * lags(columns[j], target.map_or(*errors, |k| columns[k])),
+            Self::Serial { columns, errors } => {
+                1.0 + 2.0 * lags(columns[j], target.map_or(*errors, |k| columns[k]))
+            }
         }
     }
 
@@ -49,12 +54,17 @@ impl DesignEffects {
         match self {
             Self::Ways(ways) if ways.len() == 1 => ways[0].cost(j, target),
             Self::Ways(ways) => {
-                let excess = |way: &Way| (way.cost(j, target) - 1.0) * way.design_effect(target, way.errors);
-                (1.0 + ways.iter().map(excess).sum::<f64>() / self.design_effect(target, None)).max(1.0)
+                let excess =
+                    |way: &Way| (way.cost(j, target) - 1.0) * way.design_effect(target, way.errors);
+                (1.0 + ways.iter().map(excess).sum::<f64>() / self.design_effect(target, None))
+                    .max(1.0)
             }
             Self::Serial { columns, errors } => {
-                let [a, b, c] =
-                    [lags(columns[j], columns[target]), lags(columns[j], *errors), lags(columns[target], *errors)];
+                let [a, b, c] = [
+                    lags(columns[j], columns[target]),
+                    lags(columns[j], *errors),
+                    lags(columns[target], *errors),
+                ];
                 (1.0 + 2.0 * (a + b + c + a * b + a * c + b * c)) / (1.0 + 2.0 * c)
             }
         }
@@ -79,19 +89,34 @@ pub struct Way {
 impl Way {
     /// b of some values, given their product with the weights, its `sums`, and each group's total weight.
     pub fn share(values: &[f64], weighted: &[f64], sums: &[f64], totals: &[f64]) -> f64 {
-        let between: f64 = sums.iter().zip(totals).map(|(sum, &total)| sum * sum * reciprocal(total)).sum();
+        let between: f64 = sums
+            .iter()
+            .zip(totals)
+            .map(|(sum, &total)| sum * sum * reciprocal(total))
+            .sum();
         (between * reciprocal(dot(values, weighted))).min(1.0)
     }
 
     /// b of each column, given each row's group, in time that grows with the entries that are stored.
-    pub fn shares(columns: &dyn Columns, weights: &[f64], groups: &[u32], totals: &[f64]) -> Vec<f64> {
+    pub fn shares(
+        columns: &dyn Columns,
+        weights: &[f64],
+        groups: &[u32],
+        totals: &[f64],
+    ) -> Vec<f64> {
         let (mut sums, whole) = (Accumulator::new(totals.len()), sum(totals));
         let share = |j: usize| {
             let column = columns.stored(j);
             sums.clear();
-            column.entries().for_each(|(row, value)| sums.add(groups[row] as usize, weights[row] * value));
-            let added = sums.iter().map(|(group, sum)| sum * (sum * reciprocal(totals[group]) + 2.0 * column.level));
-            ((added.sum::<f64>() + column.level.powi(2) * whole) * reciprocal(column.square(weights, whole))).min(1.0)
+            column
+                .entries()
+                .for_each(|(row, value)| sums.add(groups[row] as usize, weights[row] * value));
+            let added = sums
+                .iter()
+                .map(|(group, sum)| sum * (sum * reciprocal(totals[group]) + 2.0 * column.level));
+            ((added.sum::<f64>() + column.level.powi(2) * whole)
+                * reciprocal(column.square(weights, whole)))
+            .min(1.0)
         };
         (0..columns.ncols()).map(share).collect()
     }
@@ -118,7 +143,11 @@ mod tests {
     fn the_design_effect_is_moultons() {
         // Ten rows in each unit, with intraclass correlations of 0.5 and 0.3.
         let share = |rho: f64| (1.0 + 9.0 * rho) / 10.0;
-        let split = Way { between: vec![share(0.5), 1.0, 0.1], errors: share(0.3), even: 0.1 };
+        let split = Way {
+            between: vec![share(0.5), 1.0, 0.1],
+            errors: share(0.3),
+            even: 0.1,
+        };
         assert!((split.design_effect(0, split.errors) - (1.0 + 9.0 * 0.5 * 0.3)).abs() < 1e-12);
         assert!((split.cost(1, 1) - 10.0).abs() < 1e-12 && (split.cost(2, 0) - 1.0).abs() < 1e-12);
     }

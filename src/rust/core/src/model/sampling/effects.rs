@@ -18,7 +18,15 @@ pub struct Factor {
 impl Factor {
     /// A factor whose levels are counted from 0.
     pub fn new(codes: Vec<u32>) -> Self {
-        Self { levels: codes.iter().copied().max().map_or(0, |last| last as usize + 1), codes, slopes: None }
+        Self {
+            levels: codes
+                .iter()
+                .copied()
+                .max()
+                .map_or(0, |last| last as usize + 1),
+            codes,
+            slopes: None,
+        }
     }
 
     /// The same with its levels in the order in which they first appear, so that passes over the rows meet them in turn.
@@ -31,7 +39,10 @@ impl Factor {
             }
             *code = *number;
         }
-        Self { levels: levels as usize, ..self }
+        Self {
+            levels: levels as usize,
+            ..self
+        }
     }
 
     /// The slopes of its levels on a variable, which is standardized within each. The levels' own effects must be
@@ -40,15 +51,28 @@ impl Factor {
         let counts = self.totals(std::iter::repeat(1.0));
         let means = |values: &[f64], power: i32| {
             let totals = self.totals(values.iter().map(|value| value.powi(power)));
-            self.spread(&totals.iter().zip(&counts).map(|(total, count)| total / count).collect::<Vec<f64>>())
+            self.spread(
+                &totals
+                    .iter()
+                    .zip(&counts)
+                    .map(|(total, count)| total / count)
+                    .collect::<Vec<f64>>(),
+            )
         };
         let centres = means(&values, 1);
         axpy(-1.0, &centres, &mut values);
         let squares = means(&values, 2);
         for (value, (square, centre)) in values.iter_mut().zip(squares.into_iter().zip(centres)) {
-            *value = if square > 1e-26 * centre * centre { *value / square.sqrt() } else { 0.0 };
+            *value = if square > 1e-26 * centre * centre {
+                *value / square.sqrt()
+            } else {
+                0.0
+            };
         }
-        Self { slopes: Some(values), ..self }
+        Self {
+            slopes: Some(values),
+            ..self
+        }
     }
 
     /// Whether its effects are slopes.
@@ -64,7 +88,10 @@ impl Factor {
 
     /// The value of each row's level.
     pub fn spread(&self, values: &[f64]) -> Vec<f64> {
-        self.codes.iter().map(|&level| values[level as usize]).collect()
+        self.codes
+            .iter()
+            .map(|&level| values[level as usize])
+            .collect()
     }
 
     /// Adds each row's value, times its entry, to its level's total.
@@ -72,17 +99,26 @@ impl Factor {
         let rows = self.codes.iter().zip(values);
         match &self.slopes {
             None => rows.for_each(|(&level, value)| totals[level as usize] += value),
-            Some(slopes) => rows.zip(slopes).for_each(|((&level, value), x)| totals[level as usize] += x * value),
+            Some(slopes) => rows
+                .zip(slopes)
+                .for_each(|((&level, value), x)| totals[level as usize] += x * value),
         }
     }
 
     /// Gives `take` each row's item of some `rows`, with its level's effect times its entry.
     #[inline]
-    pub fn each_effect<R>(&self, effects: &[f64], rows: impl Iterator<Item = R>, mut take: impl FnMut(R, f64)) {
+    pub fn each_effect<R>(
+        &self,
+        effects: &[f64],
+        rows: impl Iterator<Item = R>,
+        mut take: impl FnMut(R, f64),
+    ) {
         let rows = self.codes.iter().zip(rows);
         match &self.slopes {
             None => rows.for_each(|(&level, row)| take(row, effects[level as usize])),
-            Some(slopes) => rows.zip(slopes).for_each(|((&level, row), x)| take(row, x * effects[level as usize])),
+            Some(slopes) => rows
+                .zip(slopes)
+                .for_each(|((&level, row), x)| take(row, x * effects[level as usize])),
         }
     }
 
@@ -96,9 +132,13 @@ impl Factor {
     /// Moves some fitted counts by Newton's step in each slope, towards the `observed` totals. Gives the longest step.
     fn step_slopes(&self, observed: &[f64], weights: &[f64], means: &mut [f64]) -> f64 {
         let weighted = || means.iter().zip(weights).map(|(mean, w)| mean * w);
-        let (fitted, curves) =
-            (self.totals(weighted()), self.totals(weighted().enumerate().map(|(row, m)| m * self.entry(row))));
-        let step = |level: usize| ((observed[level] - fitted[level]) * reciprocal(curves[level])).clamp(-0.5, 0.5);
+        let (fitted, curves) = (
+            self.totals(weighted()),
+            self.totals(weighted().enumerate().map(|(row, m)| m * self.entry(row))),
+        );
+        let step = |level: usize| {
+            ((observed[level] - fitted[level]) * reciprocal(curves[level])).clamp(-0.5, 0.5)
+        };
         let steps: Vec<f64> = (0..self.levels).map(step).collect();
         means
             .iter_mut()
@@ -144,7 +184,11 @@ impl Effects {
                 (factor, start)
             })
             .collect();
-        Some(Self { members: Groups::new(if rest.is_empty() { &[] } else { &first.codes }), first, rest })
+        Some(Self {
+            members: Groups::new(if rest.is_empty() { &[] } else { &first.codes }),
+            first,
+            rest,
+        })
     }
 
     /// Every factor.
@@ -154,13 +198,17 @@ impl Effects {
 
     /// The number of levels of the other factors together.
     pub fn rest_levels(&self) -> usize {
-        self.rest.last().map_or(0, |(factor, start)| start + factor.levels)
+        self.rest
+            .last()
+            .map_or(0, |(factor, start)| start + factor.levels)
     }
 
     /// The positions among those of one row's levels, with its entries there.
     #[inline]
     pub fn rest_of(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        self.rest.iter().map(move |(factor, start)| (start + factor.codes[row] as usize, factor.entry(row)))
+        self.rest
+            .iter()
+            .map(move |(factor, start)| (start + factor.codes[row] as usize, factor.entry(row)))
     }
 
     /// The rows of one level of the first factor, where there are other factors.
@@ -173,7 +221,10 @@ impl Effects {
     /// one, by iterative proportional fitting. A level with no counts goes to −∞.
     pub fn fit_counts(&self, response: &[f64], weights: &[f64], index: &mut [f64]) {
         let weighted = || response.iter().zip(weights).map(|(y, w)| y * w);
-        let observed: Vec<Vec<f64>> = self.factors().map(|factor| factor.totals(weighted())).collect();
+        let observed: Vec<Vec<f64>> = self
+            .factors()
+            .map(|factor| factor.totals(weighted()))
+            .collect();
         let mut means: Vec<f64> = index.iter().map(|eta| eta.exp()).collect();
         for _ in 0..if self.rest.is_empty() { 1 } else { 1000 } {
             let mut largest: f64 = 0.0;
@@ -185,14 +236,24 @@ impl Effects {
                 let mut ratios = factor.totals(means.iter().zip(weights).map(|(m, w)| m * w));
                 for (ratio, &total) in ratios.iter_mut().zip(observed) {
                     *ratio = if total > 0.0 { total / *ratio } else { 0.0 };
-                    largest = largest.max(if total > 0.0 { (*ratio - 1.0).abs() } else { 0.0 });
+                    largest = largest.max(if total > 0.0 {
+                        (*ratio - 1.0).abs()
+                    } else {
+                        0.0
+                    });
                 }
-                means.iter_mut().zip(&factor.codes).for_each(|(mean, &level)| *mean *= ratios[level as usize]);
+                means
+                    .iter_mut()
+                    .zip(&factor.codes)
+                    .for_each(|(mean, &level)| *mean *= ratios[level as usize]);
             }
             if largest < 1e-11 {
                 break;
             }
         }
-        index.iter_mut().zip(means).for_each(|(eta, mean)| *eta = mean.ln());
+        index
+            .iter_mut()
+            .zip(means)
+            .for_each(|(eta, mean)| *eta = mean.ln());
     }
 }

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::ops::Range;
 
-use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
+use rand_xoshiro::SplitMix64;
 
 /// A hash of one word, which is the first output of the SplitMix64 generator that it seeds.
 #[inline]
@@ -33,10 +33,18 @@ impl Hasher for Mixed {
 
 /// What gives each label a number, counted from 0 in the order in which they first appear.
 pub fn numbering() -> impl FnMut(u64) -> u32 {
-    let (mut seen, mut latest) = (HashMap::<u64, u32, BuildHasherDefault<Mixed>>::default(), None);
+    let (mut seen, mut latest) = (
+        HashMap::<u64, u32, BuildHasherDefault<Mixed>>::default(),
+        None,
+    );
     move |label| {
-        let (next, repeated) = (seen.len() as u32, latest.filter(|latest: &(u64, u32)| latest.0 == label));
-        latest.insert(repeated.unwrap_or_else(|| (label, *seen.entry(label).or_insert(next)))).1
+        let (next, repeated) = (
+            seen.len() as u32,
+            latest.filter(|latest: &(u64, u32)| latest.0 == label),
+        );
+        latest
+            .insert(repeated.unwrap_or_else(|| (label, *seen.entry(label).or_insert(next))))
+            .1
     }
 }
 
@@ -52,25 +60,47 @@ pub struct Groups {
 impl Groups {
     /// A counting sort of labels that are counted from 0. Rows keep their order within a group.
     pub fn new(labels: &[u32]) -> Self {
-        let mut starts = vec![0; labels.iter().copied().max().map_or(0, |last| last as usize + 2)];
-        labels.iter().for_each(|&label| starts[label as usize + 1] += 1);
+        let mut starts = vec![
+            0;
+            labels
+                .iter()
+                .copied()
+                .max()
+                .map_or(0, |last| last as usize + 2)
+        ];
+        labels
+            .iter()
+            .for_each(|&label| starts[label as usize + 1] += 1);
         (1..starts.len()).for_each(|label| starts[label] += starts[label - 1]);
         if labels.is_sorted() {
-            return Self { order: None, starts };
+            return Self {
+                order: None,
+                starts,
+            };
         }
         let (mut next, mut order) = (starts.clone(), vec![0; labels.len()]);
         for (row, &label) in (0..).zip(labels) {
             order[next[label as usize]] = row;
             next[label as usize] += 1;
         }
-        Self { order: Some(order), starts }
+        Self {
+            order: Some(order),
+            starts,
+        }
     }
 
     /// The same groups, each in the order of some `keys`.
     pub fn sorted_by(self, keys: &[usize]) -> Self {
-        let mut order = self.order.unwrap_or_else(|| (0..keys.len() as u32).collect());
-        self.starts.windows(2).for_each(|ends| order[ends[0]..ends[1]].sort_by_key(|&row| keys[row as usize]));
-        Self { order: Some(order), starts: self.starts }
+        let mut order = self
+            .order
+            .unwrap_or_else(|| (0..keys.len() as u32).collect());
+        self.starts
+            .windows(2)
+            .for_each(|ends| order[ends[0]..ends[1]].sort_by_key(|&row| keys[row as usize]));
+        Self {
+            order: Some(order),
+            starts: self.starts,
+        }
     }
 
     /// The number of groups.
@@ -97,7 +127,10 @@ impl Groups {
     /// The rows of one group.
     #[inline]
     pub fn rows(&self, group: usize) -> impl Iterator<Item = usize> + '_ {
-        self.range(group).map(|position| self.order().map_or(position, |order| order[position] as usize))
+        self.range(group).map(|position| {
+            self.order()
+                .map_or(position, |order| order[position] as usize)
+        })
     }
 }
 
@@ -107,8 +140,18 @@ mod tests {
 
     #[test]
     fn rows_keep_their_order_within_a_group() {
-        let rows = |groups: Groups| (0..groups.count()).map(|g| groups.rows(g).collect()).collect::<Vec<Vec<usize>>>();
-        assert_eq!(rows(Groups::new(&[2, 0, 2, 0, 1])), [vec![1, 3], vec![4], vec![0, 2]]);
-        assert_eq!(rows(Groups::new(&[0, 0, 1]).sorted_by(&[5, 2, 0])), [vec![1, 0], vec![2]]);
+        let rows = |groups: Groups| {
+            (0..groups.count())
+                .map(|g| groups.rows(g).collect())
+                .collect::<Vec<Vec<usize>>>()
+        };
+        assert_eq!(
+            rows(Groups::new(&[2, 0, 2, 0, 1])),
+            [vec![1, 3], vec![4], vec![0, 2]]
+        );
+        assert_eq!(
+            rows(Groups::new(&[0, 0, 1]).sorted_by(&[5, 2, 0])),
+            [vec![1, 0], vec![2]]
+        );
     }
 }

@@ -51,32 +51,46 @@ pub struct Blocks {
 impl Blocks {
     /// Blocks of about `bandwidth` periods.
     pub fn new(length: usize, bandwidth: f64, periods: Option<Factor>) -> Self {
-        Self { length, count: ((length as f64 / bandwidth).round() as usize).clamp(2, length), periods }
+        Self {
+            length,
+            count: ((length as f64 / bandwidth).round() as usize).clamp(2, length),
+            periods,
+        }
     }
 
     /// The sum of some values in each period. A panel's then give the errors of Driscoll and Kraay (1998).
     pub fn in_time<'v>(&self, values: &'v [f64]) -> Cow<'v, [f64]> {
-        self.periods.as_ref().map_or(values.into(), |periods| periods.totals(values.iter().copied()).into())
+        self.periods.as_ref().map_or(values.into(), |periods| {
+            periods.totals(values.iter().copied()).into()
+        })
     }
 
     /// Whether some period has several rows.
     pub fn is_panel(&self) -> bool {
-        self.periods
-            .as_ref()
-            .is_some_and(|periods| periods.totals(std::iter::repeat(1.0)).iter().any(|&rows| rows > 1.0))
+        self.periods.as_ref().is_some_and(|periods| {
+            periods
+                .totals(std::iter::repeat(1.0))
+                .iter()
+                .any(|&rows| rows > 1.0)
+        })
     }
 
     /// The rows and the blocks of each stretch.
     fn stretches(&self) -> impl Iterator<Item = (Range<usize>, Range<usize>)> + '_ {
         let total = self.count.div_ceil(STRETCH);
-        let (block, row) = (move |s: usize| s * self.count / total, |block: usize| block * self.length / self.count);
+        let (block, row) = (
+            move |s: usize| s * self.count / total,
+            |block: usize| block * self.length / self.count,
+        );
         (0..total).map(move |s| (row(block(s))..row(block(s + 1)), block(s)..block(s + 1)))
     }
 
     /// Each block's sum.
     pub fn sums(&self, values: &[f64]) -> Vec<f64> {
         let values = self.in_time(values);
-        self.stretches().flat_map(|(rows, blocks)| resample(&values[rows], blocks.len(), blocks.len())).collect()
+        self.stretches()
+            .flat_map(|(rows, blocks)| resample(&values[rows], blocks.len(), blocks.len()))
+            .collect()
     }
 
     /// The transpose of [`Self::sums`].
@@ -85,23 +99,33 @@ impl Blocks {
             resample(&values[blocks.clone()], periods.len(), blocks.len())
         };
         let spread: Vec<f64> = self.stretches().flat_map(each).collect();
-        self.periods.as_ref().map(|periods| periods.spread(&spread)).unwrap_or(spread)
+        self.periods
+            .as_ref()
+            .map(|periods| periods.spread(&spread))
+            .unwrap_or(spread)
     }
 
     /// The long-run variance of an AR(1) series over the mean of its spectrum at the blocks' frequencies.
     pub fn shortfall(&self, rho: f64) -> f64 {
-        let height = |k: usize| 1.0 / (1.0 + peakedness(rho) * (1.0 - (PI * k as f64 / self.length as f64).cos()));
+        let height = |k: usize| {
+            1.0 / (1.0 + peakedness(rho) * (1.0 - (PI * k as f64 / self.length as f64).cos()))
+        };
         (self.count - 1) as f64 / (1..self.count).map(height).sum::<f64>()
     }
 }
 
 /// Calls `visit` with cos(π k (t + ½) / length) over t, for each frequency k below `count`.
 fn each_cosine(length: usize, count: usize, mut visit: impl FnMut(usize, &[f64])) {
-    let first: Vec<f64> = (0..length).map(|t| (PI * (t as f64 + 0.5) / length as f64).cos()).collect();
+    let first: Vec<f64> = (0..length)
+        .map(|t| (PI * (t as f64 + 0.5) / length as f64).cos())
+        .collect();
     let (mut current, mut other) = (vec![1.0; length], first.clone());
     for k in 0..count {
         visit(k, &current);
-        other.iter_mut().zip(first.iter().zip(&current)).for_each(|(other, (x, c))| *other = 2.0 * x * c - *other);
+        other
+            .iter_mut()
+            .zip(first.iter().zip(&current))
+            .for_each(|(other, (x, c))| *other = 2.0 * x * c - *other);
         std::mem::swap(&mut current, &mut other);
     }
 }
@@ -109,8 +133,12 @@ fn each_cosine(length: usize, count: usize, mut visit: impl FnMut(usize, &[f64])
 /// The lowest `count` frequencies of some values, at `length` points and divided by `count`.
 fn resample(values: &[f64], length: usize, count: usize) -> Vec<f64> {
     let (mut amplitudes, mut out) = (Vec::new(), vec![0.0; length]);
-    each_cosine(values.len(), count, |k, cosine| amplitudes.push(dot(cosine, values) * if k == 0 { 1.0 } else { 2.0 }));
-    each_cosine(length, count, |k, cosine| axpy(amplitudes[k] / count as f64, cosine, &mut out));
+    each_cosine(values.len(), count, |k, cosine| {
+        amplitudes.push(dot(cosine, values) * if k == 0 { 1.0 } else { 2.0 })
+    });
+    each_cosine(length, count, |k, cosine| {
+        axpy(amplitudes[k] / count as f64, cosine, &mut out)
+    });
     out
 }
 
@@ -122,11 +150,24 @@ mod tests {
     #[test]
     fn blocks_keep_the_total_and_are_orthogonal() {
         for (rows, bandwidth) in [(60, 6.0), (700, 5.0)] {
-            let (blocks, values) =
-                (Blocks::new(rows, bandwidth, None), (0..rows).map(|t| (t as f64).sin() + 1.0).collect::<Vec<_>>());
-            assert!((blocks.sums(&values).iter().sum::<f64>() - values.iter().sum::<f64>()).abs() < 1e-8);
+            let (blocks, values) = (
+                Blocks::new(rows, bandwidth, None),
+                (0..rows)
+                    .map(|t| (t as f64).sin() + 1.0)
+                    .collect::<Vec<_>>(),
+            );
+            assert!(
+                (blocks.sums(&values).iter().sum::<f64>() - values.iter().sum::<f64>()).abs()
+                    < 1e-8
+            );
             let products = blocks.sums(&blocks.spread(&Sparse::unit(3).to_dense(blocks.count)));
-            assert!(products.iter().enumerate().all(|(j, p)| (p - if j == 3 { bandwidth } else { 0.0 }).abs() < 1e-8));
+            assert!(products.iter().enumerate().all(|(j, p)| (p - if j == 3 {
+                bandwidth
+            } else {
+                0.0
+            })
+            .abs()
+                < 1e-8));
         }
     }
 

@@ -9,7 +9,7 @@ use faer::Mat;
 
 use super::Effects;
 use crate::error::refuse;
-use crate::numeric::linalg::{Reduced, axpy, dot, reciprocal, times, weighted_dot};
+use crate::numeric::linalg::{axpy, dot, reciprocal, times, weighted_dot, Reduced};
 use crate::{Result, Run};
 
 /// S is inverted up to this size. Beyond it, its diagonal preconditions the solver and stands in
@@ -35,7 +35,11 @@ pub struct Sweep {
 /// What is kept of S.
 pub(super) enum Normal {
     /// All of it, with its factor and a generalized inverse.
-    Dense { matrix: Mat<f64>, factor: Reduced, inverse: Mat<f64> },
+    Dense {
+        matrix: Mat<f64>,
+        factor: Reduced,
+        inverse: Mat<f64>,
+    },
     /// Dᵀ W D's diagonal, and the reciprocals of its own.
     Diagonal { totals: Vec<f64>, inverse: Vec<f64> },
 }
@@ -45,7 +49,9 @@ impl Normal {
     pub fn solve(&self, vector: &[f64]) -> Vec<f64> {
         match self {
             Self::Dense { inverse, .. } => times(inverse, vector),
-            Self::Diagonal { inverse, .. } => vector.iter().zip(inverse).map(|(v, d)| v * d).collect(),
+            Self::Diagonal { inverse, .. } => {
+                vector.iter().zip(inverse).map(|(v, d)| v * d).collect()
+            }
         }
     }
 
@@ -63,14 +69,35 @@ impl Normal {
 impl Sweep {
     /// Prepares the projection.
     pub fn new(effects: Arc<Effects>, weights: Vec<f64>) -> Self {
-        let reciprocals: Vec<f64> = effects.first.totals(weights.iter().copied()).into_iter().map(reciprocal).collect();
+        let reciprocals: Vec<f64> = effects
+            .first
+            .totals(weights.iter().copied())
+            .into_iter()
+            .map(reciprocal)
+            .collect();
         let rank = reciprocals.iter().filter(|&&r| r > 0.0).count();
-        let normal = Normal::Diagonal { totals: Vec::new(), inverse: Vec::new() };
+        let normal = Normal::Diagonal {
+            totals: Vec::new(),
+            inverse: Vec::new(),
+        };
         let (positions, shares, starts) = (Vec::new(), Vec::new(), vec![0]);
-        let mut sweep = Self { effects, weights, reciprocals, positions, shares, starts, normal, rank };
+        let mut sweep = Self {
+            effects,
+            weights,
+            reciprocals,
+            positions,
+            shares,
+            starts,
+            normal,
+            rank,
+        };
         if !sweep.effects.rest.is_empty() {
             sweep.find_means();
-            let (normal, rank) = if sweep.effects.rest_levels() <= DIRECT { sweep.dense() } else { sweep.diagonal() };
+            let (normal, rank) = if sweep.effects.rest_levels() <= DIRECT {
+                sweep.dense()
+            } else {
+                sweep.diagonal()
+            };
             (sweep.normal, sweep.rank) = (normal, sweep.rank + rank);
         }
         sweep
@@ -84,8 +111,10 @@ impl Sweep {
             let start = self.shares.len();
             for (factor, offset) in &effects.rest {
                 for row in effects.members(level) {
-                    let (a, share) =
-                        (offset + factor.codes[row] as usize, factor.entry(row) * reciprocal * self.weights[row]);
+                    let (a, share) = (
+                        offset + factor.codes[row] as usize,
+                        factor.entry(row) * reciprocal * self.weights[row],
+                    );
                     // A place is kept as one more than its index, so that none is left from an earlier level.
                     if places[a] > start {
                         self.shares[places[a] - 1] += share;
@@ -102,9 +131,15 @@ impl Sweep {
 
     /// The weighted mean of D over one level of the first factor.
     #[inline]
-    pub(super) fn mean(&self, level: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
+    pub(super) fn mean(
+        &self,
+        level: usize,
+    ) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone + '_ {
         let entries = self.starts[level]..self.starts[level + 1];
-        self.positions[entries.clone()].iter().map(|&a| a as usize).zip(self.shares[entries].iter().copied())
+        self.positions[entries.clone()]
+            .iter()
+            .map(|&a| a as usize)
+            .zip(self.shares[entries].iter().copied())
     }
 
     /// The part of S from some `levels` of the first factor, which have these `rows`, and that of Dᵀ W D's diagonal.
@@ -115,7 +150,8 @@ impl Sweep {
     ) -> (Mat<f64>, Vec<f64>) {
         let (rest, size) = (&self.effects.rest, self.effects.rest_levels());
         let mut normal = vec![0.0; size * size];
-        for ((first, a), (second, b)) in rest.iter().flat_map(|a| rest.iter().map(move |b| (a, b))) {
+        for ((first, a), (second, b)) in rest.iter().flat_map(|a| rest.iter().map(move |b| (a, b)))
+        {
             for row in rows.clone() {
                 let place = (a + first.codes[row] as usize) * size + b + second.codes[row] as usize;
                 normal[place] += self.weights[row] * first.entry(row) * second.entry(row);
@@ -123,8 +159,10 @@ impl Sweep {
         }
         let totals = normal.iter().step_by(size + 1).copied().collect();
         // Means that are mostly filled wait to be multiplied together.
-        let (mut waiting, mut normal) =
-            (Vec::new(), faer::MatRef::from_column_major_slice(&normal, size, size).to_owned());
+        let (mut waiting, mut normal) = (
+            Vec::new(),
+            faer::MatRef::from_column_major_slice(&normal, size, size).to_owned(),
+        );
         let subtract = |waiting: &mut Vec<f64>, normal: &mut Mat<f64>| {
             let means = faer::MatRef::from_column_major_slice(waiting, size, waiting.len() / size);
             *normal -= means * means.transpose();
@@ -139,7 +177,8 @@ impl Sweep {
             } else {
                 for (b, share) in mean.clone() {
                     let column = normal.col_as_slice_mut(b);
-                    mean.clone().for_each(|(a, other)| column[a] -= weight * share * other);
+                    mean.clone()
+                        .for_each(|(a, other)| column[a] -= weight * share * other);
                 }
             }
             if waiting.len() >= 256 * size {
@@ -153,10 +192,20 @@ impl Sweep {
     /// S with its rank.
     fn dense(&self) -> (Normal, usize) {
         let (mut matrix, totals) = self.normal_of(0..self.weights.len(), 0..self.reciprocals.len());
-        totals.iter().enumerate().for_each(|(b, &total)| matrix[(b, b)] = beyond_rounding(matrix[(b, b)], total));
+        totals
+            .iter()
+            .enumerate()
+            .for_each(|(b, &total)| matrix[(b, b)] = beyond_rounding(matrix[(b, b)], total));
         let factor = Reduced::with_tolerance(&matrix, 1e-8);
         let rank = factor.kept.len();
-        (Normal::Dense { matrix, inverse: factor.inverse(), factor }, rank)
+        (
+            Normal::Dense {
+                matrix,
+                inverse: factor.inverse(),
+                factor,
+            },
+            rank,
+        )
     }
 
     /// Its diagonal, with the rank that it would have were all levels linked.
@@ -164,18 +213,28 @@ impl Sweep {
         let mut totals = vec![0.0; self.effects.rest_levels()];
         for (factor, start) in &self.effects.rest {
             factor.add_totals(
-                self.weights.iter().enumerate().map(|(row, w)| w * factor.entry(row)),
+                self.weights
+                    .iter()
+                    .enumerate()
+                    .map(|(row, w)| w * factor.entry(row)),
                 &mut totals[*start..],
             );
         }
         let mut diagonal = totals.clone();
         for (level, weight) in self.reciprocals.iter().copied().map(reciprocal).enumerate() {
-            self.mean(level).for_each(|(a, share)| diagonal[a] -= weight * share * share);
+            self.mean(level)
+                .for_each(|(a, share)| diagonal[a] -= weight * share * share);
         }
-        let inverse: Vec<f64> =
-            diagonal.iter().zip(&totals).map(|(&d, &total)| reciprocal(beyond_rounding(d, total))).collect();
+        let inverse: Vec<f64> = diagonal
+            .iter()
+            .zip(&totals)
+            .map(|(&d, &total)| reciprocal(beyond_rounding(d, total)))
+            .collect();
         let ranks = self.effects.rest.iter().map(|(factor, start)| {
-            let seen = inverse[*start..][..factor.levels].iter().filter(|&&d| d > 0.0).count();
+            let seen = inverse[*start..][..factor.levels]
+                .iter()
+                .filter(|&&d| d > 0.0)
+                .count();
             seen.saturating_sub(usize::from(!factor.is_sloped()))
         });
         let rank = ranks.sum();
@@ -186,7 +245,10 @@ impl Sweep {
     fn centre(&self, values: &mut [f64]) {
         let first = &self.effects.first;
         let mut means = first.totals(values.iter().zip(&self.weights).map(|(v, w)| v * w));
-        means.iter_mut().zip(&self.reciprocals).for_each(|(mean, reciprocal)| *mean *= reciprocal);
+        means
+            .iter_mut()
+            .zip(&self.reciprocals)
+            .for_each(|(mean, reciprocal)| *mean *= reciprocal);
         first.each_effect(&means, values.iter_mut(), |value, mean| *value -= mean);
     }
 
@@ -194,7 +256,10 @@ impl Sweep {
     pub(super) fn rest_totals(&self, values: &[f64], weights: &[f64]) -> Vec<f64> {
         let mut totals = vec![0.0; self.effects.rest_levels()];
         for (factor, start) in &self.effects.rest {
-            factor.add_totals(values.iter().zip(weights).map(|(v, w)| v * w), &mut totals[*start..]);
+            factor.add_totals(
+                values.iter().zip(weights).map(|(v, w)| v * w),
+                &mut totals[*start..],
+            );
         }
         totals
     }
@@ -209,7 +274,9 @@ impl Sweep {
             let tolerance = 1e-20 * squares(values) + 1e-28 * before;
             let solution = self.solve(self.rest_totals(values, &self.weights), tolerance, run)?;
             for (factor, start) in &self.effects.rest {
-                factor.each_effect(&solution[*start..], values.iter_mut(), |value, effect| *value -= effect);
+                factor.each_effect(&solution[*start..], values.iter_mut(), |value, effect| {
+                    *value -= effect
+                });
             }
             self.centre(values);
         }
@@ -229,7 +296,8 @@ impl Sweep {
 
     fn solve(&self, mut gradient: Vec<f64>, tolerance: f64, run: &Run) -> Result<Vec<f64>> {
         let size = gradient.len();
-        let (mut solution, mut direction, mut previous) = (vec![0.0; size], vec![0.0; size], f64::INFINITY);
+        let (mut solution, mut direction, mut previous) =
+            (vec![0.0; size], vec![0.0; size], f64::INFINITY);
         for _ in 0..1000 + 4 * size {
             run.check()?;
             let scaled = self.normal.solve(&gradient);
@@ -237,7 +305,10 @@ impl Sweep {
             if left <= tolerance || left.is_nan() {
                 return Ok(solution);
             }
-            direction.iter_mut().zip(scaled).for_each(|(d, s)| *d = s + left / previous * *d);
+            direction
+                .iter_mut()
+                .zip(scaled)
+                .for_each(|(d, s)| *d = s + left / previous * *d);
             previous = left;
             let image = self.normal_product(&direction);
             let length = dot(&gradient, &direction) * reciprocal(dot(&image, &direction));
@@ -259,14 +330,21 @@ impl Sweep {
             Normal::Diagonal { .. } => {
                 let mut rows = vec![0.0; self.weights.len()];
                 for (factor, start) in &self.effects.rest {
-                    factor.each_effect(&effects[*start..], rows.iter_mut(), |row, effect| *row += effect);
+                    factor.each_effect(&effects[*start..], rows.iter_mut(), |row, effect| {
+                        *row += effect
+                    });
                 }
                 self.rest_totals(&rows, &self.weights)
             }
         };
         for (level, weight) in self.reciprocals.iter().copied().map(reciprocal).enumerate() {
-            let total = weight * self.mean(level).map(|(a, share)| share * effects[a]).sum::<f64>();
-            self.mean(level).for_each(|(a, share)| product[a] -= share * total);
+            let total = weight
+                * self
+                    .mean(level)
+                    .map(|(a, share)| share * effects[a])
+                    .sum::<f64>();
+            self.mean(level)
+                .for_each(|(a, share)| product[a] -= share * total);
         }
         product
     }
@@ -274,5 +352,9 @@ impl Sweep {
 
 /// Only rounding is left of a level that the first factor already holds.
 fn beyond_rounding(left: f64, total: f64) -> f64 {
-    if left < 1e-9 * total { 0.0 } else { left }
+    if left < 1e-9 * total {
+        0.0
+    } else {
+        left
+    }
 }

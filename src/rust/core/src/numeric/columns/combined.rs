@@ -5,7 +5,7 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::{Columns, Stored};
-use crate::numeric::linalg::{Accumulator, Sparse, Subset, from_columns, sum};
+use crate::numeric::linalg::{from_columns, sum, Accumulator, Sparse, Subset};
 
 /// X B.
 pub struct Combined {
@@ -25,8 +25,11 @@ impl Columns for Combined {
     }
 
     fn add_product(&self, vector: &Sparse, out: &mut [f64]) {
-        let terms =
-            vector.iter().flat_map(|(k, weight)| self.coefficients[k].iter().map(move |(j, b)| (j, weight * b)));
+        let terms = vector.iter().flat_map(|(k, weight)| {
+            self.coefficients[k]
+                .iter()
+                .map(move |(j, b)| (j, weight * b))
+        });
         if vector.len() == 1 {
             return self.source.add_product(&terms.collect(), out);
         }
@@ -37,21 +40,39 @@ impl Columns for Combined {
 
     fn dots(&self, columns: Subset, vector: &[f64], out: &mut [f64]) {
         let own = |a: usize| &self.coefficients[columns.index(a)];
-        let needed: Vec<usize> = (0..out.len()).flat_map(|a| own(a).index.iter().copied()).collect();
+        let needed: Vec<usize> = (0..out.len())
+            .flat_map(|a| own(a).index.iter().copied())
+            .collect();
         let mut dots = vec![0.0; needed.len()];
         self.source.dots(Subset::Only(&needed), vector, &mut dots);
         let mut dots = dots.into_iter();
-        out.iter_mut()
-            .enumerate()
-            .for_each(|(a, out)| *out = own(a).value.iter().zip(&mut dots).map(|(b, dot)| b * dot).sum());
+        out.iter_mut().enumerate().for_each(|(a, out)| {
+            *out = own(a)
+                .value
+                .iter()
+                .zip(&mut dots)
+                .map(|(b, dot)| b * dot)
+                .sum()
+        });
     }
 
     fn stored(&self, k: usize) -> Stored<'_> {
-        let (&[j], &[b]) = (&self.coefficients[k].index[..], &self.coefficients[k].value[..]) else {
+        let (&[j], &[b]) = (
+            &self.coefficients[k].index[..],
+            &self.coefficients[k].value[..],
+        ) else {
             return Stored::full(self.column(k));
         };
-        let Stored { rows, values, level } = self.source.stored(j);
-        Stored { rows, values: values.iter().map(|value| b * value).collect(), level: b * level }
+        let Stored {
+            rows,
+            values,
+            level,
+        } = self.source.stored(j);
+        Stored {
+            rows,
+            values: values.iter().map(|value| b * value).collect(),
+            level: b * level,
+        }
     }
 
     fn is_compressed(&self) -> bool {
@@ -69,14 +90,20 @@ impl Columns for Combined {
 
     fn cross(&self, right: &Mat<f64>) -> Mat<f64> {
         let cross = self.source.cross(right);
-        Mat::from_fn(self.ncols(), right.ncols(), |k, a| self.coefficients[k].dot(cross.col_as_slice(a)))
+        Mat::from_fn(self.ncols(), right.ncols(), |k, a| {
+            self.coefficients[k].dot(cross.col_as_slice(a))
+        })
     }
 
     fn times(&self, right: &Mat<f64>) -> Mat<f64> {
-        self.source.times(&from_columns(self.source.ncols(), right.ncols(), |a, out| {
-            for (own, weight) in self.coefficients.iter().zip(right.col_as_slice(a)) {
-                own.iter().for_each(|(j, b)| out[j] += weight * b);
-            }
-        }))
+        self.source.times(&from_columns(
+            self.source.ncols(),
+            right.ncols(),
+            |a, out| {
+                for (own, weight) in self.coefficients.iter().zip(right.col_as_slice(a)) {
+                    own.iter().for_each(|(j, b)| out[j] += weight * b);
+                }
+            },
+        ))
     }
 }

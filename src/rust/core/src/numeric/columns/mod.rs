@@ -12,9 +12,9 @@ use std::borrow::Cow;
 
 use faer::Mat;
 
-use super::linalg::{Sparse, Subset, add_columns, column_dots, from_columns, sum};
-use crate::Result;
+use super::linalg::{add_columns, column_dots, from_columns, sum, Sparse, Subset};
 use crate::error::refuse;
+use crate::Result;
 
 /// The most entries of a dense matrix that is made from a compressed one (8 GB).
 const MOST_DENSE: usize = 1_000_000_000;
@@ -64,17 +64,23 @@ pub trait Columns: Send + Sync {
     /// Σ w x² for each column x.
     fn squares(&self, weights: &[f64]) -> Vec<f64> {
         let total = sum(weights);
-        (0..self.ncols()).map(|j| self.stored(j).square(weights, total)).collect()
+        (0..self.ncols())
+            .map(|j| self.stored(j).square(weights, total))
+            .collect()
     }
 
     /// Writes all of Xᵀ v for several v, to the last bit as [`Self::dots`] would.
     fn dots_each(&self, products: &mut [(&[f64], &mut [f64])]) {
-        products.iter_mut().for_each(|(vector, out)| self.dots(Subset::All, vector, out));
+        products
+            .iter_mut()
+            .for_each(|(vector, out)| self.dots(Subset::All, vector, out));
     }
 
     /// The products of some columns with one another.
     fn gram(&self, columns: &[usize]) -> Mat<f64> {
-        let block = from_columns(self.nrows(), columns.len(), |a, out| out.copy_from_slice(&self.column(columns[a])));
+        let block = from_columns(self.nrows(), columns.len(), |a, out| {
+            out.copy_from_slice(&self.column(columns[a]))
+        });
         block.transpose() * &block
     }
 
@@ -101,7 +107,9 @@ pub trait Columns: Send + Sync {
 
     /// Xᵀ B.
     fn cross(&self, right: &Mat<f64>) -> Mat<f64> {
-        from_columns(self.ncols(), right.ncols(), |j, out| self.dots(Subset::All, right.col_as_slice(j), out))
+        from_columns(self.ncols(), right.ncols(), |j, out| {
+            self.dots(Subset::All, right.col_as_slice(j), out)
+        })
     }
 }
 
@@ -136,10 +144,18 @@ impl Columns for Mat<f64> {
 
     /// Reads the matrix from memory once, in blocks that stay in the cache for every v.
     fn dots_each(&self, products: &mut [(&[f64], &mut [f64])]) {
-        let (indices, width): (Vec<usize>, _) = ((0..self.shape().1).collect(), 6 * (512 / self.shape().0).max(1));
+        let (indices, width): (Vec<usize>, _) = (
+            (0..self.shape().1).collect(),
+            6 * (512 / self.shape().0).max(1),
+        );
         for block in indices.chunks(width) {
             for (vector, out) in products.iter_mut() {
-                column_dots(self, Subset::Only(block), vector, &mut out[block[0]..][..block.len()]);
+                column_dots(
+                    self,
+                    Subset::Only(block),
+                    vector,
+                    &mut out[block[0]..][..block.len()],
+                );
             }
         }
     }
@@ -171,16 +187,34 @@ mod tests {
         }
 
         fn dots(&self, columns: Subset, vector: &[f64], out: &mut [f64]) {
-            out.iter_mut().enumerate().for_each(|(a, out)| *out = self.0[columns.index(a)] * vector[columns.index(a)]);
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(a, out)| *out = self.0[columns.index(a)] * vector[columns.index(a)]);
         }
     }
 
     #[test]
     fn the_lasso_runs_on_a_matrix_that_is_not_dense() {
         let x = Diagonal(vec![1.0, 2.0, 1.0]);
-        let (gram, linear) = (DesignGram::weighted(&x, &x, vec![1.0; 3]), x.all_dots(&[3.0, -2.0, 0.5]));
-        let problem = Problem { gram: &gram, linear: &linear, weights: &[1.0; 3], total: None, max_support: 3 };
-        let found = problem.solve(&Sparse::default(), &crate::Run::unwatched(1)).unwrap().coefficients.to_dense(3);
-        assert!(found.iter().zip([2.0, -0.75, 0.0]).all(|(found, expected)| (found - expected).abs() < 1e-12));
+        let (gram, linear) = (
+            DesignGram::weighted(&x, &x, vec![1.0; 3]),
+            x.all_dots(&[3.0, -2.0, 0.5]),
+        );
+        let problem = Problem {
+            gram: &gram,
+            linear: &linear,
+            weights: &[1.0; 3],
+            total: None,
+            max_support: 3,
+        };
+        let found = problem
+            .solve(&Sparse::default(), &crate::Run::unwatched(1))
+            .unwrap()
+            .coefficients
+            .to_dense(3);
+        assert!(found
+            .iter()
+            .zip([2.0, -0.75, 0.0])
+            .all(|(found, expected)| (found - expected).abs() < 1e-12));
     }
 }

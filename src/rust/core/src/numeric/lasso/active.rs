@@ -1,7 +1,7 @@
 //! The lasso restricted to a set of variables with fixed signs, where it has a closed form.
 
 use super::Problem;
-use crate::numeric::linalg::{Cholesky, Sparse, Subset, axpy, dot};
+use crate::numeric::linalg::{axpy, dot, Cholesky, Sparse, Subset};
 
 /// The active variables, their coefficients and the factor of their Gram matrix.
 pub(super) struct Active<'a> {
@@ -47,7 +47,9 @@ impl<'a> Active<'a> {
         self.unit.index[0] = j;
         self.buffer.resize(size + 1, 0.0);
         let rows = Subset::Only(&self.coefficients.index);
-        self.problem.gram.apply(&self.unit, rows, &mut self.buffer, &mut self.scratch);
+        self.problem
+            .gram
+            .apply(&self.unit, rows, &mut self.buffer, &mut self.scratch);
         let diagonal = self.buffer[size];
         self.buffer.truncate(size);
         let independent = self.factor.push(&mut self.buffer, diagonal);
@@ -67,7 +69,9 @@ impl<'a> Active<'a> {
         while !self.insert(j, sign, value) {
             self.factor.backward(&mut self.buffer);
             self.buffer.iter_mut().for_each(|c| *c *= -sign);
-            let Some((length, position)) = self.first_zero() else { return false };
+            let Some((length, position)) = self.first_zero() else {
+                return false;
+            };
             value += sign * length;
             self.step_and_drop(length, position);
         }
@@ -77,7 +81,10 @@ impl<'a> Active<'a> {
     /// Multiplies all the weights.
     pub fn raise(&mut self, factor: f64) {
         self.boost *= factor;
-        self.pull.iter_mut().chain(&mut self.whitened[1]).for_each(|pull| *pull *= factor);
+        self.pull
+            .iter_mut()
+            .chain(&mut self.whitened[1])
+            .for_each(|pull| *pull *= factor);
     }
 
     /// The largest gradient, over its weight, that is optimal for a variable at zero.
@@ -107,7 +114,11 @@ impl<'a> Active<'a> {
         loop {
             let [fit, pull] = &mut self.whitened;
             let solved = fit.len();
-            fit.extend(self.coefficients.index[solved..].iter().map(|&j| self.problem.linear[j]));
+            fit.extend(
+                self.coefficients.index[solved..]
+                    .iter()
+                    .map(|&j| self.problem.linear[j]),
+            );
             pull.extend_from_slice(&self.pull[solved..]);
             self.factor.forward_from(solved, fit);
             self.factor.forward_from(solved, pull);
@@ -117,10 +128,15 @@ impl<'a> Active<'a> {
                 // along the ray of growing σ until a sign changes.
                 let (unexplained, room) = (total - dot(fit, fit), 1.0 - dot(pull, pull));
                 self.exact = unexplained <= 1e-13 * total;
-                self.scale = if room > 1e-12 { (unexplained.max(0.0) / room).sqrt() } else { 1e6 * total.sqrt() };
+                self.scale = if room > 1e-12 {
+                    (unexplained.max(0.0) / room).sqrt()
+                } else {
+                    1e6 * total.sqrt()
+                };
             }
             self.buffer.clear();
-            self.buffer.extend(fit.iter().zip(pull.iter()).map(|(f, p)| f - self.scale * p));
+            self.buffer
+                .extend(fit.iter().zip(pull.iter()).map(|(f, p)| f - self.scale * p));
             self.factor.backward(&mut self.buffer);
             axpy(-1.0, &self.coefficients.value, &mut self.buffer);
             match self.first_zero() {

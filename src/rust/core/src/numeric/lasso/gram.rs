@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
+use crate::numeric::linalg::{add_columns, dot, from_columns, Sparse, Subset};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Sparse, Subset, add_columns, dot, from_columns};
 
 /// A square matrix H that need never be formed. The lasso needs it symmetric and semidefinite.
 pub trait Gram: Sync {
@@ -15,7 +15,9 @@ pub trait Gram: Sync {
 
     /// Writes all of H v for several v, to the last bit as [`Self::apply`] would.
     fn apply_each(&self, products: &mut [(&Sparse, &mut [f64])], scratch: &mut Vec<f64>) {
-        products.iter_mut().for_each(|(vector, out)| self.apply(vector, Subset::All, out, scratch));
+        products
+            .iter_mut()
+            .for_each(|(vector, out)| self.apply(vector, Subset::All, out, scratch));
     }
 
     /// Whether all entries of a product cost little more than a few.
@@ -32,7 +34,9 @@ pub trait Gram: Sync {
 
     /// H v for many v, as columns. It may differ from [`Self::apply`] by rounding.
     fn times_many(&self, vectors: &[Sparse]) -> Mat<f64> {
-        from_columns(self.size(), vectors.len(), |a, out| self.apply(&vectors[a], Subset::All, out, &mut Vec::new()))
+        from_columns(self.size(), vectors.len(), |a, out| {
+            self.apply(&vectors[a], Subset::All, out, &mut Vec::new())
+        })
     }
 
     /// H itself.
@@ -44,7 +48,12 @@ pub trait Gram: Sync {
     fn block(&self, indices: &[usize]) -> Mat<f64> {
         let mut scratch = Vec::new();
         from_columns(indices.len(), indices.len(), |j, out| {
-            self.apply(&Sparse::unit(indices[j]), Subset::Only(indices), out, &mut scratch);
+            self.apply(
+                &Sparse::unit(indices[j]),
+                Subset::Only(indices),
+                out,
+                &mut scratch,
+            );
         })
     }
 }
@@ -61,7 +70,9 @@ impl Gram for Mat<f64> {
             Subset::Only(rows) => {
                 for (j, value) in vector.iter() {
                     let column = self.col_as_slice(j);
-                    out.iter_mut().zip(rows).for_each(|(out, &i)| *out += value * column[i]);
+                    out.iter_mut()
+                        .zip(rows)
+                        .for_each(|(out, &i)| *out += value * column[i]);
                 }
             }
         }
@@ -106,7 +117,11 @@ pub struct DesignGram<'a> {
 impl<'a> DesignGram<'a> {
     /// The one whose W is this `diagonal`.
     pub fn weighted(left: &'a dyn Columns, right: &'a dyn Columns, diagonal: Vec<f64>) -> Self {
-        Self { left, right, weighting: Weighting::Diagonal(diagonal) }
+        Self {
+            left,
+            right,
+            weighting: Weighting::Diagonal(diagonal),
+        }
     }
 
     /// The diagonal of Aᵀ W A.
@@ -114,7 +129,9 @@ impl<'a> DesignGram<'a> {
         let square = |column: &[f64]| dot(column, &self.weigh(column));
         match &self.weighting {
             Weighting::Diagonal(diagonal) => self.left.squares(diagonal),
-            Weighting::General(_) => (0..self.left.ncols()).map(|j| square(&self.left.column(j))).collect(),
+            Weighting::General(_) => (0..self.left.ncols())
+                .map(|j| square(&self.left.column(j)))
+                .collect(),
         }
     }
 
@@ -128,10 +145,14 @@ impl<'a> DesignGram<'a> {
 
 impl Gram for DesignGram<'_> {
     fn times_many(&self, vectors: &[Sparse]) -> Mat<f64> {
-        self.left.cross(&from_columns(self.right.nrows(), vectors.len(), |a, out| {
-            self.right.add_product(&vectors[a], out);
-            self.weighting.apply(out);
-        }))
+        self.left.cross(&from_columns(
+            self.right.nrows(),
+            vectors.len(),
+            |a, out| {
+                self.right.add_product(&vectors[a], out);
+                self.weighting.apply(out);
+            },
+        ))
     }
 
     fn size(&self) -> usize {
@@ -154,7 +175,9 @@ impl Gram for DesignGram<'_> {
             self.right.add_product(vector, image);
             self.weighting.apply(image);
         }
-        let images = scratch.chunks(rows).zip(products.iter_mut().map(|product| &mut *product.1));
+        let images = scratch
+            .chunks(rows)
+            .zip(products.iter_mut().map(|product| &mut *product.1));
         self.left.dots_each(&mut images.collect::<Vec<_>>());
     }
 }

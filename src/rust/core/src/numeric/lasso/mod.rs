@@ -26,12 +26,18 @@ impl Problem<'_> {
 /// Solves problems that have the same H, each from its warm start, sharing each pass over it. Each solution is the one that
 /// its problem gives alone.
 pub fn solve_together(problems: &[Problem], starts: &[Sparse], run: &Run) -> Result<Vec<Solution>> {
-    let mut searches: Vec<Search> =
-        problems.iter().zip(starts).map(|(problem, start)| Search::new(problem, start)).collect();
+    let mut searches: Vec<Search> = problems
+        .iter()
+        .zip(starts)
+        .map(|(problem, start)| Search::new(problem, start))
+        .collect();
     let mut scratch = Vec::new();
     loop {
-        let mut products: Vec<_> =
-            searches.iter_mut().filter(|search| search.ending.is_none()).map(Search::product).collect();
+        let mut products: Vec<_> = searches
+            .iter_mut()
+            .filter(|search| search.ending.is_none())
+            .map(Search::product)
+            .collect();
         if products.is_empty() {
             return Ok(searches.into_iter().map(Search::finish).collect());
         }

@@ -5,7 +5,7 @@
 
 use super::active::Active;
 use super::{Ending, Problem, Solution};
-use crate::numeric::linalg::{Sparse, Subset, reciprocal};
+use crate::numeric::linalg::{reciprocal, Sparse, Subset};
 
 /// The least number of variables that screening keeps between two checks of all of them.
 const SCREENED: usize = 48;
@@ -29,7 +29,10 @@ impl<'a> Search<'a> {
         for j in (0..weights.len()).filter(|&j| weights[j] == 0.0) {
             active.insert(j, 0.0, 0.0);
         }
-        for (j, value) in start.iter().filter(|&(j, v)| v != 0.0 && weights[j].is_normal()) {
+        for (j, value) in start
+            .iter()
+            .filter(|&(j, v)| v != 0.0 && weights[j].is_normal())
+        {
             active.insert(j, value.signum(), value);
         }
         let reach = weights.iter().copied().map(reciprocal).collect();
@@ -53,7 +56,10 @@ impl<'a> Search<'a> {
 
     /// Checks every variable, and then works on those nearest to entering until none would.
     pub fn advance(&mut self) {
-        let (gram, keep) = (self.problem.gram, SCREENED.max(2 * self.active.coefficients.len()));
+        let (gram, keep) = (
+            self.problem.gram,
+            SCREENED.max(2 * self.active.coefficients.len()),
+        );
         let mut violator = self.worst(false);
         if violator.is_none() {
             self.ending = Some(Ending::Optimal);
@@ -73,8 +79,16 @@ impl<'a> Search<'a> {
             if self.ending.is_some() || self.screened.is_empty() {
                 break;
             }
-            let (rows, out) = (Subset::Only(&self.screened), &mut self.excess[..self.screened.len()]);
-            gram.apply(&self.active.coefficients, rows, out, &mut self.active.scratch);
+            let (rows, out) = (
+                Subset::Only(&self.screened),
+                &mut self.excess[..self.screened.len()],
+            );
+            gram.apply(
+                &self.active.coefficients,
+                rows,
+                out,
+                &mut self.active.scratch,
+            );
             (violator, among_screened) = (self.worst(true), true);
         }
     }
@@ -82,14 +96,22 @@ impl<'a> Search<'a> {
     /// A gradient costs more as the support grows, so the next worst violators then enter with the
     /// worst. Any that would take the wrong sign leave again at no cost to the objective.
     fn admit_more(&mut self) {
-        let room = self.problem.max_support.saturating_sub(self.active.coefficients.len());
+        let room = self
+            .problem
+            .max_support
+            .saturating_sub(self.active.coefficients.len());
         let count = (self.active.coefficients.len() / 12).min(room);
         if count == 0 {
             return;
         }
         let bound = self.active.bound() * (1.0 + 1e-6);
-        let mut violators: Vec<(usize, f64)> =
-            self.screened.iter().copied().zip(self.excess.iter().copied()).filter(|v| v.1.abs() > bound).collect();
+        let mut violators: Vec<(usize, f64)> = self
+            .screened
+            .iter()
+            .copied()
+            .zip(self.excess.iter().copied())
+            .filter(|v| v.1.abs() > bound)
+            .collect();
         violators.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
         for (j, excess) in violators.into_iter().skip(1).take(count) {
             if !self.active.coefficients.index.contains(&j) {
@@ -108,7 +130,12 @@ impl<'a> Search<'a> {
     }
 
     fn descend(&mut self) {
-        let Problem { total, max_support, weights, .. } = *self.problem;
+        let Problem {
+            total,
+            max_support,
+            weights,
+            ..
+        } = *self.problem;
         self.active.descend();
         while self.active.coefficients.len() > max_support && self.active.boost < 1e6 {
             self.active.raise(1.1);
@@ -127,15 +154,31 @@ impl<'a> Search<'a> {
     /// The variable whose gradient most exceeds its penalty, with the gradient's sign.
     fn worst(&mut self, screened: bool) -> Option<(usize, f64)> {
         let (linear, reach) = (self.problem.linear, &self.reach);
-        let among = if screened { Subset::Only(&self.screened) } else { Subset::All };
+        let among = if screened {
+            Subset::Only(&self.screened)
+        } else {
+            Subset::All
+        };
         let excess = &mut self.excess[..among.len(linear.len())];
         match among {
-            Subset::All => excess.iter_mut().zip(linear.iter().zip(reach)).for_each(|(e, (b, r))| *e = (b - *e) * r),
-            Subset::Only(rows) => excess.iter_mut().zip(rows).for_each(|(e, &j)| *e = (linear[j] - *e) * reach[j]),
+            Subset::All => excess
+                .iter_mut()
+                .zip(linear.iter().zip(reach))
+                .for_each(|(e, (b, r))| *e = (b - *e) * r),
+            Subset::Only(rows) => excess
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(e, &j)| *e = (linear[j] - *e) * reach[j]),
         }
         let (mut largest, mut found) = (self.active.bound() * (1.0 + 1e-9), None);
         for (position, &value) in excess.iter().enumerate() {
-            if value.abs() > largest && !self.active.coefficients.index.contains(&among.index(position)) {
+            if value.abs() > largest
+                && !self
+                    .active
+                    .coefficients
+                    .index
+                    .contains(&among.index(position))
+            {
                 (largest, found) = (value.abs(), Some((among.index(position), value.signum())));
             }
         }
@@ -147,7 +190,9 @@ impl<'a> Search<'a> {
 fn screen(excess: &[f64], keep: usize, screened: &mut Vec<usize>) {
     // Trimming whenever the list doubles keeps this to one sweep with few writes.
     let trim = |list: &mut Vec<usize>| {
-        list.select_nth_unstable_by(keep - 1, |&a, &b| excess[b].abs().total_cmp(&excess[a].abs()));
+        list.select_nth_unstable_by(keep - 1, |&a, &b| {
+            excess[b].abs().total_cmp(&excess[a].abs())
+        });
         list.truncate(keep);
         excess[list[keep - 1]].abs()
     };

@@ -10,7 +10,11 @@ pub struct Accumulator {
 impl Accumulator {
     /// Zero at each of `length` positions.
     pub fn new(length: usize) -> Self {
-        Self { values: vec![0.0; length], used: vec![false; length], positions: Vec::new() }
+        Self {
+            values: vec![0.0; length],
+            used: vec![false; length],
+            positions: Vec::new(),
+        }
     }
 
     /// Adds to one position.
@@ -30,12 +34,16 @@ impl Accumulator {
 
     /// The positions that were added to, with their sums.
     pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
-        self.positions.iter().map(|&position| (position, self.values[position]))
+        self.positions
+            .iter()
+            .map(|&position| (position, self.values[position]))
     }
 
     /// Replaces each of those sums by a function of its position and value.
     pub fn update(&mut self, new: impl Fn(usize, f64) -> f64) {
-        self.positions.iter().for_each(|&position| self.values[position] = new(position, self.values[position]));
+        self.positions
+            .iter()
+            .for_each(|&position| self.values[position] = new(position, self.values[position]));
     }
 
     /// Sets every position to zero.

@@ -57,7 +57,8 @@ impl Cholesky {
                 self.packed[at] = cos * a + sin * b;
                 self.packed[at + 1] = cos * b - sin * a;
             }
-            self.packed.copy_within(offset(i)..offset(i) + i, offset(i - 1));
+            self.packed
+                .copy_within(offset(i)..offset(i) + i, offset(i - 1));
             self.reciprocals[i - 1] = 1.0 / norm;
         }
         self.packed.truncate(offset(size - 1));
@@ -119,10 +120,16 @@ impl Reduced {
 
     /// Leaves out each variable of whose squared norm the earlier ones leave less than this share.
     pub fn with_tolerance(matrix: &Mat<f64>, tolerance: f64) -> Self {
-        let mut reduced = Self { size: matrix.ncols(), ..Self::default() };
+        let mut reduced = Self {
+            size: matrix.ncols(),
+            ..Self::default()
+        };
         for j in 0..matrix.ncols() {
             let mut cross = reduced.gather(matrix.col_as_slice(j));
-            if reduced.factor.push_within(&mut cross, matrix[(j, j)], tolerance) {
+            if reduced
+                .factor
+                .push_within(&mut cross, matrix[(j, j)], tolerance)
+            {
                 reduced.kept.push(j);
             }
         }
@@ -150,13 +157,18 @@ impl Reduced {
         let mut kept = self.gather(b);
         self.factor.solve(&mut kept);
         let mut solution = vec![0.0; self.size];
-        self.kept.iter().zip(kept).for_each(|(&j, x)| solution[j] = x);
+        self.kept
+            .iter()
+            .zip(kept)
+            .for_each(|(&j, x)| solution[j] = x);
         solution
     }
 
     /// [`Self::solve`] for each column of a matrix.
     pub fn solve_columns(&self, b: &Mat<f64>) -> Mat<f64> {
-        super::from_columns(self.size, b.ncols(), |j, out| out.copy_from_slice(&self.solve(b.col_as_slice(j))))
+        super::from_columns(self.size, b.ncols(), |j, out| {
+            out.copy_from_slice(&self.solve(b.col_as_slice(j)))
+        })
     }
 
     /// The generalized inverse that is zero on the variables left out.

@@ -42,7 +42,9 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
             sums[lane] += x[lane] * y[lane];
         }
     }
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + a_tail.iter().zip(b_tail).map(|(x, y)| x * y).sum::<f64>()
+    (sums[0] + sums[2])
+        + (sums[1] + sums[3])
+        + a_tail.iter().zip(b_tail).map(|(x, y)| x * y).sum::<f64>()
 }
 
 /// The sum.
@@ -56,10 +58,16 @@ pub fn sum(values: &[f64]) -> f64 {
 /// Σ w a b.
 pub fn weighted_dot(weights: &[f64], a: &[f64], b: &[f64]) -> f64 {
     let (done, mut sums) = (weights.len() / 8 * 8, [0.0; 8]);
-    for (w, (a, b)) in weights.chunks_exact(8).zip(a.chunks_exact(8).zip(b.chunks_exact(8))) {
+    for (w, (a, b)) in weights
+        .chunks_exact(8)
+        .zip(a.chunks_exact(8).zip(b.chunks_exact(8)))
+    {
         (0..8).for_each(|lane| sums[lane] += w[lane] * a[lane] * b[lane]);
     }
-    sums.iter().sum::<f64>() + (done..weights.len()).map(|i| weights[i] * a[i] * b[i]).sum::<f64>()
+    sums.iter().sum::<f64>()
+        + (done..weights.len())
+            .map(|i| weights[i] * a[i] * b[i])
+            .sum::<f64>()
 }
 
 /// `y += a * x`.
@@ -83,7 +91,12 @@ pub fn sum_of_logs(values: impl Iterator<Item = f64>) -> f64 {
 
 /// `out[i]` = the inner product of `vector` with the i-th chosen column.
 pub fn column_dots(matrix: &Mat<f64>, columns: Subset, vector: &[f64], out: &mut [f64]) {
-    Arch::new().dispatch(ColumnDots { matrix, columns, vector, out });
+    Arch::new().dispatch(ColumnDots {
+        matrix,
+        columns,
+        vector,
+        out,
+    });
 }
 
 struct ColumnDots<'a> {
@@ -115,7 +128,10 @@ impl WithSimd for ColumnDots<'_> {
                 }
             }
             for (c, out) in out.iter_mut().enumerate() {
-                *out = tail.iter().zip(columns[c].1).fold(simd.reduce_sum_f64s(sums[c]), |s, (v, x)| s + v * x);
+                *out = tail
+                    .iter()
+                    .zip(columns[c].1)
+                    .fold(simd.reduce_sum_f64s(sums[c]), |s, (v, x)| s + v * x);
             }
         }
     }
@@ -123,7 +139,10 @@ impl WithSimd for ColumnDots<'_> {
 
 /// `out += Σ weight * column`, over pairs of column index and weight.
 pub fn add_columns(matrix: &Mat<f64>, terms: impl Iterator<Item = (usize, f64)>, out: &mut [f64]) {
-    add_slices(terms.map(|(j, weight)| (matrix.col_as_slice(j), weight)), out);
+    add_slices(
+        terms.map(|(j, weight)| (matrix.col_as_slice(j), weight)),
+        out,
+    );
 }
 
 /// `out += Σ weight * vector`, over vectors as long as `out`.
@@ -155,7 +174,10 @@ impl<'a, I: Iterator<Item = (&'a [f64], f64)>> WithSimd for AddColumns<'_, I> {
             }
             let done = first.0.len() - tail.len();
             for (i, out) in tail.iter_mut().enumerate() {
-                *out += group.iter().map(|(column, weight)| weight * column[done + i]).sum::<f64>();
+                *out += group
+                    .iter()
+                    .map(|(column, weight)| weight * column[done + i])
+                    .sum::<f64>();
             }
         }
     }

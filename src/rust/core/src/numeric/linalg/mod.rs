@@ -9,7 +9,9 @@ mod sparse;
 
 pub use accumulator::Accumulator;
 pub use cholesky::{Cholesky, Reduced};
-pub use kernels::{Subset, add_columns, add_slices, axpy, column_dots, dot, sum, sum_of_logs, weighted_dot};
+pub use kernels::{
+    add_columns, add_slices, axpy, column_dots, dot, sum, sum_of_logs, weighted_dot, Subset,
+};
 pub use orthonormal::Orthonormal;
 pub use sparse::Sparse;
 
@@ -17,8 +19,8 @@ use std::mem::MaybeUninit;
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef};
-use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::{Result, Run};
 
@@ -46,7 +48,10 @@ pub fn deviation(values: &[f64]) -> f64 {
 
 /// The largest absolute value; zero if there is none.
 pub fn max_abs(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, v| if v.abs() > largest { v.abs() } else { largest })
+    values.iter().fold(
+        0.0,
+        |largest, v| if v.abs() > largest { v.abs() } else { largest },
+    )
 }
 
 /// The middle value, or the upper of the two.
@@ -57,7 +62,11 @@ pub fn median(mut values: Vec<f64>) -> Option<f64> {
 
 /// 1/x, with 0 for a scale of 0, so that a degenerate column drops out.
 pub fn reciprocal(scale: f64) -> f64 {
-    if scale > 0.0 { 1.0 / scale } else { 0.0 }
+    if scale > 0.0 {
+        1.0 / scale
+    } else {
+        0.0
+    }
 }
 
 /// Equal weights 1/n.
@@ -97,7 +106,11 @@ pub fn transpose_times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
 }
 
 /// A matrix filled column by column, from zero.
-pub fn from_columns(rows: usize, columns: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Mat<f64> {
+pub fn from_columns(
+    rows: usize,
+    columns: usize,
+    mut fill: impl FnMut(usize, &mut [f64]),
+) -> Mat<f64> {
     let mut matrix = Mat::zeros(rows, columns);
     for j in 0..columns {
         fill(j, matrix.col_as_slice_mut(j));
@@ -116,12 +129,19 @@ pub fn shared_columns<T: Send>(
     let length = if rows == 0 { 0 } else { stride * columns };
     // SAFETY: the matrix has room for that many entries. Each thread is the first to write to its own, which is
     // most of the cost.
-    let room: &mut [MaybeUninit<f64>] = unsafe { std::slice::from_raw_parts_mut(matrix.as_ptr_mut().cast(), length) };
-    let found = run.share(rows * columns, room.chunks_mut(stride).enumerate(), |(j, column)| {
-        column[..rows].fill(MaybeUninit::new(0.0));
-        // SAFETY: those entries have just been written.
-        fill(j, unsafe { std::slice::from_raw_parts_mut(column.as_mut_ptr().cast(), rows) })
-    })?;
+    let room: &mut [MaybeUninit<f64>] =
+        unsafe { std::slice::from_raw_parts_mut(matrix.as_ptr_mut().cast(), length) };
+    let found = run.share(
+        rows * columns,
+        room.chunks_mut(stride).enumerate(),
+        |(j, column)| {
+            column[..rows].fill(MaybeUninit::new(0.0));
+            // SAFETY: those entries have just been written.
+            fill(j, unsafe {
+                std::slice::from_raw_parts_mut(column.as_mut_ptr().cast(), rows)
+            })
+        },
+    )?;
     // SAFETY: so have those of every column.
     unsafe { matrix.set_dims(rows, columns) };
     Ok((matrix, found))
@@ -133,17 +153,38 @@ pub const PIECE: usize = 1 << 15;
 /// Aᵀ B, in blocks of rows short enough to interrupt between.
 pub fn cross_product(left: MatRef<f64>, right: MatRef<f64>, run: &Run) -> Result<Mat<f64>> {
     let (rows, entries) = (left.nrows(), left.ncols() * right.ncols());
-    let (block, piece) = ((1_000_000_000 / entries.max(1)).max(64), PIECE.max(16 * entries));
-    let pieces = run.share(rows * left.ncols(), (0..rows.max(1)).step_by(piece), |start| {
-        let (mut product, end) = (Mat::zeros(left.ncols(), right.ncols()), rows.min(start + piece));
-        for first in (start..end).step_by(block) {
-            run.check()?;
-            let [a, b] = [left, right].map(|matrix| matrix.subrows(first, block.min(end - first)));
-            faer::linalg::matmul::matmul(&mut product, faer::Accum::Add, a.transpose(), b, 1.0, faer::Par::Seq);
-        }
-        Ok(product)
-    })?;
-    Ok(pieces.into_iter().reduce(|sum, piece| sum + piece).unwrap_or_else(Mat::new))
+    let (block, piece) = (
+        (1_000_000_000 / entries.max(1)).max(64),
+        PIECE.max(16 * entries),
+    );
+    let pieces = run.share(
+        rows * left.ncols(),
+        (0..rows.max(1)).step_by(piece),
+        |start| {
+            let (mut product, end) = (
+                Mat::zeros(left.ncols(), right.ncols()),
+                rows.min(start + piece),
+            );
+            for first in (start..end).step_by(block) {
+                run.check()?;
+                let [a, b] =
+                    [left, right].map(|matrix| matrix.subrows(first, block.min(end - first)));
+                faer::linalg::matmul::matmul(
+                    &mut product,
+                    faer::Accum::Add,
+                    a.transpose(),
+                    b,
+                    1.0,
+                    faer::Par::Seq,
+                );
+            }
+            Ok(product)
+        },
+    )?;
+    Ok(pieces
+        .into_iter()
+        .reduce(|sum, piece| sum + piece)
+        .unwrap_or_else(Mat::new))
 }
 
 /// The inverse of a square matrix, unless it is singular to working precision in any units.
@@ -152,10 +193,18 @@ pub fn inverse(matrix: &Mat<f64>) -> Option<Mat<f64>> {
     if size == 0 {
         return Some(Mat::new());
     }
-    let rows: Vec<f64> = (0..size).map(|i| reciprocal(matrix.row(i).norm_max())).collect();
-    let largest = |j: usize| (0..size).fold(0.0, |largest: f64, i| largest.max((rows[i] * matrix[(i, j)]).abs()));
+    let rows: Vec<f64> = (0..size)
+        .map(|i| reciprocal(matrix.row(i).norm_max()))
+        .collect();
+    let largest = |j: usize| {
+        (0..size).fold(0.0, |largest: f64, i| {
+            largest.max((rows[i] * matrix[(i, j)]).abs())
+        })
+    };
     let columns: Vec<f64> = (0..size).map(|j| reciprocal(largest(j))).collect();
-    let inverse = Mat::from_fn(size, size, |i, j| rows[i] * matrix[(i, j)] * columns[j]).partial_piv_lu().inverse();
+    let inverse = Mat::from_fn(size, size, |i, j| rows[i] * matrix[(i, j)] * columns[j])
+        .partial_piv_lu()
+        .inverse();
     (inverse.is_all_finite() && inverse.norm_max() < 1e12)
         .then(|| Mat::from_fn(size, size, |i, j| columns[i] * inverse[(i, j)] * rows[j]))
 }
@@ -165,16 +214,29 @@ pub fn eigen(matrix: &Mat<f64>) -> Result<(Vec<f64>, Mat<f64>)> {
     let Ok(found) = matrix.self_adjoint_eigen(faer::Side::Lower) else {
         return crate::error::fail(crate::Status::NotConverged);
     };
-    Ok((found.S().column_vector().iter().rev().copied().collect(), found.U().reverse_cols().to_owned()))
+    Ok((
+        found.S().column_vector().iter().rev().copied().collect(),
+        found.U().reverse_cols().to_owned(),
+    ))
 }
 
 /// Signs with no pattern, which are the same for the same `seed`.
 pub fn signs(count: usize, seed: usize) -> Vec<f64> {
     let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed as u64);
-    (0..count).map(|_| if generator.next_u64() >> 63 == 0 { 1.0 } else { -1.0 }).collect()
+    (0..count)
+        .map(|_| {
+            if generator.next_u64() >> 63 == 0 {
+                1.0
+            } else {
+                -1.0
+            }
+        })
+        .collect()
 }
 
 /// The index of the largest value.
 pub fn argmax(values: impl Iterator<Item = (usize, f64)>) -> Option<(usize, f64)> {
-    values.filter(|entry| !entry.1.is_nan()).reduce(|best, entry| if entry.1 > best.1 { entry } else { best })
+    values
+        .filter(|entry| !entry.1.is_nan())
+        .reduce(|best, entry| if entry.1 > best.1 { entry } else { best })
 }

@@ -8,7 +8,8 @@ use faer::linalg::triangular_inverse::invert_upper_triangular;
 use faer::{Accum, Mat, MatMut, Par};
 
 use super::{
-    PIECE, Reduced, Sparse, add_columns, cross_product, dot, from_columns, shared_columns, times, transpose_times,
+    add_columns, cross_product, dot, from_columns, shared_columns, times, transpose_times, Reduced,
+    Sparse, PIECE,
 };
 use crate::{Result, Run};
 
@@ -48,9 +49,16 @@ impl Orthonormal {
         tolerance: f64,
         run: &Run,
     ) -> Result<Self> {
-        let mut basis = Self { vectors: Mat::zeros(length, 0), coordinates: Mat::zeros(0, count), kept: Vec::new() };
+        let mut basis = Self {
+            vectors: Mat::zeros(length, 0),
+            coordinates: Mat::zeros(0, count),
+            kept: Vec::new(),
+        };
         for first in (0..count).step_by(BLOCK) {
-            let block = shared_columns([length, BLOCK.min(count - first)], run, |j, out| fill(first + j, out))?.0;
+            let block = shared_columns([length, BLOCK.min(count - first)], run, |j, out| {
+                fill(first + j, out)
+            })?
+            .0;
             basis.extend(first, block, tolerance, run)?;
         }
         Ok(basis)
@@ -59,7 +67,9 @@ impl Orthonormal {
     /// Adds the squared norm of each row of Q.
     pub fn add_leverages(&self, out: &mut [f64]) {
         for j in 0..self.rank() {
-            out.iter_mut().zip(self.vectors.col_as_slice(j)).for_each(|(h, q)| *h += q * q);
+            out.iter_mut()
+                .zip(self.vectors.col_as_slice(j))
+                .for_each(|(h, q)| *h += q * q);
         }
     }
 
@@ -68,14 +78,29 @@ impl Orthonormal {
         self.kept.len()
     }
 
-    fn extend(&mut self, first: usize, mut block: Mat<f64>, tolerance: f64, run: &Run) -> Result<()> {
+    fn extend(
+        &mut self,
+        first: usize,
+        mut block: Mat<f64>,
+        tolerance: f64,
+        run: &Run,
+    ) -> Result<()> {
         let (rank, width) = (self.rank(), block.ncols());
         let mut floors = vec![0.0; width];
         if rank > 0 {
-            floors = (0..width).map(|j| tolerance * block.col(j).squared_norm_l2()).collect();
+            floors = (0..width)
+                .map(|j| tolerance * block.col(j).squared_norm_l2())
+                .collect();
             for _ in 0..2 {
                 let along = cross_product(self.vectors.as_ref(), block.as_ref(), run)?;
-                matmul(&mut block, Accum::Add, &self.vectors, &along, -1.0, Par::Seq);
+                matmul(
+                    &mut block,
+                    Accum::Add,
+                    &self.vectors,
+                    &along,
+                    -1.0,
+                    Par::Seq,
+                );
                 let mut known = self.coordinates.subcols_mut(first, width);
                 known += along;
             }
@@ -86,16 +111,26 @@ impl Orthonormal {
             let floors = vec![0.25; found.rank()];
             let (again, _) = Self::pass(found.vectors, &floors, tolerance, run)?;
             let kept = again.kept.iter().map(|&j| found.kept[j]).collect();
-            found = Self { vectors: again.vectors, coordinates: again.coordinates * found.coordinates, kept };
+            found = Self {
+                vectors: again.vectors,
+                coordinates: again.coordinates * found.coordinates,
+                kept,
+            };
         }
         let (added, count) = (found.rank(), self.coordinates.ncols());
-        self.coordinates.resize_with(rank + added, count, |_, _| 0.0);
-        self.coordinates.submatrix_mut(rank, first, added, width).copy_from(&found.coordinates);
+        self.coordinates
+            .resize_with(rank + added, count, |_, _| 0.0);
+        self.coordinates
+            .submatrix_mut(rank, first, added, width)
+            .copy_from(&found.coordinates);
         self.kept.extend(found.kept.iter().map(|j| first + j));
         if rank == 0 {
             self.vectors = found.vectors;
         } else {
-            self.vectors.resize_with(found.vectors.nrows(), rank + added, |i, j| found.vectors[(i, j - rank)]);
+            self.vectors
+                .resize_with(found.vectors.nrows(), rank + added, |i, j| {
+                    found.vectors[(i, j - rank)]
+                });
         }
         Ok(())
     }
@@ -111,16 +146,28 @@ impl Orthonormal {
         }
         let factor = Reduced::with_tolerance(&gram, tolerance);
         let rank = factor.kept.len();
-        let coordinates =
-            from_columns(rank, gram.ncols(), |j, out| out.copy_from_slice(&factor.whiten(gram.col_as_slice(j))));
-        let mut basis = Self { vectors: Mat::new(), coordinates, kept: factor.kept };
+        let coordinates = from_columns(rank, gram.ncols(), |j, out| {
+            out.copy_from_slice(&factor.whiten(gram.col_as_slice(j)))
+        });
+        let mut basis = Self {
+            vectors: Mat::new(),
+            coordinates,
+            kept: factor.kept,
+        };
 
         let mut map = Mat::zeros(block.ncols(), rank);
         let inverse = basis.inverse();
-        let shares =
-            basis.kept.iter().enumerate().map(|(a, &j)| 1.0 / (gram[(j, j)] * inverse.row(a).squared_norm_l2()));
+        let shares = basis
+            .kept
+            .iter()
+            .enumerate()
+            .map(|(a, &j)| 1.0 / (gram[(j, j)] * inverse.row(a).squared_norm_l2()));
         let least = shares.fold(1.0, f64::min);
-        basis.kept.iter().enumerate().for_each(|(a, &j)| map.row_mut(j).copy_from(inverse.row(a)));
+        basis
+            .kept
+            .iter()
+            .enumerate()
+            .for_each(|(a, &j)| map.row_mut(j).copy_from(inverse.row(a)));
         // A few rows at a time, so that the product can overwrite the block.
         let length = block.nrows();
         run.share(length * rank, row_chunks(block.as_mut(), PIECE), |piece| {
@@ -140,7 +187,13 @@ impl Orthonormal {
 
     /// R over the kept columns.
     pub fn triangle(&self) -> Mat<f64> {
-        Mat::from_fn(self.rank(), self.rank(), |a, b| if a <= b { self.coordinates[(a, self.kept[b])] } else { 0.0 })
+        Mat::from_fn(self.rank(), self.rank(), |a, b| {
+            if a <= b {
+                self.coordinates[(a, self.kept[b])]
+            } else {
+                0.0
+            }
+        })
     }
 
     /// The inverse of [`Self::triangle`].
@@ -164,14 +217,30 @@ impl Orthonormal {
             return Vec::new();
         }
         let inverse = self.inverse();
-        let norm = |j: usize| dot(self.coordinates.col_as_slice(j), self.coordinates.col_as_slice(j)).sqrt();
+        let norm = |j: usize| {
+            dot(
+                self.coordinates.col_as_slice(j),
+                self.coordinates.col_as_slice(j),
+            )
+            .sqrt()
+        };
         let norms: Vec<f64> = (0..count).map(norm).collect();
         let dependence = |j: usize| {
-            let weights = self.kept.iter().copied().zip(times(&inverse, self.coordinates.col_as_slice(j)));
+            let weights = self
+                .kept
+                .iter()
+                .copied()
+                .zip(times(&inverse, self.coordinates.col_as_slice(j)));
             // Rounding must not draw an unrelated column into the dependence.
-            weights.filter(|&(k, w)| w.abs() * norms[k] > 1e-6 * norms[j]).chain([(j, -1.0)]).collect()
+            weights
+                .filter(|&(k, w)| w.abs() * norms[k] > 1e-6 * norms[j])
+                .chain([(j, -1.0)])
+                .collect()
         };
-        (0..count).filter(|j| self.kept.binary_search(j).is_err()).map(dependence).collect()
+        (0..count)
+            .filter(|j| self.kept.binary_search(j).is_err())
+            .map(dependence)
+            .collect()
     }
 }
 
@@ -212,7 +281,9 @@ mod tests {
 
     #[test]
     fn dependence_is_found_across_blocks() {
-        let mut x = Mat::from_fn(700, 600, |i, j| (1e6 * ((601 * i + j + 1) as f64).sin()).fract());
+        let mut x = Mat::from_fn(700, 600, |i, j| {
+            (1e6 * ((601 * i + j + 1) as f64).sin()).fract()
+        });
         for i in 0..700 {
             x[(i, 400)] = x[(i, 3)] - 2.0 * x[(i, 300)];
         }

@@ -47,16 +47,29 @@ pub struct Fingerprints {
 impl Fingerprints {
     /// An empty collection, for columns of the given length.
     pub fn new(length: usize) -> Self {
-        let probe = |rate: f64| (1..=length).map(|i| (rate * (i * i) as f64).sin() / (length as f64).sqrt()).collect();
-        let probes = [vec![1.0; length], probe(0.754_877_666), probe(1.324_717_957)];
-        Self { probes: probes.map(|probe| (sum(&probe), probe)), prints: Vec::new() }
+        let probe = |rate: f64| {
+            (1..=length)
+                .map(|i| (rate * (i * i) as f64).sin() / (length as f64).sqrt())
+                .collect()
+        };
+        let probes = [
+            vec![1.0; length],
+            probe(0.754_877_666),
+            probe(1.324_717_957),
+        ];
+        Self {
+            probes: probes.map(|probe| (sum(&probe), probe)),
+            prints: Vec::new(),
+        }
     }
 
     /// Adds the next column.
     pub fn push(&mut self, column: &Stored) {
         let [(length, ones), probes @ ..] = &self.probes;
         let scale = super::reciprocal(column.square(ones, *length).sqrt());
-        let [a, b] = probes.each_ref().map(|(total, probe)| column.dot(probe, *total) * scale);
+        let [a, b] = probes
+            .each_ref()
+            .map(|(total, probe)| column.dot(probe, *total) * scale);
         self.prints.push([a.abs(), b * a.signum()]);
     }
 
@@ -64,10 +77,14 @@ impl Fingerprints {
     pub fn originals(&self) -> Vec<Option<usize>> {
         const TOLERANCE: f64 = 1e-11;
         let prints = &self.prints;
-        let mut order: Vec<usize> = (0..prints.len()).filter(|&j| prints[j] != [0.0; 2]).collect();
+        let mut order: Vec<usize> = (0..prints.len())
+            .filter(|&j| prints[j] != [0.0; 2])
+            .collect();
         order.sort_by(|&a, &b| prints[a][0].total_cmp(&prints[b][0]));
         let mut originals = vec![None; prints.len()];
-        for group in order.chunk_by(|&a, &b| (0..2).all(|k| (prints[a][k] - prints[b][k]).abs() < TOLERANCE)) {
+        for group in
+            order.chunk_by(|&a, &b| (0..2).all(|k| (prints[a][k] - prints[b][k]).abs() < TOLERANCE))
+        {
             let first = group.iter().min().copied();
             group.iter().for_each(|&j| originals[j] = first);
         }
@@ -85,8 +102,14 @@ pub struct Dimension {
 }
 
 /// The dimension of `count` columns of the given length, each written by `fill`.
-pub fn dimension(length: usize, count: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Dimension {
-    let limit = length.saturating_sub(1).min(((3e8 / length as f64).sqrt() as usize).max(32));
+pub fn dimension(
+    length: usize,
+    count: usize,
+    mut fill: impl FnMut(usize, &mut [f64]),
+) -> Dimension {
+    let limit = length
+        .saturating_sub(1)
+        .min(((3e8 / length as f64).sqrt() as usize).max(32));
     let (mut span, mut prints) = (Span::default(), Fingerprints::new(length));
     let mut column = vec![0.0; length];
     for j in 0..count {
@@ -96,6 +119,14 @@ pub fn dimension(length: usize, count: usize, mut fill: impl FnMut(usize, &mut [
             span.insert(&column);
         }
     }
-    let distinct = prints.originals().iter().enumerate().filter(|&(j, &first)| first == Some(j)).count();
-    Dimension { rank: (span.rank() < limit).then(|| span.rank()), distinct }
+    let distinct = prints
+        .originals()
+        .iter()
+        .enumerate()
+        .filter(|&(j, &first)| first == Some(j))
+        .count();
+    Dimension {
+        rank: (span.rank() < limit).then(|| span.rank()),
+        distinct,
+    }
 }

@@ -12,12 +12,20 @@ pub struct Sparse {
 impl Sparse {
     /// The canonical basis vector ξ_k.
     pub fn unit(k: usize) -> Self {
-        Self { index: vec![k], value: vec![1.0] }
+        Self {
+            index: vec![k],
+            value: vec![1.0],
+        }
     }
 
     /// The nonzero entries of a dense vector.
     pub fn from_dense(dense: &[f64]) -> Self {
-        dense.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect()
+        dense
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|entry| entry.1 != 0.0)
+            .collect()
     }
 
     /// The dense vector of the given length.

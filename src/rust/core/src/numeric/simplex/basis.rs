@@ -17,7 +17,10 @@ impl Basis {
     /// M⁻ᵀ b.
     pub fn solve_transposed(&self, b: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; self.rows.len()];
-        add_slices(self.rows.iter().map(Vec::as_slice).zip(b.iter().copied()), &mut out);
+        add_slices(
+            self.rows.iter().map(Vec::as_slice).zip(b.iter().copied()),
+            &mut out,
+        );
         out
     }
 
@@ -55,16 +58,27 @@ impl Basis {
     /// Replaces one column of M.
     pub fn replace_variable(&mut self, variable: usize, column: &[f64]) {
         let down = self.solve(column);
-        let scaled: Vec<f64> = self.rows[variable].iter().map(|v| v / down[variable]).collect();
-        self.rows.iter_mut().zip(down).for_each(|(row, d)| axpy(-d, &scaled, row));
+        let scaled: Vec<f64> = self.rows[variable]
+            .iter()
+            .map(|v| v / down[variable])
+            .collect();
+        self.rows
+            .iter_mut()
+            .zip(down)
+            .for_each(|(row, d)| axpy(-d, &scaled, row));
         self.rows[variable] = scaled;
     }
 
     /// Inverts M afresh, to shed rounding. False if it is singular.
     pub fn refresh(&mut self, entry: impl FnMut(usize, usize) -> f64) -> bool {
         let size = self.rows.len();
-        let Some(inverse) = inverse(&faer::Mat::from_fn(size, size, entry)) else { return false };
-        self.rows = inverse.row_iter().map(|row| row.iter().copied().collect()).collect();
+        let Some(inverse) = inverse(&faer::Mat::from_fn(size, size, entry)) else {
+            return false;
+        };
+        self.rows = inverse
+            .row_iter()
+            .map(|row| row.iter().copied().collect())
+            .collect();
         true
     }
 }

@@ -46,7 +46,8 @@ pub fn effects<T>(
 ) -> Result<Vec<Effect<T>>> {
     let design = Design::new(input, estimand);
     let treated = estimand.treatment.iter().sum::<f64>() as usize;
-    let has_room = 2 * (design.controls + design.groups - 1) <= treated.min(input.y.len() - treated);
+    let has_room =
+        2 * (design.controls + design.groups - 1) <= treated.min(input.y.len() - treated);
     let work = Work {
         design: &design,
         tuning: settings.tuning.uncorrected(),
@@ -54,12 +55,20 @@ pub fn effects<T>(
         finish,
         run,
     };
-    if let Some(found) = has_room.then(|| or_else_flags(work.exact(family).map(Some), |_| None)).transpose()?.flatten()
+    if let Some(found) = has_room
+        .then(|| or_else_flags(work.exact(family).map(Some), |_| None))
+        .transpose()?
+        .flatten()
     {
         return Ok(found);
     }
     let found = work.spectral()?.into_iter();
-    Ok(found.map(|effect| Effect { flags: effect.flags.with(Status::Fallback.when(has_room)), ..effect }).collect())
+    Ok(found
+        .map(|effect| Effect {
+            flags: effect.flags.with(Status::Fallback.when(has_room)),
+            ..effect
+        })
+        .collect())
 }
 
 struct Work<'w, T> {
@@ -73,17 +82,35 @@ struct Work<'w, T> {
 
 impl<T> Work<'_, T> {
     fn means(&self, model: &Regression, family: Family, projector: &dyn Projector) -> Vec<Mean> {
-        (0..self.design.groups).map(|group| self.design.mean(model, family, &projector.start().theta, group)).collect()
+        (0..self.design.groups)
+            .map(|group| {
+                self.design
+                    .mean(model, family, &projector.start().theta, group)
+            })
+            .collect()
     }
 
     /// Standardization of the unpenalized fit.
     fn exact(&self, family: Family) -> Result<Vec<Effect<T>>> {
-        let (model, propensity) = (self.design.outcome(family, self.run)?, self.design.propensity(self.run)?);
-        let treatment = propensity.outcome.fit(&propensity.data, &self.tuning, self.run)?.0;
+        let (model, propensity) = (
+            self.design.outcome(family, self.run)?,
+            self.design.propensity(self.run)?,
+        );
+        let treatment = propensity
+            .outcome
+            .fit(&propensity.data, &self.tuning, self.run)?
+            .0;
         let exact = Exact::new(&model, &self.tuning, self.run)?;
         let means = self.means(&model, family, &exact);
-        let weights = means.iter().map(|mean| exact.instrument(&mean.contrast)).collect::<Result<_>>()?;
-        let score = score(&propensity, &treatment.residuals, treatment.freedom() as f64);
+        let weights = means
+            .iter()
+            .map(|mean| exact.instrument(&mean.contrast))
+            .collect::<Result<_>>()?;
+        let score = score(
+            &propensity,
+            &treatment.residuals,
+            treatment.freedom() as f64,
+        );
         self.finished(&model, Box::new(exact), means, weights, &score)
     }
 
@@ -91,10 +118,14 @@ impl<T> Work<'_, T> {
     /// fixed, and the response may follow its many small coefficients to any extent that its own allow.
     fn spectral(&self) -> Result<Vec<Effect<T>>> {
         let (design, propensity) = (self.design, self.design.propensity(self.run)?);
-        let (chosen, posterior) = Prediction::new(&propensity, Prior::default(), self.run)?.fullest(self.run)?;
+        let (chosen, posterior) =
+            Prediction::new(&propensity, Prior::default(), self.run)?.fullest(self.run)?;
         let (offset, small) = (design.products().start - 1, posterior.standardized());
-        let direction =
-            |offset: usize| (1..=design.controls).map(|j| (offset + j, small[j] / self.most_bias)).collect();
+        let direction = |offset: usize| {
+            (1..=design.controls)
+                .map(|j| (offset + j, small[j] / self.most_bias))
+                .collect()
+        };
         let prior = Prior {
             fixed: chosen.iter().flat_map(|&j| [j, offset + j]).collect(),
             shrunk: vec![direction(0), direction(offset)],
@@ -105,14 +136,29 @@ impl<T> Work<'_, T> {
         let prediction = Prediction::new(&model, prior, self.run)?;
 
         let means = self.means(&model, Family::GAUSSIAN, &prediction);
-        let roots: Vec<f64> = model.data.weights.iter().map(|w| w.sqrt().recip()).collect();
-        let own = |mean: &Mean| prediction.weights(&mean.contrast, self.run).map(|found| product(&found.0, &roots));
+        let roots: Vec<f64> = model
+            .data
+            .weights
+            .iter()
+            .map(|w| w.sqrt().recip())
+            .collect();
+        let own = |mean: &Mean| {
+            prediction
+                .weights(&mean.contrast, self.run)
+                .map(|found| product(&found.0, &roots))
+        };
         let weights = means
             .iter()
             .map(|mean| or_else_flags(own(mean), |_| vec![f64::NAN; roots.len()]))
             .collect::<Result<_>>()?;
         let (residuals, freedom) = posterior.residuals(1.0);
-        self.finished(&model, Box::new(prediction), means, weights, &score(&propensity, &residuals, freedom))
+        self.finished(
+            &model,
+            Box::new(prediction),
+            means,
+            weights,
+            &score(&propensity, &residuals, freedom),
+        )
     }
 
     /// The results, given each mean's `instrument`: its weight on a row's response, over the row's own weight.
@@ -124,20 +170,50 @@ impl<T> Work<'_, T> {
         instruments: Vec<Vec<f64>>,
         score: &[f64],
     ) -> Result<Vec<Effect<T>>> {
-        let pivots = Pipeline { model, choice: Choice::only(model, projector), tuning: self.tuning };
-        let each = |(group, (Mean { contrast, added }, instrument)): (usize, (Mean, Vec<f64>))| {
-            let weights = model.sampling().restore(&product(&instrument, &model.data.weights));
-            let (chances, flags) = overlap::chances(self.design, group, score, &self.tuning, self.run)?;
-            let result = (self.finish)(&pivots, Subject { added, ..Subject::single(&contrast) })?;
-            Ok(Effect { result, flags, chances, balance: overlap::balance(self.design, group, &weights) })
+        let pivots = Pipeline {
+            model,
+            choice: Choice::only(model, projector),
+            tuning: self.tuning,
         };
-        means.into_iter().zip(instruments).enumerate().map(each).collect()
+        let each = |(group, (Mean { contrast, added }, instrument)): (usize, (Mean, Vec<f64>))| {
+            let weights = model
+                .sampling()
+                .restore(&product(&instrument, &model.data.weights));
+            let (chances, flags) =
+                overlap::chances(self.design, group, score, &self.tuning, self.run)?;
+            let result = (self.finish)(
+                &pivots,
+                Subject {
+                    added,
+                    ..Subject::single(&contrast)
+                },
+            )?;
+            Ok(Effect {
+                result,
+                flags,
+                chances,
+                balance: overlap::balance(self.design, group, &weights),
+            })
+        };
+        means
+            .into_iter()
+            .zip(instruments)
+            .enumerate()
+            .map(each)
+            .collect()
     }
 }
 
 /// The treatment's fit without each row, as generalized cross-validation has it, in the caller's order. The fit's
 /// whitened `residuals` have so many degrees of `freedom`.
 fn score(Regression { data, .. }: &Regression, residuals: &[f64], freedom: f64) -> Vec<f64> {
-    let (rows, stretch) = (data.response.iter().zip(residuals).zip(&data.weights), residuals.len() as f64 / freedom);
-    data.sampling.restore(&rows.map(|((t, e), w)| t - stretch * e / w.sqrt()).collect::<Vec<f64>>())
+    let (rows, stretch) = (
+        data.response.iter().zip(residuals).zip(&data.weights),
+        residuals.len() as f64 / freedom,
+    );
+    data.sampling.restore(
+        &rows
+            .map(|((t, e), w)| t - stretch * e / w.sqrt())
+            .collect::<Vec<f64>>(),
+    )
 }

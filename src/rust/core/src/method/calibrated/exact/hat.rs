@@ -10,8 +10,8 @@ use std::sync::OnceLock;
 
 use faer::Mat;
 
-use crate::model::Sampling;
 use crate::model::fit::Fitted;
+use crate::model::Sampling;
 use crate::numeric::lanczos::{Lanczos, SINGULAR};
 use crate::numeric::linalg::{add_columns, axpy, dot, sum};
 use crate::{Result, Run};
@@ -45,7 +45,14 @@ pub struct Adjusted {
 /// A way to adjust projections. The hat matrix's own serves any fit, and the others save time in large panels.
 pub trait Adjustment: Sync {
     /// Adjusts a `projection` v, given its coordinates `along` the regressors' basis and each unit's v_gᵀ v_g.
-    fn adjust(&self, hat: &Hat, projection: &[f64], along: &[f64], squares: &[f64], run: &Run) -> Result<Adjusted>;
+    fn adjust(
+        &self,
+        hat: &Hat,
+        projection: &[f64],
+        along: &[f64],
+        squares: &[f64],
+        run: &Run,
+    ) -> Result<Adjusted>;
 
     /// Writes one unit's row of Ω, up to its sign and off its diagonal, given the adjusted `values`.
     fn covariances(&self, hat: &Hat, values: &[f64], unit: usize, out: &mut [f64]) {
@@ -60,7 +67,14 @@ pub trait Adjustment: Sync {
 pub struct InFull;
 
 impl Adjustment for InFull {
-    fn adjust(&self, hat: &Hat, projection: &[f64], _: &[f64], _: &[f64], run: &Run) -> Result<Adjusted> {
+    fn adjust(
+        &self,
+        hat: &Hat,
+        projection: &[f64],
+        _: &[f64],
+        _: &[f64],
+        run: &Run,
+    ) -> Result<Adjusted> {
         hat.adjust(projection.to_vec(), run)
     }
 }
@@ -72,9 +86,19 @@ impl<'m> Hat<'m> {
         if !sampling.is_grouped() {
             factors = fitted.whitening.leverages();
             fitted.regressors.basis.add_leverages(&mut factors);
-            factors.iter_mut().for_each(|h| *h = if 1.0 - *h > SINGULAR { 1.0 / (1.0 - *h).sqrt() } else { 0.0 });
+            factors.iter_mut().for_each(|h| {
+                *h = if 1.0 - *h > SINGULAR {
+                    1.0 / (1.0 - *h).sqrt()
+                } else {
+                    0.0
+                }
+            });
         }
-        Self { fitted, factors, dense: OnceLock::new() }
+        Self {
+            fitted,
+            factors,
+            dense: OnceLock::new(),
+        }
     }
 
     pub fn sampling(&self) -> &Sampling {
@@ -83,12 +107,24 @@ impl<'m> Hat<'m> {
 
     /// What adds H_gg times a vector to another, for the rows of any unit.
     pub fn blocks(&self) -> impl FnMut(&Range<usize>, &[f64], &mut [f64]) + '_ {
-        let (whitening, mut regressors) = (&self.fitted.whitening, self.fitted.regressors.basis.blocks());
-        let mut effects = whitening.sweep.as_ref().map(|sweep| (sweep, sweep.scratch()));
+        let (whitening, mut regressors) = (
+            &self.fitted.whitening,
+            self.fitted.regressors.basis.blocks(),
+        );
+        let mut effects = whitening
+            .sweep
+            .as_ref()
+            .map(|sweep| (sweep, sweep.scratch()));
         move |rows, vector, out| {
             regressors(rows, vector, out);
             if let Some((sweep, scratch)) = &mut effects {
-                sweep.add_block_product(rows.clone(), &whitening.roots[rows.clone()], vector, out, scratch);
+                sweep.add_block_product(
+                    rows.clone(),
+                    &whitening.roots[rows.clone()],
+                    vector,
+                    out,
+                    scratch,
+                );
             }
         }
     }
@@ -97,15 +133,29 @@ impl<'m> Hat<'m> {
     pub fn adjust(&self, mut values: Vec<f64>, run: &Run) -> Result<Adjusted> {
         let sampling = self.sampling();
         let variances = if sampling.is_grouped() {
-            self.by_unit(&mut values, run, |lanczos, _, values, product| lanczos.inverse_root(values, product))?
+            self.by_unit(&mut values, run, |lanczos, _, values, product| {
+                lanczos.inverse_root(values, product)
+            })?
         } else {
-            let variances =
-                values.iter().zip(&self.factors).map(|(v, &factor)| if factor > 0.0 { v * v } else { 0.0 }).collect();
-            values.iter_mut().zip(&self.factors).for_each(|(v, factor)| *v *= factor);
+            let variances = values
+                .iter()
+                .zip(&self.factors)
+                .map(|(v, &factor)| if factor > 0.0 { v * v } else { 0.0 })
+                .collect();
+            values
+                .iter_mut()
+                .zip(&self.factors)
+                .for_each(|(v, factor)| *v *= factor);
             variances
         };
-        let [scores, squares] = [&self.fitted.residuals, &values].map(|other| sampling.products(&values, other));
-        Ok(Adjusted { values, scores, squares, variances })
+        let [scores, squares] =
+            [&self.fitted.residuals, &values].map(|other| sampling.products(&values, other));
+        Ok(Adjusted {
+            values,
+            scores,
+            squares,
+            variances,
+        })
     }
 
     /// What `change` returns for each unit, given a solver, the unit's rows, their `values` and the product with H_gg.
@@ -113,7 +163,8 @@ impl<'m> Hat<'m> {
         &self,
         mut values: &mut [f64],
         run: &Run,
-        change: impl Fn(&mut Lanczos, &Range<usize>, &mut [f64], &mut dyn FnMut(&[f64], &mut [f64])) -> f64 + Sync,
+        change: impl Fn(&mut Lanczos, &Range<usize>, &mut [f64], &mut dyn FnMut(&[f64], &mut [f64])) -> f64
+            + Sync,
     ) -> Result<Vec<f64>> {
         let sampling = self.sampling();
         let pieces = sampling.pieces().map(|units| {
@@ -123,15 +174,20 @@ impl<'m> Hat<'m> {
             (units, own)
         });
         let found = run.share(sampling.rows(), pieces, |(units, values)| {
-            let (mut lanczos, mut blocks, first) =
-                (Lanczos::default(), self.blocks(), sampling.range(units.start).start);
+            let (mut lanczos, mut blocks, first) = (
+                Lanczos::default(),
+                self.blocks(),
+                sampling.range(units.start).start,
+            );
             let one = |unit: usize| {
                 let rows = sampling.range(unit);
                 if unit % 64 == 0 || rows.len() > 1000 {
                     run.check()?;
                 }
                 let own = &mut values[rows.start - first..rows.end - first];
-                Ok(change(&mut lanczos, &rows, own, &mut |vector, out| blocks(&rows, vector, out)))
+                Ok(change(&mut lanczos, &rows, own, &mut |vector, out| {
+                    blocks(&rows, vector, out)
+                }))
             };
             units.map(one).collect::<Result<Vec<f64>>>()
         })?;
@@ -141,7 +197,10 @@ impl<'m> Hat<'m> {
     /// Subtracts the fixed effects' part of H times a vector.
     fn subtract_effects(&self, values: &[f64], out: &mut [f64]) {
         let whitening = &self.fitted.whitening;
-        whitening.sweep.iter().for_each(|sweep| sweep.subtract_product(&whitening.roots, values, out));
+        whitening
+            .sweep
+            .iter()
+            .for_each(|sweep| sweep.subtract_product(&whitening.roots, values, out));
     }
 
     /// (I − H) times a vector.
@@ -154,8 +213,14 @@ impl<'m> Hat<'m> {
 
     /// The squared norm of that.
     pub fn unexplained(&self, values: &[f64]) -> f64 {
-        let (whitening, along) = (&self.fitted.whitening, self.fitted.regressors.basis.along(values));
-        let effects = whitening.sweep.as_ref().map_or(0.0, |sweep| sweep.explained(&whitening.roots, values));
+        let (whitening, along) = (
+            &self.fitted.whitening,
+            self.fitted.regressors.basis.along(values),
+        );
+        let effects = whitening
+            .sweep
+            .as_ref()
+            .map_or(0.0, |sweep| sweep.explained(&whitening.roots, values));
         (dot(values, values) - dot(&along, &along) - effects).max(0.0)
     }
 
@@ -169,16 +234,23 @@ impl<'m> Hat<'m> {
             padded
         };
         let add_effects = |rows: Range<usize>, values: &[f64], out: &mut [f64]| {
-            self.fitted.whitening.sweep.iter().for_each(|_| self.subtract_effects(&negated(rows.clone(), values), out));
+            self.fitted
+                .whitening
+                .sweep
+                .iter()
+                .for_each(|_| self.subtract_effects(&negated(rows.clone(), values), out));
         };
         match basis.formed() {
             Some(basis) if length <= DENSE => {
                 let dense = self.dense.get_or_init(|| {
                     let mut dense = basis * basis.transpose();
-                    (0..length).for_each(|i| add_effects(i..i + 1, &[1.0], dense.col_as_slice_mut(i)));
+                    (0..length)
+                        .for_each(|i| add_effects(i..i + 1, &[1.0], dense.col_as_slice_mut(i)));
                     dense
                 });
-                return rows.zip(values).for_each(|(i, &value)| axpy(value, dense.col_as_slice(i), out));
+                return rows
+                    .zip(values)
+                    .for_each(|(i, &value)| axpy(value, dense.col_as_slice(i), out));
             }
             Some(basis) => add_columns(
                 basis,
@@ -193,12 +265,28 @@ impl<'m> Hat<'m> {
     /// ν. H is a projection, so within any set of units the squares off the diagonal of Ω add up to
     /// at most Σ Ω_gg (a_gᵀ a_g − Ω_gg). The units with the largest terms get their exact rows of Ω,
     /// until that bound on the rest no longer matters.
-    pub fn freedom(&self, adjustment: &dyn Adjustment, adjusted: &Adjusted, run: &Run) -> Result<f64> {
-        let Adjusted { values, squares, variances, .. } = adjusted;
-        let bounds: Vec<f64> =
-            squares.iter().zip(variances).map(|(square, own)| own * (square - own).max(0.0)).collect();
+    pub fn freedom(
+        &self,
+        adjustment: &dyn Adjustment,
+        adjusted: &Adjusted,
+        run: &Run,
+    ) -> Result<f64> {
+        let Adjusted {
+            values,
+            squares,
+            variances,
+            ..
+        } = adjusted;
+        let bounds: Vec<f64> = squares
+            .iter()
+            .zip(variances)
+            .map(|(square, own)| own * (square - own).max(0.0))
+            .collect();
         let (squared_trace, mut rest) = (sum(variances).powi(2), sum(&bounds));
-        let accuracy = ACCURACY.iter().find(|entry| self.sampling().rows() <= entry.0).map_or(0.0, |entry| entry.1);
+        let accuracy = ACCURACY
+            .iter()
+            .find(|entry| self.sampling().rows() <= entry.0)
+            .map_or(0.0, |entry| entry.1);
         let (allowed, mut exact) = (squared_trace * accuracy, dot(variances, variances));
         if rest > allowed {
             let mut order: Vec<usize> = (0..bounds.len()).collect();
@@ -212,7 +300,10 @@ impl<'m> Hat<'m> {
                 adjustment.covariances(self, values, unit, &mut covariances);
                 // Each pair counts twice, when the first of its units is reached.
                 open[unit] = 0.0;
-                covariances.iter_mut().zip(&open).for_each(|(c, open)| *c *= open);
+                covariances
+                    .iter_mut()
+                    .zip(&open)
+                    .for_each(|(c, open)| *c *= open);
                 exact += 2.0 * dot(&covariances, &covariances);
                 rest -= bounds[unit];
             }
@@ -224,12 +315,18 @@ impl<'m> Hat<'m> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close, linear, noise};
+    use crate::model::testing::{assert_close, linear, noise, RUN};
     use crate::model::{Input, Regression};
     use crate::tuning::Tuning;
 
     fn hat(model: &Regression) -> Hat<'_> {
-        Hat::new(model.outcome.fit(&model.data, &Tuning::default(), &RUN).unwrap().0)
+        Hat::new(
+            model
+                .outcome
+                .fit(&model.data, &Tuning::default(), &RUN)
+                .unwrap()
+                .0,
+        )
     }
 
     #[test]
@@ -238,16 +335,32 @@ mod tests {
         let dummy: Vec<f64> = (0..13).map(|i| f64::from(i < 3)).collect();
         let model = linear(&Input::new(&dummy, &noise(13, 1)));
         let hat = hat(&model);
-        let adjusted = hat.adjust(dummy.iter().map(|d| d / 3.0 - (1.0 - d) / 10.0).collect(), &RUN).unwrap();
+        let adjusted = hat
+            .adjust(
+                dummy.iter().map(|d| d / 3.0 - (1.0 - d) / 10.0).collect(),
+                &RUN,
+            )
+            .unwrap();
         assert_close(adjusted.values[0], 1.0 / 3.0 / (1.0 - 1.0 / 3.0_f64).sqrt());
-        assert_close(hat.freedom(&InFull, &adjusted, &RUN).unwrap(), 169.0 * 18.0 / (900.0 + 18.0));
+        assert_close(
+            hat.freedom(&InFull, &adjusted, &RUN).unwrap(),
+            169.0 * 18.0 / (900.0 + 18.0),
+        );
     }
 
     #[test]
     fn the_mean_of_equal_clusters_has_one_degree_of_freedom_less_than_there_are_clusters() {
         let (y, units) = (noise(24, 2), (0..24).map(|i| i / 4).collect::<Vec<u32>>());
-        let model = linear(&Input { units: Some(&units), merge: false, ..Input::new(&[], &y) });
+        let model = linear(&Input {
+            units: Some(&units),
+            merge: false,
+            ..Input::new(&[], &y)
+        });
         let hat = hat(&model);
-        assert_close(hat.freedom(&InFull, &hat.adjust(vec![1.0; 24], &RUN).unwrap(), &RUN).unwrap(), 5.0);
+        assert_close(
+            hat.freedom(&InFull, &hat.adjust(vec![1.0; 24], &RUN).unwrap(), &RUN)
+                .unwrap(),
+            5.0,
+        );
     }
 }

@@ -18,19 +18,33 @@ const SLIGHT: f64 = 0.1;
 /// The quickest adjustment that a fit allows. Those of this file keep too little for variance components.
 pub fn adjustment(hat: &Hat, run: &Run) -> Result<Box<dyn Adjustment>> {
     let sampling = hat.sampling();
-    let Some(basis) =
-        hat.fitted.regressors.basis.formed().filter(|_| sampling.is_grouped() && !sampling.first_factor_crosses())
+    let Some(basis) = hat
+        .fitted
+        .regressors
+        .basis
+        .formed()
+        .filter(|_| sampling.is_grouped() && !sampling.first_factor_crosses())
     else {
         return Ok(Box::new(InFull));
     };
     let rank = basis.ncols();
-    let width = hat.fitted.whitening.sweep.as_ref().map_or(Some(0), |sweep| sweep.rest_rank()).map(|rest| rank + rest);
-    Ok(match width.filter(|width| sampling.units() * width * width <= sampling.rows() * rank / 4) {
-        Some(_) => Box::new(FewUnits::new(hat, basis, run)?),
-        // A typical unit has the share 1 / n of the variance, and at least that leverage.
-        None if (sampling.units() as f64).powi(2) * NEGLIGIBLE > 1.0 => Box::new(ManyUnits::new(hat, basis, run)?),
-        None => Box::new(InFull),
-    })
+    let width = hat
+        .fitted
+        .whitening
+        .sweep
+        .as_ref()
+        .map_or(Some(0), |sweep| sweep.rest_rank())
+        .map(|rest| rank + rest);
+    Ok(
+        match width.filter(|width| sampling.units() * width * width <= sampling.rows() * rank / 4) {
+            Some(_) => Box::new(FewUnits::new(hat, basis, run)?),
+            // A typical unit has the share 1 / n of the variance, and at least that leverage.
+            None if (sampling.units() as f64).powi(2) * NEGLIGIBLE > 1.0 => {
+                Box::new(ManyUnits::new(hat, basis, run)?)
+            }
+            None => Box::new(InFull),
+        },
+    )
 }
 
 /// Units with many more rows than U has columns need only G = U_gᵀ U_g and U_gᵀ e_g. A projection U c is adjusted to
@@ -43,10 +57,14 @@ impl FewUnits {
         let rank = basis.ncols();
         let moments = |unit: usize| {
             let rows = sampling.range(unit);
-            let whole = (0..rank).map(|j| basis.col_as_slice(j)).chain([&fitted.residuals[..]]);
+            let whole = (0..rank)
+                .map(|j| basis.col_as_slice(j))
+                .chain([&fitted.residuals[..]]);
             let columns: Vec<&[f64]> = whole.map(|column| &column[rows.clone()]).collect();
             let [own, cross] = match &fitted.whitening.sweep {
-                Some(sweep) => sweep.block_moments(rows.clone(), &fitted.whitening.roots[rows], &columns),
+                Some(sweep) => {
+                    sweep.block_moments(rows.clone(), &fitted.whitening.roots[rows], &columns)
+                }
                 None => [Mat::new(), Mat::zeros(0, rank + 1)],
             };
             let mut gram = Mat::zeros(rank + own.nrows(), rank + own.nrows());
@@ -58,11 +76,19 @@ impl FewUnits {
                 };
                 gram[(b, a)] = gram[(a, b)];
             }
-            let errors = columns[..rank].iter().map(|column| dot(column, columns[rank]));
-            (gram, errors.chain(cross.col_as_slice(rank).iter().copied()).collect())
+            let errors = columns[..rank]
+                .iter()
+                .map(|column| dot(column, columns[rank]));
+            (
+                gram,
+                errors
+                    .chain(cross.col_as_slice(rank).iter().copied())
+                    .collect(),
+            )
         };
-        let pieces =
-            run.share(sampling.rows(), sampling.pieces(), |units| Ok(units.map(moments).collect::<Vec<_>>()))?;
+        let pieces = run.share(sampling.rows(), sampling.pieces(), |units| {
+            Ok(units.map(moments).collect::<Vec<_>>())
+        })?;
         Ok(Self(pieces.into_iter().flatten().collect()))
     }
 }
@@ -81,7 +107,9 @@ impl Adjustment for FewUnits {
             let square = dot(&coordinates, &image).max(0.0);
             adjusted.scores.push(dot(&coordinates, errors));
             adjusted.squares.push(square);
-            adjusted.variances.push((square - dot(&image, &image)).max(0.0));
+            adjusted
+                .variances
+                .push((square - dot(&image, &image)).max(0.0));
             adjusted.values.extend(image);
         }
         Ok(adjusted)
@@ -89,7 +117,9 @@ impl Adjustment for FewUnits {
 
     fn covariances(&self, _: &Hat, values: &[f64], unit: usize, out: &mut [f64]) {
         let width = values.len() / out.len();
-        out.iter_mut().zip(values.chunks(width)).for_each(|(out, other)| *out = dot(&values[unit * width..], other));
+        out.iter_mut()
+            .zip(values.chunks(width))
+            .for_each(|(out, other)| *out = dot(&values[unit * width..], other));
     }
 }
 
@@ -107,8 +137,11 @@ impl ManyUnits {
         let sweep = hat.fitted.whitening.sweep.as_ref();
         let mut residuals = hat.fitted.residuals.clone();
         let traces = hat.by_unit(&mut residuals, run, |lanczos, rows, residuals, product| {
-            let own = (0..basis.ncols()).map(|j| &basis.col_as_slice(j)[rows.clone()]).map(|q| dot(q, q));
-            let trace = own.sum::<f64>() + sweep.map_or(0.0, |sweep| sweep.trace_bound(rows.clone()));
+            let own = (0..basis.ncols())
+                .map(|j| &basis.col_as_slice(j)[rows.clone()])
+                .map(|q| dot(q, q));
+            let trace =
+                own.sum::<f64>() + sweep.map_or(0.0, |sweep| sweep.trace_bound(rows.clone()));
             if trace <= SLIGHT {
                 lanczos.short_root(residuals, trace, product);
             }
@@ -119,12 +152,23 @@ impl ManyUnits {
 }
 
 impl Adjustment for ManyUnits {
-    fn adjust(&self, hat: &Hat, projection: &[f64], _: &[f64], squares: &[f64], run: &Run) -> Result<Adjusted> {
+    fn adjust(
+        &self,
+        hat: &Hat,
+        projection: &[f64],
+        _: &[f64],
+        squares: &[f64],
+        run: &Run,
+    ) -> Result<Adjusted> {
         let (sampling, allowed) = (hat.sampling(), NEGLIGIBLE * sum(squares));
         let mut adjusted = Adjusted {
             values: projection.to_vec(),
             scores: sampling.products(projection, &self.residuals),
-            squares: squares.iter().zip(&self.traces).map(|(square, trace)| square / (1.0 - trace)).collect(),
+            squares: squares
+                .iter()
+                .zip(&self.traces)
+                .map(|(square, trace)| square / (1.0 - trace))
+                .collect(),
             variances: squares.to_vec(),
         };
         let (mut lanczos, mut blocks) = (Lanczos::default(), hat.blocks());
@@ -133,9 +177,12 @@ impl Adjustment for ManyUnits {
                 run.check()?;
                 let rows = sampling.range(unit);
                 let values = &mut adjusted.values[rows.clone()];
-                adjusted.variances[unit] = lanczos.inverse_root(values, |vector, out| blocks(&rows, vector, out));
-                (adjusted.scores[unit], adjusted.squares[unit]) =
-                    (dot(values, &hat.fitted.residuals[rows]), dot(values, values));
+                adjusted.variances[unit] =
+                    lanczos.inverse_root(values, |vector, out| blocks(&rows, vector, out));
+                (adjusted.scores[unit], adjusted.squares[unit]) = (
+                    dot(values, &hat.fitted.residuals[rows]),
+                    dot(values, values),
+                );
             }
         }
         Ok(adjusted)
@@ -145,8 +192,8 @@ impl Adjustment for ManyUnits {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::testing::{linear, noise, RUN};
     use crate::model::Input;
-    use crate::model::testing::{RUN, linear, noise};
     use crate::tuning::Tuning;
 
     #[test]
@@ -154,14 +201,35 @@ mod tests {
         let (rows, y) = (12_000, noise(12_000, 2));
         let weights: Vec<f64> = noise(rows, 3).iter().map(|w| w.exp()).collect();
         // The second column rests on the first few rows, whose units are not slight.
-        let x: Vec<f64> =
-            noise(2 * rows, 1).iter().enumerate().map(|(i, x)| if i < rows + 9 { *x } else { 0.0 }).collect();
-        let absorb = [(0..rows as u32).map(|i| i / 4).collect(), (0..rows as u32).map(|i| i * i % 7).collect()];
+        let x: Vec<f64> = noise(2 * rows, 1)
+            .iter()
+            .enumerate()
+            .map(|(i, x)| if i < rows + 9 { *x } else { 0.0 })
+            .collect();
+        let absorb = [
+            (0..rows as u32).map(|i| i / 4).collect(),
+            (0..rows as u32).map(|i| i * i % 7).collect(),
+        ];
         for size in [4, 1200] {
             let units: Vec<u32> = (0..rows as u32).map(|i| i / size).collect();
-            let input = Input { units: Some(&units), weights: Some(&weights), absorb: &absorb, ..Input::new(&x, &y) };
-            let model = linear(&Input { intercept: false, merge: false, ..input });
-            let hat = Hat::new(model.outcome.fit(&model.data, &Tuning::default(), &RUN).unwrap().0);
+            let input = Input {
+                units: Some(&units),
+                weights: Some(&weights),
+                absorb: &absorb,
+                ..Input::new(&x, &y)
+            };
+            let model = linear(&Input {
+                intercept: false,
+                merge: false,
+                ..input
+            });
+            let hat = Hat::new(
+                model
+                    .outcome
+                    .fit(&model.data, &Tuning::default(), &RUN)
+                    .unwrap()
+                    .0,
+            );
             let basis = hat.fitted.regressors.basis.formed().unwrap();
             let shortcut: Box<dyn Adjustment> = if size == 4 {
                 Box::new(ManyUnits::new(&hat, basis, &RUN).unwrap())
@@ -171,11 +239,20 @@ mod tests {
             for along in [[1.0, 0.0], [0.6, -0.8]] {
                 let projection = hat.fitted.projection(&along);
                 let squares = hat.sampling().products(&projection, &projection);
-                let [(scores, freedom), (expected, full)] = [shortcut.as_ref(), &InFull].map(|adjustment| {
-                    let adjusted = adjustment.adjust(&hat, &projection, &along, &squares, &RUN).unwrap();
-                    (adjusted.scores.clone(), hat.freedom(adjustment, &adjusted, &RUN).unwrap())
-                });
-                assert!(scores.iter().zip(&expected).all(|(found, expected)| (found - expected).abs() < 1e-8));
+                let [(scores, freedom), (expected, full)] =
+                    [shortcut.as_ref(), &InFull].map(|adjustment| {
+                        let adjusted = adjustment
+                            .adjust(&hat, &projection, &along, &squares, &RUN)
+                            .unwrap();
+                        (
+                            adjusted.scores.clone(),
+                            hat.freedom(adjustment, &adjusted, &RUN).unwrap(),
+                        )
+                    });
+                assert!(scores
+                    .iter()
+                    .zip(&expected)
+                    .all(|(found, expected)| (found - expected).abs() < 1e-8));
                 assert!((1.0 / freedom - 1.0 / full).abs() < NEGLIGIBLE);
             }
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::components::{Components, retained};
+use super::components::{retained, Components};
 use super::hat::{Adjusted, Adjustment, Hat, InFull};
 use super::panels;
 use crate::el::{Fit, Ratio};
@@ -18,9 +18,10 @@ use crate::model::local;
 use crate::model::strength::{Instruments, Sources};
 use crate::model::{Contrast, Model, Regression, Sampling};
 use crate::numeric::linalg::{
-    Reduced, Sparse, add_slices, axpy, dot, effective_number, eigen, from_columns, product, sum, times,
+    add_slices, axpy, dot, effective_number, eigen, from_columns, product, sum, times, Reduced,
+    Sparse,
 };
-use crate::tuning::{LEAST_DEFLATION, Tuning, UNSEEN};
+use crate::tuning::{Tuning, LEAST_DEFLATION, UNSEEN};
 use crate::{Flags, Result, Run, Status};
 
 /// The unpenalized fit of a built-in model.
@@ -70,23 +71,54 @@ impl<'m> Exact<'m> {
         let (basis, freedom) = (&fitted.regressors.basis, fitted.freedom());
 
         let factor = outcome.deflation(data, &fitted.theta, 0.0, tuning, run)?;
-        let bias = Sparse::from_dense(&fitted.theta).iter().map(|(k, theta)| (k, (1.0 - factor) * theta)).collect();
-        let deflation = if factor < 1.0 && fitted.is_biased(&bias, tuning) { factor } else { 1.0 };
-        let crowded = data.kind.is_outcome() && 2 * basis.rank().saturating_sub(1) > data.capacity();
+        let bias = Sparse::from_dense(&fitted.theta)
+            .iter()
+            .map(|(k, theta)| (k, (1.0 - factor) * theta))
+            .collect();
+        let deflation = if factor < 1.0 && fitted.is_biased(&bias, tuning) {
+            factor
+        } else {
+            1.0
+        };
+        let crowded =
+            data.kind.is_outcome() && 2 * basis.rank().saturating_sub(1) > data.capacity();
         let rare = Status::RareClass.when(crowded || deflation <= LEAST_DEFLATION);
-        let flags = fitted.flags.with(rare).with(diagnosis::of_fit(model, &fitted.theta));
+        let flags = fitted
+            .flags
+            .with(rare)
+            .with(diagnosis::of_fit(model, &fitted.theta));
 
         let (null_space, hat) = (basis.null_space(), Hat::new(fitted));
-        let (fitted, components, floor) = (&hat.fitted, Components::new(&hat, run)?, 1e-20 * hat.fitted.dispersion());
-        let shows = |unit: &usize| fitted.residuals[data.sampling.range(*unit)].iter().any(|e| e * e > floor);
+        let (fitted, components, floor) = (
+            &hat.fitted,
+            Components::new(&hat, run)?,
+            1e-20 * hat.fitted.dispersion(),
+        );
+        let shows = |unit: &usize| {
+            fitted.residuals[data.sampling.range(*unit)]
+                .iter()
+                .any(|e| e * e > floor)
+        };
         Ok(Self {
             model,
-            start: Start { flags, ..Start::given(fitted.theta.clone()) },
-            adjustment: if components.is_some() { Box::new(InFull) } else { panels::adjustment(&hat, run)? },
-            silent: (0..data.sampling.units()).filter(|unit| !shows(unit)).collect(),
+            start: Start {
+                flags,
+                ..Start::given(fitted.theta.clone())
+            },
+            adjustment: if components.is_some() {
+                Box::new(InFull)
+            } else {
+                panels::adjustment(&hat, run)?
+            },
+            silent: (0..data.sampling.units())
+                .filter(|unit| !shows(unit))
+                .collect(),
             components,
             instruments,
-            null_space: null_space.into_iter().chain(fitted.endless.clone()).collect(),
+            null_space: null_space
+                .into_iter()
+                .chain(fitted.endless.clone())
+                .collect(),
             spreads: likelihood.error_variances(data, &fitted.whitening.roots, freedom.max(1)),
             deflation,
             index: (!likelihood.is_quadratic()).then(|| data.index(&fitted.theta)),
@@ -106,10 +138,17 @@ impl<'m> Exact<'m> {
         let loadings = target.loadings();
         let dense = loadings.to_dense(self.start.theta.len());
         let moves = |direction: &Sparse| {
-            direction.dot(&dense).abs() > 1e-6 * direction.iter().map(|(j, v)| (v * dense[j]).abs()).sum::<f64>()
+            direction.dot(&dense).abs()
+                > 1e-6
+                    * direction
+                        .iter()
+                        .map(|(j, v)| (v * dense[j]).abs())
+                        .sum::<f64>()
         };
         match &self.hat.fitted.aliased {
-            _ if !self.null_space.iter().any(moves) => Ok(self.hat.fitted.regressors.coordinates(&loadings)),
+            _ if !self.null_space.iter().any(moves) => {
+                Ok(self.hat.fitted.regressors.coordinates(&loadings))
+            }
             Some(aliased) if !aliased.iter().any(moves) => fail(Status::Separation),
             _ => fail(Status::NotIdentified),
         }
@@ -121,24 +160,50 @@ impl<'m> Exact<'m> {
     }
 
     /// Adjusts a projection. A unit that is fitted exactly shows nothing of its errors, and nor does a silent one.
-    fn adjust(&self, projection: &[f64], along: &[f64], run: &Run) -> Result<(Adjusted, Precision)> {
+    fn adjust(
+        &self,
+        projection: &[f64],
+        along: &[f64],
+        run: &Run,
+    ) -> Result<(Adjusted, Precision)> {
         let sampling = self.model.sampling();
         let squares = sampling.products(projection, projection);
-        let adjusted = self.adjustment.adjust(&self.hat, projection, along, &squares, run)?;
+        let adjusted = self
+            .adjustment
+            .adjust(&self.hat, projection, along, &squares, run)?;
         let (total, left) = (sum(&squares), sum(&adjusted.variances));
-        let seen = left - self.silent.iter().map(|&unit| adjusted.variances[unit]).sum::<f64>();
+        let seen = left
+            - self
+                .silent
+                .iter()
+                .map(|&unit| adjusted.variances[unit])
+                .sum::<f64>();
         if seen <= 1e-8 * total {
             return fail(Status::NotIdentified);
         }
-        let uneven =
-            |spreads: &Vec<f64>| effective_number(&sampling.products(projection, &product(projection, spreads)));
-        let effective = [effective_number(&squares), self.spreads.as_ref().map_or(f64::INFINITY, uneven)];
+        let uneven = |spreads: &Vec<f64>| {
+            effective_number(&sampling.products(projection, &product(projection, spreads)))
+        };
+        let effective = [
+            effective_number(&squares),
+            self.spreads.as_ref().map_or(f64::INFINITY, uneven),
+        ];
         // It may rest on a level that one unit alone informs.
         let lone = left < (1.0 - 1e-3) * total;
-        let flags =
-            few_units(&effective, squares.len()).with(Status::HighLeverage.when(lone || seen < (1.0 - UNSEEN) * total));
-        let freedom = self.hat.freedom(self.adjustment.as_ref(), &adjusted, run)?.max(1.0);
-        Ok((adjusted, Precision { share: seen / total, freedom, flags }))
+        let flags = few_units(&effective, squares.len())
+            .with(Status::HighLeverage.when(lone || seen < (1.0 - UNSEEN) * total));
+        let freedom = self
+            .hat
+            .freedom(self.adjustment.as_ref(), &adjusted, run)?
+            .max(1.0);
+        Ok((
+            adjusted,
+            Precision {
+                share: seen / total,
+                freedom,
+                flags,
+            },
+        ))
     }
 
     /// The scores a_gᵀ e_g of a projection. They are centred without a loss of variance, and scaled up for
@@ -146,41 +211,66 @@ impl<'m> Exact<'m> {
     fn scores(&self, projection: &[f64], along: &[f64], run: &Run) -> Result<Scores> {
         let (data, fitted) = (&self.model.data, &self.hat.fitted);
         let (adjusted, precision) = self.adjust(projection, along, run)?;
-        let variances =
-            self.components.as_ref().map(|components| components.variances(&self.hat, projection, &adjusted));
+        let variances = self
+            .components
+            .as_ref()
+            .map(|components| components.variances(&self.hat, projection, &adjusted));
         // Dependent rows are scaled when they are pooled.
-        let left = variances.as_deref().filter(|_| data.sampling.dependence().is_none()).map_or(1.0, retained);
+        let left = variances
+            .as_deref()
+            .filter(|_| data.sampling.dependence().is_none())
+            .map_or(1.0, retained);
 
         let mut values = adjusted.scores;
         let Findings { flags, shown } = self.index.as_ref().map_or(Flags::NONE.into(), |index| {
             let instrument = fitted.instrument(along);
             if let Some(gaps) = fitted.tied_gaps(projection, &instrument) {
-                data.sampling.add_products(&gaps, &vec![1.0; gaps.len()], &mut values);
+                data.sampling
+                    .add_products(&gaps, &vec![1.0; gaps.len()], &mut values);
             }
-            self.model.likelihood().diagnose_target(data, index, &instrument, &self.tuning)
+            self.model
+                .likelihood()
+                .diagnose_target(data, index, &instrument, &self.tuning)
         });
         let variance = dot(&values, &values) / precision.share.min(left).min(1.0) / shown;
-        axpy(-sum(&values) / sum(&adjusted.variances), &adjusted.variances, &mut values);
+        axpy(
+            -sum(&values) / sum(&adjusted.variances),
+            &adjusted.variances,
+            &mut values,
+        );
         let scale = (variance / dot(&values, &values)).sqrt();
         if !scale.is_normal() {
             return fail(Status::NotIdentified);
         }
         values.iter_mut().for_each(|u| *u *= scale);
-        let precision = Precision { freedom: (shown * precision.freedom).max(1.0), ..precision };
-        Ok(Scores { values, precision, findings: flags, variances: variances.unwrap_or_default() })
+        let precision = Precision {
+            freedom: (shown * precision.freedom).max(1.0),
+            ..precision
+        };
+        Ok(Scores {
+            values,
+            precision,
+            findings: flags,
+            variances: variances.unwrap_or_default(),
+        })
     }
 
     /// Whether the deflation, which is right to first order in q / d, may leave too much bias in the second.
     fn stays_inflated(&self, ratio: &Ratio) -> bool {
-        let share = (1.0 - self.deflation) * self.rank() as f64 / self.model.data.capacity().max(1) as f64;
-        (0..ratio.estimate.len())
-            .any(|k| share * ratio.estimate[k].abs() > self.tuning.most_bias * ratio.standard_error(k))
+        let share =
+            (1.0 - self.deflation) * self.rank() as f64 / self.model.data.capacity().max(1) as f64;
+        (0..ratio.estimate.len()).any(|k| {
+            share * ratio.estimate[k].abs() > self.tuning.most_bias * ratio.standard_error(k)
+        })
     }
 
     /// For each target, the change in X θ when it moves by 1, the other targets stay, and the
     /// nuisance follows so as to keep its own scores at zero. Then Vᵀ D = I.
     fn directions(&self, along: &Mat<f64>, projections: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
-        let (regressors, gram) = (&self.hat.fitted.regressors, Reduced::new(&(along.transpose() * along)));
+        let (regressors, gram) = (
+            &self.hat.fitted.regressors,
+            Reduced::new(&(along.transpose() * along)),
+        );
         if !gram.is_full() {
             return fail(Status::NotIdentified);
         }
@@ -188,22 +278,41 @@ impl<'m> Exact<'m> {
         let direction = |weights: &[f64]| {
             let mut direction = vec![0.0; projections[0].len()];
             if regressors.has_instruments() {
-                regressors.add_endogenous(1.0, &regressors.change(&times(along, weights)), &mut direction);
+                regressors.add_endogenous(
+                    1.0,
+                    &regressors.change(&times(along, weights)),
+                    &mut direction,
+                );
                 regressors.basis.remove(&mut direction);
             }
-            add_slices(projections.iter().map(Vec::as_slice).zip(weights.iter().copied()), &mut direction);
+            add_slices(
+                projections
+                    .iter()
+                    .map(Vec::as_slice)
+                    .zip(weights.iter().copied()),
+                &mut direction,
+            );
             direction
         };
-        Ok((0..projections.len()).map(|k| direction(inverse.col_as_slice(k))).collect())
+        Ok((0..projections.len())
+            .map(|k| direction(inverse.col_as_slice(k)))
+            .collect())
     }
 
     /// The instruments behind the projections with some coordinates, and the strength of the `first` target's.
     fn sources(&self, first: &[f64], along: &Mat<f64>) -> Sources {
-        let (Some(instruments), fitted) = (&self.instruments, &self.hat.fitted) else { return Sources::default() };
+        let (Some(instruments), fitted) = (&self.instruments, &self.hat.fitted) else {
+            return Sources::default();
+        };
         Sources {
-            instruments: Some((0..instruments.used.len()).filter(|&j| instruments.used[j]).collect()),
+            instruments: Some(
+                (0..instruments.used.len())
+                    .filter(|&j| instruments.used[j])
+                    .collect(),
+            ),
             strength: Some(instruments.strength(fitted, first)),
-            weak: (0..along.ncols()).any(|k| instruments.are_weak(instruments.strength(fitted, along.col_as_slice(k)))),
+            weak: (0..along.ncols())
+                .any(|k| instruments.are_weak(instruments.strength(fitted, along.col_as_slice(k)))),
             ..Sources::default()
         }
     }
@@ -211,9 +320,13 @@ impl<'m> Exact<'m> {
 
 /// The orthonormal columns that are nearest to the given ones, whatever their order and scale.
 fn nearest_orthonormal(columns: &Mat<f64>) -> Result<Mat<f64>> {
-    let scaled = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| columns[(i, j)] / columns.col(j).norm_l2());
+    let scaled = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| {
+        columns[(i, j)] / columns.col(j).norm_l2()
+    });
     let (values, vectors) = eigen(&(scaled.transpose() * &scaled))?;
-    let root = Mat::from_fn(vectors.nrows(), vectors.ncols(), |i, j| vectors[(i, j)] / values[j].max(1e-300).sqrt());
+    let root = Mat::from_fn(vectors.nrows(), vectors.ncols(), |i, j| {
+        vectors[(i, j)] / values[j].max(1e-300).sqrt()
+    });
     Ok(scaled * root * vectors.transpose())
 }
 
@@ -229,20 +342,45 @@ impl Projector for Exact<'_> {
 
 impl Exact<'_> {
     /// The equations of a subject. They keep nothing of the model but its `sampling`.
-    pub fn equations<'a>(&self, subject: Subject<'a>, sampling: &'a Sampling, run: &Run) -> Result<Projected<'a>> {
+    pub fn equations<'a>(
+        &self,
+        subject: Subject<'a>,
+        sampling: &'a Sampling,
+        run: &Run,
+    ) -> Result<Projected<'a>> {
         let count = subject.targets.len();
-        let coordinates =
-            subject.targets.iter().map(|target| self.coordinates(target)).collect::<Result<Vec<Vec<f64>>>>()?;
-        let mut along = from_columns(self.rank(), count, |k, out| out.copy_from_slice(&coordinates[k]));
-        let projections: Vec<Vec<f64>> = coordinates.iter().map(|along| self.hat.fitted.projection(along)).collect();
+        let coordinates = subject
+            .targets
+            .iter()
+            .map(|target| self.coordinates(target))
+            .collect::<Result<Vec<Vec<f64>>>>()?;
+        let mut along = from_columns(self.rank(), count, |k, out| {
+            out.copy_from_slice(&coordinates[k])
+        });
+        let projections: Vec<Vec<f64>> = coordinates
+            .iter()
+            .map(|along| self.hat.fitted.projection(along))
+            .collect();
 
-        let parts = sampling.dependence().map_or(&[][..], |dependence| &dependence.parts);
+        let parts = sampling
+            .dependence()
+            .map_or(&[][..], |dependence| &dependence.parts);
         let (mut scores, mut precisions, mut flags) = (Vec::new(), Vec::new(), Flags::NONE);
         let (mut corrections, mut left) = (vec![0.0; parts.len()], 0.0);
         for (projection, along) in projections.iter().zip(&coordinates) {
-            let Scores { mut values, precision, findings, variances } = self.scores(projection, along, run)?;
-            values.iter_mut().zip(&subject.added).for_each(|(value, added)| *value += added);
-            for ((correction, [expected, wanted]), part) in corrections.iter_mut().zip(&variances).zip(parts) {
+            let Scores {
+                mut values,
+                precision,
+                findings,
+                variances,
+            } = self.scores(projection, along, run)?;
+            values
+                .iter_mut()
+                .zip(&subject.added)
+                .for_each(|(value, added)| *value += added);
+            for ((correction, [expected, wanted]), part) in
+                corrections.iter_mut().zip(&variances).zip(parts)
+            {
                 *correction += (wanted / expected).min(part.count() as f64) / count as f64;
             }
             left += retained(&variances).min(1.0) / count as f64;
@@ -254,21 +392,50 @@ impl Exact<'_> {
         let directions = self.directions(&along, &projections)?;
         let mut equations = local::equations(sampling, scores, projections, directions);
         let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
-        let ratio = Ratio::new(equations, fit, subject.quantity(&self.start.theta, 1.0, self.deflation))?;
+        let ratio = Ratio::new(
+            equations,
+            fit,
+            subject.quantity(&self.start.theta, 1.0, self.deflation),
+        )?;
         if count > 1 {
             // The degrees of freedom are those of the combinations which the hypothesis is about.
             along = nearest_orthonormal(&(along * ratio.gradients()?))?;
-            let precision = |along: &[f64]| Ok(self.adjust(&self.hat.fitted.projection(along), along, run)?.1);
-            precisions = (0..along.ncols()).map(|k| precision(along.col_as_slice(k))).collect::<Result<_>>()?;
+            let precision = |along: &[f64]| {
+                Ok(self
+                    .adjust(&self.hat.fitted.projection(along), along, run)?
+                    .1)
+            };
+            precisions = (0..along.ncols())
+                .map(|k| precision(along.col_as_slice(k)))
+                .collect::<Result<_>>()?;
         }
 
         // A part that shows under two groups' worth of its variance is all but fitted away.
-        let hidden = corrections.iter().zip(parts).any(|(correction, part)| 2.0 * correction > part.count() as f64);
-        flags.insert(Status::HighLeverage.when(hidden).with(Status::RareClass.when(self.stays_inflated(&ratio))));
-        let freedoms = precisions.iter().map(|precision| precision.freedom).collect();
+        let hidden = corrections
+            .iter()
+            .zip(parts)
+            .any(|(correction, part)| 2.0 * correction > part.count() as f64);
+        flags.insert(
+            Status::HighLeverage
+                .when(hidden)
+                .with(Status::RareClass.when(self.stays_inflated(&ratio))),
+        );
+        let freedoms = precisions
+            .iter()
+            .map(|precision| precision.freedom)
+            .collect();
         Ok(Projected {
-            variance: Variance::Adjusted { freedoms, residual: self.freedom, corrections, retained: left, factor: 1.0 },
-            flags: precisions.iter().map(|precision| precision.flags).fold(flags, Flags::with),
+            variance: Variance::Adjusted {
+                freedoms,
+                residual: self.freedom,
+                corrections,
+                retained: left,
+                factor: 1.0,
+            },
+            flags: precisions
+                .iter()
+                .map(|precision| precision.flags)
+                .fold(flags, Flags::with),
             sources: self.sources(&coordinates[0], &along),
             ratio,
         })
@@ -278,15 +445,23 @@ impl Exact<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::testing::{assert_close, linear, RUN};
     use crate::model::Input;
-    use crate::model::testing::{RUN, assert_close, linear};
 
     #[test]
     fn a_difference_of_means_gets_welchs_standard_error() {
         // The groups have the means 2 and 8, and the variances 3.25 and 20 / 3.
-        let model = linear(&Input::new(&[0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0], &[0.5, 1.5, 4.0, 5.0, 7.0, 9.0, 11.0]));
+        let model = linear(&Input::new(
+            &[0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0],
+            &[0.5, 1.5, 4.0, 5.0, 7.0, 9.0, 11.0],
+        ));
         let exact = Exact::new(&model, &Tuning::default(), &RUN).unwrap();
-        let ratio = |k: usize| exact.project(Subject::single(&model.scaling().contrast(k)), &RUN).unwrap().ratio;
+        let ratio = |k: usize| {
+            exact
+                .project(Subject::single(&model.scaling().contrast(k)), &RUN)
+                .unwrap()
+                .ratio
+        };
         assert_close(ratio(1).estimate[0], 6.0);
         assert_close(ratio(1).standard_error(0).powi(2), 3.25 / 3.0 + 20.0 / 12.0);
         assert_close(ratio(0).estimate[0], 2.0);

@@ -3,15 +3,17 @@
 
 use faer::Mat;
 
-use super::Exact;
-use super::components::{Components, retained};
+use super::components::{retained, Components};
 use super::hat::Hat;
+use super::Exact;
 use crate::error::refuse;
 use crate::method::calibrated::restrictions::{is_joint, joint, marginal, maximum};
-use crate::method::overid::{Choice, NOTHING_TO_TEST, Test, restrictions};
+use crate::method::overid::{restrictions, Choice, Test, NOTHING_TO_TEST};
 use crate::model::fit::{Endogenous, Fitted, Regressors, Whitening};
 use crate::model::{Model, Regression};
-use crate::numeric::linalg::{Orthonormal, Sparse, dot, effective_number, from_columns, mean, reciprocal};
+use crate::numeric::linalg::{
+    dot, effective_number, from_columns, mean, reciprocal, Orthonormal, Sparse,
+};
 use crate::tuning::is_handful;
 use crate::{Result, Run, Settings, Status};
 
@@ -27,14 +29,28 @@ fn instrument(model: &Regression, whitening: &Whitening, moment: usize, out: &mu
         .zip(z.column(moment % z.ncols()).iter().zip(&whitening.roots))
         .for_each(|(out, (z, root))| *out = z * root);
     model.outcome.apply_basis(data, moment / z.ncols(), out);
-    whitening.correlation.iter().for_each(|correlation| correlation.carry_over(out));
+    whitening
+        .correlation
+        .iter()
+        .for_each(|correlation| correlation.carry_over(out));
 }
 
 /// A working correlation need not lie in the span of the bases. Fitting the regressors on the
 /// model's own instruments leaves just the restrictions that the model states.
 fn within_model<'m>(model: &Regression, fitted: Fitted<'m>, run: &Run) -> Result<Fitted<'m>> {
-    let (shape, Fitted { whitening, mut residuals, theta, aliased, endless, nominal, flags, regressors }) =
-        (model.shape(), fitted);
+    let (
+        shape,
+        Fitted {
+            whitening,
+            mut residuals,
+            theta,
+            aliased,
+            endless,
+            nominal,
+            flags,
+            regressors,
+        },
+    ) = (model.shape(), fitted);
     drop(regressors);
     model.data.x.check_dense(shape.moments)?;
     let fill = |j: usize, out: &mut [f64]| {
@@ -49,11 +65,23 @@ fn within_model<'m>(model: &Regression, fitted: Fitted<'m>, run: &Run) -> Result
     }
     let regressors = Regressors::new(
         &whitening,
-        Endogenous { parameters: (0..shape.parameters).collect(), residuals: unexplained },
+        Endogenous {
+            parameters: (0..shape.parameters).collect(),
+            residuals: unexplained,
+        },
         run,
     )?;
     regressors.fit(&mut residuals);
-    Ok(Fitted { theta, whitening, regressors, residuals, aliased, endless, nominal, flags })
+    Ok(Fitted {
+        theta,
+        whitening,
+        regressors,
+        residuals,
+        aliased,
+        endless,
+        nominal,
+        flags,
+    })
 }
 
 /// The instruments that estimating θ leaves, and their scores.
@@ -85,8 +113,11 @@ impl Spare<'_> {
     fn exist(&self) -> bool {
         let (model, mut column) = (self.model, vec![0.0; self.adjusted.len()]);
         let varies = |k: usize| model.sampling().is_grouped() && !model.is_unit_level(k);
-        let curved = !model.likelihood().is_quadratic() && (0..model.shape().parameters).any(varies);
-        !self.given && (curved || (0..model.shape().moments).any(|j| self.instrument(j, &mut column) > 1e-22))
+        let curved =
+            !model.likelihood().is_quadratic() && (0..model.shape().parameters).any(varies);
+        !self.given
+            && (curved
+                || (0..model.shape().moments).any(|j| self.instrument(j, &mut column) > 1e-22))
     }
 
     /// The share of the variance that the scores of every `stride`th restricting moment show.
@@ -117,7 +148,9 @@ impl Spare<'_> {
     /// Writes scores with the spread of the adjusted residuals and the sum of the plain ones.
     fn scores(&self, instrument: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        self.model.sampling().add_products(instrument, &self.adjusted, out);
+        self.model
+            .sampling()
+            .add_products(instrument, &self.adjusted, out);
         let shift = dot(instrument, &self.hat.fitted.residuals) / out.len() as f64 - mean(out);
         out.iter_mut().for_each(|f| *f += shift);
     }
@@ -125,7 +158,8 @@ impl Spare<'_> {
     /// The scores of one moment; false if it restricts nothing.
     fn moment(&self, moment: usize, out: &mut [f64]) -> bool {
         let mut instrument = vec![0.0; self.adjusted.len()];
-        let restricts = self.instrument(moment, &mut instrument) > USED_UP && self.is_informed(&instrument);
+        let restricts =
+            self.instrument(moment, &mut instrument) > USED_UP && self.is_informed(&instrument);
         self.scores(&instrument, out);
         restricts
     }
@@ -139,24 +173,39 @@ impl Spare<'_> {
             run.check()
         };
         let basis = Orthonormal::with_tolerance(shape.rows, shape.moments, fill, 1e-8, run)?;
-        let informed: Vec<&[f64]> =
-            (0..basis.rank()).map(|j| basis.vectors.col_as_slice(j)).filter(|z| self.is_informed(z)).collect();
-        Ok(from_columns(shape.units, informed.len(), |j, out| self.scores(informed[j], out)))
+        let informed: Vec<&[f64]> = (0..basis.rank())
+            .map(|j| basis.vectors.col_as_slice(j))
+            .filter(|z| self.is_informed(z))
+            .collect();
+        Ok(from_columns(shape.units, informed.len(), |j, out| {
+            self.scores(informed[j], out)
+        }))
     }
 }
 
 impl Exact<'_> {
     /// Tests the model's spare restrictions.
     pub fn test(self, choice: &Choice, level: f64, settings: &Settings, run: &Run) -> Result<Test> {
-        let Self { model, start, mut hat, instruments, components, .. } = self;
+        let Self {
+            model,
+            start,
+            mut hat,
+            instruments,
+            components,
+            ..
+        } = self;
         let sampling = model.sampling();
         let (shape, mut flags) = (model.shape(), start.flags);
         if let Some(instruments) = &instruments {
             let weak = |&k: &usize| {
-                instruments
-                    .are_weak(instruments.strength(&hat.fitted, &hat.fitted.regressors.coordinates(&Sparse::unit(k))))
+                instruments.are_weak(instruments.strength(
+                    &hat.fitted,
+                    &hat.fitted.regressors.coordinates(&Sparse::unit(k)),
+                ))
             };
-            flags.insert(Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)));
+            flags.insert(
+                Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)),
+            );
         } else {
             hat = Hat::new(within_model(model, hat.fitted, run)?);
         }
@@ -167,18 +216,32 @@ impl Exact<'_> {
             given: instruments.is_some(),
         };
         let many = instruments.is_some() && 2 * (shape.moments - shape.parameters) > shape.units;
-        let basis = if many { None } else { Some(spare.restrictions(run)?) };
-        let count = basis.as_ref().map_or_else(|| restrictions(model, &start.theta), |basis| Ok(basis.ncols()))?;
+        let basis = if many {
+            None
+        } else {
+            Some(spare.restrictions(run)?)
+        };
+        let count = basis.as_ref().map_or_else(
+            || restrictions(model, &start.theta),
+            |basis| Ok(basis.ncols()),
+        )?;
         if count == 0 && spare.exist() {
-            return Ok(Test { theta: start.theta, flags, ..Test::default() }.vacuous());
+            return Ok(Test {
+                theta: start.theta,
+                flags,
+                ..Test::default()
+            }
+            .vacuous());
         } else if count == 0 {
             return refuse(NOTHING_TO_TEST);
         }
 
         let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
-        let loading: Vec<bool> = instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
-        let retained =
-            components.map_or(Ok(1.0), |components| spare.retained(count.div_ceil(SAMPLED), &components, run))?;
+        let loading: Vec<bool> =
+            instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
+        let retained = components.map_or(Ok(1.0), |components| {
+            spare.retained(count.div_ceil(SAMPLED), &components, run)
+        })?;
         for j in choice.moments(&loading) {
             run.check()?;
             if spare.moment(j, &mut column) {
@@ -186,14 +249,23 @@ impl Exact<'_> {
             }
         }
         let test = match basis.filter(|_| *choice == Choice::Split && is_joint(count, sampling)) {
-            Some(basis) => joint(sampling, &basis, None, count, retained, level, run)?.beside(ratios),
+            Some(basis) => {
+                joint(sampling, &basis, None, count, retained, level, run)?.beside(ratios)
+            }
             None => {
                 let fill = |j: usize, out: &mut [f64]| {
                     spare.moment(j, out);
                 };
-                maximum(ratios, choice, &loading, sampling, &fill, level, settings, run)?
+                maximum(
+                    ratios, choice, &loading, sampling, &fill, level, settings, run,
+                )?
             }
         };
-        Ok(Test { restrictions: count, theta: start.theta, flags, ..test })
+        Ok(Test {
+            restrictions: count,
+            theta: start.theta,
+            flags,
+            ..test
+        })
     }
 }

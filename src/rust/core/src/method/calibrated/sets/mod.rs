@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use crate::el::{Distribution, Law};
 use crate::error::or_else_flags;
-use crate::model::{Curvature, Model, Regression, diagnosis};
+use crate::model::{diagnosis, Curvature, Model, Regression};
 use crate::numeric::linalg::{argmax, effective_number, moved};
 use crate::tuning::Tuning;
 use crate::{Flags, Result, Run, Status};
@@ -45,21 +45,57 @@ struct Leads<'m> {
 }
 
 /// The sets of a model, the strongest first, and the trouble that affects the whole search.
-pub fn sets(model: &Regression, level: f64, tuning: &Tuning, run: &Run) -> Result<(Vec<Set>, Flags)> {
+pub fn sets(
+    model: &Regression,
+    level: f64,
+    tuning: &Tuning,
+    run: &Run,
+) -> Result<(Vec<Set>, Flags)> {
     let problem = Rc::new(Problem::new(model, &model.start(), run)?);
     let count = problem.scan(&problem.fit(&[]), None).open().count().max(1) as f64;
-    let search = Search { model, count, level, tuning: tuning.uncorrected(), run };
-    let none = Leads { columns: Vec::new(), theta: model.start(), problem, flags: Flags::NONE };
+    let search = Search {
+        model,
+        count,
+        level,
+        tuning: tuning.uncorrected(),
+        run,
+    };
+    let none = Leads {
+        columns: Vec::new(),
+        theta: model.start(),
+        problem,
+        flags: Flags::NONE,
+    };
     let (leads, crowded) = search.forward(search.fitted(&none, Vec::new())?)?;
     let leads = search.backward(leads)?;
     diagnosis::check_fit(model, &leads.theta)?;
 
-    let [inflation, p_value] = leads.problem.scan(&leads.problem.fit(&leads.columns), None).inflation();
-    let inflation = if p_value < tuning.strict_level { inflation } else { 1.0 };
-    let findings = [leads.flags, diagnosis::of_response(model), diagnosis::of_fit(model, &leads.theta)];
-    let flags = findings.into_iter().fold(Status::NotSparse.when(crowded), Flags::with);
-    let found = leads.columns.iter().map(|&lead| search.set(&leads, lead, inflation, flags));
-    let mut found: Vec<Set> = found.collect::<Result<Vec<Option<Set>>>>()?.into_iter().flatten().collect();
+    let [inflation, p_value] = leads
+        .problem
+        .scan(&leads.problem.fit(&leads.columns), None)
+        .inflation();
+    let inflation = if p_value < tuning.strict_level {
+        inflation
+    } else {
+        1.0
+    };
+    let findings = [
+        leads.flags,
+        diagnosis::of_response(model),
+        diagnosis::of_fit(model, &leads.theta),
+    ];
+    let flags = findings
+        .into_iter()
+        .fold(Status::NotSparse.when(crowded), Flags::with);
+    let found = leads
+        .columns
+        .iter()
+        .map(|&lead| search.set(&leads, lead, inflation, flags));
+    let mut found: Vec<Set> = found
+        .collect::<Result<Vec<Option<Set>>>>()?
+        .into_iter()
+        .flatten()
+        .collect();
     found.sort_by(|a, b| a.p_value.total_cmp(&b.p_value));
     Ok((found, flags))
 }
@@ -71,20 +107,26 @@ pub fn has_neighbours(model: &dyn Model, run: &Run) -> Result<bool> {
     if model.unpenalized().len() > MOST {
         return Ok(false);
     }
-    let found =
-        Problem::new(model, &model.start(), run).map(|problem| problem.scan(&problem.fit(&[]), None).has_neighbours());
+    let found = Problem::new(model, &model.start(), run)
+        .map(|problem| problem.scan(&problem.fit(&[]), None).has_neighbours());
     or_else_flags(found, |_| false)
 }
 
 impl<'m> Search<'m> {
     /// Bonferroni's p-value for one of so many `leads`, from a squared t statistic.
     fn adjusted(&self, statistic: f64, freedom: f64, leads: usize) -> f64 {
-        Distribution::new(Law::Hotelling(freedom.max(1.0)), 1).p_value(statistic) * self.count * leads as f64
+        Distribution::new(Law::Hotelling(freedom.max(1.0)), 1).p_value(statistic)
+            * self.count
+            * leads as f64
     }
 
     /// That of the working model.
     fn working(&self, problem: &Problem, gain: f64, leads: usize) -> f64 {
-        self.adjusted(gain, problem.working.rows as f64 - (self.model.unpenalized().len() + leads) as f64, leads)
+        self.adjusted(
+            gain,
+            problem.working.rows as f64 - (self.model.unpenalized().len() + leads) as f64,
+            leads,
+        )
     }
 
     /// The model with other leads. Least squares is the same problem everywhere, and where a fit fails, as when a lead
@@ -95,17 +137,40 @@ impl<'m> Search<'m> {
         let (theta, flags) = if model.curvature()? == Curvature::Linear {
             (step, Flags::NONE)
         } else {
-            let found = model.fit_on(&[model.unpenalized(), &columns].concat(), &self.tuning, self.run);
-            or_else_flags(found.map(|theta| (theta, Flags::NONE)), |_| (step, Status::Fallback.into()))?
+            let found = model.fit_on(
+                &[model.unpenalized(), &columns].concat(),
+                &self.tuning,
+                self.run,
+            );
+            or_else_flags(found.map(|theta| (theta, Flags::NONE)), |_| {
+                (step, Status::Fallback.into())
+            })?
         };
         let same = from.problem.working.least_squares || !model.at(&theta)?.is_finite();
-        let problem = if same { from.problem.clone() } else { Rc::new(Problem::new(model, &theta, self.run)?) };
-        Ok(Leads { columns, theta, problem, flags })
+        let problem = if same {
+            from.problem.clone()
+        } else {
+            Rc::new(Problem::new(model, &theta, self.run)?)
+        };
+        Ok(Leads {
+            columns,
+            theta,
+            problem,
+            flags,
+        })
     }
 
     /// The model without one of its leads.
     fn without(&self, leads: &Leads<'m>, lead: usize) -> Result<Leads<'m>> {
-        self.fitted(leads, leads.columns.iter().copied().filter(|&j| j != lead).collect())
+        self.fitted(
+            leads,
+            leads
+                .columns
+                .iter()
+                .copied()
+                .filter(|&j| j != lead)
+                .collect(),
+        )
     }
 
     /// Adds the best column, and then swaps each lead for the best in its place. Two signals can hide each other, so
@@ -115,20 +180,32 @@ impl<'m> Search<'m> {
         let mut short = 0;
         while short < 2 {
             let (problem, mut columns) = (&leads.problem, leads.columns.clone());
-            if 4 * columns.len() >= self.model.data.capacity().saturating_sub(self.model.unpenalized().len()) {
+            if 4 * columns.len()
+                >= self
+                    .model
+                    .data
+                    .capacity()
+                    .saturating_sub(self.model.unpenalized().len())
+            {
                 return Ok((leads, short == 0 && !columns.is_empty()));
             }
-            let Some((next, _)) = best(&problem.scan(&problem.fit(&columns), None)) else { break };
+            let Some((next, _)) = best(&problem.scan(&problem.fit(&columns), None)) else {
+                break;
+            };
             columns.push(next);
             let mut fit = problem.fit(&columns);
-            short = if self.working(problem, problem.scan(&fit, Some(next)).gain(next), 1) > self.level {
+            short = if self.working(problem, problem.scan(&fit, Some(next)).gain(next), 1)
+                > self.level
+            {
                 short + 1
             } else {
                 0
             };
             for a in (0..columns.len()).cycle().take(2 * columns.len()) {
                 let scan = problem.scan(&fit, Some(columns[a]));
-                if let Some((better, _)) = best(&scan).filter(|found| found.1 > (1.0 + 1e-9) * scan.gain(columns[a])) {
+                if let Some((better, _)) =
+                    best(&scan).filter(|found| found.1 > (1.0 + 1e-9) * scan.gain(columns[a]))
+                {
                     columns[a] = better;
                     fit = problem.fit(&columns);
                 }
@@ -147,7 +224,11 @@ impl<'m> Search<'m> {
                 let fit = null.problem.fit(&leads.columns);
                 tested.push((
                     a,
-                    self.working(&null.problem, null.problem.scan(&fit, Some(lead)).gain(lead), leads.columns.len()),
+                    self.working(
+                        &null.problem,
+                        null.problem.scan(&fit, Some(lead)).gain(lead),
+                        leads.columns.len(),
+                    ),
                 ));
             }
             match argmax(tested.into_iter()).filter(|weakest| weakest.1 > self.level) {
@@ -159,29 +240,53 @@ impl<'m> Search<'m> {
 
     /// The set of a lead, if that is also significant by the variance of its own scores. It is doubtful unless the
     /// lead stays so when many small coefficients multiply the variance by their `inflation`.
-    fn set(&self, leads: &Leads<'m>, lead: usize, inflation: f64, flags: Flags) -> Result<Option<Set>> {
+    fn set(
+        &self,
+        leads: &Leads<'m>,
+        lead: usize,
+        inflation: f64,
+        flags: Flags,
+    ) -> Result<Option<Set>> {
         let (model, sampling, count) = (self.model, self.model.sampling(), leads.columns.len());
         let null = self.without(leads, lead)?;
         let (problem, fit) = (&null.problem, null.problem.fit(&leads.columns));
         let scan = problem.scan(&fit, Some(lead));
         let (point, direction) = (model.at(&leads.theta)?, scan.direction(lead));
-        let [before, after] = [&model.at(&null.theta)?, &point].map(|at| problem.unit_scores(at.as_ref(), &direction));
+        let [before, after] = [&model.at(&null.theta)?, &point]
+            .map(|at| problem.unit_scores(at.as_ref(), &direction));
         let effective = effective_number(&moved(&before, -1.0, &after));
         // A discrete response can be fitted so well that its residuals show nothing, so there they are the null's.
         let own = match model.curvature()? {
             Curvature::Linear => sampling.variance(&after) * effective / (effective - 1.0).max(0.0),
             Curvature::Curved => sampling.variance(&before),
         } / sampling.retained((model.unpenalized().len() + count - 1) as f64);
-        let groups = sampling.dependence().map_or(sampling.units(), |dependence| dependence.fewest()) as f64;
+        let groups = sampling
+            .dependence()
+            .map_or(sampling.units(), |dependence| dependence.fewest()) as f64;
         let statistic = scan.statistics[lead].powi(2) * fit.variance / own;
-        let guard = self.adjusted(statistic, f64::min(groups - 1.0, 3.0 * (effective - 1.0)), count);
+        let guard = self.adjusted(
+            statistic,
+            f64::min(groups - 1.0, 3.0 * (effective - 1.0)),
+            count,
+        );
         let p_value = self.working(problem, scan.gain(lead), count).max(guard);
         if guard.is_nan() || p_value > self.level {
             return Ok(None);
         }
         let alpha = self.level / (count + 1) as f64;
-        let members = members::members(&scan, lead, (point.as_ref(), sampling), [alpha, self.count], self.run)?;
-        let dense = Status::NotSparse.when(self.working(problem, scan.gain(lead) / inflation, count) > self.level);
-        Ok(Some(Set { members, p_value, flags: flags.with(null.flags).with(dense) }))
+        let members = members::members(
+            &scan,
+            lead,
+            (point.as_ref(), sampling),
+            [alpha, self.count],
+            self.run,
+        )?;
+        let dense = Status::NotSparse
+            .when(self.working(problem, scan.gain(lead) / inflation, count) > self.level);
+        Ok(Some(Set {
+            members,
+            p_value,
+            flags: flags.with(null.flags).with(dense),
+        }))
     }
 }

@@ -5,7 +5,9 @@ use faer::Mat;
 use crate::el::{Distribution, Law};
 use crate::model::working::Working;
 use crate::model::{Model, Moments};
-use crate::numeric::linalg::{Reduced, Sparse, Subset, add_columns, axpy, dot, from_columns, mean, reciprocal, times};
+use crate::numeric::linalg::{
+    add_columns, axpy, dot, from_columns, mean, reciprocal, times, Reduced, Sparse, Subset,
+};
 use crate::tuning::NEIGHBOURS;
 use crate::{Result, Run};
 
@@ -46,13 +48,37 @@ impl<'m> Problem<'m> {
         let score = working.combination.score(&model.at(theta)?.mean());
         let mut linear = working.gram.times(&at, Subset::All);
         axpy(1.0, &score, &mut linear);
-        let (free, diagonal) = (working.support(&vec![0.0; theta.len()], model.unpenalized()), vec![0.0; theta.len()]);
+        let (free, diagonal) = (
+            working.support(&vec![0.0; theta.len()], model.unpenalized()),
+            vec![0.0; theta.len()],
+        );
         let objective = working.scale.powi(2) + at.dot(&linear) + at.dot(&score);
-        let problem = Self { working, free, linear, diagonal, objective };
+        let problem = Self {
+            working,
+            free,
+            linear,
+            diagonal,
+            objective,
+        };
         // The norms of the other columns are those that the unpenalized ones leave.
-        let left = |j: usize| if model.unpenalized().contains(&j) { 0.0 } else { problem.working.norms[j].powi(2) };
-        let diagonal = problem.fit(&[]).left.iter().enumerate().map(|(j, less)| left(j) - less).collect();
-        Ok(Self { diagonal, ..problem })
+        let left = |j: usize| {
+            if model.unpenalized().contains(&j) {
+                0.0
+            } else {
+                problem.working.norms[j].powi(2)
+            }
+        };
+        let diagonal = problem
+            .fit(&[])
+            .left
+            .iter()
+            .enumerate()
+            .map(|(j, less)| left(j) - less)
+            .collect();
+        Ok(Self {
+            diagonal,
+            ..problem
+        })
     }
 
     pub fn fit(&self, leads: &[usize]) -> Fit {
@@ -60,20 +86,55 @@ impl<'m> Problem<'m> {
         let cross = from_columns(gram.size(), columns.len(), |a, out| {
             gram.apply(&Sparse::unit(columns[a]), Subset::All, out, &mut Vec::new());
         });
-        let inverse =
-            Reduced::new(&Mat::from_fn(columns.len(), columns.len(), |a, b| cross[(columns[a], b)])).inverse();
-        let (loadings, linear) = (&cross * &inverse, columns.iter().map(|&j| self.linear[j]).collect::<Vec<f64>>());
-        let (coefficients, mut scores, mut left) =
-            (times(&inverse, &linear), self.linear.clone(), self.diagonal.clone());
-        add_columns(&cross, coefficients.iter().map(|c| -c).enumerate(), &mut scores);
+        let inverse = Reduced::new(&Mat::from_fn(columns.len(), columns.len(), |a, b| {
+            cross[(columns[a], b)]
+        }))
+        .inverse();
+        let (loadings, linear) = (
+            &cross * &inverse,
+            columns
+                .iter()
+                .map(|&j| self.linear[j])
+                .collect::<Vec<f64>>(),
+        );
+        let (coefficients, mut scores, mut left) = (
+            times(&inverse, &linear),
+            self.linear.clone(),
+            self.diagonal.clone(),
+        );
+        add_columns(
+            &cross,
+            coefficients.iter().map(|c| -c).enumerate(),
+            &mut scores,
+        );
         for a in 0..columns.len() {
             let terms = cross.col_as_slice(a).iter().zip(loadings.col_as_slice(a));
-            left.iter_mut().zip(terms).for_each(|(left, (cross, loading))| *left -= cross * loading);
+            left.iter_mut()
+                .zip(terms)
+                .for_each(|(left, (cross, loading))| *left -= cross * loading);
         }
-        let Working { scale, least_squares, rows, .. } = self.working;
-        let dispersion = if least_squares { self.objective - dot(&coefficients, &linear) } else { scale * scale };
-        let variance = dispersion.max(1e-12 * scale * scale) / rows.saturating_sub(columns.len()).max(1) as f64;
-        Fit { columns, coefficients, inverse, loadings, scores, left, variance }
+        let Working {
+            scale,
+            least_squares,
+            rows,
+            ..
+        } = self.working;
+        let dispersion = if least_squares {
+            self.objective - dot(&coefficients, &linear)
+        } else {
+            scale * scale
+        };
+        let variance = dispersion.max(1e-12 * scale * scale)
+            / rows.saturating_sub(columns.len()).max(1) as f64;
+        Fit {
+            columns,
+            coefficients,
+            inverse,
+            loadings,
+            scores,
+            left,
+            variance,
+        }
     }
 
     /// Each column's score beside those of a fit, but for the lead that is `dropped`.
@@ -81,35 +142,64 @@ impl<'m> Problem<'m> {
         let dropped = dropped.and_then(|lead| fit.columns.iter().position(|&j| j == lead));
         let (mut scores, mut left) = (fit.scores.clone(), fit.left.clone());
         if let Some(a) = dropped {
-            let (loadings, own) = (fit.loadings.col_as_slice(a), reciprocal(fit.inverse[(a, a)]));
+            let (loadings, own) = (
+                fit.loadings.col_as_slice(a),
+                reciprocal(fit.inverse[(a, a)]),
+            );
             axpy(own * fit.coefficients[a], loadings, &mut scores);
-            left.iter_mut().zip(loadings).for_each(|(left, loading)| *left += own * loading * loading);
+            left.iter_mut()
+                .zip(loadings)
+                .for_each(|(left, loading)| *left += own * loading * loading);
         }
         let scale = |(left, norm): (&f64, &f64)| {
-            if *norm > 0.0 && *left > DEPENDENT * norm * norm { left.sqrt().recip() } else { 0.0 }
+            if *norm > 0.0 && *left > DEPENDENT * norm * norm {
+                left.sqrt().recip()
+            } else {
+                0.0
+            }
         };
         let scales: Vec<f64> = left.iter().zip(&self.working.norms).map(scale).collect();
-        let statistics = scores.iter().zip(&scales).map(|(score, scale)| score * scale / fit.variance.sqrt()).collect();
-        Scan { problem: self, fit, dropped, scales, statistics }
+        let statistics = scores
+            .iter()
+            .zip(&scales)
+            .map(|(score, scale)| score * scale / fit.variance.sqrt())
+            .collect();
+        Scan {
+            problem: self,
+            fit,
+            dropped,
+            scales,
+            statistics,
+        }
     }
 
     /// How much dependence between the rows raises the variance of a column's score.
     pub fn design_effect(&self, j: usize) -> f64 {
-        self.working.split.as_ref().map_or(1.0, |split| split.design_effect(j, None))
+        self.working
+            .split
+            .as_ref()
+            .map_or(1.0, |split| split.design_effect(j, None))
     }
 
     /// The units' scores along a direction of θ, which add up to its mean score.
     pub fn unit_scores(&self, point: &dyn Moments, direction: &Sparse) -> Vec<f64> {
         let mut scores = vec![0.0; point.shape().units];
         point.combine(&self.working.combination.projection(direction), &mut scores);
-        scores.iter().map(|score| score / scores.len() as f64).collect()
+        scores
+            .iter()
+            .map(|score| score / scores.len() as f64)
+            .collect()
     }
 }
 
 impl Fit {
     /// θ.
     pub fn theta(&self) -> Vec<f64> {
-        Sparse { index: self.columns.clone(), value: self.coefficients.clone() }.to_dense(self.scores.len())
+        Sparse {
+            index: self.columns.clone(),
+            value: self.coefficients.clone(),
+        }
+        .to_dense(self.scores.len())
     }
 }
 
@@ -137,14 +227,29 @@ impl Scan<'_> {
 
     /// Such a column, as a direction of θ.
     pub fn direction(&self, j: usize) -> Sparse {
-        let Fit { columns, inverse, loadings, .. } = self.fit;
+        let Fit {
+            columns,
+            inverse,
+            loadings,
+            ..
+        } = self.fit;
         let mut along: Vec<f64> = loadings.row(j).iter().map(|loading| -loading).collect();
         if let Some(a) = self.dropped {
-            axpy(loadings[(j, a)] * reciprocal(inverse[(a, a)]), inverse.col_as_slice(a), &mut along);
+            axpy(
+                loadings[(j, a)] * reciprocal(inverse[(a, a)]),
+                inverse.col_as_slice(a),
+                &mut along,
+            );
         }
-        let mut direction = Sparse { index: columns.clone(), value: along };
+        let mut direction = Sparse {
+            index: columns.clone(),
+            value: along,
+        };
         direction.add(j, 1.0);
-        direction.value.iter_mut().for_each(|value| *value *= self.scales[j]);
+        direction
+            .value
+            .iter_mut()
+            .for_each(|value| *value *= self.scales[j]);
         direction
     }
 
@@ -152,7 +257,9 @@ impl Scan<'_> {
     pub fn correlations(&self, columns: &[usize]) -> Mat<f64> {
         let directions: Vec<Sparse> = columns.iter().map(|&j| self.direction(j)).collect();
         let products = self.problem.working.gram.times_many(&directions);
-        Mat::from_fn(self.scales.len(), columns.len(), |j, a| (products[(j, a)] * self.scales[j]).clamp(-1.0, 1.0))
+        Mat::from_fn(self.scales.len(), columns.len(), |j, a| {
+            (products[(j, a)] * self.scales[j]).clamp(-1.0, 1.0)
+        })
     }
 
     /// The columns of which something is left.
@@ -162,37 +269,63 @@ impl Scan<'_> {
 
     /// The correlations of a few evenly spaced ones, which stand for all.
     fn probes(&self) -> Mat<f64> {
-        self.correlations(&self.open().step_by(self.open().count().div_ceil(PROBES).max(1)).collect::<Vec<usize>>())
+        self.correlations(
+            &self
+                .open()
+                .step_by(self.open().count().div_ceil(PROBES).max(1))
+                .collect::<Vec<usize>>(),
+        )
     }
 
     /// Whether most have a neighbour that explains half of them.
     pub fn has_neighbours(&self) -> bool {
         let probes = self.probes();
-        let is_near = |a: &usize| probes.col_as_slice(*a).iter().filter(|&rho| rho * rho > NEIGHBOURS).count() > 1;
+        let is_near = |a: &usize| {
+            probes
+                .col_as_slice(*a)
+                .iter()
+                .filter(|&rho| rho * rho > NEIGHBOURS)
+                .count()
+                > 1
+        };
         2 * (0..probes.ncols()).filter(is_near).count() > probes.ncols()
     }
 
     /// The mean of the squared statistics, which many small coefficients raise above 1, with its p-value. It is about
     /// χ²(ν) / ν, where ν is the effective rank of the columns' correlations (Satterthwaite, 1946).
     pub fn inflation(&self) -> [f64; 2] {
-        let (probes, gains) = (self.probes(), self.open().map(|j| self.gain(j)).collect::<Vec<f64>>());
-        let rank = ((gains.len() * probes.ncols()) as f64 / probes.squared_norm_l2()).round().max(1.0);
-        [mean(&gains), Distribution::new(Law::ChiSquare, rank as usize).p_value(rank * mean(&gains))]
+        let (probes, gains) = (
+            self.probes(),
+            self.open().map(|j| self.gain(j)).collect::<Vec<f64>>(),
+        );
+        let rank = ((gains.len() * probes.ncols()) as f64 / probes.squared_norm_l2())
+            .round()
+            .max(1.0);
+        [
+            mean(&gains),
+            Distribution::new(Law::ChiSquare, rank as usize).p_value(rank * mean(&gains)),
+        ]
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::testing::{assert_close, hadamard, linear, noise, RUN};
     use crate::model::Input;
-    use crate::model::testing::{RUN, assert_close, hadamard, linear, noise};
     use crate::numeric::linalg::moved;
 
     #[test]
     fn a_columns_statistic_is_its_t_statistic_in_least_squares() {
         // y = 3 x + e, for orthogonal x and e of mean square 1, has t² = 9 (n − 2).
-        let (x, other) = (hadamard(16, 1), moved(&hadamard(16, 1), 1.0, &hadamard(16, 2)));
-        let model = linear(&Input::new(&[x.clone(), other].concat(), &moved(&hadamard(16, 3), 3.0, &x)));
+        let (x, other) = (
+            hadamard(16, 1),
+            moved(&hadamard(16, 1), 1.0, &hadamard(16, 2)),
+        );
+        let model = linear(&Input::new(
+            &[x.clone(), other].concat(),
+            &moved(&hadamard(16, 3), 3.0, &x),
+        ));
         let problem = Problem::new(&model, &noise(3, 1), &RUN).unwrap();
         let fit = problem.fit(&[1]);
         let scan = problem.scan(&fit, Some(1));

@@ -6,7 +6,7 @@ use super::nuisance::inner;
 use crate::method::nodewise::Residual;
 use crate::model::working::Working;
 use crate::numeric::lasso::Gram;
-use crate::numeric::linalg::{Reduced, Sparse, dot};
+use crate::numeric::linalg::{dot, Reduced, Sparse};
 use crate::tuning::COLLINEAR;
 
 /// How much the other columns inflate the variance of some targets.
@@ -30,11 +30,21 @@ impl Inflation {
     ) -> Self {
         let norms: Vec<f64> = targets.iter().map(|&k| working.norms[k]).collect();
         // H = Γᵀ W Γ squares the inflation.
-        let most = if working.efficient { COLLINEAR } else { COLLINEAR * COLLINEAR };
-        let left = residuals.iter().map(|Residual { coefficients, .. }| inner(gram, coefficients, coefficients));
+        let most = if working.efficient {
+            COLLINEAR
+        } else {
+            COLLINEAR * COLLINEAR
+        };
+        let left = residuals
+            .iter()
+            .map(|Residual { coefficients, .. }| inner(gram, coefficients, coefficients));
         Self {
-            products: Mat::from_fn(norms.len(), norms.len(), |a, b| inner(gram, &directions[a], &directions[b])),
-            reproduced: left.zip(&norms).any(|(left, norm)| most * left < norm * norm),
+            products: Mat::from_fn(norms.len(), norms.len(), |a, b| {
+                inner(gram, &directions[a], &directions[b])
+            }),
+            reproduced: left
+                .zip(&norms)
+                .any(|(left, norm)| most * left < norm * norm),
             norms,
             most,
         }
@@ -44,9 +54,15 @@ impl Inflation {
     pub fn is_collinear(&self, gradients: &Mat<f64>) -> bool {
         let factor = Reduced::new(&self.products);
         let inflated = |weights: &[f64]| {
-            let alone: f64 = weights.iter().zip(&self.norms).map(|(w, norm)| (w / norm).powi(2)).sum();
+            let alone: f64 = weights
+                .iter()
+                .zip(&self.norms)
+                .map(|(w, norm)| (w / norm).powi(2))
+                .sum();
             dot(weights, &factor.solve(weights)) > self.most * alone
         };
-        self.reproduced || !factor.is_full() || (0..gradients.ncols()).any(|k| inflated(gradients.col_as_slice(k)))
+        self.reproduced
+            || !factor.is_full()
+            || (0..gradients.ncols()).any(|k| inflated(gradients.col_as_slice(k)))
     }
 }

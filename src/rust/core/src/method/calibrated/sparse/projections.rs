@@ -1,7 +1,7 @@
 //! The projections that remove some targets' confounders, and the nuisance parameters that move with the targets.
 
 use super::inflation::Inflation;
-use super::nuisance::{Nuisance, inner};
+use super::nuisance::{inner, Nuisance};
 use super::programme::Programme;
 use super::selected::Selected;
 use super::spent::Left;
@@ -9,10 +9,10 @@ use crate::error::{fail, refuse};
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::nodewise::{Nodewise, Residual};
 use crate::method::projection::{Initial, Projection};
-use crate::model::Contrast;
 use crate::model::working::Working;
+use crate::model::Contrast;
 use crate::numeric::lasso::Gram;
-use crate::numeric::linalg::{Sparse, distinct};
+use crate::numeric::linalg::{distinct, Sparse};
 
 use crate::{Flags, Result, Run, Settings, Status};
 
@@ -38,8 +38,21 @@ pub struct Found {
 
 impl<'m> Projections<'m> {
     /// Prepares the projections at θ*, which may be `shared` by many targets.
-    pub fn new(initial: &Initial<'m>, settings: &Settings, shared: bool, run: &Run) -> Result<Self> {
-        let (Initial { model, start, point, .. }, tuning) = (initial, settings.tuning);
+    pub fn new(
+        initial: &Initial<'m>,
+        settings: &Settings,
+        shared: bool,
+        run: &Run,
+    ) -> Result<Self> {
+        let (
+            Initial {
+                model,
+                start,
+                point,
+                ..
+            },
+            tuning,
+        ) = (initial, settings.tuning);
         if Sparse::from_dense(&start.theta).len() + 3 > model.sampling().free_rows() {
             return refuse(
                 "`initial` has about as many nonzero coefficients as there are observations, which leaves no degrees of freedom.\n\
@@ -58,13 +71,25 @@ impl<'m> Projections<'m> {
         let free = model.unpenalized();
         let mut nodewise = Nodewise::new(&working, free, tuning);
         if settings.screening {
-            nodewise = nodewise.screening(working.support(&start.theta, free).len().saturating_sub(free.len()));
+            nodewise = nodewise.screening(
+                working
+                    .support(&start.theta, free)
+                    .len()
+                    .saturating_sub(free.len()),
+            );
         }
-        let tau = settings.tau.unwrap_or((tuning.rules.tau.unwrap_or(tuning.liberal) * working.noise_level()).min(0.9));
+        let tau = settings.tau.unwrap_or(
+            (tuning.rules.tau.unwrap_or(tuning.liberal) * working.noise_level()).min(0.9),
+        );
         let programme = (!working.efficient || settings.equations > 1)
             .then(|| Programme::new(point.as_ref(), &working, tau, settings.tau.is_some()));
 
-        Ok(Self { nodewise, programme: programme.transpose()?, working, settings: settings.clone() })
+        Ok(Self {
+            nodewise,
+            programme: programme.transpose()?,
+            working,
+            settings: settings.clone(),
+        })
     }
 
     /// Whether any projection comes from the L1 programme.
@@ -75,9 +100,25 @@ impl<'m> Projections<'m> {
     /// The regressions of several single targets. Those of coefficients are done together.
     pub fn prepare(&self, targets: &[Contrast], run: &Run) -> Result<Vec<Option<Residual>>> {
         let shared = |target: &&Contrast| self.working.efficient && target.is_coefficient();
-        let batch: Vec<usize> = targets.iter().filter(shared).map(|target| target.parameter).collect();
-        let mut found = self.nodewise.solve(&batch, &[], self.working.gram.as_ref(), run)?.into_iter();
-        Ok(targets.iter().map(|target| if shared(&target) { found.next().flatten() } else { None }).collect())
+        let batch: Vec<usize> = targets
+            .iter()
+            .filter(shared)
+            .map(|target| target.parameter)
+            .collect();
+        let mut found = self
+            .nodewise
+            .solve(&batch, &[], self.working.gram.as_ref(), run)?
+            .into_iter();
+        Ok(targets
+            .iter()
+            .map(|target| {
+                if shared(&target) {
+                    found.next().flatten()
+                } else {
+                    None
+                }
+            })
+            .collect())
     }
 
     /// The projection of some targets; a single one may have been `prepared`.
@@ -89,36 +130,72 @@ impl<'m> Projections<'m> {
         run: &Run,
     ) -> Result<Found> {
         let (working, rules) = (&self.working, &self.settings.tuning.rules);
-        let (parametrization, targets) =
-            (Parametrization::new(targets, working.gram.size()), &Contrast::parameters(targets));
-        let [gram, slope] = &[working.gram.as_ref(), working.slope()].map(|gram| parametrization.gram(gram));
+        let (parametrization, targets) = (
+            Parametrization::new(targets, working.gram.size()),
+            &Contrast::parameters(targets),
+        );
+        let [gram, slope] =
+            &[working.gram.as_ref(), working.slope()].map(|gram| parametrization.gram(gram));
 
         // Regress each target's column on the others, which gives its projection and its confounders.
         let residuals = self.residuals(targets, prepared, gram, run)?;
-        let (mut vectors, confounders, flags) = self.vectors(targets, &residuals, &parametrization, run)?;
+        let (mut vectors, confounders, flags) =
+            self.vectors(targets, &residuals, &parametrization, run)?;
 
         // Let those and the start's support move with the targets.
         let added = confounders.iter().filter(|j| !selected.support.contains(j));
-        let members = selected.support.iter().chain(added).copied().filter(|j| !targets.contains(j)).collect();
+        let members = selected
+            .support
+            .iter()
+            .chain(added)
+            .copied()
+            .filter(|j| !targets.contains(j))
+            .collect();
         let nuisance = Nuisance::new(members, gram, working.jacobian.is_some().then_some(slope))?;
         let directions: Vec<Sparse> = targets.iter().map(|&k| nuisance.direction(k)).collect();
         let flags = flags.with(self.orthogonalize(&mut vectors, &nuisance));
 
         // Take the scores of the confounders to zero by one Newton step, and keep those of the others.
         let refitted = if rules.refit { &confounders[..] } else { &[] };
-        let score = |j: &usize| if refitted.contains(j) { parametrization.gradient(&selected.scores, *j) } else { 0.0 };
-        let step =
-            || parametrization.internal(&nuisance.step(&nuisance.members.iter().map(score).collect::<Vec<f64>>()));
-        let refit = if refitted.is_empty() { Sparse::default() } else { step() };
+        let score = |j: &usize| {
+            if refitted.contains(j) {
+                parametrization.gradient(&selected.scores, *j)
+            } else {
+                0.0
+            }
+        };
+        let step = || {
+            parametrization
+                .internal(&nuisance.step(&nuisance.members.iter().map(score).collect::<Vec<f64>>()))
+        };
+        let refit = if refitted.is_empty() {
+            Sparse::default()
+        } else {
+            step()
+        };
 
-        let left = selected.spent.left(selected.initial.model, working, targets, &nuisance.members, refitted);
+        let left = selected.spent.left(
+            selected.initial.model,
+            working,
+            targets,
+            &nuisance.members,
+            refitted,
+        );
 
         // A screen's regression adds nothing to the nuisance set.
-        let outside = if self.settings.screening { &residuals[..] } else { &[] };
+        let outside = if self.settings.screening {
+            &residuals[..]
+        } else {
+            &[]
+        };
         // aᵀ H a / (aᵀ H d)², times the target's design effect.
         let working_variance = residuals.first().map(|Residual { coefficients, .. }| {
-            let effect = working.split.as_ref().map_or(1.0, |split| split.design_effect(targets[0], None));
-            effect * inner(gram, coefficients, coefficients) / inner(slope, coefficients, &directions[0]).powi(2)
+            let effect = working
+                .split
+                .as_ref()
+                .map_or(1.0, |split| split.design_effect(targets[0], None));
+            effect * inner(gram, coefficients, coefficients)
+                / inner(slope, coefficients, &directions[0]).powi(2)
         });
         Ok(Found {
             inflation: Inflation::new(working, gram, targets, &directions, outside),
@@ -126,7 +203,10 @@ impl<'m> Projections<'m> {
             projection: Projection {
                 vectors,
                 refit,
-                directions: directions.iter().map(|direction| parametrization.internal(direction)).collect(),
+                directions: directions
+                    .iter()
+                    .map(|direction| parametrization.internal(direction))
+                    .collect(),
                 stretch: left.stretch,
                 flags: flags.with(Status::Fallback.when(left.capped)),
             },
@@ -146,8 +226,16 @@ impl<'m> Projections<'m> {
         if prepared.is_some() || !self.working.efficient {
             return Ok(prepared.into_iter().collect());
         }
-        let barred = if self.settings.tuning.rules.separate_targets { targets } else { &[] };
-        let found: Option<_> = self.nodewise.solve(targets, barred, gram, run)?.into_iter().collect();
+        let barred = if self.settings.tuning.rules.separate_targets {
+            targets
+        } else {
+            &[]
+        };
+        let found: Option<_> = self
+            .nodewise
+            .solve(targets, barred, gram, run)?
+            .into_iter()
+            .collect();
         found.map_or_else(|| fail(Status::NotIdentified), Ok)
     }
 
@@ -163,12 +251,22 @@ impl<'m> Projections<'m> {
         for (a, &target) in targets.iter().enumerate() {
             let mut own = Vec::new();
             if let Some(residual) = residuals.get(a) {
-                own.push(self.working.combination.projection(&parametrization.internal(&residual.coefficients)));
+                own.push(
+                    self.working
+                        .combination
+                        .projection(&parametrization.internal(&residual.coefficients)),
+                );
                 confounders.extend(&residual.confounders);
                 flags.insert(residual.flags);
             }
             if let Some(programme) = &self.programme {
-                flags.insert(programme.extend(&mut own, target, self.settings.equations, parametrization, run)?);
+                flags.insert(programme.extend(
+                    &mut own,
+                    target,
+                    self.settings.equations,
+                    parametrization,
+                    run,
+                )?);
                 if let Some(first) = own.first().filter(|_| residuals.is_empty()) {
                     confounders.extend(programme.binding(first, parametrization));
                 }
@@ -185,11 +283,18 @@ impl<'m> Projections<'m> {
     /// Frees projections that no regression gave of the nuisance set.
     fn orthogonalize(&self, vectors: &mut [Sparse], nuisance: &Nuisance) -> Flags {
         let tuning = &self.settings.tuning;
-        let Some(programme) = self.programme.as_ref().filter(|_| !self.working.efficient && tuning.rules.orthogonal)
+        let Some(programme) = self
+            .programme
+            .as_ref()
+            .filter(|_| !self.working.efficient && tuning.rules.orthogonal)
         else {
             return Flags::NONE;
         };
         let leading = |&j: &usize| self.working.combination.leading(j, tuning.loading);
-        programme.orthogonalize(vectors, &nuisance.members, &nuisance.members.iter().map(leading).collect::<Vec<_>>())
+        programme.orthogonalize(
+            vectors,
+            &nuisance.members,
+            &nuisance.members.iter().map(leading).collect::<Vec<_>>(),
+        )
     }
 }

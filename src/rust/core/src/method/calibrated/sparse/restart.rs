@@ -4,16 +4,16 @@
 //! it. In a nonlinear model its weights are wrong too, and can hide the confounders from the projection.
 
 use super::selected::Selected;
-use crate::method::Start;
 use crate::method::adaptive::sparing;
 use crate::method::nodewise::Nodewise;
+use crate::method::Start;
 
 use crate::method::projection::Initial;
 
 use crate::error::{fail, or_else_flags};
 use crate::model::working::Working;
 use crate::model::{Curvature, Model};
-use crate::numeric::linalg::{Reduced, distinct};
+use crate::numeric::linalg::{distinct, Reduced};
 use crate::tuning::Tuning;
 use crate::{Error, Flags, Result, Run, Status};
 
@@ -30,7 +30,12 @@ impl<'m> Restart<'m> {
             return Ok(Self { even: None, tuning });
         }
         let working = model.working(&model.start(), run)?;
-        let even = working.efficient.then(|| (Nodewise::new(&working, model.unpenalized(), tuning), working));
+        let even = working.efficient.then(|| {
+            (
+                Nodewise::new(&working, model.unpenalized(), tuning),
+                working,
+            )
+        });
         Ok(Self { even, tuning })
     }
 
@@ -41,9 +46,15 @@ impl<'m> Restart<'m> {
 
     /// The confounders of some targets under the weights of no effects, less the `barred` columns.
     fn suspects(&self, targets: &[usize], barred: &[usize], run: &Run) -> Result<Vec<usize>> {
-        let Some((nodewise, working)) = &self.even else { return Ok(Vec::new()) };
+        let Some((nodewise, working)) = &self.even else {
+            return Ok(Vec::new());
+        };
         let found = nodewise.solve(targets, barred, working.gram.as_ref(), run)?;
-        Ok(found.into_iter().flatten().flat_map(|residual| residual.confounders).collect())
+        Ok(found
+            .into_iter()
+            .flatten()
+            .flat_map(|residual| residual.confounders)
+            .collect())
     }
 
     /// The model at a start that spares some targets and their `confounders`, if the first needs it. It fails if
@@ -82,18 +93,37 @@ pub fn relaxed(model: &dyn Model, start: Start, tuning: Tuning, run: &Run) -> Re
     if !start.flags.is_empty() {
         return Ok(start);
     }
-    or_else_flags(spare_strong(model, &start, tuning, run), |_| Start { flags: Status::Fallback.into(), ..start })
+    or_else_flags(spare_strong(model, &start, tuning, run), |_| Start {
+        flags: Status::Fallback.into(),
+        ..start
+    })
 }
 
 fn spare_strong(model: &dyn Model, start: &Start, tuning: Tuning, run: &Run) -> Result<Start> {
-    let mut spared = strong(model, &model.working(&start.theta, run)?, &start.theta, &tuning);
+    let mut spared = strong(
+        model,
+        &model.working(&start.theta, run)?,
+        &start.theta,
+        &tuning,
+    );
     let mut suspects = Restart::new(model, tuning, run)?.suspects(&spared, &[], run)?;
     suspects.retain(|j| !spared.contains(j));
     let mut flags = Flags::NONE;
     if !suspects.is_empty() {
-        let wider = second(model, &[&spared[..], &suspects].concat(), start, &tuning, run);
+        let wider = second(
+            model,
+            &[&spared[..], &suspects].concat(),
+            start,
+            &tuning,
+            run,
+        );
         if let Some(wider) = or_else_flags(wider.map(Some), |_| None)? {
-            let found = strong(model, &model.working(&wider.theta, run)?, &wider.theta, &tuning);
+            let found = strong(
+                model,
+                &model.working(&wider.theta, run)?,
+                &wider.theta,
+                &tuning,
+            );
             spared.extend(found.into_iter().filter(|j| suspects.contains(j)));
         } else {
             flags.insert(Status::Fallback);
@@ -102,7 +132,10 @@ fn spare_strong(model: &dyn Model, start: &Start, tuning: Tuning, run: &Run) -> 
     if spared.is_empty() {
         Ok(start.clone())
     } else {
-        Ok(Start { flags, ..second(model, &spared, start, &tuning, run)? })
+        Ok(Start {
+            flags,
+            ..second(model, &spared, start, &tuning, run)?
+        })
     }
 }
 
@@ -113,15 +146,29 @@ fn strong(model: &dyn Model, working: &Working, theta: &[f64], tuning: &Tuning) 
         return Vec::new();
     }
     // Given the rest of the support, since near copies can have large coefficients that cancel.
-    let (support, knee) = (working.support(theta, model.unpenalized()), tuning.knee * working.noise_level());
+    let (support, knee) = (
+        working.support(theta, model.unpenalized()),
+        tuning.knee * working.noise_level(),
+    );
     let inverse = Reduced::new(&working.gram.block(&support)).inverse();
     let noise = |a: usize, j: usize| inverse[(a, a)].sqrt() * working.spreads[j] / working.norms[j];
-    support.iter().enumerate().filter(|&(a, &j)| theta[j].abs() > knee * noise(a, j)).map(|entry| *entry.1).collect()
+    support
+        .iter()
+        .enumerate()
+        .filter(|&(a, &j)| theta[j].abs() > knee * noise(a, j))
+        .map(|entry| *entry.1)
+        .collect()
 }
 
 /// A start that leaves the `spared` columns unpenalized. So many can separate or exactly fit the response,
 /// and then it fails.
-fn second(model: &dyn Model, spared: &[usize], first: &Start, tuning: &Tuning, run: &Run) -> Result<Start> {
+fn second(
+    model: &dyn Model,
+    spared: &[usize],
+    first: &Start,
+    tuning: &Tuning,
+    run: &Run,
+) -> Result<Start> {
     match sparing(model, spared, &first.theta, tuning, run) {
         Ok(start) if !start.flags.is_empty() => fail(start.flags),
         Err(Error::Refused(_)) => fail(Status::NotConverged),

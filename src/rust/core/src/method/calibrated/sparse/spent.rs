@@ -1,12 +1,12 @@
 //! The degrees of freedom that the nuisance fit takes from some targets.
 
-use crate::Result;
 use crate::method::Start;
 use crate::model::sampling::DesignEffects;
 use crate::model::working::Working;
 use crate::model::{Curvature, Model};
-use crate::numeric::linalg::{Sparse, mean};
+use crate::numeric::linalg::{mean, Sparse};
 use crate::tuning::Tuning;
+use crate::Result;
 
 /// What the start spent.
 pub struct Spent {
@@ -35,9 +35,25 @@ pub struct Left {
 }
 
 impl Spent {
-    pub fn new(model: &dyn Model, start: &Start, support: &[usize], spared: bool, tuning: Tuning) -> Result<Self> {
-        let extra = if tuning.rules.stretch { start.extra_df.clone() } else { Sparse::default() };
-        Ok(Self { support: support.to_vec(), extra, spared, curved: model.curvature()? != Curvature::Linear, tuning })
+    pub fn new(
+        model: &dyn Model,
+        start: &Start,
+        support: &[usize],
+        spared: bool,
+        tuning: Tuning,
+    ) -> Result<Self> {
+        let extra = if tuning.rules.stretch {
+            start.extra_df.clone()
+        } else {
+            Sparse::default()
+        };
+        Ok(Self {
+            support: support.to_vec(),
+            extra,
+            spared,
+            curved: model.curvature()? != Curvature::Linear,
+            tuning,
+        })
     }
 
     /// What is left for some targets, given their `nuisance` set and the `refitted` part of it.
@@ -51,30 +67,56 @@ impl Spent {
     ) -> Left {
         let sampling = model.sampling();
         let price = |j: usize| {
-            let each = |split: &DesignEffects| targets.iter().map(|&k| split.cost(j, k)).collect::<Vec<f64>>();
-            working.split.as_ref().map_or(1.0, |split| mean(&each(split)))
+            let each = |split: &DesignEffects| {
+                targets
+                    .iter()
+                    .map(|&k| split.cost(j, k))
+                    .collect::<Vec<f64>>()
+            };
+            working
+                .split
+                .as_ref()
+                .map_or(1.0, |split| mean(&each(split)))
         };
         // With a dummy for each unit, such columns take rows away, but nothing from a unit's sum.
-        let is_nested =
-            |j: usize| working.split.is_none() && !model.scaling().is_intercept(j) && model.is_unit_level(j);
+        let is_nested = |j: usize| {
+            working.split.is_none() && !model.scaling().is_intercept(j) && model.is_unit_level(j)
+        };
         let rows = (working.rows - nuisance.iter().filter(|&&j| is_nested(j)).count()) as f64;
         let share_left = |counts: &dyn Fn(usize) -> bool| {
-            let spent: f64 = nuisance.iter().copied().filter(|&j| counts(j) && !is_nested(j)).map(price).sum();
+            let spent: f64 = nuisance
+                .iter()
+                .copied()
+                .filter(|&j| counts(j) && !is_nested(j))
+                .map(price)
+                .sum();
             (1.0 - spent / rows).max(2.0 / sampling.units() as f64)
         };
 
         // A fit shrinks the scores only along columns that the projection is exactly orthogonal to. In a nonlinear
         // model the same few rows of large weight dominate both, so that all columns count, each with
         // Kish's design effect.
-        let is_kept = |j: usize| model.unpenalized().binary_search(&j).is_ok() && !model.scaling().is_intercept(j);
-        let is_fitted =
-            |j: usize| self.curved || !working.efficient || is_kept(j) || (self.spared && refitted.contains(&j));
-        let retained =
-            if self.tuning.rules.leverage { share_left(&is_fitted).powf(working.observed_unevenness) } else { 1.0 };
+        let is_kept = |j: usize| {
+            model.unpenalized().binary_search(&j).is_ok() && !model.scaling().is_intercept(j)
+        };
+        let is_fitted = |j: usize| {
+            self.curved
+                || !working.efficient
+                || is_kept(j)
+                || (self.spared && refitted.contains(&j))
+        };
+        let retained = if self.tuning.rules.leverage {
+            share_left(&is_fitted).powf(working.observed_unevenness)
+        } else {
+            1.0
+        };
 
         let others = self.support.iter().filter(|j| !targets.contains(j));
         let spare = (working.rows as f64 - others.map(|&j| price(j)).sum::<f64>()).max(1.0);
-        let adapted = self.extra.iter().filter(|(j, _)| !targets.contains(j) && !refitted.contains(j));
+        let adapted = self
+            .extra
+            .iter()
+            .filter(|(j, _)| !targets.contains(j) && !refitted.contains(j));
         let extra: f64 = adapted.map(|(j, extra)| extra * price(j)).sum();
         Left {
             units: sampling.units_left(0.0) * share_left(&is_kept),
@@ -88,8 +130,8 @@ impl Spent {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::testing::{assert_close, linear, noise, RUN};
     use crate::model::Input;
-    use crate::model::testing::{RUN, assert_close, linear, noise};
 
     #[test]
     fn the_stretch_counts_the_weights_of_the_other_coefficients_and_is_capped() {
@@ -100,8 +142,15 @@ mod tests {
                 extra_df: [(1, 5.0), (2, extra), (3, 5.0)].into_iter().collect(),
                 ..Start::given(vec![0.0; 5])
             };
-            let spent = Spent::new(&model, &start, &[0, 1, 2, 3], spared, Tuning::default()).unwrap();
-            spent.left(&model, &model.working(&start.theta, &RUN).unwrap(), &[1], &[0, 2, 3], &[3])
+            let spent =
+                Spent::new(&model, &start, &[0, 1, 2, 3], spared, Tuning::default()).unwrap();
+            spent.left(
+                &model,
+                &model.working(&start.theta, &RUN).unwrap(),
+                &[1],
+                &[0, 2, 3],
+                &[3],
+            )
         };
         // The target and its confounder do not count, and the support beside the target leaves 17 rows.
         assert_close(left(2.0, false).stretch, 17.0 / 15.0);

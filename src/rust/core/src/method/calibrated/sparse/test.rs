@@ -1,14 +1,14 @@
 //! The default test: every moment orthogonalized and studentized, at a refitted estimate.
 
 use crate::error::refuse;
-use crate::method::Start;
 use crate::method::calibrated::restrictions::{marginal, maximum};
-use crate::method::overid::{Choice, Orthogonal, Test, restrictions};
-use crate::model::Model;
+use crate::method::overid::{restrictions, Choice, Orthogonal, Test};
+use crate::method::Start;
 use crate::model::diagnosis;
 use crate::model::strength::Kind;
 use crate::model::working::Working;
-use crate::numeric::linalg::{Sparse, deviation, max_abs, reciprocal};
+use crate::model::Model;
+use crate::numeric::linalg::{deviation, max_abs, reciprocal, Sparse};
 use crate::numeric::search::{backtrack, halvings};
 use crate::tuning::Tuning;
 use crate::{Result, Run, Settings, Status};
@@ -31,42 +31,84 @@ impl<'m> Refit<'m> {
         tuning: &Tuning,
         run: &Run,
     ) -> Result<Option<Self>> {
-        let instruments: Vec<Sparse> =
-            support.iter().map(|&k| working.combination.leading(k, tuning.loading)).collect();
-        let Some(mut orthogonal) = Orthogonal::new(model.at(&theta)?, &support, &instruments)? else { return Ok(None) };
+        let instruments: Vec<Sparse> = support
+            .iter()
+            .map(|&k| working.combination.leading(k, tuning.loading))
+            .collect();
+        let Some(mut orthogonal) = Orthogonal::new(model.at(&theta)?, &support, &instruments)?
+        else {
+            return Ok(None);
+        };
         for _ in 0..30 {
             run.check()?;
             let (step, size) = orthogonal.step();
-            let closer = backtrack(halvings().take(if size < 1e-7 { 0 } else { 10 }), |length| {
-                let mut trial = theta.clone();
-                support.iter().zip(&step).for_each(|(&k, s)| trial[k] += length * s);
-                let point = model.at(&trial)?;
-                let next = if point.is_finite() { Orthogonal::new(point, &support, &instruments)? } else { None };
-                Ok(next.filter(|next| next.step().1 < size).map(|next| (trial, next)))
-            })?;
+            let closer = backtrack(
+                halvings().take(if size < 1e-7 { 0 } else { 10 }),
+                |length| {
+                    let mut trial = theta.clone();
+                    support
+                        .iter()
+                        .zip(&step)
+                        .for_each(|(&k, s)| trial[k] += length * s);
+                    let point = model.at(&trial)?;
+                    let next = if point.is_finite() {
+                        Orthogonal::new(point, &support, &instruments)?
+                    } else {
+                        None
+                    };
+                    Ok(next
+                        .filter(|next| next.step().1 < size)
+                        .map(|next| (trial, next)))
+                },
+            )?;
             let Some(next) = closer else { break };
             (theta, orthogonal) = next;
         }
-        Ok(Some(Self { converged: orthogonal.step().1 < 1e-2, theta, support, orthogonal }))
+        Ok(Some(Self {
+            converged: orthogonal.step().1 < 1e-2,
+            theta,
+            support,
+            orthogonal,
+        }))
     }
 
     /// The share of a moment's variance that is left after fitting the parameters that it involves.
     fn retained(&self, moment: usize, model: &dyn Model) -> f64 {
-        model
-            .sampling()
-            .retained(self.orthogonal.slopes.row(moment).iter().filter(|&&slope| slope != 0.0).count() as f64)
+        model.sampling().retained(
+            self.orthogonal
+                .slopes
+                .row(moment)
+                .iter()
+                .filter(|&&slope| slope != 0.0)
+                .count() as f64,
+        )
     }
 
     /// Flags the moments that load on the support. They are chosen from Γ, so the choice does
     /// not favour those that look worst.
     fn loading(&self, share: f64) -> Vec<bool> {
-        let scale: Vec<f64> = self.orthogonal.point.summarize(&deviation).into_iter().map(reciprocal).collect();
+        let scale: Vec<f64> = self
+            .orthogonal
+            .point
+            .summarize(&deviation)
+            .into_iter()
+            .map(reciprocal)
+            .collect();
         let mut flags = vec![false; scale.len()];
         for k in 0..self.support.len() {
-            let loadings: Vec<f64> =
-                self.orthogonal.slopes.col_as_slice(k).iter().zip(&scale).map(|(g, s)| g * s).collect();
+            let loadings: Vec<f64> = self
+                .orthogonal
+                .slopes
+                .col_as_slice(k)
+                .iter()
+                .zip(&scale)
+                .map(|(g, s)| g * s)
+                .collect();
             let floor = share * max_abs(&loadings);
-            flags.iter_mut().zip(loadings).for_each(|(flag, loading)| *flag |= loading.abs() >= floor);
+            flags
+                .iter_mut()
+                .zip(loadings)
+                .for_each(|(flag, loading)| *flag |= loading.abs() >= floor);
         }
         flags
     }
@@ -108,25 +150,48 @@ pub fn test(
     diagnosis::check_fit(model, &refit.theta)?;
 
     let loading = refit.loading(tuning.loading);
-    let tested = if *choice == Choice::Split { restricting(&working, shape.moments) } else { choice.moments(&loading) };
+    let tested = if *choice == Choice::Split {
+        restricting(&working, shape.moments)
+    } else {
+        choice.moments(&loading)
+    };
     let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
     for j in tested {
         run.check()?;
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {
-            ratios.push((j, marginal(model.sampling(), &column, refit.retained(j, model))));
+            ratios.push((
+                j,
+                marginal(model.sampling(), &column, refit.retained(j, model)),
+            ));
         }
     }
     let fill = |j: usize, out: &mut [f64]| {
         refit.orthogonal.fill(&Sparse::unit(j), out);
     };
-    let test = maximum(ratios, choice, &loading, model.sampling(), &fill, level, settings, run)?;
-    let mut flags = start.flags.with(Status::NotConverged.when(!refit.converged));
+    let test = maximum(
+        ratios,
+        choice,
+        &loading,
+        model.sampling(),
+        &fill,
+        level,
+        settings,
+        run,
+    )?;
+    let mut flags = start
+        .flags
+        .with(Status::NotConverged.when(!refit.converged));
     for &k in &refit.support {
         let projection = working.combination.leading(k, tuning.loading);
-        flags.insert(
-            Status::WeakInstruments
-                .when(diagnosis::first_stage(model, &[k], &[projection], &[Sparse::unit(k)], run)?.weak),
-        );
+        flags.insert(Status::WeakInstruments.when(
+            diagnosis::first_stage(model, &[k], &[projection], &[Sparse::unit(k)], run)?.weak,
+        ));
     }
-    Ok(Test { theta: refit.theta, flags, restrictions, projection: Kind::Sparse, ..test })
+    Ok(Test {
+        theta: refit.theta,
+        flags,
+        restrictions,
+        projection: Kind::Sparse,
+        ..test
+    })
 }

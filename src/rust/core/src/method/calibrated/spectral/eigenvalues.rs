@@ -49,18 +49,48 @@ impl Eigenvalues {
     /// For the K of so many `columns`. The `head` is in falling order, and a negative value in it is left out.
     pub fn new(head: &[f64], tail: Tail, columns: usize) -> Self {
         // Each column has the norm 1, so anything this small is rounding.
-        let rounded = |value: f64| if value > 1e-12 * columns as f64 { value } else { 0.0 };
-        let tail = Tail { value: rounded(tail.value), ..tail };
-        let values: Vec<f64> = head.iter().copied().map(rounded).chain(vec![tail.value; tail.length]).collect();
+        let rounded = |value: f64| {
+            if value > 1e-12 * columns as f64 {
+                value
+            } else {
+                0.0
+            }
+        };
+        let tail = Tail {
+            value: rounded(tail.value),
+            ..tail
+        };
+        let values: Vec<f64> = head
+            .iter()
+            .copied()
+            .map(rounded)
+            .chain(vec![tail.value; tail.length])
+            .collect();
         let shares = vec![tail.freedom as f64 * reciprocal(tail.length as f64); tail.length];
-        let mut counts: Vec<f64> = head.iter().map(|&value| f64::from(value >= 0.0)).chain(shares).collect();
+        let mut counts: Vec<f64> = head
+            .iter()
+            .map(|&value| f64::from(value >= 0.0))
+            .chain(shares)
+            .collect();
 
-        let moment =
-            |power: i32| values.iter().zip(&counts).skip(1).map(|(v, count)| count * v.powi(power)).sum::<f64>();
+        let moment = |power: i32| {
+            values
+                .iter()
+                .zip(&counts)
+                .skip(1)
+                .map(|(v, count)| count * v.powi(power))
+                .sum::<f64>()
+        };
         let [dimension, sum, squares] = [0, 1, 2].map(moment);
         // A common factor stands well above the edge of Marchenko and Pastur's law.
-        let edge = (1.0 + (dimension / columns.max(1) as f64).sqrt()).powi(2) * sum * reciprocal(dimension);
-        counts.iter_mut().zip(head).filter(|entry| *entry.1 > FACTOR * edge).for_each(|entry| *entry.0 = 0.0);
+        let edge = (1.0 + (dimension / columns.max(1) as f64).sqrt()).powi(2)
+            * sum
+            * reciprocal(dimension);
+        counts
+            .iter_mut()
+            .zip(head)
+            .filter(|entry| *entry.1 > FACTOR * edge)
+            .for_each(|entry| *entry.0 = 0.0);
 
         let freedom: f64 = counts.iter().sum();
         let scale = freedom * reciprocal(dot(&values, &counts));
@@ -70,7 +100,11 @@ impl Eigenvalues {
                 values.iter().map(|value| 1.0 + ratio * value),
                 tail.freedom as f64 * (ratio * scale * tail.value).ln_1p(),
             );
-            let kept = variances.clone().zip(&counts).take(head.len()).filter(|entry| *entry.1 > 0.0);
+            let kept = variances
+                .clone()
+                .zip(&counts)
+                .take(head.len())
+                .filter(|entry| *entry.1 > 0.0);
             Covariance {
                 ratio,
                 roots: variances
@@ -93,7 +127,8 @@ impl Eigenvalues {
     /// The information in h that one variable holds: half the sum of squares of λ / (1 + h λ) about its mean.
     pub fn information(&self, covariance: &Covariance) -> f64 {
         let shares = product(&self.values, &covariance.precisions());
-        0.5 * (dot(&product(&shares, &shares), &self.counts) - dot(&shares, &self.counts).powi(2) / self.freedom)
+        0.5 * (dot(&product(&shares, &shares), &self.counts)
+            - dot(&shares, &self.counts).powi(2) / self.freedom)
     }
 }
 
@@ -104,11 +139,22 @@ mod tests {
 
     #[test]
     fn a_common_factor_is_left_out_and_the_tail_counts_by_its_dimension() {
-        let found = Eigenvalues::new(&[100.0, 4.0, 2.0, -1.0], Tail { length: 6, freedom: 2, value: 1.0 }, 4);
+        let found = Eigenvalues::new(
+            &[100.0, 4.0, 2.0, -1.0],
+            Tail {
+                length: 6,
+                freedom: 2,
+                value: 1.0,
+            },
+            4,
+        );
         assert_eq!(found.counts[..4], [0.0, 1.0, 1.0, 0.0]);
         assert_close(found.freedom, 4.0);
         assert_close(found.effective_rank, 64.0 / 22.0);
         // The ninth ratio after zero is 1, and the mean eigenvalue is 2.
-        assert_close(found.covariances[9].log_determinant, (3.0 * 2.0 * 1.5 * 1.5_f64).ln());
+        assert_close(
+            found.covariances[9].log_determinant,
+            (3.0 * 2.0 * 1.5 * 1.5_f64).ln(),
+        );
     }
 }

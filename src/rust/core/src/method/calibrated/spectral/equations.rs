@@ -8,15 +8,15 @@ use super::fit::Fitted;
 use super::rule::{Assessment, Spectral};
 use super::variance::Errors;
 use crate::el::{Fit, Quantity, Ratio};
-use crate::method::Subject;
 use crate::method::calibrated::exact::Exact;
 use crate::method::calibrated::freedom::Variance;
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::projector::{Projected, Projector};
+use crate::method::Subject;
 use crate::model::local::Reduced;
 use crate::model::strength::{self, Kind, Sources};
-use crate::model::{Contrast, diagnosis};
-use crate::numeric::linalg::{Sparse, distinct, dot, mean, moved};
+use crate::model::{diagnosis, Contrast};
+use crate::numeric::linalg::{distinct, dot, mean, moved, Sparse};
 use crate::tuning::LEAST_DEFLATION;
 use crate::{Flags, Result, Run, Status};
 
@@ -29,8 +29,11 @@ impl Spectral<'_> {
         run: &Run,
     ) -> Result<Assessment<Projected<'a>>> {
         self.consider(&subject.targets, Vec::new(), required, run, |fitted| {
-            let projected =
-                if self.curved { self.controlled(subject, fitted, run)? } else { self.weighted(subject, fitted, run)? };
+            let projected = if self.curved {
+                self.controlled(subject, fitted, run)?
+            } else {
+                self.weighted(subject, fitted, run)?
+            };
             // Weak instruments are better served by the jackknife, unless there is a doubt of its sparse controls.
             let doubt = required || self.is_correlated() || self.is_strict(fitted.evidence);
             Ok(Some(projected).filter(|projected| doubt || !projected.sources.weak))
@@ -38,7 +41,12 @@ impl Spectral<'_> {
     }
 
     /// Those of a linear model: the weighted products of the targets' columns with the errors.
-    fn weighted<'a>(&'a self, subject: &Subject<'a>, fitted: &Fitted, run: &Run) -> Result<Projected<'a>> {
+    fn weighted<'a>(
+        &'a self,
+        subject: &Subject<'a>,
+        fitted: &Fitted,
+        run: &Run,
+    ) -> Result<Projected<'a>> {
         let sampling = self.model.sampling();
         let [retained, factor] = match self.local.roots() {
             Some(roots) => {
@@ -52,18 +60,36 @@ impl Spectral<'_> {
                 [mean(&retained), mean(&factors)]
             }
             None => {
-                let (retained, residuals) = (sampling.retained(fitted.left_out.len() as f64), fitted.residuals());
+                let (retained, residuals) = (
+                    sampling.retained(fitted.left_out.len() as f64),
+                    fitted.residuals(),
+                );
                 let own = |v: &Vec<f64>| dot(v, v) * dot(&residuals, &residuals) / fitted.freedom();
-                let added: Vec<f64> =
-                    fitted.projections.iter().zip(&fitted.confounded).map(|(v, added)| added / own(v)).collect();
+                let added: Vec<f64> = fitted
+                    .projections
+                    .iter()
+                    .zip(&fitted.confounded)
+                    .map(|(v, added)| added / own(v))
+                    .collect();
                 [retained, (1.0 + mean(&added)) / retained]
             }
         };
-        let mut equations = self.local.equations(fitted.projections.clone(), &fitted.errors, fitted.slopes.clone())?;
+        let mut equations = self.local.equations(
+            fitted.projections.clone(),
+            &fitted.errors,
+            fitted.slopes.clone(),
+        )?;
         let fit = Arc::new(Fit::new(equations.as_mut(), &fitted.step, run)?);
         Ok(Projected {
-            ratio: Ratio::new(equations, fit, subject.quantity(self.local.theta(), 1.0, 1.0))?,
-            variance: Variance::Plain { left: retained * sampling.units() as f64, factor },
+            ratio: Ratio::new(
+                equations,
+                fit,
+                subject.quantity(self.local.theta(), 1.0, 1.0),
+            )?,
+            variance: Variance::Plain {
+                left: retained * sampling.units() as f64,
+                factor,
+            },
             flags: Flags::NONE,
             sources: self.sources(&subject.targets, fitted, run)?,
         })
@@ -71,13 +97,24 @@ impl Spectral<'_> {
 
     /// Those of any other model, whose weights would follow a target's column. Given that column, the many small
     /// coefficients are expected to add a multiple of its ridge fit to the index. So that fit is a control.
-    fn controlled<'a>(&'a self, subject: &Subject<'a>, fitted: &Fitted, run: &Run) -> Result<Projected<'a>> {
-        let (sampling, theta, targets) = (self.model.sampling(), self.local.theta(), &subject.targets);
+    fn controlled<'a>(
+        &'a self,
+        subject: &Subject<'a>,
+        fitted: &Fitted,
+        run: &Run,
+    ) -> Result<Projected<'a>> {
+        let (sampling, theta, targets) =
+            (self.model.sampling(), self.local.theta(), &subject.targets);
         let kept = distinct([self.model.unpenalized(), &Contrast::parameters(targets)].concat());
         let (parametrization, position) =
-            (Parametrization::new(targets, theta.len()), |k: usize| kept.partition_point(|&j| j < k));
+            (Parametrization::new(targets, theta.len()), |k: usize| {
+                kept.partition_point(|&j| j < k)
+            });
         let changes: Vec<Sparse> = kept.iter().map(|&j| parametrization.change(j)).collect();
-        let sources = Sources { projection: Kind::Spectral, ..Sources::default() };
+        let sources = Sources {
+            projection: Kind::Spectral,
+            ..Sources::default()
+        };
         match self.local.reduced(&changes, &fitted.controls()) {
             Reduced::Regression(model) => {
                 let exact = Exact::new(&model, &self.tuning, run)?;
@@ -86,30 +123,60 @@ impl Spectral<'_> {
                 let [share, noise] = diagnosis::attenuating(&model, &exact.start().theta)
                     .map_or([0.0; 2], |scores| fitted.explained(scores));
                 let left = (1.0 - share).max(LEAST_DEFLATION);
-                let moved: Vec<Contrast> =
-                    targets.iter().map(|target| target.at(position(target.parameter), 1.0 / left)).collect();
-                let Projected { ratio, variance, flags, .. } =
-                    exact.equations(Subject::new(&moved, subject.function), sampling, run)?;
+                let moved: Vec<Contrast> = targets
+                    .iter()
+                    .map(|target| target.at(position(target.parameter), 1.0 / left))
+                    .collect();
+                let Projected {
+                    ratio,
+                    variance,
+                    flags,
+                    ..
+                } = exact.equations(Subject::new(&moved, subject.function), sampling, run)?;
                 // The error in that share counts by the targets' own t statistics, whatever function of them is asked for.
-                let plain =
-                    subject.function.map(|_| exact.equations(Subject::new(&moved, None), sampling, run)).transpose()?;
+                let plain = subject
+                    .function
+                    .map(|_| exact.equations(Subject::new(&moved, None), sampling, run))
+                    .transpose()?;
                 let own = plain.as_ref().map_or(&ratio, |plain| &plain.ratio);
                 let size = mean(
                     &(0..moved.len())
                         .map(|a| (own.estimate[a] / own.standard_error(a) / left).powi(2))
                         .collect::<Vec<f64>>(),
                 );
-                let flags = flags.with(exact.start().flags).with(Status::Fallback.when(left <= LEAST_DEFLATION));
-                Ok(Projected { ratio, variance: variance.inflated(fitted.inflation + size * noise), flags, sources })
+                let flags = flags
+                    .with(exact.start().flags)
+                    .with(Status::Fallback.when(left <= LEAST_DEFLATION));
+                Ok(Projected {
+                    ratio,
+                    variance: variance.inflated(fitted.inflation + size * noise),
+                    flags,
+                    sources,
+                })
             }
             Reduced::Equations(mut equations) => {
-                let (count, Quantity { origin, function, .. }) =
-                    (equations.dimensions().1, subject.quantity(theta, 1.0, 1.0));
+                let (
+                    count,
+                    Quantity {
+                        origin, function, ..
+                    },
+                ) = (equations.dimensions().1, subject.quantity(theta, 1.0, 1.0));
                 let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
-                let map = Mat::from_fn(count, targets.len(), |j, a| f64::from(j == position(targets[a].parameter)));
-                let ratio = Ratio::new(equations, fit, Quantity { origin, map, function })?;
+                let map = Mat::from_fn(count, targets.len(), |j, a| {
+                    f64::from(j == position(targets[a].parameter))
+                });
+                let ratio = Ratio::new(
+                    equations,
+                    fit,
+                    Quantity {
+                        origin,
+                        map,
+                        function,
+                    },
+                )?;
                 Ok(Projected {
-                    variance: Variance::profiled(sampling, &ratio, count, run)?.inflated(fitted.inflation),
+                    variance: Variance::profiled(sampling, &ratio, count, run)?
+                        .inflated(fitted.inflation),
                     ratio,
                     flags: Flags::NONE,
                     sources,
@@ -119,7 +186,12 @@ impl Spectral<'_> {
     }
 
     /// The strength of any instruments behind the targets' projections.
-    pub(super) fn sources(&self, targets: &[Contrast], fitted: &Fitted, run: &Run) -> Result<Sources> {
+    pub(super) fn sources(
+        &self,
+        targets: &[Contrast],
+        fitted: &Fitted,
+        run: &Run,
+    ) -> Result<Sources> {
         let concentration = |a: usize| {
             let (projection, slope) = (&fitted.projections[a], &fitted.slopes[a]);
             let sum = dot(projection, slope);
@@ -130,7 +202,15 @@ impl Spectral<'_> {
                 sum,
             )
         };
-        let sources = diagnosis::fitted_strength(self.model, &Contrast::parameters(targets), &concentration, run)?;
-        Ok(Sources { projection: Kind::Spectral, ..sources })
+        let sources = diagnosis::fitted_strength(
+            self.model,
+            &Contrast::parameters(targets),
+            &concentration,
+            run,
+        )?;
+        Ok(Sources {
+            projection: Kind::Spectral,
+            ..sources
+        })
     }
 }

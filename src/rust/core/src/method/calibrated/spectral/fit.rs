@@ -5,7 +5,7 @@ use faer::Mat;
 use super::mixed::{Best, Mixed};
 use super::partialled::Partialled;
 use super::spectrum::Spectrum;
-use super::weights::{Weights, confounded_variance, inflation};
+use super::weights::{confounded_variance, inflation, Weights};
 use crate::error::fail;
 use crate::numeric::linalg::{axpy, dot, inverse, moved, product, reciprocal, times};
 use crate::{Result, Run, Status};
@@ -66,26 +66,43 @@ pub struct Fitted<'s> {
 impl<'s> Problem<'s> {
     /// The regression of one of the columns on the controls, before any of those stands out.
     fn regression(&self, column: usize) -> Mixed<'s> {
-        let own = self.targets.get(column).map_or_else(Vec::new, |&k| self.spectrum.share(k));
+        let own = self
+            .targets
+            .get(column)
+            .map_or_else(Vec::new, |&k| self.spectrum.share(k));
         Mixed::new(&self.spectrum.eigenvalues, &self.columns[column], &own)
     }
 
     /// The most evidence that the controls predict any of the columns at all.
     pub fn evidence(&self) -> f64 {
-        (0..self.columns.len()).map(|a| self.regression(a).best().evidence).fold(0.0, f64::max)
+        (0..self.columns.len())
+            .map(|a| self.regression(a).best().evidence)
+            .fold(0.0, f64::max)
     }
 
     /// What the columns show by themselves.
     pub fn predictors(&self, run: &Run) -> Result<Predictors> {
         let (spectrum, eigenvalues) = (self.spectrum, &self.spectrum.eigenvalues);
-        let mut found = Predictors { chosen: Vec::new(), evidence: 0.0, strength: f64::INFINITY };
+        let mut found = Predictors {
+            chosen: Vec::new(),
+            evidence: 0.0,
+            strength: f64::INFINITY,
+        };
         for mut mixed in (0..self.columns.len()).map(|a| self.regression(a)) {
-            found.chosen.iter().for_each(|&j| mixed.add(&spectrum.columns.column(j)));
+            found
+                .chosen
+                .iter()
+                .for_each(|&j| mixed.add(&spectrum.columns.column(j)));
             mixed.select(spectrum, &mut found.chosen, &self.targets, Vec::new(), run)?;
-            let Best { covariance, evidence, .. } = mixed.best();
+            let Best {
+                covariance,
+                evidence,
+                ..
+            } = mixed.best();
             found.evidence = found.evidence.max(evidence);
-            found.strength =
-                found.strength.min(Weights::new(eigenvalues, covariance, &eigenvalues.covariances[0]).strength);
+            found.strength = found
+                .strength
+                .min(Weights::new(eigenvalues, covariance, &eigenvalues.covariances[0]).strength);
         }
         Ok(found)
     }
@@ -94,15 +111,27 @@ impl<'s> Problem<'s> {
     pub fn fit(&self, mut chosen: Vec<usize>, likely: &[usize], run: &Run) -> Result<Fitted<'s>> {
         let (spectrum, count) = (self.spectrum, self.targets.len());
         let mut mixed = Mixed::new(&spectrum.eigenvalues, &self.errors, &[]);
-        self.columns[..count].iter().for_each(|column| mixed.add(column));
-        chosen.iter().for_each(|&j| mixed.add(&spectrum.columns.column(j)));
+        self.columns[..count]
+            .iter()
+            .for_each(|column| mixed.add(column));
+        chosen
+            .iter()
+            .for_each(|&j| mixed.add(&spectrum.columns.column(j)));
         mixed.select(spectrum, &mut chosen, &self.targets, likely.to_vec(), run)?;
 
         let partialled = Partialled::new(spectrum, &self.targets, &chosen)?;
         let eigenvalues = &partialled.eigenvalues;
-        let rotated = |vectors: &[Vec<f64>]| vectors.iter().map(|vector| partialled.rotate(vector)).collect::<Vec<_>>();
-        let (columns, slopes, errors) =
-            (rotated(&self.columns), rotated(&self.slopes), partialled.rotate(&self.errors));
+        let rotated = |vectors: &[Vec<f64>]| {
+            vectors
+                .iter()
+                .map(|vector| partialled.rotate(vector))
+                .collect::<Vec<_>>()
+        };
+        let (columns, slopes, errors) = (
+            rotated(&self.columns),
+            rotated(&self.slopes),
+            partialled.rotate(&self.errors),
+        );
         let spread = |variable: &[f64]| Mixed::new(eigenvalues, variable, &[]).best();
         let spreads: Vec<Best> = columns.iter().map(|column| spread(column)).collect();
         let kept = |a: usize| {
@@ -113,22 +142,41 @@ impl<'s> Problem<'s> {
             return fail(Status::NotIdentified);
         }
 
-        let at =
-            |step: &[f64]| slopes.iter().zip(step).fold(errors.clone(), |left, (slope, s)| moved(&left, -s, slope));
+        let at = |step: &[f64]| {
+            slopes
+                .iter()
+                .zip(step)
+                .fold(errors.clone(), |left, (slope, s)| moved(&left, -s, slope))
+        };
         // The root of the targets' equations under some weights, and the errors' covariance there.
         let solve = |weights: &[Vec<f64>]| -> Result<(Vec<f64>, Best)> {
-            let projections: Vec<Vec<f64>> = (0..count).map(|a| product(&weights[a], &columns[a])).collect();
-            let Some(inverse) = inverse(&Mat::from_fn(count, count, |a, b| dot(&projections[a], &slopes[b]))) else {
+            let projections: Vec<Vec<f64>> = (0..count)
+                .map(|a| product(&weights[a], &columns[a]))
+                .collect();
+            let Some(inverse) = inverse(&Mat::from_fn(count, count, |a, b| {
+                dot(&projections[a], &slopes[b])
+            })) else {
                 return fail(Status::NotIdentified);
             };
-            let step = times(&inverse, &projections.iter().map(|v| dot(v, &errors)).collect::<Vec<f64>>());
+            let step = times(
+                &inverse,
+                &projections
+                    .iter()
+                    .map(|v| dot(v, &errors))
+                    .collect::<Vec<f64>>(),
+            );
             let noise = spread(&at(&step));
             Ok((step, noise))
         };
-        let mut weights: Vec<Vec<f64>> = spreads.iter().map(|own| own.covariance.precisions()).collect();
+        let mut weights: Vec<Vec<f64>> = spreads
+            .iter()
+            .map(|own| own.covariance.precisions())
+            .collect();
         let (mut noise, mut prices) = (solve(&weights)?.1, Vec::new());
         for round in 1..=ROUNDS {
-            let each = spreads.iter().map(|own| Weights::new(eigenvalues, own.covariance, noise.covariance));
+            let each = spreads
+                .iter()
+                .map(|own| Weights::new(eigenvalues, own.covariance, noise.covariance));
             (weights, prices) = each.map(|found| (found.values, found.price)).unzip();
             if round < ROUNDS {
                 noise = solve(&weights)?.1;
@@ -140,16 +188,35 @@ impl<'s> Problem<'s> {
         let roots = &noise.covariance.roots;
         let whitened = |vector: &[f64]| partialled.restore(&product(vector, roots));
         let projection = |(w, d): (&Vec<f64>, &Vec<f64>)| {
-            partialled
-                .restore(&product(w, d).iter().zip(roots).map(|(v, &root)| v * reciprocal(root)).collect::<Vec<f64>>())
+            partialled.restore(
+                &product(w, d)
+                    .iter()
+                    .zip(roots)
+                    .map(|(v, &root)| v * reciprocal(root))
+                    .collect::<Vec<f64>>(),
+            )
         };
         // Opposite signs can hide the small coefficients in the response or in the errors, so both are looked at.
-        let in_response = last.evidence.max(spread(&partialled.rotate(&self.response)).evidence);
-        let ridge = |a: usize| product(&product(&columns[a], &eigenvalues.values), &spreads[a].covariance.precisions());
-        let (left, (plain, spread)) = (at(&step), solve(&vec![noise.covariance.precisions(); count])?);
+        let in_response = last
+            .evidence
+            .max(spread(&partialled.rotate(&self.response)).evidence);
+        let ridge = |a: usize| {
+            product(
+                &product(&columns[a], &eigenvalues.values),
+                &spreads[a].covariance.precisions(),
+            )
+        };
+        let (left, (plain, spread)) = (
+            at(&step),
+            solve(&vec![noise.covariance.precisions(); count])?,
+        );
         let discord = |a: usize| {
             let projection = product(&weights[a], &columns[a]);
-            let scaled: Vec<f64> = projection.iter().zip(roots).map(|(v, &root)| v * reciprocal(root)).collect();
+            let scaled: Vec<f64> = projection
+                .iter()
+                .zip(roots)
+                .map(|(v, &root)| v * reciprocal(root))
+                .collect();
             dot(&projection, &at(&plain)).powi(2) / (spread.dispersion * dot(&scaled, &scaled))
         };
         let confounded = |a: usize| {
@@ -176,8 +243,14 @@ impl<'s> Problem<'s> {
             step,
 
             left_out: partialled.left_out(),
-            price: prices[..count].iter().fold(0.0, |most, &price| if price < most { most } else { price }),
-            evidence: spreads.iter().map(|own| own.evidence).fold(0.0, f64::max).min(in_response),
+            price: prices[..count]
+                .iter()
+                .fold(0.0, |most, &price| if price < most { most } else { price }),
+            evidence: spreads
+                .iter()
+                .map(|own| own.evidence)
+                .fold(0.0, f64::max)
+                .min(in_response),
             partialled,
         })
     }
@@ -191,31 +264,52 @@ impl Fitted<'_> {
 
     /// A vector, whitened as the errors are.
     pub fn whiten(&self, vector: Vec<f64>) -> Vec<f64> {
-        self.partialled
-            .restore(&product(&self.partialled.rotate(&self.partialled.spectrum.rotate(vector)), &self.roots))
+        self.partialled.restore(&product(
+            &self
+                .partialled
+                .rotate(&self.partialled.spectrum.rotate(vector)),
+            &self.roots,
+        ))
     }
 
     /// The share of some whitened `scores`' variance that many small coefficients explain, beside the targets' columns
     /// and their ridge fits, with the variance of that share.
     pub fn explained(&self, scores: Vec<f64>) -> [f64; 2] {
         let (partialled, eigenvalues) = (&self.partialled, &self.partialled.eigenvalues);
-        let mut mixed = Mixed::new(eigenvalues, &partialled.rotate(&partialled.spectrum.rotate(scores)), &[]);
-        self.columns.iter().chain(&self.ridge).for_each(|column| mixed.add(column));
+        let mut mixed = Mixed::new(
+            eigenvalues,
+            &partialled.rotate(&partialled.spectrum.rotate(scores)),
+            &[],
+        );
+        self.columns
+            .iter()
+            .chain(&self.ridge)
+            .for_each(|column| mixed.add(column));
         let covariance = mixed.best().covariance;
         let share = covariance.ratio / (1.0 + covariance.ratio);
-        [share, (1.0 - share).powi(4) * reciprocal(eigenvalues.information(covariance))]
+        [
+            share,
+            (1.0 - share).powi(4) * reciprocal(eigenvalues.information(covariance)),
+        ]
     }
 
     /// The penalized columns and the common factors that were left out, and each target's ridge fit on the rest.
     pub fn controls(&self) -> Vec<Vec<f64>> {
-        let left_out = self.left_out[self.partialled.spectrum.free.rank()..].iter().cloned();
-        left_out.chain(self.ridge.iter().map(|fit| self.partialled.restore(fit))).collect()
+        let left_out = self.left_out[self.partialled.spectrum.free.rank()..]
+            .iter()
+            .cloned();
+        left_out
+            .chain(self.ridge.iter().map(|fit| self.partialled.restore(fit)))
+            .collect()
     }
 
     /// The errors at the root.
     pub fn residuals(&self) -> Vec<f64> {
         let mut residuals = self.errors.clone();
-        self.slopes.iter().zip(&self.step).for_each(|(slope, s)| axpy(-s, slope, &mut residuals));
+        self.slopes
+            .iter()
+            .zip(&self.step)
+            .for_each(|(slope, s)| axpy(-s, slope, &mut residuals));
         residuals
     }
 }

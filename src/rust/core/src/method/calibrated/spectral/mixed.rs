@@ -30,7 +30,10 @@ impl Gls<'_> {
             return [dot(response, response), 1.0];
         }
         let left = (1.0 - self.ratio * dot(own, own)).max(0.0);
-        [dot(response, response) + self.ratio * dot(own, response).powi(2) / left, left]
+        [
+            dot(response, response) + self.ratio * dot(own, response).powi(2) / left,
+            left,
+        ]
     }
 }
 
@@ -69,14 +72,28 @@ impl<'e> Mixed<'e> {
             ratio: covariance.ratio * eigenvalues.scale,
             log_determinant: covariance.log_determinant,
         };
-        Self { fits: eigenvalues.covariances.iter().map(fit).collect(), freedom: eigenvalues.freedom }
+        Self {
+            fits: eigenvalues.covariances.iter().map(fit).collect(),
+            freedom: eigenvalues.freedom,
+        }
     }
 
     /// Adds a column.
     pub fn add(&mut self, column: &[f64]) {
         let mut whitened = column.to_vec();
-        for Gls { covariance, span, response, own, log_determinant, .. } in &mut self.fits {
-            whitened.iter_mut().zip(column.iter().zip(&covariance.roots)).for_each(|(out, (x, root))| *out = x * root);
+        for Gls {
+            covariance,
+            span,
+            response,
+            own,
+            log_determinant,
+            ..
+        } in &mut self.fits
+        {
+            whitened
+                .iter_mut()
+                .zip(column.iter().zip(&covariance.roots))
+                .for_each(|(out, (x, root))| *out = x * root);
             if let Some(direction) = span.insert(&whitened) {
                 *log_determinant += dot(direction, &whitened).powi(2).ln();
                 remove(direction, [response, own]);
@@ -91,7 +108,8 @@ impl<'e> Mixed<'e> {
             let [squares, left] = squares(fit);
             -(freedom * squares.ln() + fit.log_determinant + left.ln())
         };
-        let (position, most) = argmax(self.fits.iter().map(likelihood).enumerate()).unwrap_or((0, f64::NAN));
+        let (position, most) =
+            argmax(self.fits.iter().map(likelihood).enumerate()).unwrap_or((0, f64::NAN));
         let fit = &self.fits[position];
         Best {
             covariance: fit.covariance,
@@ -103,8 +121,15 @@ impl<'e> Mixed<'e> {
 
     /// Each column's squared t statistic, were it not correlated with those that are in.
     pub fn screen(&self, spectrum: &Spectrum) -> Vec<f64> {
-        let Best { covariance, position, dispersion, .. } = self.best();
-        let products = spectrum.columns.all_dots(&product(&self.fits[position].response, &covariance.roots));
+        let Best {
+            covariance,
+            position,
+            dispersion,
+            ..
+        } = self.best();
+        let products = spectrum
+            .columns
+            .all_dots(&product(&self.fits[position].response, &covariance.roots));
         products
             .iter()
             .zip(spectrum.norms.col_as_slice(position))
@@ -117,14 +142,19 @@ impl<'e> Mixed<'e> {
         let fit = &self.fits[best.position];
         let mut direction = product(column, &fit.covariance.roots);
         let before = dot(&direction, &direction);
-        fit.span.vectors().for_each(|vector| axpy(-dot(vector, &direction), vector, &mut direction));
+        fit.span
+            .vectors()
+            .for_each(|vector| axpy(-dot(vector, &direction), vector, &mut direction));
         let left = dot(&direction, &direction);
         if left <= 1e-9 * before {
             return 0.0;
         }
         direction.iter_mut().for_each(|v| *v /= left.sqrt());
-        let (mut response, mut own, freedom) =
-            (fit.response.clone(), fit.own.clone(), self.freedom - fit.span.rank() as f64);
+        let (mut response, mut own, freedom) = (
+            fit.response.clone(),
+            fit.own.clone(),
+            self.freedom - fit.span.rank() as f64,
+        );
         remove(&direction, [&mut response, &mut own]);
         freedom * (best.dispersion * freedom / fit.squares(&response, &own)[0]).ln()
     }
@@ -145,9 +175,14 @@ impl<'e> Mixed<'e> {
             && dot(&self.fits[0].response, &self.fits[0].response) > 1e-20 * total
         {
             run.check()?;
-            let (best, open) = (self.best(), |j: &usize| !chosen.contains(j) && !barred.contains(j));
-            let gains =
-                shortlist.iter().copied().filter(open).map(|j| (j, self.gain(&best, &spectrum.columns.column(j))));
+            let (best, open) = (self.best(), |j: &usize| {
+                !chosen.contains(j) && !barred.contains(j)
+            });
+            let gains = shortlist
+                .iter()
+                .copied()
+                .filter(open)
+                .map(|j| (j, self.gain(&best, &spectrum.columns.column(j))));
             match argmax(gains).filter(|found| found.1 > threshold) {
                 Some((j, _)) => {
                     self.add(&spectrum.columns.column(j));
@@ -166,7 +201,11 @@ impl<'e> Mixed<'e> {
 fn largest(values: &[f64], open: impl Fn(&usize) -> bool) -> Vec<usize> {
     let mut kept: Vec<usize> = Vec::new();
     for (j, &value) in values.iter().enumerate() {
-        if kept.get(SHORTLIST - 1).is_none_or(|&last| value > values[last]) && open(&j) {
+        if kept
+            .get(SHORTLIST - 1)
+            .is_none_or(|&last| value > values[last])
+            && open(&j)
+        {
             kept.insert(kept.partition_point(|&other| values[other] >= value), j);
             kept.truncate(SHORTLIST);
         }
@@ -178,13 +217,26 @@ fn largest(values: &[f64], open: impl Fn(&usize) -> bool) -> Vec<usize> {
 mod tests {
     use super::super::eigenvalues::Tail;
     use super::*;
-    use crate::model::testing::{RUN, assert_close, noise, noisy};
+    use crate::model::testing::{assert_close, noise, noisy, RUN};
 
     #[test]
     fn squares_that_equal_their_expectations_give_the_ratio_and_the_scale_back() {
         let values = [2.0, 1.5, 1.0, 0.5, 0.0];
-        let eigenvalues = Eigenvalues::new(&values, Tail { length: 0, freedom: 0, value: 0.0 }, 5);
-        let best = Mixed::new(&eigenvalues, &values.map(|value| (3.0 * (1.0 + 10.0 * value)).sqrt()), &[]).best();
+        let eigenvalues = Eigenvalues::new(
+            &values,
+            Tail {
+                length: 0,
+                freedom: 0,
+                value: 0.0,
+            },
+            5,
+        );
+        let best = Mixed::new(
+            &eigenvalues,
+            &values.map(|value| (3.0 * (1.0 + 10.0 * value)).sqrt()),
+            &[],
+        )
+        .best();
         assert_close(best.covariance.ratio, 10.0);
         assert_close(best.dispersion, 3.0);
     }

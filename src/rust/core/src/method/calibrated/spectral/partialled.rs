@@ -4,9 +4,9 @@ use faer::Mat;
 
 use super::eigenvalues::{Eigenvalues, Tail};
 use super::spectrum::Spectrum;
-use crate::Result;
 use crate::numeric::linalg::rank::Span;
-use crate::numeric::linalg::{Sparse, axpy, dot, eigen, reciprocal, times, transpose_times};
+use crate::numeric::linalg::{axpy, dot, eigen, reciprocal, times, transpose_times, Sparse};
+use crate::Result;
 
 /// A change of coordinates within the spectrum's head, which is widened by what the chosen columns have in its tail.
 pub struct Partialled<'s> {
@@ -18,10 +18,18 @@ pub struct Partialled<'s> {
 
 impl<'s> Partialled<'s> {
     pub fn new(spectrum: &'s Spectrum, targets: &[usize], chosen: &[usize]) -> Result<Self> {
-        let (head, mut widening, mut fixed) = (spectrum.head.len(), Span::default(), Span::default());
-        let [columns, own] =
-            [chosen, targets].map(|some| some.iter().map(|&j| spectrum.columns.column(j)).collect::<Vec<_>>());
-        for tail in columns.iter().map(|column| &column[head..]).filter(|tail| dot(tail, tail) > 1e-10) {
+        let (head, mut widening, mut fixed) =
+            (spectrum.head.len(), Span::default(), Span::default());
+        let [columns, own] = [chosen, targets].map(|some| {
+            some.iter()
+                .map(|&j| spectrum.columns.column(j))
+                .collect::<Vec<_>>()
+        });
+        for tail in columns
+            .iter()
+            .map(|column| &column[head..])
+            .filter(|tail| dot(tail, tail) > 1e-10)
+        {
             widening.insert(tail);
         }
         for column in &columns {
@@ -29,16 +37,19 @@ impl<'s> Partialled<'s> {
         }
 
         let size = head + widening.rank();
-        let mut kernel =
-            Mat::from_fn(
-                size,
-                size,
-                |a, b| if a == b { *spectrum.head.get(a).unwrap_or(&spectrum.tail.value) } else { 0.0 },
-            );
+        let mut kernel = Mat::from_fn(size, size, |a, b| {
+            if a == b {
+                *spectrum.head.get(a).unwrap_or(&spectrum.tail.value)
+            } else {
+                0.0
+            }
+        });
         let mut add = |scale: f64, a: &[f64], b: &[f64]| {
-            (0..b.len()).for_each(|j| axpy(scale * b[j], a, &mut kernel.col_as_slice_mut(j)[..a.len()]));
+            (0..b.len())
+                .for_each(|j| axpy(scale * b[j], a, &mut kernel.col_as_slice_mut(j)[..a.len()]));
         };
-        own.iter().for_each(|own| add(-1.0, &own[..head], &own[..head]));
+        own.iter()
+            .for_each(|own| add(-1.0, &own[..head], &own[..head]));
         // Each chosen direction is projected out, and gets the eigenvalue −1, which marks it as left out.
         for q in fixed.vectors() {
             let image = times(&kernel, q);
@@ -49,11 +60,22 @@ impl<'s> Partialled<'s> {
             });
         }
         let (mut values, vectors) = eigen(&kernel)?;
-        values[..size - fixed.rank()].iter_mut().for_each(|value| *value = value.max(0.0));
+        values[..size - fixed.rank()]
+            .iter_mut()
+            .for_each(|value| *value = value.max(0.0));
         let own: f64 = own.iter().map(|own| dot(&own[head..], &own[head..])).sum();
         let value = (spectrum.tail.value - own * reciprocal(spectrum.tail.freedom as f64)).max(0.0);
-        let tail = Tail { value, freedom: spectrum.tail.freedom.saturating_sub(widening.rank()), ..spectrum.tail };
-        Ok(Self { spectrum, widening, vectors, eigenvalues: Eigenvalues::new(&values, tail, spectrum.count) })
+        let tail = Tail {
+            value,
+            freedom: spectrum.tail.freedom.saturating_sub(widening.rank()),
+            ..spectrum.tail
+        };
+        Ok(Self {
+            spectrum,
+            widening,
+            vectors,
+            eigenvalues: Eigenvalues::new(&values, tail, spectrum.count),
+        })
     }
 
     /// These coordinates of a vector, from the spectrum's.
@@ -64,9 +86,15 @@ impl<'s> Partialled<'s> {
 
     /// The vector over the rows that has some of these coordinates.
     pub fn restore(&self, coordinates: &[f64]) -> Vec<f64> {
-        let (head, (along, tail)) = (self.spectrum.head.len(), coordinates.split_at(self.vectors.ncols()));
+        let (head, (along, tail)) = (
+            self.spectrum.head.len(),
+            coordinates.split_at(self.vectors.ncols()),
+        );
         let (widened, mut tail) = (times(&self.vectors, along), tail.to_vec());
-        self.widening.vectors().zip(&widened[head..]).for_each(|(vector, &along)| axpy(along, vector, &mut tail));
+        self.widening
+            .vectors()
+            .zip(&widened[head..])
+            .for_each(|(vector, &along)| axpy(along, vector, &mut tail));
         self.spectrum.restore(&[&widened[..head], &tail].concat())
     }
 
@@ -77,7 +105,10 @@ impl<'s> Partialled<'s> {
         let own = (0..self.vectors.ncols())
             .filter(|&a| counts[a] == 0.0)
             .map(|a| self.restore(&Sparse::unit(a).to_dense(counts.len())));
-        (0..free.ncols()).map(|a| free.col_as_slice(a).to_vec()).chain(own).collect()
+        (0..free.ncols())
+            .map(|a| free.col_as_slice(a).to_vec())
+            .chain(own)
+            .collect()
     }
 }
 
@@ -94,15 +125,22 @@ fn split(widening: &Span, head: usize, coordinates: &[f64]) -> (Vec<f64>, Vec<f6
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close, noisy};
+    use crate::model::testing::{assert_close, noisy, RUN};
 
     #[test]
     fn the_eigenvalues_are_those_of_starting_again_without_the_target_and_the_chosen_column() {
         let shared = Spectrum::new(noisy(20, 30), 20, &[], None, &|_| false, &RUN).unwrap();
-        let scales: Vec<f64> = (0..30).map(|j| if j == 0 { 0.0 } else { shared.scales[j] }).collect();
-        let again = Spectrum::new(noisy(20, 30), 20, &[4], Some(&scales), &|_| false, &RUN).unwrap();
+        let scales: Vec<f64> = (0..30)
+            .map(|j| if j == 0 { 0.0 } else { shared.scales[j] })
+            .collect();
+        let again =
+            Spectrum::new(noisy(20, 30), 20, &[4], Some(&scales), &|_| false, &RUN).unwrap();
         let found = Partialled::new(&shared, &[0], &[4]).unwrap().eigenvalues;
-        again.head.iter().zip(&found.values).for_each(|(&expected, value)| assert_close(value / found.scale, expected));
+        again
+            .head
+            .iter()
+            .zip(&found.values)
+            .for_each(|(&expected, value)| assert_close(value / found.scale, expected));
         assert_close(found.freedom, again.eigenvalues.freedom);
     }
 }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::mixed::Mixed;
-use super::posterior::{Directions, NEGLIGIBLE, Posterior, normalized};
+use super::posterior::{normalized, Directions, Posterior, NEGLIGIBLE};
 use super::spectrum::Spectrum;
 use crate::el::{Fit, Ratio};
 use crate::error::fail;
@@ -15,8 +15,10 @@ use crate::method::calibrated::projector::{Projected, Projector};
 use crate::method::{Start, Subject};
 use crate::model::fit::Whitening;
 use crate::model::strength::{Kind, Sources};
-use crate::model::{Contrast, Linear, Model, Regression, diagnosis, local};
-use crate::numeric::linalg::{Sparse, axpy, dot, max_abs, moved, product, reciprocal, times, transpose_times};
+use crate::model::{diagnosis, local, Contrast, Linear, Model, Regression};
+use crate::numeric::linalg::{
+    axpy, dot, max_abs, moved, product, reciprocal, times, transpose_times, Sparse,
+};
 use crate::tuning::LEAST_DEFLATION;
 use crate::{Flags, Result, Run, Status};
 
@@ -56,33 +58,70 @@ impl<'m> Prediction<'m> {
         for round in (0..ROUNDS).filter(|_| !model.likelihood().is_quadratic()) {
             let step = moved(&found.start.theta, -1.0, &theta);
             let change = data.x.product(&Sparse::from_dense(&step));
-            let longest = if model.likelihood().is_unit_free() { 3.0 / max_abs(&change) } else { 1.0 };
+            let longest = if model.likelihood().is_unit_free() {
+                3.0 / max_abs(&change)
+            } else {
+                1.0
+            };
             let change = found.whitening.swept(change);
             if dot(&change, &change) < found.accounts[0].1.dispersion() {
                 break;
             }
             // A column can come and go, so later steps are shorter.
-            theta = moved(&theta, longest.min(3.0 / (round + 1) as f64).min(1.0), &step);
+            theta = moved(
+                &theta,
+                longest.min(3.0 / (round + 1) as f64).min(1.0),
+                &step,
+            );
             // What is unknown of a row's index flattens the chance of its outcome, by about its leverage.
             let left = found.accounts[0].1.residuals(1.0).1 / found.accounts[0].1.residuals(0.5).1;
-            let slope = if data.kind.is_outcome() { left.max(LEAST_DEFLATION) } else { 1.0 };
+            let slope = if data.kind.is_outcome() {
+                left.max(LEAST_DEFLATION)
+            } else {
+                1.0
+            };
             found = Self::near(model, found.prior, &theta, slope, run)?;
-            found.start.flags.insert(Status::Fallback.when(round + 1 == ROUNDS));
+            found
+                .start
+                .flags
+                .insert(Status::Fallback.when(round + 1 == ROUNDS));
         }
         // So few events for each column say too little of how large the small coefficients are.
-        found.start.flags.insert(Status::RareClass.when(data.kind.is_outcome()));
+        found
+            .start
+            .flags
+            .insert(Status::RareClass.when(data.kind.is_outcome()));
         diagnosis::check_fit(model, &found.start.theta)?;
         Ok(found)
     }
 
     /// The fit of the working response at θ, whose information is multiplied by a `slope`.
-    fn near(model: &'m Regression, prior: Prior, theta: &[f64], slope: f64, run: &Run) -> Result<Self> {
+    fn near(
+        model: &'m Regression,
+        prior: Prior,
+        theta: &[f64],
+        slope: f64,
+        run: &Run,
+    ) -> Result<Self> {
         let data = &model.data;
-        let mut linear =
-            Linear { risk_sets: None, ..model.likelihood().linearize(data, &data.index(theta), &data.weights) };
-        linear.weights.iter_mut().for_each(|weight| *weight *= slope);
-        let (known, working) =
-            (linear.dispersion, moved(&linear.residuals(), 1.0, &data.x.product(&Sparse::from_dense(theta))));
+        let mut linear = Linear {
+            risk_sets: None,
+            ..model
+                .likelihood()
+                .linearize(data, &data.index(theta), &data.weights)
+        };
+        linear
+            .weights
+            .iter_mut()
+            .for_each(|weight| *weight *= slope);
+        let (known, working) = (
+            linear.dispersion,
+            moved(
+                &linear.residuals(),
+                1.0,
+                &data.x.product(&Sparse::from_dense(theta)),
+            ),
+        );
         let whitening = Whitening::near(data, linear, None);
         let response = whitening.swept(working);
         if !response.iter().all(|y| y.is_finite()) {
@@ -90,57 +129,110 @@ impl<'m> Prediction<'m> {
         }
         let (columns, freedom) = (whitening.swept_columns(&data.x)?, data.sampling.free_rows());
         let spectrum = |scales: Option<&[f64]>| {
-            Spectrum::new(columns.clone(), freedom, &data.free, scales, &|_| false, run).map(Arc::new)
+            Spectrum::new(
+                columns.clone(),
+                freedom,
+                &data.free,
+                scales,
+                &|_| false,
+                run,
+            )
+            .map(Arc::new)
         };
         let mut spectra = vec![spectrum(None)?];
         // The second block's variance is tried a decade at a time, from a hundredth of the first's to a hundred times it.
-        for (first, ratio) in
-            prior.second_block.into_iter().flat_map(|first| [0.01, 0.1, 10.0, 100.0].map(|r| (first, r)))
+        for (first, ratio) in prior
+            .second_block
+            .into_iter()
+            .flat_map(|first| [0.01, 0.1, 10.0, 100.0].map(|r| (first, r)))
         {
             let mut scales = spectra[0].scales.clone();
-            scales[first..].iter_mut().for_each(|scale| *scale *= f64::sqrt(ratio));
+            scales[first..]
+                .iter_mut()
+                .for_each(|scale| *scale *= f64::sqrt(ratio));
             spectra.push(spectrum(Some(&scales))?);
         }
         let start = Start::given(Vec::new());
-        let mut found = Self { model, prior, whitening, response, known, accounts: Vec::new(), start };
+        let mut found = Self {
+            model,
+            prior,
+            whitening,
+            response,
+            known,
+            accounts: Vec::new(),
+            start,
+        };
         found.accounts = found.accounts(&spectra, None, run)?;
-        found.start = Start { flags: diagnosis::of_response(model), ..Start::given(found.theta()) };
+        found.start = Start {
+            flags: diagnosis::of_response(model),
+            ..Start::given(found.theta())
+        };
         Ok(found)
     }
 
     /// The prior's fixed columns, and then those that stand out, in the order in which they are found.
     fn outstanding(&self, spectrum: &Spectrum, run: &Run) -> Result<Vec<usize>> {
-        let mut mixed = Mixed::new(&spectrum.eigenvalues, &spectrum.rotate(self.response.clone()), &[]);
+        let mut mixed = Mixed::new(
+            &spectrum.eigenvalues,
+            &spectrum.rotate(self.response.clone()),
+            &[],
+        );
         let mut chosen = self.prior.fixed.clone();
-        chosen.iter().for_each(|&j| mixed.add(&spectrum.columns.column(j)));
+        chosen
+            .iter()
+            .for_each(|&j| mixed.add(&spectrum.columns.column(j)));
         mixed.select(spectrum, &mut chosen, &[], Vec::new(), run)?;
         Ok(chosen)
     }
 
     /// The posterior under each spectrum, with each number of the columns that stand out, and its weight. Such a column
     /// costs what its place among p and its size among n do. The coefficients may be large `along` one more direction.
-    fn accounts(&self, spectra: &[Arc<Spectrum>], along: Option<Sparse>, run: &Run) -> Result<Vec<(f64, Posterior)>> {
+    fn accounts(
+        &self,
+        spectra: &[Arc<Spectrum>],
+        along: Option<Sparse>,
+        run: &Run,
+    ) -> Result<Vec<(f64, Posterior)>> {
         let mut accounts = Vec::new();
         for spectrum in spectra {
             let (response, mut best) = (spectrum.rotate(self.response.clone()), f64::NEG_INFINITY);
             let cost = (spectrum.count as f64).ln() + 0.5 * (self.response.len() as f64).ln();
-            let unit = |j: usize| Sparse { index: vec![j], value: vec![reciprocal(spectrum.norm(j))] };
+            let unit = |j: usize| Sparse {
+                index: vec![j],
+                value: vec![reciprocal(spectrum.norm(j))],
+            };
             let (outstanding, given) = (self.outstanding(spectrum, run)?, self.prior.fixed.len());
             for count in (0..=outstanding.len() - given).rev() {
                 run.check()?;
-                let fixed =
-                    along.iter().cloned().chain(outstanding[..given + count].iter().map(|&j| unit(j))).collect();
-                let directions = Directions { fixed, shrunk: self.prior.shrunk.clone() };
-                let Some(posterior) = Posterior::new(spectrum, &response, directions, self.known) else { continue };
+                let fixed = along
+                    .iter()
+                    .cloned()
+                    .chain(outstanding[..given + count].iter().map(|&j| unit(j)))
+                    .collect();
+                let directions = Directions {
+                    fixed,
+                    shrunk: self.prior.shrunk.clone(),
+                };
+                let Some(posterior) = Posterior::new(spectrum, &response, directions, self.known)
+                else {
+                    continue;
+                };
                 let weight = posterior.evidence - if count > 0 { cost * count as f64 } else { 0.0 };
                 best = best.max(weight);
-                accounts.push((weight, posterior.searched(count, (2.0 * cost).max(0.0).sqrt())));
+                accounts.push((
+                    weight,
+                    posterior.searched(count, (2.0 * cost).max(0.0).sqrt()),
+                ));
                 if weight < best - NEGLIGIBLE {
                     break;
                 }
             }
         }
-        if accounts.is_empty() { fail(Status::NotIdentified) } else { Ok(normalized(accounts).0) }
+        if accounts.is_empty() {
+            fail(Status::NotIdentified)
+        } else {
+            Ok(normalized(accounts).0)
+        }
     }
 
     /// The mean of θ.
@@ -148,9 +240,19 @@ impl<'m> Prediction<'m> {
         let (data, free) = (&self.model.data, &self.accounts[0].1.spectrum.free);
         let mut theta = vec![0.0; data.x.ncols()];
         for (weight, posterior) in &self.accounts {
-            axpy(*weight, &product(&posterior.coefficients(), &posterior.spectrum.scales), &mut theta);
+            axpy(
+                *weight,
+                &product(&posterior.coefficients(), &posterior.spectrum.scales),
+                &mut theta,
+            );
         }
-        let mut left = moved(&self.response, -1.0, &self.whitening.swept(data.x.product(&Sparse::from_dense(&theta))));
+        let mut left = moved(
+            &self.response,
+            -1.0,
+            &self
+                .whitening
+                .swept(data.x.product(&Sparse::from_dense(&theta))),
+        );
         free.kept
             .iter()
             .zip(times(&free.inverse(), &free.remove(&mut left)))
@@ -162,36 +264,76 @@ impl<'m> Prediction<'m> {
     pub fn fullest(&self, run: &Run) -> Result<(Vec<usize>, Posterior)> {
         let spectrum = &self.accounts[0].1.spectrum;
         let chosen = self.outstanding(spectrum, run)?;
-        let directions = Directions { fixed: chosen.iter().copied().map(Sparse::unit).collect(), shrunk: Vec::new() };
-        let found = Posterior::new(spectrum, &spectrum.rotate(self.response.clone()), directions, self.known);
-        found.map_or_else(|| fail(Status::NotIdentified), |posterior| Ok((chosen, posterior)))
+        let directions = Directions {
+            fixed: chosen.iter().copied().map(Sparse::unit).collect(),
+            shrunk: Vec::new(),
+        };
+        let found = Posterior::new(
+            spectrum,
+            &spectrum.rotate(self.response.clone()),
+            directions,
+            self.known,
+        );
+        found.map_or_else(
+            || fail(Status::NotIdentified),
+            |posterior| Ok((chosen, posterior)),
+        )
     }
 
     /// A contrast's weights on the whitened rows, the variance of their sum, and the part of that which is noise.
     pub fn weights(&self, target: &Contrast, run: &Run) -> Result<(Vec<f64>, [f64; 2])> {
         let (data, first) = (&self.model.data, &self.accounts[0].1.spectrum);
         let wanted = target.loadings().to_dense(data.x.ncols());
-        let on_free: Vec<f64> = first.free.kept.iter().map(|&a| wanted[data.free[a]]).collect();
-        let base = times(&first.free.vectors, &transpose_times(&first.free.inverse(), &on_free));
-        let left = moved(&wanted, -1.0, &data.x.all_dots(&product(&base, &self.whitening.roots)));
+        let on_free: Vec<f64> = first
+            .free
+            .kept
+            .iter()
+            .map(|&a| wanted[data.free[a]])
+            .collect();
+        let base = times(
+            &first.free.vectors,
+            &transpose_times(&first.free.inverse(), &on_free),
+        );
+        let left = moved(
+            &wanted,
+            -1.0,
+            &data.x.all_dots(&product(&base, &self.whitening.roots)),
+        );
         // Nothing is known of a column that the unpenalized ones reproduce.
-        if left.iter().zip(&first.scales).any(|(left, &scale)| scale == 0.0 && left.abs() > 1e-6 * max_abs(&wanted)) {
+        if left
+            .iter()
+            .zip(&first.scales)
+            .any(|(left, &scale)| scale == 0.0 && left.abs() > 1e-6 * max_abs(&wanted))
+        {
             return fail(Status::NotIdentified);
         }
-        let along = self.prior.aimed.then(|| Sparse::from_dense(&product(&left, &first.scales)));
-        let own = along.map(|along| self.accounts(std::slice::from_ref(first), Some(along), run)).transpose()?;
+        let along = self
+            .prior
+            .aimed
+            .then(|| Sparse::from_dense(&product(&left, &first.scales)));
+        let own = along
+            .map(|along| self.accounts(std::slice::from_ref(first), Some(along), run))
+            .transpose()?;
 
-        let (mut weights, mut variance, mut dispersion, mut estimates) = (vec![0.0; base.len()], 0.0, 0.0, Vec::new());
+        let (mut weights, mut variance, mut dispersion, mut estimates) =
+            (vec![0.0; base.len()], 0.0, 0.0, Vec::new());
         for (weight, posterior) in own.as_ref().unwrap_or(&self.accounts) {
-            let (coordinates, imbalance) = posterior.predict(&product(&left, &posterior.spectrum.scales));
+            let (coordinates, imbalance) =
+                posterior.predict(&product(&left, &posterior.spectrum.scales));
             let rows = moved(&base, 1.0, &posterior.spectrum.restore(&coordinates));
             variance += weight * (imbalance + posterior.dispersion() * dot(&rows, &rows));
             dispersion += weight * posterior.dispersion();
             estimates.push((weight, dot(&rows, &self.response)));
             axpy(*weight, &rows, &mut weights);
         }
-        let (estimate, noise) = (dot(&weights, &self.response), dispersion * dot(&weights, &weights));
-        variance += estimates.iter().map(|(weight, own)| *weight * (own - estimate).powi(2)).sum::<f64>();
+        let (estimate, noise) = (
+            dot(&weights, &self.response),
+            dispersion * dot(&weights, &weights),
+        );
+        variance += estimates
+            .iter()
+            .map(|(weight, own)| *weight * (own - estimate).powi(2))
+            .sum::<f64>();
         Ok((weights, [variance, noise]))
     }
 }
@@ -203,7 +345,8 @@ impl Projector for Prediction<'_> {
 
     /// The scores are the weighted residuals. Where they show more noise than the model has, that excess is added.
     fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
-        let (sampling, (residuals, freedom)) = (self.model.sampling(), self.accounts[0].1.residuals(0.5));
+        let (sampling, (residuals, freedom)) =
+            (self.model.sampling(), self.accounts[0].1.residuals(0.5));
         let (weights, [variance, noise]) = self.weights(&subject.targets[0], run)?;
         let mut scores = sampling.products(&weights, &residuals);
         let retained = sampling.retained_by(sampling.free_rows() as f64 - freedom, &scores);
@@ -214,7 +357,11 @@ impl Projector for Prediction<'_> {
         }
         let square = dot(&weights, &weights);
         let slopes: Vec<f64> = weights.iter().map(|w| w / square).collect();
-        axpy(-scores.iter().sum::<f64>(), &sampling.products(&weights, &slopes), &mut scores);
+        axpy(
+            -scores.iter().sum::<f64>(),
+            &sampling.products(&weights, &slopes),
+            &mut scores,
+        );
 
         let factor = total / sampling.variance(&scores);
         let mut quantity = subject.quantity(&vec![0.0; self.start.theta.len()], 1.0, 1.0);
@@ -223,9 +370,15 @@ impl Projector for Prediction<'_> {
         let fit = Arc::new(Fit::new(equations.as_mut(), &[0.0], run)?);
         Ok(Projected {
             ratio: Ratio::new(equations, fit, quantity)?,
-            variance: Variance::Plain { left: retained * sampling.units() as f64, factor },
+            variance: Variance::Plain {
+                left: retained * sampling.units() as f64,
+                factor,
+            },
             flags: Flags::NONE,
-            sources: Sources { projection: Kind::Spectral, ..Sources::default() },
+            sources: Sources {
+                projection: Kind::Spectral,
+                ..Sources::default()
+            },
         })
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use faer::Mat;
 
+use crate::numeric::linalg::{axpy, times, transpose_times, Orthonormal, Sparse, Subset};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Orthonormal, Sparse, Subset, axpy, times, transpose_times};
 
 /// A vector's coordinates are its products with `vectors`, and then, unless those span the rows, what they leave of it.
 pub struct Basis {
@@ -19,7 +19,12 @@ impl Basis {
 
     /// The number of coordinates.
     pub fn length(&self) -> usize {
-        self.vectors.ncols() + if self.is_complete() { 0 } else { self.vectors.nrows() }
+        self.vectors.ncols()
+            + if self.is_complete() {
+                0
+            } else {
+                self.vectors.nrows()
+            }
     }
 
     /// The coordinates of a vector over the rows.
@@ -57,7 +62,11 @@ impl Standardized {
 
     fn scaled(&self, mut weights: Mat<f64>) -> Mat<f64> {
         for a in 0..weights.ncols() {
-            weights.col_as_slice_mut(a).iter_mut().zip(&self.scales).for_each(|(weight, scale)| *weight *= scale);
+            weights
+                .col_as_slice_mut(a)
+                .iter_mut()
+                .zip(&self.scales)
+                .for_each(|(weight, scale)| *weight *= scale);
         }
         weights
     }
@@ -97,10 +106,19 @@ impl Columns for Rotated {
     }
 
     fn dots(&self, columns: Subset, coordinates: &[f64], out: &mut [f64]) {
-        let Self(Standardized { source, free, scales }, basis) = self;
+        let Self(
+            Standardized {
+                source,
+                free,
+                scales,
+            },
+            basis,
+        ) = self;
         let mut vector = basis.restore(coordinates);
         free.remove(&mut vector);
         source.dots(columns, &vector, out);
-        out.iter_mut().enumerate().for_each(|(a, out)| *out *= scales[columns.index(a)]);
+        out.iter_mut()
+            .enumerate()
+            .for_each(|(a, out)| *out *= scales[columns.index(a)]);
     }
 }

@@ -10,9 +10,9 @@ use crate::error::or_else_flags;
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::model::local::Local;
 use crate::model::{Contrast, Curvature, Model};
+use crate::numeric::linalg::{axpy, dot, effective_number, mean, moved, product, Sparse};
 use crate::numeric::Combined;
-use crate::numeric::linalg::{Sparse, axpy, dot, effective_number, mean, moved, product};
-use crate::tuning::{DISCERNIBLE, Tuning};
+use crate::tuning::{Tuning, DISCERNIBLE};
 use crate::{Result, Run};
 
 /// A model near its initial fit, with the spectrum of its columns.
@@ -44,24 +44,48 @@ pub struct Assessment<T> {
 }
 
 impl<T> Assessment<T> {
-    pub const NOTHING: Self = Self { found: None, evidence: 0.0 };
+    pub const NOTHING: Self = Self {
+        found: None,
+        evidence: 0.0,
+    };
 }
 
 /// The fold of a column. The first few, where a treatment usually stands, have one to themselves.
 fn fold(column: usize) -> usize {
-    if column < 32 { 0 } else { 1 + column / 32 % 2 }
+    if column < 32 {
+        0
+    } else {
+        1 + column / 32 % 2
+    }
 }
 
 impl<'m> Spectral<'m> {
     /// `None` for equations that are not those of any regression.
-    pub fn new(model: &'m dyn Model, theta: &[f64], tuning: Tuning, run: &Run) -> Result<Option<Self>> {
-        let Some(local) = model.local(theta, run)? else { return Ok(None) };
-        let response = moved(local.residuals(), 1.0, &local.column(&Sparse::from_dense(local.theta())));
+    pub fn new(
+        model: &'m dyn Model,
+        theta: &[f64],
+        tuning: Tuning,
+        run: &Run,
+    ) -> Result<Option<Self>> {
+        let Some(local) = model.local(theta, run)? else {
+            return Ok(None);
+        };
+        let response = moved(
+            local.residuals(),
+            1.0,
+            &local.column(&Sparse::from_dense(local.theta())),
+        );
         let (columns, free) = (local.columns().clone(), model.unpenalized());
         let spectrum = Spectrum::new(columns, local.freedom(), free, None, &|j| fold(j) == 0, run)?;
 
-        let (mut mixed, mut outstanding) =
-            (Mixed::new(&spectrum.eigenvalues, &spectrum.rotate(response.clone()), &[]), Vec::new());
+        let (mut mixed, mut outstanding) = (
+            Mixed::new(
+                &spectrum.eigenvalues,
+                &spectrum.rotate(response.clone()),
+                &[],
+            ),
+            Vec::new(),
+        );
         mixed.select(&spectrum, &mut outstanding, &[], Vec::new(), run)?;
         let (statistics, evidence) = (mixed.screen(&spectrum), mixed.best().evidence);
         let (curved, threshold) = (
@@ -96,7 +120,8 @@ impl<'m> Spectral<'m> {
     /// The number n of independent rows that would give the columns the same chance correlations, beside the
     /// direction of the largest eigenvalue.
     fn effective_rows(&self) -> f64 {
-        ((self.spectrum.head.len() + self.spectrum.tail.freedom) as f64 - 1.0) / self.local.design_effect()
+        ((self.spectrum.head.len() + self.spectrum.tail.freedom) as f64 - 1.0)
+            / self.local.design_effect()
     }
 
     /// Whether the columns are like at most half as many independent ones. So many would have the effective rank
@@ -109,7 +134,11 @@ impl<'m> Spectral<'m> {
 
     /// Whether their effective rank is at most half the rows, and for columns that are not correlated half the units.
     fn may_be_cheap(&self) -> bool {
-        let units = if self.is_correlated() { f64::INFINITY } else { self.model.shape().units as f64 };
+        let units = if self.is_correlated() {
+            f64::INFINITY
+        } else {
+            self.model.shape().units as f64
+        };
         2.0 * self.spectrum.eigenvalues.effective_rank <= self.effective_rows().min(units)
     }
 
@@ -123,23 +152,35 @@ impl<'m> Spectral<'m> {
         run: &Run,
         finish: impl FnOnce(&Fitted) -> Result<Option<T>>,
     ) -> Result<Assessment<T>> {
-        let (parameters, optional) = (Contrast::parameters(targets), !required && !self.may_be_cheap());
+        let (parameters, optional) = (
+            Contrast::parameters(targets),
+            !required && !self.may_be_cheap(),
+        );
         let tests = !instruments.is_empty();
         let is_free = |k: &usize| self.model.unpenalized().contains(k);
         // The errors can have small coefficients that the response lacks only through a target that matters.
-        let matters = |k: &usize| is_free(k) || self.outstanding.contains(k) || self.statistics[*k] > self.threshold;
+        let matters = |k: &usize| {
+            is_free(k) || self.outstanding.contains(k) || self.statistics[*k] > self.threshold
+        };
         if optional && self.evidence <= self.threshold && !parameters.iter().any(matters) {
             return Ok(Assessment::NOTHING);
         }
 
-        let (parametrization, mut own) = (Parametrization::new(targets, self.spectrum.scales.len()), None);
+        let (parametrization, mut own) = (
+            Parametrization::new(targets, self.spectrum.scales.len()),
+            None,
+        );
         let spectrum = self.spectrum_of(&parameters, &parametrization, &mut own, run)?;
         let problem = self.problem(spectrum, targets, &parametrization, instruments);
 
         if optional && problem.evidence() <= self.threshold {
             return Ok(Assessment::NOTHING);
         }
-        let Predictors { chosen, evidence, strength } = problem.predictors(run)?;
+        let Predictors {
+            chosen,
+            evidence,
+            strength,
+        } = problem.predictors(run)?;
         // A slope that is not expected to exceed its standard error bounds nothing.
         let hopeless = !required && !tests && strength < 1.0 && self.is_correlated();
         if hopeless || (optional && evidence <= self.threshold) {
@@ -147,18 +188,40 @@ impl<'m> Spectral<'m> {
         }
         let fitted = problem.fit(chosen, &self.outstanding, run);
         if required {
-            return Ok(Assessment { found: finish(&fitted?)?, evidence: 0.0 });
+            return Ok(Assessment {
+                found: finish(&fitted?)?,
+                evidence: 0.0,
+            });
         }
-        let Some(fitted) = or_else_flags(fitted.map(Some), |_| None)? else { return Ok(Assessment::NOTHING) };
+        let Some(fitted) = or_else_flags(fitted.map(Some), |_| None)? else {
+            return Ok(Assessment::NOTHING);
+        };
         // Correlated columns nearly always show many small coefficients, so there these must also move the estimate.
-        let evidence = if self.is_correlated() { fitted.evidence.min(fitted.discord) } else { fitted.evidence };
+        let evidence = if self.is_correlated() {
+            fitted.evidence.min(fitted.discord)
+        } else {
+            fitted.evidence
+        };
 
-        let stretch =
-            if tests { 1.0 } else { (0..targets.len()).map(|a| self.stretch(&fitted, a)).fold(1.0, f64::max) };
+        let stretch = if tests {
+            1.0
+        } else {
+            (0..targets.len())
+                .map(|a| self.stretch(&fitted, a))
+                .fold(1.0, f64::max)
+        };
         // A response that is not linear says too little of its small coefficients to rule them out.
-        let cheap = self.may_be_cheap() && (stretch * fitted.price < 2.0 || (self.curved && self.is_correlated()));
+        let cheap = self.may_be_cheap()
+            && (stretch * fitted.price < 2.0 || (self.curved && self.is_correlated()));
         let taken = stretch.is_finite() && (cheap || fitted.evidence > self.threshold);
-        Ok(Assessment { found: if taken { or_else_flags(finish(&fitted), |_| None)? } else { None }, evidence })
+        Ok(Assessment {
+            found: if taken {
+                or_else_flags(finish(&fitted), |_| None)?
+            } else {
+                None
+            },
+            evidence,
+        })
     }
 
     /// The spectrum that serves some parameters. They need their `own` if one is unpenalized, and so was taken out of
@@ -171,22 +234,43 @@ impl<'m> Spectral<'m> {
         run: &Run,
     ) -> Result<&'s Spectrum> {
         let (free, scales) = (self.model.unpenalized(), &self.spectrum.scales);
-        let others: Vec<usize> = free.iter().copied().filter(|k| !parameters.contains(k)).collect();
+        let others: Vec<usize> = free
+            .iter()
+            .copied()
+            .filter(|k| !parameters.contains(k))
+            .collect();
         let made = |withheld: &dyn Fn(usize) -> bool| {
             let mut columns = self.local.columns().clone();
             if parametrization.replaced().next().is_some() {
-                let coefficients = (0..scales.len()).map(|j| parametrization.change(j)).collect();
-                columns = Arc::new(Combined { source: columns, coefficients });
+                let coefficients = (0..scales.len())
+                    .map(|j| parametrization.change(j))
+                    .collect();
+                columns = Arc::new(Combined {
+                    source: columns,
+                    coefficients,
+                });
             }
-            Spectrum::new(columns, self.local.freedom(), &others, Some(scales), withheld, run)
+            Spectrum::new(
+                columns,
+                self.local.freedom(),
+                &others,
+                Some(scales),
+                withheld,
+                run,
+            )
         };
-        let (shared, first) =
-            (others.len() == free.len() && parametrization.replaced().next().is_none(), fold(parameters[0]));
+        let (shared, first) = (
+            others.len() == free.len() && parametrization.replaced().next().is_none(),
+            fold(parameters[0]),
+        );
         let together = shared && parameters.iter().all(|&k| fold(k) == first);
         if (shared && self.spectrum.is_exact()) || (together && first == 0) {
             Ok(&self.spectrum)
         } else if together {
-            self.later[first - 1].get_or_init(|| made(&|j| fold(j) == first)).as_ref().map_err(Clone::clone)
+            self.later[first - 1]
+                .get_or_init(|| made(&|j| fold(j) == first))
+                .as_ref()
+                .map_err(Clone::clone)
         } else {
             Ok(own.insert(made(&|j| parameters.contains(&j))?))
         }
@@ -199,7 +283,11 @@ impl<'m> Spectral<'m> {
         parametrization: &Parametrization,
         instruments: Vec<Vec<f64>>,
     ) -> Problem<'s> {
-        let changes = || targets.iter().map(|target| parametrization.change(target.parameter));
+        let changes = || {
+            targets
+                .iter()
+                .map(|target| parametrization.change(target.parameter))
+        };
         let columns: Vec<Vec<f64>> = changes()
             .map(|change| self.local.column(&change))
             .chain(instruments)
@@ -207,12 +295,24 @@ impl<'m> Spectral<'m> {
             .collect();
         let response = spectrum.rotate(self.response.clone());
         let mut errors = response.clone();
-        targets
-            .iter()
-            .zip(&columns)
-            .for_each(|(target, column)| axpy(-target.loadings().dot(self.local.theta()), column, &mut errors));
-        let slopes = changes().map(|change| spectrum.rotate(self.local.slope(&change))).collect();
-        Problem { spectrum, targets: Contrast::parameters(targets), columns, slopes, response, errors }
+        targets.iter().zip(&columns).for_each(|(target, column)| {
+            axpy(
+                -target.loadings().dot(self.local.theta()),
+                column,
+                &mut errors,
+            )
+        });
+        let slopes = changes()
+            .map(|change| spectrum.rotate(self.local.slope(&change)))
+            .collect();
+        Problem {
+            spectrum,
+            targets: Contrast::parameters(targets),
+            columns,
+            slopes,
+            response,
+            errors,
+        }
     }
 
     /// How much the uncertainty of its slope stretches a target's 95% interval, by Fieller's theorem. It is infinite
@@ -220,12 +320,22 @@ impl<'m> Spectral<'m> {
     fn stretch(&self, fitted: &Fitted, target: usize) -> f64 {
         let (projection, slope) = (&fitted.projections[target], &fitted.slopes[target]);
         let sampling = self.local.roots().map(|_| self.model.sampling());
-        let mut terms =
-            sampling.map_or_else(|| product(projection, slope), |sampling| sampling.products(projection, slope));
-        let (sum, centre, freedom) = (dot(projection, slope), mean(&terms), effective_number(&terms));
+        let mut terms = sampling.map_or_else(
+            || product(projection, slope),
+            |sampling| sampling.products(projection, slope),
+        );
+        let (sum, centre, freedom) = (
+            dot(projection, slope),
+            mean(&terms),
+            effective_number(&terms),
+        );
         terms.iter_mut().for_each(|term| *term -= centre);
-        let variance = sampling.map_or_else(|| dot(&terms, &terms), |sampling| sampling.variance(&terms));
+        let variance =
+            sampling.map_or_else(|| dot(&terms, &terms), |sampling| sampling.variance(&terms));
         let critical = Distribution::new(Law::Hotelling(freedom.max(1.0)), 1).critical(0.05);
-        (1.0 - critical * variance / (sum * sum)).max(0.0).sqrt().recip()
+        (1.0 - critical * variance / (sum * sum))
+            .max(0.0)
+            .sqrt()
+            .recip()
     }
 }

@@ -7,8 +7,10 @@ use faer::{Accum, Mat, Par};
 
 use super::eigenvalues::{Eigenvalues, Tail};
 use super::rotated::{Basis, Rotated, Standardized};
+use crate::numeric::linalg::{
+    cross_product, dot, eigen, from_columns, reciprocal, signs, Orthonormal, Sparse,
+};
 use crate::numeric::Columns;
-use crate::numeric::linalg::{Orthonormal, Sparse, cross_product, dot, eigen, from_columns, reciprocal, signs};
 use crate::{Result, Run};
 
 /// Up to this many rows or columns, the eigenvectors are exact.
@@ -54,28 +56,48 @@ impl Spectrum {
             Ok(())
         };
         let free = Arc::new(Orthonormal::new(rows, free.len(), fill, run)?);
-        let (along, mut squares) = (source.cross(&free.vectors), source.squares(&vec![1.0; rows]));
+        let (along, mut squares) = (
+            source.cross(&free.vectors),
+            source.squares(&vec![1.0; rows]),
+        );
         let mut used = vec![0.0; count];
         for (j, square) in squares.iter_mut().enumerate() {
-            let left =
-                Some(*square - along.row(j).squared_norm_l2()).filter(|&left| left > 1e-11 * *square).unwrap_or(0.0);
+            let left = Some(*square - along.row(j).squared_norm_l2())
+                .filter(|&left| left > 1e-11 * *square)
+                .unwrap_or(0.0);
             used[j] = scales.map_or_else(|| reciprocal(left.sqrt()), |scales| scales[j]);
             *square = left * used[j] * used[j];
         }
-        let x = Standardized { source, free: free.clone(), scales: used.clone() };
+        let x = Standardized {
+            source,
+            free: free.clone(),
+            scales: used.clone(),
+        };
 
         // Few rows are worth a copy of dense columns, which every target then reads.
-        let (mut head, basis, columns): (_, _, Box<dyn Columns>) = if rows <= DIRECT && !x.source.is_compressed() {
-            let (values, vectors, columns) = written_out(&x, run)?;
-            (values, Arc::new(Basis { vectors }), Box::new(columns))
-        } else {
-            let span = span(&x, withheld, run)?;
-            let (values, vectors) = eigen(&(span.transpose() * kernel_times(&x, &span, &|_| false, run)?))?;
-            let basis = Arc::new(Basis { vectors: span * vectors });
-            (values, basis.clone(), Box::new(Rotated(x.clone(), basis)))
-        };
-        let (trace, freedom) = (squares.iter().sum::<f64>(), freedom.saturating_sub(free.rank()));
-        head.truncate(head.iter().take(freedom).filter(|&&value| value > 1e-12 * trace).count());
+        let (mut head, basis, columns): (_, _, Box<dyn Columns>) =
+            if rows <= DIRECT && !x.source.is_compressed() {
+                let (values, vectors, columns) = written_out(&x, run)?;
+                (values, Arc::new(Basis { vectors }), Box::new(columns))
+            } else {
+                let span = span(&x, withheld, run)?;
+                let (values, vectors) =
+                    eigen(&(span.transpose() * kernel_times(&x, &span, &|_| false, run)?))?;
+                let basis = Arc::new(Basis {
+                    vectors: span * vectors,
+                });
+                (values, basis.clone(), Box::new(Rotated(x.clone(), basis)))
+            };
+        let (trace, freedom) = (
+            squares.iter().sum::<f64>(),
+            freedom.saturating_sub(free.rank()),
+        );
+        head.truncate(
+            head.iter()
+                .take(freedom)
+                .filter(|&&value| value > 1e-12 * trace)
+                .count(),
+        );
         let (left, length) = (freedom - head.len(), basis.length() - head.len());
         let tail = Tail {
             length,
@@ -86,17 +108,35 @@ impl Spectrum {
         let eigenvalues = Eigenvalues::new(&head, tail, live);
 
         // All that the head leaves of a column has the tail's precision.
-        let precision = |i: usize, h: usize| eigenvalues.covariances[h].roots.get(i).map_or(0.0, |root| root * root);
-        let mut norms =
-            Mat::from_fn(count, eigenvalues.covariances.len(), |j, h| squares[j] * precision(head.len(), h));
+        let precision = |i: usize, h: usize| {
+            eigenvalues.covariances[h]
+                .roots
+                .get(i)
+                .map_or(0.0, |root| root * root)
+        };
+        let mut norms = Mat::from_fn(count, eigenvalues.covariances.len(), |j, h| {
+            squares[j] * precision(head.len(), h)
+        });
         for (first, width) in blocks(head.len(), BLOCK) {
             run.check()?;
             let mut along = x.cross(basis.vectors.subcols(first, width).to_owned());
             (0..width).for_each(|a| along.col_as_slice_mut(a).iter_mut().for_each(|v| *v *= *v));
-            let gaps = Mat::from_fn(width, norms.ncols(), |a, h| precision(first + a, h) - precision(head.len(), h));
+            let gaps = Mat::from_fn(width, norms.ncols(), |a, h| {
+                precision(first + a, h) - precision(head.len(), h)
+            });
             matmul(&mut norms, Accum::Add, &along, &gaps, 1.0, Par::Seq);
         }
-        Ok(Self { free, basis, columns, scales: used, count: live, head, tail, eigenvalues, norms })
+        Ok(Self {
+            free,
+            basis,
+            columns,
+            scales: used,
+            count: live,
+            head,
+            tail,
+            eigenvalues,
+            norms,
+        })
     }
 
     /// Whether its eigenvectors are exact.
@@ -130,17 +170,25 @@ impl Spectrum {
 }
 
 fn blocks(count: usize, size: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..count).step_by(size).map(move |first| (first, size.min(count - first)))
+    (0..count)
+        .step_by(size)
+        .map(move |first| (first, size.min(count - first)))
 }
 
 fn dense(x: &Standardized) -> Mat<f64> {
-    from_columns(x.source.nrows(), x.scales.len(), |j, out| out.copy_from_slice(&x.product(&Sparse::unit(j))))
+    from_columns(x.source.nrows(), x.scales.len(), |j, out| {
+        out.copy_from_slice(&x.product(&Sparse::unit(j)))
+    })
 }
 
 /// The eigenvalues and eigenvectors of K = X Xᵀ, and X in their coordinates.
 fn written_out(x: &Standardized, run: &Run) -> Result<(Vec<f64>, Mat<f64>, Mat<f64>)> {
     let mut columns = dense(x);
-    let (values, vectors) = eigen(&cross_product(columns.transpose(), columns.transpose(), run)?)?;
+    let (values, vectors) = eigen(&cross_product(
+        columns.transpose(),
+        columns.transpose(),
+        run,
+    )?)?;
     for (first, count) in blocks(columns.ncols(), 512) {
         run.check()?;
         let rotated = vectors.transpose() * columns.subcols(first, count);
@@ -158,32 +206,57 @@ fn image(
     run: &Run,
 ) -> Result<Mat<f64>> {
     let mut x = x.clone();
-    (0..x.scales.len()).filter(|&j| withheld(j)).collect::<Vec<usize>>().into_iter().for_each(|j| x.scales[j] = 0.0);
+    (0..x.scales.len())
+        .filter(|&j| withheld(j))
+        .collect::<Vec<usize>>()
+        .into_iter()
+        .for_each(|j| x.scales[j] = 0.0);
     let mut image = Mat::zeros(x.source.nrows(), count);
     for (first, width) in blocks(count, BLOCK) {
         run.check()?;
-        image.subcols_mut(first, width).copy_from(x.times(right(first, width)));
+        image
+            .subcols_mut(first, width)
+            .copy_from(x.times(right(first, width)));
     }
     Ok(image)
 }
 
 /// K times some vectors.
-fn kernel_times(x: &Standardized, vectors: &Mat<f64>, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result<Mat<f64>> {
-    image(x, vectors.ncols(), |first, width| x.cross(vectors.subcols(first, width).to_owned()), withheld, run)
+fn kernel_times(
+    x: &Standardized,
+    vectors: &Mat<f64>,
+    withheld: &dyn Fn(usize) -> bool,
+    run: &Run,
+) -> Result<Mat<f64>> {
+    image(
+        x,
+        vectors.ncols(),
+        |first, width| x.cross(vectors.subcols(first, width).to_owned()),
+        withheld,
+        run,
+    )
 }
 
 /// An orthonormal basis in which the eigenvectors are sought: of the rows, of the columns, or of K X Ω for a fixed
 /// matrix Ω of signs.
 fn span(x: &Standardized, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result<Mat<f64>> {
-    let (rows, count, orthonormal) = (x.source.nrows(), x.scales.len(), |image: Mat<f64>| image.qr().compute_thin_Q());
+    let (rows, count, orthonormal) = (x.source.nrows(), x.scales.len(), |image: Mat<f64>| {
+        image.qr().compute_thin_Q()
+    });
     if rows <= DIRECT {
         return Ok(Mat::identity(rows, rows));
     } else if count <= DIRECT {
         return Ok(orthonormal(dense(x)));
     }
-    let positive: Vec<bool> = (0..count).flat_map(|j| signs(HEAD, j)).map(|sign| sign > 0.0).collect();
-    let probes =
-        |first: usize, width| Mat::from_fn(count, width, |j, a| 2.0 * f64::from(positive[j * HEAD + first + a]) - 1.0);
+    let positive: Vec<bool> = (0..count)
+        .flat_map(|j| signs(HEAD, j))
+        .map(|sign| sign > 0.0)
+        .collect();
+    let probes = |first: usize, width| {
+        Mat::from_fn(count, width, |j, a| {
+            2.0 * f64::from(positive[j * HEAD + first + a]) - 1.0
+        })
+    };
     let sketch = orthonormal(image(x, HEAD, probes, withheld, run)?);
     Ok(orthonormal(kernel_times(x, &sketch, withheld, run)?))
 }
@@ -191,20 +264,45 @@ fn span(x: &Standardized, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{RUN, assert_close, noise, noisy};
+    use crate::model::testing::{assert_close, noise, noisy, RUN};
 
     #[test]
     fn each_eigenvalue_is_what_the_columns_have_along_its_coordinates_and_rotation_loses_nothing() {
-        for (rows, count) in [(30, 50), (30, 20), (DIRECT + 1, 20), (DIRECT + 1, DIRECT + 1)] {
-            let spectrum = Spectrum::new(noisy(rows, count), rows, &[], None, &|_| false, &RUN).unwrap();
-            assert_close((0..count).map(|j| spectrum.columns.column(j)[3].powi(2)).sum(), spectrum.head[3]);
-            let (column, roots) = (spectrum.columns.column(5), &spectrum.eigenvalues.covariances[9].roots);
-            assert_close(column.iter().zip(roots).map(|(x, root)| (x * root).powi(2)).sum(), spectrum.norms[(5, 9)]);
+        for (rows, count) in [
+            (30, 50),
+            (30, 20),
+            (DIRECT + 1, 20),
+            (DIRECT + 1, DIRECT + 1),
+        ] {
+            let spectrum =
+                Spectrum::new(noisy(rows, count), rows, &[], None, &|_| false, &RUN).unwrap();
             assert_close(
-                spectrum.head.iter().sum::<f64>() + spectrum.tail.value * spectrum.tail.freedom as f64,
+                (0..count)
+                    .map(|j| spectrum.columns.column(j)[3].powi(2))
+                    .sum(),
+                spectrum.head[3],
+            );
+            let (column, roots) = (
+                spectrum.columns.column(5),
+                &spectrum.eigenvalues.covariances[9].roots,
+            );
+            assert_close(
+                column
+                    .iter()
+                    .zip(roots)
+                    .map(|(x, root)| (x * root).powi(2))
+                    .sum(),
+                spectrum.norms[(5, 9)],
+            );
+            assert_close(
+                spectrum.head.iter().sum::<f64>()
+                    + spectrum.tail.value * spectrum.tail.freedom as f64,
                 count as f64,
             );
-            assert_close(spectrum.restore(&spectrum.rotate(noise(rows, 7)))[5], noise(rows, 7)[5]);
+            assert_close(
+                spectrum.restore(&spectrum.rotate(noise(rows, 7)))[5],
+                noise(rows, 7)[5],
+            );
         }
     }
 }

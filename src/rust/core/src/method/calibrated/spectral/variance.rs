@@ -3,8 +3,8 @@
 use faer::Mat;
 
 use super::fit::Fitted;
-use crate::model::Sampling;
 use crate::model::sampling::Covariance;
+use crate::model::Sampling;
 use crate::numeric::linalg::{axpy, dot, inverse, product, times};
 use crate::{Result, Run};
 
@@ -21,32 +21,69 @@ pub struct Errors<'f> {
 impl<'f> Errors<'f> {
     /// The components are those at which the residuals' forms equal their expectations. Whitening mixes the rows, and
     /// so spreads what a group shares over the others, where the group's own score does not show it.
-    pub fn new(fitted: &'f Fitted, sampling: &'f Sampling, roots: &'f [f64], run: &Run) -> Result<Self> {
-        let parts = if sampling.dependence().is_none() && sampling.absorbs_units() { &[] } else { sampling.parts() };
+    pub fn new(
+        fitted: &'f Fitted,
+        sampling: &'f Sampling,
+        roots: &'f [f64],
+        run: &Run,
+    ) -> Result<Self> {
+        let parts = if sampling.dependence().is_none() && sampling.absorbs_units() {
+            &[]
+        } else {
+            sampling.parts()
+        };
         let (covariance, residuals) = (Covariance { parts, roots }, fitted.residuals());
         let mut traces = Mat::<f64>::zeros(1 + parts.len(), 1 + parts.len());
         traces[(0, 0)] = fitted.freedom();
         for (k, part) in (1..).zip(parts) {
             for bundle in part.bundles(roots) {
                 run.check()?;
-                traces[(k, 0)] +=
-                    dot(&bundle, &bundle) - fitted.left_out.iter().map(|q| dot(q, &bundle).powi(2)).sum::<f64>();
-                axpy(1.0, &covariance.forms(&fitted.whiten(bundle)), traces.col_as_slice_mut(k));
+                traces[(k, 0)] += dot(&bundle, &bundle)
+                    - fitted
+                        .left_out
+                        .iter()
+                        .map(|q| dot(q, &bundle).powi(2))
+                        .sum::<f64>();
+                axpy(
+                    1.0,
+                    &covariance.forms(&fitted.whiten(bundle)),
+                    traces.col_as_slice_mut(k),
+                );
             }
         }
         let observed = covariance.forms(&residuals);
-        let mut components = inverse(&traces).map_or(vec![0.0; observed.len()], |inverse| times(&inverse, &observed));
-        components.iter_mut().for_each(|component| *component = component.max(0.0));
-        let shared: f64 = (1..components.len()).map(|k| traces[(0, k)] * components[k]).sum();
+        let mut components = inverse(&traces).map_or(vec![0.0; observed.len()], |inverse| {
+            times(&inverse, &observed)
+        });
+        components
+            .iter_mut()
+            .for_each(|component| *component = component.max(0.0));
+        let shared: f64 = (1..components.len())
+            .map(|k| traces[(0, k)] * components[k])
+            .sum();
         components[0] = ((observed[0] - shared) / fitted.freedom()).max(0.0);
-        Ok(Self { fitted, sampling, covariance, residuals, components })
+        Ok(Self {
+            fitted,
+            sampling,
+            covariance,
+            residuals,
+            components,
+        })
     }
 
     /// The share of a projection's variance that is left after what was taken out of the rows.
     pub fn retained(&self, projection: &[f64]) -> f64 {
-        let (sampling, scores) = (self.sampling, self.sampling.products(projection, &self.residuals));
-        let along = self.fitted.left_out.iter().map(|vector| sampling.products(projection, vector));
-        let leverage = along.map(|sums| dot(&sums, &sums)).sum::<f64>() / dot(projection, projection);
+        let (sampling, scores) = (
+            self.sampling,
+            self.sampling.products(projection, &self.residuals),
+        );
+        let along = self
+            .fitted
+            .left_out
+            .iter()
+            .map(|vector| sampling.products(projection, vector));
+        let leverage =
+            along.map(|sums| dot(&sums, &sums)).sum::<f64>() / dot(projection, projection);
         let rows = product(projection, &self.residuals);
         let effect = (dot(&scores, &scores) / dot(&rows, &rows)).max(1.0);
         sampling
@@ -59,9 +96,16 @@ impl<'f> Errors<'f> {
     pub fn factor(&self, projection: &[f64], confounded: f64) -> f64 {
         let mut forms = vec![dot(projection, projection)];
         if !self.covariance.parts.is_empty() {
-            forms.extend(&self.covariance.forms(&self.fitted.whiten(projection.to_vec()))[1..]);
+            forms.extend(
+                &self
+                    .covariance
+                    .forms(&self.fitted.whiten(projection.to_vec()))[1..],
+            );
         }
-        let own = self.sampling.variance(&self.sampling.products(projection, &self.residuals));
-        (dot(&self.components, &forms) / own).max(1.0 / self.retained(projection)) + confounded / own
+        let own = self
+            .sampling
+            .variance(&self.sampling.products(projection, &self.residuals));
+        (dot(&self.components, &forms) / own).max(1.0 / self.retained(projection))
+            + confounded / own
     }
 }

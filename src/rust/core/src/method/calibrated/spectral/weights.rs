@@ -15,16 +15,31 @@ pub struct Weights {
 impl Weights {
     /// w ∝ (v − b λ) / (v s), where the `column` has the variances v and the `errors` have s.
     pub fn new(eigenvalues: &Eigenvalues, column: &Covariance, errors: &Covariance) -> Self {
-        let Eigenvalues { values: lambda, counts, .. } = eigenvalues;
-        let sum = |term: &dyn Fn(usize) -> f64| dot(counts, &(0..lambda.len()).map(term).collect::<Vec<f64>>());
+        let Eigenvalues {
+            values: lambda,
+            counts,
+            ..
+        } = eigenvalues;
+        let sum = |term: &dyn Fn(usize) -> f64| {
+            dot(counts, &(0..lambda.len()).map(term).collect::<Vec<f64>>())
+        };
         let ([own, noise], variance) =
-            ([column, errors].map(Covariance::precisions), |i: usize| 1.0 + column.ratio * lambda[i]);
-        let slope = sum(&|i| lambda[i] * noise[i]) * reciprocal(sum(&|i| lambda[i].powi(2) * own[i] * noise[i]));
-        let values: Vec<f64> = (0..lambda.len()).map(|i| noise[i] * (1.0 - slope * lambda[i] * own[i])).collect();
+            ([column, errors].map(Covariance::precisions), |i: usize| {
+                1.0 + column.ratio * lambda[i]
+            });
+        let slope = sum(&|i| lambda[i] * noise[i])
+            * reciprocal(sum(&|i| lambda[i].powi(2) * own[i] * noise[i]));
+        let values: Vec<f64> = (0..lambda.len())
+            .map(|i| noise[i] * (1.0 - slope * lambda[i] * own[i]))
+            .collect();
         // The constraint makes Σ w² v s equal Σ w v.
         let slope = sum(&|i| values[i] * variance(i));
         let price = (sum(&|i| variance(i) * noise[i]) / slope).sqrt();
-        Self { strength: 0.5 * slope * slope / sum(&|i| (values[i] * variance(i)).powi(2)), values, price }
+        Self {
+            strength: 0.5 * slope * slope / sum(&|i| (values[i] * variance(i)).powi(2)),
+            values,
+            price,
+        }
     }
 }
 
@@ -37,8 +52,12 @@ pub fn confounded_variance(
     spreads: [&Covariance; 2],
 ) -> f64 {
     let Eigenvalues { values, counts, .. } = eigenvalues;
-    let regressor = product(&product(&spreads[0].precisions(), &spreads[1].precisions()), values);
-    let confounding = dot(&regressor, &product(column, errors)) * reciprocal(dot(&regressor, &product(values, counts)));
+    let regressor = product(
+        &product(&spreads[0].precisions(), &spreads[1].precisions()),
+        values,
+    );
+    let confounding = dot(&regressor, &product(column, errors))
+        * reciprocal(dot(&regressor, &product(values, counts)));
     let terms = product(weights, values);
     confounding * confounding * dot(&product(&terms, &terms), counts)
 }
@@ -47,20 +66,47 @@ pub fn confounded_variance(
 ///
 /// If the `errors` hold c times that control, an error δ in h leaves c δ q² d in them, which the column's residual v
 /// takes for an effect.
-pub fn inflation(eigenvalues: &Eigenvalues, spread: &Covariance, column: &[f64], errors: &[f64]) -> f64 {
-    let (shares, counts) = (product(&eigenvalues.values, &spread.precisions()), &eigenvalues.counts);
+pub fn inflation(
+    eigenvalues: &Eigenvalues,
+    spread: &Covariance,
+    column: &[f64],
+    errors: &[f64],
+) -> f64 {
+    let (shares, counts) = (
+        product(&eigenvalues.values, &spread.precisions()),
+        &eigenvalues.counts,
+    );
     let kept = |vector: &[f64]| {
-        vector.iter().zip(counts).map(|(v, &count)| if count > 0.0 { *v } else { 0.0 }).collect::<Vec<f64>>()
+        vector
+            .iter()
+            .zip(counts)
+            .map(|(v, &count)| if count > 0.0 { *v } else { 0.0 })
+            .collect::<Vec<f64>>()
     };
-    let without =
-        |vector: &[f64], other: &[f64]| moved(vector, -dot(vector, other) * reciprocal(dot(other, other)), other);
+    let without = |vector: &[f64], other: &[f64]| {
+        moved(
+            vector,
+            -dot(vector, other) * reciprocal(dot(other, other)),
+            other,
+        )
+    };
     let (column, control) = (kept(column), product(&shares, column));
-    let (residual, own, left) =
-        (without(&column, &control), without(&control, &column), without(&kept(errors), &column));
-    let (confounding, left) = (dot(&left, &own) * reciprocal(dot(&own, &own)), without(&left, &own));
+    let (residual, own, left) = (
+        without(&column, &control),
+        without(&control, &column),
+        without(&kept(errors), &column),
+    );
+    let (confounding, left) = (
+        dot(&left, &own) * reciprocal(dot(&own, &own)),
+        without(&left, &own),
+    );
     let information = eigenvalues.information(spread);
     let shift = confounding * dot(&residual, &product(&shares, &control));
-    1.0 + shift * shift * reciprocal(information * dot(&residual, &residual) * dot(&left, &left) / eigenvalues.freedom)
+    1.0 + shift
+        * shift
+        * reciprocal(
+            information * dot(&residual, &residual) * dot(&left, &left) / eigenvalues.freedom,
+        )
 }
 
 #[cfg(test)]
@@ -70,32 +116,81 @@ mod tests {
     use crate::model::testing::assert_close;
 
     #[test]
-    fn the_weights_cancel_any_confounding_and_with_equal_eigenvalues_are_those_of_the_exact_projection() {
-        let uneven = Eigenvalues::new(&[3.0, 2.0, 1.0, 0.5], Tail { length: 3, freedom: 2, value: 0.2 }, 6);
+    fn the_weights_cancel_any_confounding_and_with_equal_eigenvalues_are_those_of_the_exact_projection(
+    ) {
+        let uneven = Eigenvalues::new(
+            &[3.0, 2.0, 1.0, 0.5],
+            Tail {
+                length: 3,
+                freedom: 2,
+                value: 0.2,
+            },
+            6,
+        );
         let weights = Weights::new(&uneven, &uneven.covariances[12], &uneven.covariances[7]).values;
         assert_close(dot(&product(&weights, &uneven.counts), &uneven.values), 0.0);
 
         // Orthogonal columns take three of four dimensions, which doubles the length.
-        let even = Eigenvalues::new(&[1.0; 3], Tail { length: 1, freedom: 1, value: 0.0 }, 3);
-        let Weights { values, price, .. } = Weights::new(&even, &even.covariances[0], &even.covariances[0]);
-        values.iter().zip([0.0, 0.0, 0.0, 1.0]).for_each(|(&found, expected)| assert_close(found, expected));
+        let even = Eigenvalues::new(
+            &[1.0; 3],
+            Tail {
+                length: 1,
+                freedom: 1,
+                value: 0.0,
+            },
+            3,
+        );
+        let Weights { values, price, .. } =
+            Weights::new(&even, &even.covariances[0], &even.covariances[0]);
+        values
+            .iter()
+            .zip([0.0, 0.0, 0.0, 1.0])
+            .for_each(|(&found, expected)| assert_close(found, expected));
         assert_close(price, 2.0);
     }
 
     #[test]
     fn errors_that_hold_a_known_confounding_give_its_term_of_the_variance() {
         // With d = 1 and e = 3 λ, every product is c λ for c = 3.
-        let eigenvalues = Eigenvalues::new(&[1.5, 1.0, 0.5], Tail { length: 0, freedom: 0, value: 0.0 }, 3);
+        let eigenvalues = Eigenvalues::new(
+            &[1.5, 1.0, 0.5],
+            Tail {
+                length: 0,
+                freedom: 0,
+                value: 0.0,
+            },
+            3,
+        );
         let spreads = [&eigenvalues.covariances[5], &eigenvalues.covariances[9]];
-        let found = confounded_variance(&eigenvalues, &[-1.0, 0.0, 3.0], [&[1.0; 3], &[4.5, 3.0, 1.5]], spreads);
+        let found = confounded_variance(
+            &eigenvalues,
+            &[-1.0, 0.0, 3.0],
+            [&[1.0; 3], &[4.5, 3.0, 1.5]],
+            spreads,
+        );
         assert_close(found, 9.0 * (2.25 + 2.25));
     }
 
     #[test]
     fn a_ridge_fit_inflates_nothing_unless_the_errors_hold_it() {
         // The column and its ridge fit lie in the first two coordinates, and the errors' noise in the third.
-        let eigenvalues = Eigenvalues::new(&[1.5, 0.5, 1.0], Tail { length: 0, freedom: 0, value: 0.0 }, 3);
-        let found = |errors: [f64; 3]| inflation(&eigenvalues, &eigenvalues.covariances[0], &[1.0, 1.0, 0.0], &errors);
+        let eigenvalues = Eigenvalues::new(
+            &[1.5, 0.5, 1.0],
+            Tail {
+                length: 0,
+                freedom: 0,
+                value: 0.0,
+            },
+            3,
+        );
+        let found = |errors: [f64; 3]| {
+            inflation(
+                &eigenvalues,
+                &eigenvalues.covariances[0],
+                &[1.0, 1.0, 0.0],
+                &errors,
+            )
+        };
         assert_close(found([2.0, 2.0, 1.0]), 1.0);
         // v = (−0.2, 0.6, 0) has vᵀq²d = −0.3 and vᵀv = 0.4. The information is 1 / 4, and the errors' variance 1 / 3.
         assert_close(found([1.5, 0.5, 1.0]), 1.0 + 0.09 / (0.25 * 0.4 / 3.0));

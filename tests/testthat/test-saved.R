@@ -66,6 +66,14 @@ test_that("a saved region is still traced from the ratio that gave its stored ra
   }
 })
 
+test_that("a saved region of every kind keeps the ratios that it gave", {
+  files <- test_path("fixtures", sprintf("format-%d-regions.rds", 5:format_version))
+  for (saved in unlist(lapply(files, readRDS), recursive = FALSE)) {
+    expect_equal(region_ratios(saved$region, saved$points), saved$ratios, tolerance = 1e-5)
+    expect_equal(hdel_contains(saved$region, saved$points), saved$ratios <= saved$region$critical)
+  }
+})
+
 test_that("a result of format 4 still gives its call, and runs it again", {
   saved <- readRDS(test_path("fixtures", "format-4.rds"))
   models <- saved$models

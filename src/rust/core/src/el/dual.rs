@@ -6,6 +6,7 @@ use super::{pseudo_log, scalar};
 use crate::numeric::linalg::{
     add_columns, column_dots, cross_product, dot, from_columns, moved, Reduced, Subset,
 };
+use crate::numeric::memory::zeros;
 use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
@@ -29,7 +30,7 @@ impl Dual {
     /// A solver for the chosen equations.
     pub fn new(kept: Vec<usize>) -> Self {
         Self {
-            multiplier: vec![0.0; kept.len()],
+            multiplier: zeros(kept.len()),
             kept,
             hessian: None,
         }
@@ -65,7 +66,7 @@ impl Dual {
     }
 
     fn index(&self, values: &Mat<f64>, multiplier: &[f64]) -> Vec<f64> {
-        let mut index = vec![0.0; values.nrows()];
+        let mut index = zeros(values.nrows());
         add_columns(
             values,
             self.kept.iter().copied().zip(multiplier.iter().copied()),
@@ -83,7 +84,7 @@ impl Dual {
             index.fill(0.0);
             value = 0.0;
         }
-        let (mut gradient, mut previous) = (vec![0.0; self.kept.len()], f64::INFINITY);
+        let (mut gradient, mut previous) = (zeros(self.kept.len()), f64::INFINITY);
         for _ in 0..200 {
             run.check()?;
             // A λ with every λᵀf_i ≥ 0 separates zero from the hull.

@@ -7,6 +7,7 @@ use super::minimize::{Descent, Objective, Unconstrained};
 use super::Equations;
 use crate::error::fail;
 use crate::numeric::linalg::{cross_product, dot, moved, times, transpose_times, Reduced};
+use crate::numeric::memory::zero_matrix;
 use crate::numeric::search::{backtrack, halvings};
 use crate::{Flags, Result, Run, Status};
 
@@ -74,7 +75,7 @@ impl Fit {
     /// Iterated GMM from `start` reaches the convex hull, and the EL ratio is minimized from there.
     pub fn new(equations: &mut dyn Equations, start: &[f64], run: &Run) -> Result<Self> {
         let (units, count) = equations.dimensions();
-        let (mut values, mut trial) = (Mat::zeros(units, count), Mat::new());
+        let (mut values, mut trial) = (zero_matrix(units, count), Mat::new());
         let mut estimate = start.to_vec();
         equations.values(&estimate, &mut values)?;
         let floors: Vec<f64> = (0..count)

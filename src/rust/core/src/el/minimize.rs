@@ -7,6 +7,7 @@ use super::tail::Tail;
 use super::wald::Wald;
 use super::Equations;
 use crate::numeric::linalg::{axpy, dot, moved, times, transpose_times, Reduced, Sparse};
+use crate::numeric::memory::zero_matrix;
 use crate::numeric::search::{backtrack, halvings};
 use crate::{Result, Run};
 
@@ -24,7 +25,7 @@ pub struct Unconstrained;
 
 impl Surface for Unconstrained {
     fn normals(&self, at: &[f64]) -> Result<Mat<f64>> {
-        Ok(Mat::zeros(at.len(), 0))
+        Ok(zero_matrix(at.len(), 0))
     }
 
     fn restore(&self, from: Vec<f64>) -> Result<Option<Vec<f64>>> {

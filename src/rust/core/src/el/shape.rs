@@ -3,6 +3,7 @@
 use faer::Mat;
 
 use crate::numeric::linalg::{cross_product, dot, from_columns, mean, Reduced};
+use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// The Bartlett factor 1 + b/n of one equation: b = kurtosis/2 − skewness²/3.
@@ -26,7 +27,7 @@ pub fn scalar_bartlett(values: &[f64]) -> f64 {
 /// The rows of a matrix as columns, in coordinates where their outer products sum to the identity.
 fn whitened_rows(matrix: &Mat<f64>, run: &Run) -> Result<Mat<f64>> {
     let factor = Reduced::new(&cross_product(matrix.as_ref(), matrix.as_ref(), run)?);
-    let mut whitened = Mat::zeros(factor.kept.len(), matrix.nrows());
+    let mut whitened = zero_matrix(factor.kept.len(), matrix.nrows());
     for (i, row) in matrix.row_iter().enumerate() {
         run.check()?;
         whitened

@@ -7,6 +7,7 @@ use crate::model::sampling::DesignEffects;
 use crate::model::working::{penalty_weights, Working};
 use crate::numeric::lasso::{solve_together, Ending, Gram, Problem, Solution};
 use crate::numeric::linalg::Sparse;
+use crate::numeric::memory::zeros;
 use crate::tuning::{Tuning, SCREENING_SUPPORT};
 use crate::{Flags, Result, Run, Status};
 
@@ -107,7 +108,7 @@ impl Nodewise {
         run: &Run,
     ) -> Result<Vec<Option<Residual>>> {
         let units: Vec<Sparse> = targets.iter().copied().map(Sparse::unit).collect();
-        let mut linears = vec![vec![0.0; gram.size()]; targets.len()];
+        let mut linears = vec![zeros(gram.size()); targets.len()];
         gram.apply_each(
             &mut units
                 .iter()

@@ -9,6 +9,7 @@ use crate::error::fail;
 use crate::model::strength::{Kind, Sources};
 use crate::model::{diagnosis, Bias, Contrast, Model, Moments};
 use crate::numeric::linalg::Sparse;
+use crate::numeric::memory::zeros;
 use crate::numeric::simplex::{self, Solution};
 use crate::numeric::Jacobian;
 use crate::{Flags, Result, Run, Status};
@@ -136,7 +137,7 @@ impl<'m> Initial<'m> {
         let mut equations = point.project(&projection.vectors, &projection.directions);
         let fit = Arc::new(Fit::new(
             equations.as_mut(),
-            &vec![0.0; subject.targets.len()],
+            &zeros(subject.targets.len()),
             run,
         )?);
         let quantity = subject.quantity(

@@ -7,6 +7,7 @@ use super::working::Working;
 use super::{Regression, Sampling, Scaling, Slope};
 use crate::el::Equations;
 use crate::numeric::linalg::{from_columns, uniform, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::numeric::Jacobian;
 use crate::{Result, Run};
 
@@ -109,7 +110,7 @@ pub trait Moments<'m>: Send + Sync {
 
     /// ḡ.
     fn mean(&self) -> Vec<f64> {
-        let mut mean = vec![0.0; self.shape().moments];
+        let mut mean = zeros(self.shape().moments);
         self.sum(&uniform(self.shape().units), Subset::All, &mut mean);
         mean
     }
@@ -131,7 +132,7 @@ pub trait Moments<'m>: Send + Sync {
 
     /// A summary of each column of that matrix, which is not formed.
     fn summarize(&self, summary: &dyn Fn(&[f64]) -> f64) -> Vec<f64> {
-        let (mut unit, mut column) = (Sparse::unit(0), vec![0.0; self.shape().units]);
+        let (mut unit, mut column) = (Sparse::unit(0), zeros(self.shape().units));
         (0..self.shape().moments)
             .map(|j| {
                 unit.index[0] = j;

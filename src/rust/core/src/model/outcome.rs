@@ -10,6 +10,7 @@ use super::strength::{Instruments, RobustTest, Roles, Sources};
 use super::working::Working;
 use super::Data;
 use crate::numeric::linalg::{from_columns, Sparse};
+use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
 use crate::tuning::Tuning;
 use crate::{Result, Run};
@@ -206,7 +207,7 @@ impl Regression {
     pub fn fit_on(&self, columns: &[usize], tuning: &Tuning, run: &Run) -> Result<Vec<f64>> {
         let x = &self.data.x;
         if columns.is_empty() {
-            return Ok(vec![0.0; x.ncols()]);
+            return Ok(zeros(x.ncols()));
         }
         let part = self.with_columns(from_columns(x.nrows(), columns.len(), |a, out| {
             out.copy_from_slice(&x.column(columns[a]))

@@ -10,6 +10,7 @@ use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression};
 use crate::numeric::lasso::{DesignGram, Weighting};
 use crate::numeric::linalg::{axpy, dot, product};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
 /// The model of data whose `units` are subjects and whose `visits` are given.
@@ -44,7 +45,7 @@ fn pearson(family: Family, data: &Data, index: &[f64]) -> (Vec<f64>, Vec<f64>) {
 impl Repeated {
     /// M v, subject by subject.
     fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; values.len()];
+        let mut out = zeros(values.len());
         data.sampling.ranges().for_each(|rows| {
             basis.apply(
                 &self.visits[rows.clone()],

@@ -5,6 +5,7 @@ use super::Data;
 use crate::error::fail;
 use crate::numeric::lasso::{DesignGram, Ending, Gram, Problem};
 use crate::numeric::linalg::{argmax, dot, reciprocal, Reduced, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
 use crate::settings::noise_level;
 use crate::tuning::INSTRUMENT_PENALTY;
@@ -123,7 +124,7 @@ impl<'a> Selection<'a> {
 
     /// Least squares of a variable on some of the columns.
     pub fn refit(&self, variable: &[f64], support: Vec<usize>) -> Sparse {
-        let mut linear = vec![0.0; support.len()];
+        let mut linear = zeros(support.len());
         self.gram.left.dots(
             Subset::Only(&support),
             &self.gram.weigh(variable),

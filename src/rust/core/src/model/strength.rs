@@ -6,6 +6,7 @@ use crate::el::Quotient;
 use crate::model::Sampling;
 use crate::numeric::linalg::rank::Fingerprints;
 use crate::numeric::linalg::{distinct, dot};
+use crate::numeric::memory::zeros;
 use crate::tuning::WEAK;
 
 /// Which regressors are their own instruments.
@@ -130,7 +131,7 @@ impl Instruments {
     /// The first-stage F statistic of the projection with these coordinates.
     pub fn strength(&self, fitted: &Fitted, along: &[f64]) -> f64 {
         let (regressors, sampling) = (&fitted.regressors, &fitted.whitening.data.sampling);
-        let mut errors = vec![0.0; sampling.rows()];
+        let mut errors = zeros(sampling.rows());
         regressors.add_endogenous(1.0, &regressors.change(along), &mut errors);
         let retained = sampling.retained((regressors.basis.rank() + self.count - 1) as f64);
         retained

@@ -10,6 +10,7 @@ use super::sampling::{Dependence, DesignEffects, Part, Way};
 use super::Data;
 use crate::numeric::lasso::{DesignGram, Gram, Weighting};
 use crate::numeric::linalg::{dot, from_columns, reciprocal, Reduced, Sparse};
+use crate::numeric::memory::zeros;
 use crate::settings::noise_level;
 
 /// The r × p matrix B.
@@ -58,7 +59,7 @@ impl Combination for Blocks {
     }
 
     fn score(&self, mean: &[f64]) -> Vec<f64> {
-        let mut score = vec![0.0; self.parameters];
+        let mut score = zeros(self.parameters);
         for (block, &weight) in mean.chunks(self.parameters).zip(&self.weights) {
             crate::numeric::linalg::axpy(weight, block, &mut score);
         }

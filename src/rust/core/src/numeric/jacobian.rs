@@ -3,6 +3,7 @@
 use faer::Mat;
 
 use crate::numeric::linalg::{from_columns, Sparse, Subset};
+use crate::numeric::memory::zeros;
 
 /// An r × p Jacobian, known through its products.
 pub trait Jacobian: Send + Sync {
@@ -45,7 +46,7 @@ impl<T: AsRef<[f64]> + Send + Sync> Jacobian for Dense<T> {
     }
 
     fn times(&self, direction: &Sparse, moments: Subset) -> Vec<f64> {
-        let mut out = vec![0.0; moments.len(self.moments)];
+        let mut out = zeros(moments.len(self.moments));
         for (k, value) in direction.iter() {
             let column = self.column(k);
             out.iter_mut()

@@ -4,6 +4,7 @@
 use faer::{Mat, Side};
 
 use super::linalg::{axpy, dot};
+use crate::numeric::memory::zeros;
 
 /// An eigenvalue of I − H below this is zero.
 pub const SINGULAR: f64 = 1e-9;
@@ -117,7 +118,7 @@ impl Lanczos {
         if (0..size).any(|i| row(i, &|_| 1.0) > 0.6) {
             return None;
         }
-        let (mut term, mut next) = (vec![0.0; size], vec![0.0; size]);
+        let (mut term, mut next) = (zeros(size), zeros(size));
         term[0] = 1.0;
         let mut sum = term.clone();
         for k in 1..60 {
@@ -141,7 +142,7 @@ impl Lanczos {
             1 => -self.below[i.min(j)],
             _ => 0.0,
         };
-        let (mut column, mut share) = (vec![0.0; size], 0.0);
+        let (mut column, mut share) = (zeros(size), 0.0);
         let Ok(eigen) = Mat::from_fn(size, size, entry).self_adjoint_eigen(Side::Lower) else {
             return (column, share);
         };

@@ -5,6 +5,7 @@ mod jacobian;
 pub mod lanczos;
 pub mod lasso;
 pub mod linalg;
+pub mod memory;
 pub mod multiplier;
 pub mod search;
 pub mod simplex;

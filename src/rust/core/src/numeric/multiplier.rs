@@ -7,6 +7,7 @@ use rand_xoshiro::rand_core::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::numeric::linalg::from_columns;
+use crate::numeric::memory::zeros;
 use crate::{Result, Run, Settings};
 
 /// Columns w_j such that G_j = Σ_i ε_i w_ij, for standard normal ε.
@@ -43,7 +44,7 @@ impl Maxima {
             let multipliers: Mat<f64> = from_columns(scores.units, draws, |_, out| {
                 out.fill_with(|| StandardNormal.sample(&mut generator))
             });
-            let (mut maxima, mut exceedances) = (vec![0.0; draws], vec![0_u16; thresholds.len()]);
+            let (mut maxima, mut exceedances) = (zeros(draws), vec![0_u16; thresholds.len()]);
             for first in (0..scores.count).step_by(width) {
                 run.check()?;
                 let block =

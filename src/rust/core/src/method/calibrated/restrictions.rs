@@ -9,6 +9,7 @@ use crate::model::sampling::{Part, Sampling};
 use crate::numeric::linalg::{
     cross_product, deviation, dot, from_columns, mean, reciprocal, transpose_times, Reduced,
 };
+use crate::numeric::memory::zeros;
 use crate::tuning::is_few;
 use crate::{Result, Run, Settings};
 
@@ -118,7 +119,7 @@ pub fn maximum(
         },
     ];
     let standardized = |j: usize, out: &mut [f64]| {
-        let mut scores = vec![0.0; sampling.units()];
+        let mut scores = zeros(sampling.units());
         fill(j, &mut scores);
         out.copy_from_slice(independent(sampling, &[&scores]).0.col_as_slice(0));
         let centre = mean(out);

@@ -13,6 +13,7 @@ use crate::error::{fail, or_else_flags};
 use crate::model::strength::Sources;
 use crate::model::{diagnosis, Full, Model, Separation};
 use crate::numeric::linalg::from_columns;
+use crate::numeric::memory::zeros;
 use crate::tuning::WEAK;
 use crate::{Error, Result, Run, Settings, Status};
 use estimate::strength;
@@ -88,7 +89,7 @@ impl<'m> Profile<'m> {
         run: &'a Run,
     ) -> Result<(Ratio<'a>, Sources)> {
         let (&Self { model, ref fit, .. }, targets) = (self, &subject.targets);
-        let zero = vec![0.0; fit.estimate.len()];
+        let zero = zeros(fit.estimate.len());
         let origin = targets.iter().map(|target| target.value(&zero)).collect();
         let map = from_columns(zero.len(), targets.len(), |k, out| {
             targets[k]
@@ -107,11 +108,7 @@ impl<'m> Profile<'m> {
         match Ratio::new(
             Box::new(Full { model, run }),
             fit.clone(),
-            Quantity {
-                origin,
-                map,
-                function: subject.function,
-            },
+            Quantity::new(origin, map, &subject.transform),
         ) {
             Err(Error::Failed(_))
                 if diagnosis::separation(model, &fit.estimate) != Separation::None =>

@@ -10,6 +10,7 @@ use crate::method::Origin;
 use crate::model::strength::Kind;
 use crate::model::Model;
 use crate::numeric::linalg::{reciprocal, rms, Sparse};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run, Settings};
 
 const SINGULAR: &str = "The selected moments do not identify the selected coefficients, so the paper's critical value does not exist.\n\
@@ -100,7 +101,7 @@ pub fn test(
         return refuse(SINGULAR);
     };
 
-    let (mut column, mut ratios, mut testable) = (vec![0.0; shape.units], Vec::new(), false);
+    let (mut column, mut ratios, mut testable) = (zeros(shape.units), Vec::new(), false);
     for &j in &tested {
         run.check()?;
         testable = testable || orthogonal.fill(&Sparse::unit(j), &mut column);

@@ -7,6 +7,7 @@ use crate::el::pseudo_log;
 use crate::model::Moments;
 use crate::numeric::lasso::{DesignGram, Ending, Problem};
 use crate::numeric::linalg::{dot, moved, times, transpose_times, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
@@ -65,7 +66,7 @@ fn ascend(
     run: &Run,
 ) -> Result<Option<Maximum>> {
     let mut multiplier = warm.clone();
-    let mut gradient = vec![0.0; point.shape().moments];
+    let mut gradient = zeros(point.shape().moments);
     loop {
         let columns = point.columns(Subset::Only(&multiplier.index));
         let Some((value, weights)) = newton(&columns, penalty, &mut multiplier, run)? else {

@@ -14,6 +14,7 @@ use super::adaptive::{adaptive, View};
 use crate::error::refuse;
 use crate::model::Model;
 use crate::numeric::linalg::{rms, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::{Flags, Result, Run, Settings, Status};
 use outer::{Effort, Objective};
 use penalty::Penalty;
@@ -171,7 +172,7 @@ pub(super) fn fit(
     selected.sort_unstable();
     let selection = correction::extend(best.point.as_ref(), &support, &selected)?;
     // At the inner maximum, η is the weighted mean of the moments.
-    let mut subgradient = vec![0.0; selection.moments.len()];
+    let mut subgradient = zeros(selection.moments.len());
     best.point.sum(
         &best.maximum.weights,
         Subset::Only(&selection.moments),

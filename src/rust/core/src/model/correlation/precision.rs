@@ -8,6 +8,7 @@ use super::Basis;
 use crate::error::refuse;
 use crate::model::Sampling;
 use crate::numeric::linalg::{dot, moved, Reduced, Sparse};
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::numeric::search::halvings;
 use crate::{Result, Run};
 
@@ -50,7 +51,7 @@ pub fn precision_weights(
 ) -> Result<Option<Vec<f64>>> {
     let count = bases.len();
     let mut tally: BTreeMap<&[usize], f64> = BTreeMap::new();
-    let (mut forms, mut mixed) = (vec![0.0; count], vec![0.0; residuals.len()]);
+    let (mut forms, mut mixed) = (zeros(count), zeros(residuals.len()));
     for rows in sampling.ranges() {
         let (visits, residuals) = (&visits[rows.clone()], &residuals[rows.clone()]);
         *tally.entry(visits).or_default() += 1.0;
@@ -90,7 +91,7 @@ pub fn precision_weights(
     weights.iter_mut().for_each(|c| *c *= factor);
     for _ in 0..25 {
         let mut gradient: Vec<f64> = forms.iter().map(|form| -form).collect();
-        let mut curvature: Mat<f64> = Mat::zeros(count, count);
+        let mut curvature: Mat<f64> = zero_matrix(count, count);
         for pattern in &patterns {
             run.check()?;
             let Some(precision) = pattern.precision(&weights) else {

@@ -6,6 +6,7 @@
 
 use super::risks::Risks;
 use crate::numeric::linalg::{axpy, dot, reciprocal};
+use crate::numeric::memory::zeros;
 
 /// The integral over time is a sum over this many bins of a stratum's events.
 const BINS: f64 = 10.0;
@@ -25,9 +26,9 @@ struct Bin {
 
 impl<'a> Expected<'a> {
     pub fn new(risks: &Risks<'a>, weights: &[f64]) -> Self {
-        let (cox, mut diagonal, mut strata) = (risks.cox, vec![0.0; weights.len()], Vec::new());
+        let (cox, mut diagonal, mut strata) = (risks.cox, zeros(weights.len()), Vec::new());
         // Λ at each row's entry.
-        let mut entries = vec![0.0; weights.len()];
+        let mut entries = zeros(weights.len());
         let groups: Vec<_> = cox.groups.iter().zip(&risks.steps).collect();
         for stratum in groups.chunk_by(|_, next| !next.0.latest) {
             let first = stratum[0].0.positions.start;

@@ -6,6 +6,7 @@ use crate::model::likelihood::RiskSets;
 use crate::model::Data;
 use crate::numeric::lanczos::Lanczos;
 use crate::numeric::linalg::{axpy, dot, moved, product, reciprocal};
+use crate::numeric::memory::zeros;
 
 /// The order in which rows leave the risk sets.
 pub struct Cox {
@@ -172,7 +173,7 @@ impl Cox {
             later += step.own;
             steps.push(step);
         }
-        let (mut expected, mut earlier) = (vec![0.0; index.len()], 0.0);
+        let (mut expected, mut earlier) = (zeros(index.len()), 0.0);
         for (group, step) in self.groups.iter().zip(&mut steps).rev() {
             self.rows(group)
                 .for_each(|i| expected[i] = risks[i] * (earlier + step.hazards[1] - expected[i]));
@@ -360,7 +361,7 @@ impl RiskSets for Risks<'_> {
 
     /// With these, a_i M_i becomes the score residual ∫ (a_i − ā) dM_i of Lin and Wei (1989).
     fn remainders(&self, instrument: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; instrument.len()];
+        let mut out = zeros(instrument.len());
         self.each_mean(&self.totals(instrument), |i, integral, mean| {
             out[i] = self.risks[i] * integral - self.events[i] * mean
         });

@@ -19,6 +19,7 @@ use crate::error::refuse;
 use crate::model::Family;
 use crate::numeric::lasso::DesignGram;
 use crate::numeric::linalg::{deviation, effective_number, mean, rms, Sparse};
+use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
 use crate::tuning::{is_handful, UNITS_PER_EQUATION};
 use crate::{Flags, Result, Run, Status};
@@ -83,7 +84,7 @@ impl Data {
         };
         let mut offset = input
             .offset
-            .map_or_else(|| vec![0.0; rows], |offset| sampling.arrange(offset));
+            .map_or_else(|| zeros(rows), |offset| sampling.arrange(offset));
         let prepare = |mut response: Vec<f64>, offset: &mut [f64]| {
             let (mut centre, mut spread) = (0.0, 1.0);
             if kind.is_location() {

@@ -4,6 +4,7 @@ use faer::Mat;
 
 use super::{Family, Variance};
 use crate::numeric::linalg::{axpy, moved, times, transpose_times, Reduced};
+use crate::numeric::memory::zeros;
 
 /// How far a fit separates the values of a discrete response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,7 +49,7 @@ impl Family {
 /// logistic likelihood then runs off along one.
 pub fn is_separable(columns: &Mat<f64>, response: &[f64]) -> bool {
     let family = Family::LOGISTIC;
-    let mut index = vec![0.0; response.len()];
+    let mut index = zeros(response.len());
     (0..25).any(|_| {
         let means: Vec<f64> = index.iter().map(|&eta| family.mean(eta)).collect();
         let weighted = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| {

@@ -4,6 +4,7 @@ use super::{Regressors, Whitening};
 use crate::model::sampling::Sweep;
 use crate::model::{Data, Likelihood};
 use crate::numeric::linalg::{reciprocal, Sparse};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
 /// xᵀ (Xᵀ W X)⁻¹ x for each row x, less what the `centring` takes out of the columns.
@@ -21,7 +22,7 @@ pub fn index_variances(
             .map(|(h, root)| h * reciprocal(root * root))
             .collect();
     }
-    let (mut variances, rank) = (vec![0.0; whitening.roots.len()], regressors.basis.rank());
+    let (mut variances, rank) = (zeros(whitening.roots.len()), regressors.basis.rank());
     for a in 0..rank {
         let mut column = whitening
             .data

@@ -12,6 +12,7 @@ use faer::{Mat, Par};
 
 use crate::error::refuse;
 use crate::numeric::linalg::{axpy, dot, times, transpose_times, Accumulator, Cholesky, Sparse};
+use crate::numeric::memory::zero_matrix;
 use crate::numeric::{Columns, Compressed};
 use crate::{Result, Run};
 
@@ -103,7 +104,7 @@ impl Factored {
         };
 
         let ((products, rest), mut normal) =
-            (rest_of(&others), Mat::zeros(others.len(), others.len()));
+            (rest_of(&others), zero_matrix(others.len(), others.len()));
         for (vectors, sign) in [(&rest.rows, 1.0), (&products, -1.0)] {
             for entries in (0..vectors.ncols()).map(|i| vectors.entries(i)) {
                 entries.clone().for_each(|(b, y)| {
@@ -317,7 +318,7 @@ fn products(first: &Compressed, rows: &Compressed) -> Compressed {
 /// The variables of a normal matrix of which the earlier ones leave more than their `floors`, and T over those.
 fn inverse_root(normal: Mat<f64>, floors: &[f64], run: &Run) -> Result<(Vec<usize>, Mat<f64>)> {
     let (size, mut kept) = (floors.len(), Vec::<usize>::new());
-    let mut lower = Mat::<f64>::zeros(size, size);
+    let mut lower = zero_matrix(size, size);
     for first in (0..size).step_by(BLOCK) {
         run.check()?;
         let (rank, width) = (kept.len(), BLOCK.min(size - first));
@@ -342,7 +343,7 @@ fn inverse_root(normal: Mat<f64>, floors: &[f64], run: &Run) -> Result<(Vec<usiz
         }
     }
     drop(normal);
-    let mut root = Mat::zeros(kept.len(), kept.len());
+    let mut root = zero_matrix(kept.len(), kept.len());
     invert_lower_triangular(
         root.transpose_mut(),
         lower.submatrix(0, 0, kept.len(), kept.len()),

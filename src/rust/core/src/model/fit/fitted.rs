@@ -3,6 +3,7 @@
 use super::{Regressors, Whitening};
 use crate::error::refuse;
 use crate::numeric::linalg::{dot, Sparse};
+use crate::numeric::memory::zeros;
 use crate::tuning::Tuning;
 use crate::{Flags, Result, Run};
 
@@ -75,7 +76,7 @@ impl<'m> Fitted<'m> {
 
     /// The projection with some coordinates.
     pub fn projection(&self, along: &[f64]) -> Vec<f64> {
-        let mut projection = vec![0.0; self.residuals.len()];
+        let mut projection = zeros(self.residuals.len());
         self.regressors
             .basis
             .add_vector(1.0, along, &mut projection);

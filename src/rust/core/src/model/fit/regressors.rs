@@ -9,6 +9,7 @@ use crate::error::fail;
 use crate::numeric::linalg::{
     add_columns, cross_product, dot, inverse, times, transpose_times, Orthonormal, Sparse,
 };
+use crate::numeric::memory::zeros;
 use crate::{Result, Run, Status};
 
 /// X − X̂: the part of some regressors that the instruments leave, and that may follow the errors.
@@ -145,7 +146,7 @@ impl Regressors {
     pub fn fit(&self, response: &mut [f64]) -> Sparse {
         let change = self.change(&self.basis.remove(response));
         if self.has_instruments() {
-            let mut unexplained = vec![0.0; response.len()];
+            let mut unexplained = zeros(response.len());
             self.add_endogenous(1.0, &change, &mut unexplained);
             self.basis.remove(&mut unexplained);
             response
@@ -161,7 +162,7 @@ impl Regressors {
         if let Basis::Factored(basis) = &self.basis {
             return basis.coordinates(contrast);
         }
-        let mut along = vec![0.0; self.basis.rank()];
+        let mut along = zeros(self.basis.rank());
         for (k, weight) in contrast.iter() {
             if let Ok(a) = self.kept.binary_search(&k) {
                 along

@@ -8,6 +8,7 @@ use crate::error::{fail, or_else_flags, refuse, BAD_START};
 use crate::model::correlation::Correlation;
 use crate::model::{Data, Likelihood, Separation};
 use crate::numeric::linalg::{axpy, dot, max_abs, moved, Sparse};
+use crate::numeric::memory::zeros;
 use crate::numeric::search::halvings;
 use crate::tuning::{is_few, Tuning};
 use crate::{Flags, Result, Run, Status};
@@ -25,7 +26,7 @@ type Correlate<'m, 'c> = &'c dyn Fn(&[f64]) -> Result<Option<Correlation<'m>>>;
 
 /// θ with no regressors.
 pub fn null_fit(data: &Data, likelihood: &dyn Likelihood) -> Vec<f64> {
-    let mut theta = vec![0.0; data.x.ncols()];
+    let mut theta = zeros(data.x.ncols());
     if data.scaling.intercept {
         theta[0] = likelihood.null_intercept(data);
     }

@@ -8,6 +8,7 @@ use crate::model::likelihood::{Linear, RiskSets};
 use crate::model::sampling::{Sweep, Swept};
 use crate::model::Data;
 use crate::numeric::linalg::{from_columns, Orthonormal};
+use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
 use crate::{Result, Run};
 
@@ -142,7 +143,7 @@ impl<'m> Whitening<'m> {
 
     /// The diagonal of the hat matrix of the effects alone.
     pub fn leverages(&self) -> Vec<f64> {
-        let mut leverages = vec![0.0; self.roots.len()];
+        let mut leverages = zeros(self.roots.len());
         self.sweep
             .iter()
             .for_each(|sweep| sweep.add_leverages(&mut leverages));

@@ -13,12 +13,13 @@ use crate::numeric::lanczos::SINGULAR;
 use crate::numeric::linalg::{
     axpy, cross_product, dot, effective_number, from_columns, moved, reciprocal,
 };
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
 impl Smoother {
     /// (N ∘ J) v: the part of each row's fit to v that comes from the rows that may depend on it.
     fn own_part(&self, sampling: &Sampling, values: &[f64]) -> Vec<f64> {
-        let mut own = vec![0.0; values.len()];
+        let mut own = zeros(values.len());
         for column in self.columns() {
             let mut part = column.to_vec();
             sampling.weight(&sampling.neighbourhood(column, values), &mut part);
@@ -142,7 +143,7 @@ fn biases(
 ) -> Result<Vec<f64>> {
     let sampling = &model.data.sampling;
     let own = |v: &[f64]| dot(v, &smoother.own_part(sampling, v));
-    let mut biases = vec![0.0; 1 + covariance.parts.len()];
+    let mut biases = zeros(1 + covariance.parts.len());
     smoother
         .columns()
         .for_each(|column| axpy(1.0, &covariance.forms(column), &mut biases));

@@ -9,6 +9,7 @@ use crate::model::Data;
 use crate::numeric::linalg::{
     dot, eigen, from_columns, reciprocal, times, transpose_times, Orthonormal, Sparse,
 };
+use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// A first stage, less the controls.
@@ -31,7 +32,7 @@ impl Smoother {
     /// One instrument, which needs no fit since a factor cancels from the test.
     pub fn fixed(instrument: Vec<f64>) -> Self {
         Self {
-            root: Mat::zeros(instrument.len(), 0),
+            root: zero_matrix(instrument.len(), 0),
             fitted: instrument,
         }
     }
@@ -163,7 +164,7 @@ impl<'m> Partialled<'m> {
 
     /// Ridge regression on standardized instruments, whose penalty is the mean eigenvalue of Z Zᵀ.
     pub fn ridge(&self, instruments: &[usize], run: &Run) -> Result<Smoother> {
-        let mut outer = Mat::<f64>::zeros(self.response.len(), self.response.len());
+        let mut outer = zero_matrix(self.response.len(), self.response.len());
         for block in instruments.chunks(256) {
             run.check()?;
             let columns = from_columns(self.response.len(), block.len(), |a, out| {

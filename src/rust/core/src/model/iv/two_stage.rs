@@ -1,14 +1,13 @@
 //! Two-stage least squares. Every control is in the first stage. So is every excluded instrument, unless they are
 //! too many for their strength.
 
-use faer::Mat;
-
 use crate::error::or_else_flags;
 use crate::model::fit::{Endogenous, Fitted, Regressors, Whitening};
 use crate::model::selection::Selection;
 use crate::model::strength::{Instruments, Roles};
 use crate::model::Data;
 use crate::numeric::linalg::Sparse;
+use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// Fits an IV model.
@@ -93,7 +92,7 @@ fn two_stages<'m>(
 ) -> Result<(Fitted<'m>, usize)> {
     let (whitening, mut residuals) = (
         Whitening::new(data),
-        Mat::zeros(data.x.nrows(), endogenous.len()),
+        zero_matrix(data.x.nrows(), endogenous.len()),
     );
     let (mut latest, mut most) = (None, 0);
     for (a, &k) in endogenous.iter().enumerate() {

@@ -1,10 +1,9 @@
 //! The working covariance of dependent errors: Σ = σ² I + Σ_k λ_k B_k B_kᵀ, where B_k spreads the groups of
 //! part k over the whitened rows.
 
-use faer::Mat;
-
 use super::Part;
 use crate::numeric::linalg::{axpy, dot, product, Reduced};
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::{Result, Run};
 
 /// A sum over groups is exact up to this many rows × groups. Beyond, groups are added in bundles with
@@ -26,7 +25,7 @@ impl Part {
     pub fn bundles<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = Vec<f64>> + 'a {
         let count = self.count().min((BUDGET / values.len()).max(FEWEST));
         (0..count).map(move |first| {
-            let mut signs = vec![0.0; self.count()];
+            let mut signs = zeros(self.count());
             (first..signs.len())
                 .step_by(count)
                 .for_each(|j| signs[j] = (1.0 + (j as f64).powi(2)).sin().signum());
@@ -98,7 +97,7 @@ impl Covariance<'_> {
     /// The weights at which tr(M Σ M C) has the `wanted` value for each component C, given those `residuals` and
     /// the rank `freedom` of M.
     pub fn solve(self, residuals: &[Vec<Vec<f64>>], freedom: usize, wanted: &[f64]) -> Vec<f64> {
-        let mut traces = Mat::<f64>::zeros(wanted.len(), wanted.len());
+        let mut traces = zero_matrix(wanted.len(), wanted.len());
         traces[(0, 0)] = freedom as f64;
         for (k, bundles) in (1..).zip(residuals) {
             bundles

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::Groups;
 use crate::numeric::linalg::{axpy, max_abs, reciprocal};
+use crate::numeric::memory::zeros;
 
 /// One absorbed factor.
 pub struct Factor {
@@ -124,7 +125,7 @@ impl Factor {
 
     /// The total of each level.
     pub fn totals(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
-        let mut totals = vec![0.0; self.levels];
+        let mut totals = zeros(self.levels);
         self.add_totals(values, &mut totals);
         totals
     }

@@ -6,6 +6,7 @@ use faer::{Mat, MatRef};
 
 use super::sweep::{Normal, Sweep};
 use crate::numeric::linalg::{dot, from_columns, reciprocal, weighted_dot, Accumulator};
+use crate::numeric::memory::zero_matrix;
 
 /// Room for [`Sweep::add_block_product`], which is called for unit after unit.
 pub struct Scratch {
@@ -218,7 +219,7 @@ impl Sweep {
         columns: &[&[f64]],
     ) -> [Mat<f64>; 2] {
         let Normal::Dense { factor, matrix, .. } = &self.normal else {
-            return [Mat::new(), Mat::zeros(0, columns.len())];
+            return [Mat::new(), zero_matrix(0, columns.len())];
         };
         let whiten = |right: MatRef<f64>| {
             let column = |j: usize| right.col(j).iter().copied().collect::<Vec<f64>>();
@@ -233,7 +234,7 @@ impl Sweep {
         let normal = self
             .normal_of(rows.clone(), levels.into_iter().map(|level| level as usize))
             .0;
-        let mut totals = Mat::zeros(columns.len(), matrix.nrows());
+        let mut totals = zero_matrix(columns.len(), matrix.nrows());
         for (factor, start) in &self.effects.rest {
             for (i, (row, root)) in rows.clone().zip(roots).enumerate() {
                 let (out, entry) = (

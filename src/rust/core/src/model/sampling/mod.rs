@@ -24,6 +24,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use crate::numeric::linalg::{dot, PIECE};
+use crate::numeric::memory::zeros;
 use crate::numeric::Stored;
 use effects::Factor;
 
@@ -299,7 +300,7 @@ impl Sampling {
 
     /// Σ a b over the rows of each unit.
     pub fn products(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.units()];
+        let mut sums = zeros(self.units());
         self.add_products(a, b, &mut sums);
         sums
     }

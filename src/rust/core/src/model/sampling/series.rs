@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use super::effects::Factor;
 use crate::numeric::linalg::{axpy, dot, mean};
+use crate::numeric::memory::zeros;
 use crate::tuning::{FEW_UNITS, PERSISTENT_RULE};
 
 /// A long series is cut into stretches of at most this many blocks, which keeps the cost linear.
@@ -132,7 +133,7 @@ fn each_cosine(length: usize, count: usize, mut visit: impl FnMut(usize, &[f64])
 
 /// The lowest `count` frequencies of some values, at `length` points and divided by `count`.
 fn resample(values: &[f64], length: usize, count: usize) -> Vec<f64> {
-    let (mut amplitudes, mut out) = (Vec::new(), vec![0.0; length]);
+    let (mut amplitudes, mut out) = (Vec::new(), zeros(length));
     each_cosine(values.len(), count, |k, cosine| {
         amplitudes.push(dot(cosine, values) * if k == 0 { 1.0 } else { 2.0 })
     });

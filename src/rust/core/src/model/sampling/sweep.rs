@@ -10,6 +10,7 @@ use faer::Mat;
 use super::Effects;
 use crate::error::refuse;
 use crate::numeric::linalg::{axpy, dot, reciprocal, times, weighted_dot, Reduced};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
 /// S is inverted up to this size. Beyond it, its diagonal preconditions the solver and stands in
@@ -149,7 +150,7 @@ impl Sweep {
         levels: impl Iterator<Item = usize>,
     ) -> (Mat<f64>, Vec<f64>) {
         let (rest, size) = (&self.effects.rest, self.effects.rest_levels());
-        let mut normal = vec![0.0; size * size];
+        let mut normal = zeros(size * size);
         for ((first, a), (second, b)) in rest.iter().flat_map(|a| rest.iter().map(move |b| (a, b)))
         {
             for row in rows.clone() {
@@ -210,7 +211,7 @@ impl Sweep {
 
     /// Its diagonal, with the rank that it would have were all levels linked.
     fn diagonal(&self) -> (Normal, usize) {
-        let mut totals = vec![0.0; self.effects.rest_levels()];
+        let mut totals = zeros(self.effects.rest_levels());
         for (factor, start) in &self.effects.rest {
             factor.add_totals(
                 self.weights
@@ -254,7 +255,7 @@ impl Sweep {
 
     /// Dᵀ times the products of some values and weights.
     pub(super) fn rest_totals(&self, values: &[f64], weights: &[f64]) -> Vec<f64> {
-        let mut totals = vec![0.0; self.effects.rest_levels()];
+        let mut totals = zeros(self.effects.rest_levels());
         for (factor, start) in &self.effects.rest {
             factor.add_totals(
                 values.iter().zip(weights).map(|(v, w)| v * w),
@@ -296,8 +297,7 @@ impl Sweep {
 
     fn solve(&self, mut gradient: Vec<f64>, tolerance: f64, run: &Run) -> Result<Vec<f64>> {
         let size = gradient.len();
-        let (mut solution, mut direction, mut previous) =
-            (vec![0.0; size], vec![0.0; size], f64::INFINITY);
+        let (mut solution, mut direction, mut previous) = (zeros(size), zeros(size), f64::INFINITY);
         for _ in 0..1000 + 4 * size {
             run.check()?;
             let scaled = self.normal.solve(&gradient);
@@ -328,7 +328,7 @@ impl Sweep {
                 crate::numeric::linalg::product(totals, effects)
             }
             Normal::Diagonal { .. } => {
-                let mut rows = vec![0.0; self.weights.len()];
+                let mut rows = zeros(self.weights.len());
                 for (factor, start) in &self.effects.rest {
                     factor.each_effect(&effects[*start..], rows.iter_mut(), |row, effect| {
                         *row += effect

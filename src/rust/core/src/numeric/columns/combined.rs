@@ -6,6 +6,7 @@ use faer::Mat;
 
 use super::{Columns, Stored};
 use crate::numeric::linalg::{from_columns, sum, Accumulator, Sparse, Subset};
+use crate::numeric::memory::zeros;
 
 /// X B.
 pub struct Combined {
@@ -43,7 +44,7 @@ impl Columns for Combined {
         let needed: Vec<usize> = (0..out.len())
             .flat_map(|a| own(a).index.iter().copied())
             .collect();
-        let mut dots = vec![0.0; needed.len()];
+        let mut dots = zeros(needed.len());
         self.source.dots(Subset::Only(&needed), vector, &mut dots);
         let mut dots = dots.into_iter();
         out.iter_mut().enumerate().for_each(|(a, out)| {

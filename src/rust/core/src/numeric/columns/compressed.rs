@@ -4,6 +4,7 @@ use faer::Mat;
 
 use super::{Columns, Stored};
 use crate::numeric::linalg::{axpy, sum, Sparse, Subset};
+use crate::numeric::memory::{require, zero_matrix, zeros};
 
 /// Products with a matrix take this many of its columns at a time, as one short vector for each row.
 const WIDTH: usize = 16;
@@ -21,6 +22,8 @@ pub struct Compressed {
 impl Compressed {
     /// No columns of some `length`, with room for so many `entries`.
     pub fn new(length: usize, entries: usize) -> Self {
+        // An entry and its row take the room of one and a half doubles.
+        require(entries / 64, 96);
         let (rows, values) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
         Self {
             length,
@@ -81,7 +84,7 @@ impl Compressed {
             starts,
             rows,
             values,
-            levels: vec![0.0; self.length],
+            levels: zeros(self.length),
         }
     }
 }
@@ -92,8 +95,9 @@ fn by_rows(
     right: &Mat<f64>,
     product: impl Fn(&[[f64; WIDTH]], &mut [[f64; WIDTH]]),
 ) -> Mat<f64> {
+    require(rows + right.nrows(), WIDTH);
     let (mut given, mut found) = (vec![[0.0; WIDTH]; right.nrows()], vec![[0.0; WIDTH]; rows]);
-    let mut out = Mat::zeros(rows, right.ncols());
+    let mut out = zero_matrix(rows, right.ncols());
     for first in (0..right.ncols()).step_by(WIDTH) {
         let width = WIDTH.min(right.ncols() - first);
         let columns: Vec<&[f64]> = (0..width).map(|a| right.col_as_slice(first + a)).collect();

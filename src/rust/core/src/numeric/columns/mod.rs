@@ -14,6 +14,7 @@ use faer::Mat;
 
 use super::linalg::{add_columns, column_dots, from_columns, sum, Sparse, Subset};
 use crate::error::refuse;
+use crate::numeric::memory::zeros;
 use crate::Result;
 
 /// The most entries of a dense matrix that is made from a compressed one (8 GB).
@@ -93,14 +94,14 @@ pub trait Columns: Send + Sync {
 
     /// X v.
     fn product(&self, vector: &Sparse) -> Vec<f64> {
-        let mut out = vec![0.0; self.nrows()];
+        let mut out = zeros(self.nrows());
         self.add_product(vector, &mut out);
         out
     }
 
     /// Xᵀ v.
     fn all_dots(&self, vector: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; self.ncols()];
+        let mut out = zeros(self.ncols());
         self.dots(Subset::All, vector, &mut out);
         out
     }

@@ -3,6 +3,7 @@
 use faer::Mat;
 
 use crate::numeric::linalg::{add_columns, dot, from_columns, Sparse, Subset};
+use crate::numeric::memory::{require, zeros};
 use crate::numeric::Columns;
 
 /// A square matrix H that need never be formed. The lasso needs it symmetric and semidefinite.
@@ -27,7 +28,7 @@ pub trait Gram: Sync {
 
     /// The chosen entries of H v.
     fn times(&self, vector: &Sparse, rows: Subset) -> Vec<f64> {
-        let mut out = vec![0.0; rows.len(self.size())];
+        let mut out = zeros(rows.len(self.size()));
         self.apply(vector, rows, &mut out, &mut Vec::new());
         out
     }
@@ -170,6 +171,9 @@ impl Gram for DesignGram<'_> {
     fn apply_each(&self, products: &mut [(&Sparse, &mut [f64])], scratch: &mut Vec<f64>) {
         let rows = self.right.nrows();
         scratch.clear();
+        if scratch.capacity() < rows * products.len() {
+            require(rows, products.len());
+        }
         scratch.resize(rows * products.len(), 0.0);
         for ((vector, _), image) in products.iter().zip(scratch.chunks_mut(rows)) {
             self.right.add_product(vector, image);

@@ -6,6 +6,7 @@
 use super::active::Active;
 use super::{Ending, Problem, Solution};
 use crate::numeric::linalg::{reciprocal, Sparse, Subset};
+use crate::numeric::memory::zeros;
 
 /// The least number of variables that screening keeps between two checks of all of them.
 const SCREENED: usize = 48;
@@ -40,7 +41,7 @@ impl<'a> Search<'a> {
             problem,
             active,
             reach,
-            excess: vec![0.0; weights.len()],
+            excess: zeros(weights.len()),
             screened: Vec::new(),
             steps: 0,
             ending: None,

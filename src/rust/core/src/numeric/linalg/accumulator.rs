@@ -1,5 +1,7 @@
 //! A sparse vector with constant-time access.
 
+use crate::numeric::memory::zeros;
+
 /// Sums at a few of many positions, which can be cleared in the time that it took to add them.
 pub struct Accumulator {
     values: Vec<f64>,
@@ -11,7 +13,7 @@ impl Accumulator {
     /// Zero at each of `length` positions.
     pub fn new(length: usize) -> Self {
         Self {
-            values: vec![0.0; length],
+            values: zeros(length),
             used: vec![false; length],
             positions: Vec::new(),
         }

@@ -3,6 +3,7 @@
 use faer::Mat;
 
 use super::{axpy, dot};
+use crate::numeric::memory::zeros;
 
 /// A variable is dependent when the others leave less than this share of its squared norm.
 const DEPENDENT: f64 = 1e-11;
@@ -156,7 +157,7 @@ impl Reduced {
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
         let mut kept = self.gather(b);
         self.factor.solve(&mut kept);
-        let mut solution = vec![0.0; self.size];
+        let mut solution = zeros(self.size);
         self.kept
             .iter()
             .zip(kept)

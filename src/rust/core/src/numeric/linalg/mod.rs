@@ -22,6 +22,7 @@ use faer::{Mat, MatRef};
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::numeric::memory::{require, zero_matrix, zeros};
 use crate::{Result, Run};
 
 /// (Σ |s|)² / Σ s²: the number of equal terms whose sum would be as steady as that of terms of these sizes
@@ -76,11 +77,13 @@ pub fn uniform(count: usize) -> Vec<f64> {
 
 /// `from + length * step`.
 pub fn moved(from: &[f64], length: f64, step: &[f64]) -> Vec<f64> {
+    require(from.len(), 1);
     from.iter().zip(step).map(|(x, s)| x + length * s).collect()
 }
 
 /// The products of two vectors' entries.
 pub fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
+    require(a.len(), 1);
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
@@ -93,14 +96,14 @@ pub fn distinct(mut indices: Vec<usize>) -> Vec<usize> {
 
 /// The product of a matrix and a vector.
 pub fn times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
-    let mut out = vec![0.0; matrix.nrows()];
+    let mut out = zeros(matrix.nrows());
     add_columns(matrix, vector.iter().copied().enumerate(), &mut out);
     out
 }
 
 /// The product of a transposed matrix and a vector.
 pub fn transpose_times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
-    let mut out = vec![0.0; matrix.ncols()];
+    let mut out = zeros(matrix.ncols());
     column_dots(matrix, Subset::All, vector, &mut out);
     out
 }
@@ -111,7 +114,7 @@ pub fn from_columns(
     columns: usize,
     mut fill: impl FnMut(usize, &mut [f64]),
 ) -> Mat<f64> {
-    let mut matrix = Mat::zeros(rows, columns);
+    let mut matrix = zero_matrix(rows, columns);
     for j in 0..columns {
         fill(j, matrix.col_as_slice_mut(j));
     }
@@ -124,6 +127,7 @@ pub fn shared_columns<T: Send>(
     run: &Run,
     fill: impl Fn(usize, &mut [f64]) -> Result<T> + Sync,
 ) -> Result<(Mat<f64>, Vec<T>)> {
+    require(rows, columns);
     let mut matrix = Mat::<f64>::with_capacity(rows, columns);
     let stride = (matrix.col_stride() as usize).max(1);
     let length = if rows == 0 { 0 } else { stride * columns };
@@ -162,7 +166,7 @@ pub fn cross_product(left: MatRef<f64>, right: MatRef<f64>, run: &Run) -> Result
         (0..rows.max(1)).step_by(piece),
         |start| {
             let (mut product, end) = (
-                Mat::zeros(left.ncols(), right.ncols()),
+                zero_matrix(left.ncols(), right.ncols()),
                 rows.min(start + piece),
             );
             for first in (start..end).step_by(block) {

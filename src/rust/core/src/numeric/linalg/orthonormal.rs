@@ -11,6 +11,7 @@ use super::{
     add_columns, cross_product, dot, from_columns, shared_columns, times, transpose_times, Reduced,
     Sparse, PIECE,
 };
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::{Result, Run};
 
 /// Columns are taken this many at a time, so the cost grows with the rank and not with their number squared.
@@ -50,8 +51,8 @@ impl Orthonormal {
         run: &Run,
     ) -> Result<Self> {
         let mut basis = Self {
-            vectors: Mat::zeros(length, 0),
-            coordinates: Mat::zeros(0, count),
+            vectors: zero_matrix(length, 0),
+            coordinates: zero_matrix(0, count),
             kept: Vec::new(),
         };
         for first in (0..count).step_by(BLOCK) {
@@ -86,7 +87,7 @@ impl Orthonormal {
         run: &Run,
     ) -> Result<()> {
         let (rank, width) = (self.rank(), block.ncols());
-        let mut floors = vec![0.0; width];
+        let mut floors = zeros(width);
         if rank > 0 {
             floors = (0..width)
                 .map(|j| tolerance * block.col(j).squared_norm_l2())
@@ -155,7 +156,7 @@ impl Orthonormal {
             kept: factor.kept,
         };
 
-        let mut map = Mat::zeros(block.ncols(), rank);
+        let mut map = zero_matrix(block.ncols(), rank);
         let inverse = basis.inverse();
         let shares = basis
             .kept
@@ -171,7 +172,7 @@ impl Orthonormal {
         // A few rows at a time, so that the product can overwrite the block.
         let length = block.nrows();
         run.share(length * rank, row_chunks(block.as_mut(), PIECE), |piece| {
-            let mut image = Mat::zeros(length.min(512), rank);
+            let mut image = zero_matrix(length.min(512), rank);
             for rows in row_chunks(piece, 512) {
                 run.check()?;
                 let mut image = image.subrows_mut(0, rows.nrows());
@@ -198,7 +199,7 @@ impl Orthonormal {
 
     /// The inverse of [`Self::triangle`].
     pub fn inverse(&self) -> Mat<f64> {
-        let mut inverse = Mat::zeros(self.rank(), self.rank());
+        let mut inverse = zero_matrix(self.rank(), self.rank());
         invert_upper_triangular(inverse.as_mut(), self.triangle().as_ref(), Par::Seq);
         inverse
     }

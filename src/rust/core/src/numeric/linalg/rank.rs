@@ -1,6 +1,7 @@
 //! Exact linear dependence among columns.
 
 use super::{axpy, dot, sum};
+use crate::numeric::memory::zeros;
 use crate::numeric::Stored;
 
 /// An orthonormal basis, grown one vector at a time.
@@ -111,7 +112,7 @@ pub fn dimension(
         .saturating_sub(1)
         .min(((3e8 / length as f64).sqrt() as usize).max(32));
     let (mut span, mut prints) = (Span::default(), Fingerprints::new(length));
-    let mut column = vec![0.0; length];
+    let mut column = zeros(length);
     for j in 0..count {
         fill(j, &mut column);
         prints.push(&Stored::full(&column));

@@ -1,5 +1,7 @@
 //! Sparse vectors.
 
+use crate::numeric::memory::zeros;
+
 /// A vector given by its nonzero entries, each index at most once and in any order.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Sparse {
@@ -30,7 +32,7 @@ impl Sparse {
 
     /// The dense vector of the given length.
     pub fn to_dense(&self, length: usize) -> Vec<f64> {
-        let mut dense = vec![0.0; length];
+        let mut dense = zeros(length);
         self.iter().for_each(|(j, v)| dense[j] = v);
         dense
     }

@@ -1,6 +1,7 @@
 //! The inverse of the simplex basis, kept up to date through pivots.
 
 use crate::numeric::linalg::{add_slices, axpy, dot, inverse};
+use crate::numeric::memory::zeros;
 
 /// M⁻¹ for M = A[tight constraints, active variables]. Solution v belongs to active variable v.
 #[derive(Default)]
@@ -16,7 +17,7 @@ impl Basis {
 
     /// M⁻ᵀ b.
     pub fn solve_transposed(&self, b: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; self.rows.len()];
+        let mut out = zeros(self.rows.len());
         add_slices(
             self.rows.iter().map(Vec::as_slice).zip(b.iter().copied()),
             &mut out,

@@ -8,6 +8,7 @@ mod basis;
 use basis::Basis;
 
 use crate::numeric::linalg::{add_slices, max_abs, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::numeric::Jacobian;
 use crate::{Result, Run, Status};
 
@@ -202,9 +203,9 @@ impl Simplex<'_> {
         let base = on_tight(&|line| f64::from(u8::from(line.index == self.target)));
         let rate = on_tight(&|line| line.sign * self.slack(line.index));
         let constraints = self.parameters + self.earlier.len();
-        let mut level = combine(&self.active, &base, vec![0.0; constraints]);
+        let mut level = combine(&self.active, &base, zeros(constraints));
         level[self.target] -= 1.0;
-        let drift = combine(&self.active, &rate, vec![0.0; constraints]);
+        let drift = combine(&self.active, &rate, zeros(constraints));
 
         // Each margin is a + τ b ≥ 0, and ends the segment at −a / b if it shrinks as τ falls.
         let (mut end, mut event) = (f64::NEG_INFINITY, Event::Vanishes(0));
@@ -310,14 +311,14 @@ impl Simplex<'_> {
                 (
                     Cause::Variable(v),
                     push.to_dense(self.active.len()),
-                    vec![0.0; moments],
+                    zeros(moments),
                 )
             }
         };
         let change = self.basis.solve_transposed(&push);
         let scale = max_abs(&start) + self.size * max_abs(&change);
         let (prices, shift) = (
-            combine(&self.tight, &dual, vec![0.0; moments]),
+            combine(&self.tight, &dual, zeros(moments)),
             combine(&self.tight, &change, start),
         );
 

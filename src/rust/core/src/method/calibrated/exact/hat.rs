@@ -14,6 +14,7 @@ use crate::model::fit::Fitted;
 use crate::model::Sampling;
 use crate::numeric::lanczos::{Lanczos, SINGULAR};
 use crate::numeric::linalg::{add_columns, axpy, dot, sum};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
 /// H is formed, once and only if it is needed, up to this many rows (32 MB).
@@ -56,7 +57,7 @@ pub trait Adjustment: Sync {
 
     /// Writes one unit's row of Ω, up to its sign and off its diagonal, given the adjusted `values`.
     fn covariances(&self, hat: &Hat, values: &[f64], unit: usize, out: &mut [f64]) {
-        let (rows, mut image) = (hat.sampling().range(unit), vec![0.0; values.len()]);
+        let (rows, mut image) = (hat.sampling().range(unit), zeros(values.len()));
         hat.product(rows.clone(), &values[rows], &mut image);
         out.fill(0.0);
         hat.sampling().add_products(values, &image, out);
@@ -229,7 +230,7 @@ impl<'m> Hat<'m> {
         let (basis, length) = (&self.fitted.regressors.basis, out.len());
         // H times such a vector is minus what subtracting from zero leaves.
         let negated = |rows: Range<usize>, values: &[f64]| {
-            let mut padded = vec![0.0; length];
+            let mut padded = zeros(length);
             axpy(-1.0, values, &mut padded[rows]);
             padded
         };
@@ -291,7 +292,7 @@ impl<'m> Hat<'m> {
         if rest > allowed {
             let mut order: Vec<usize> = (0..bounds.len()).collect();
             order.sort_by(|&a, &b| bounds[b].total_cmp(&bounds[a]));
-            let (mut covariances, mut open) = (vec![0.0; bounds.len()], vec![1.0; bounds.len()]);
+            let (mut covariances, mut open) = (zeros(bounds.len()), vec![1.0; bounds.len()]);
             for unit in order {
                 if rest <= allowed {
                     break;

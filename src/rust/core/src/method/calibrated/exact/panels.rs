@@ -8,6 +8,7 @@ use faer::Mat;
 use super::hat::{Adjusted, Adjustment, Hat, InFull};
 use crate::numeric::lanczos::Lanczos;
 use crate::numeric::linalg::{add_columns, dot, sum, times};
+use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// The most that treating units as slight may add to 1 / ν, which is about its share of an interval's length.
@@ -65,9 +66,9 @@ impl FewUnits {
                 Some(sweep) => {
                     sweep.block_moments(rows.clone(), &fitted.whitening.roots[rows], &columns)
                 }
-                None => [Mat::new(), Mat::zeros(0, rank + 1)],
+                None => [Mat::new(), zero_matrix(0, rank + 1)],
             };
-            let mut gram = Mat::zeros(rank + own.nrows(), rank + own.nrows());
+            let mut gram = zero_matrix(rank + own.nrows(), rank + own.nrows());
             for (a, b) in (0..gram.nrows()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
                 gram[(a, b)] = match (a.checked_sub(rank), b.checked_sub(rank)) {
                     (Some(a), Some(b)) => own[(a, b)],

@@ -14,6 +14,7 @@ use crate::model::{Model, Regression};
 use crate::numeric::linalg::{
     dot, effective_number, from_columns, mean, reciprocal, Orthonormal, Sparse,
 };
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::tuning::is_handful;
 use crate::{Result, Run, Settings, Status};
 
@@ -58,7 +59,7 @@ fn within_model<'m>(model: &Regression, fitted: Fitted<'m>, run: &Run) -> Result
         Ok(())
     };
     let span = Orthonormal::new(shape.rows, shape.moments, fill, run)?;
-    let mut unexplained = Mat::zeros(shape.rows, shape.parameters);
+    let mut unexplained = zero_matrix(shape.rows, shape.parameters);
     for k in 0..shape.parameters {
         whitening.column(&*model.data.x, k, unexplained.col_as_slice_mut(k), run)?;
         span.remove(unexplained.col_as_slice_mut(k));
@@ -111,7 +112,7 @@ impl Spare<'_> {
     /// Whether repeated measurements have spare equations at all, however little they say. Those of a
     /// nonlinear model differ through its variances, which may happen to be equal at the estimate.
     fn exist(&self) -> bool {
-        let (model, mut column) = (self.model, vec![0.0; self.adjusted.len()]);
+        let (model, mut column) = (self.model, zeros(self.adjusted.len()));
         let varies = |k: usize| model.sampling().is_grouped() && !model.is_unit_level(k);
         let curved =
             !model.likelihood().is_quadratic() && (0..model.shape().parameters).any(varies);
@@ -122,7 +123,7 @@ impl Spare<'_> {
 
     /// The share of the variance that the scores of every `stride`th restricting moment show.
     fn retained(&self, stride: usize, components: &Components, run: &Run) -> Result<f64> {
-        let (mut column, mut shares, mut seen) = (vec![0.0; self.adjusted.len()], Vec::new(), 0);
+        let (mut column, mut shares, mut seen) = (zeros(self.adjusted.len()), Vec::new(), 0);
         for j in 0..self.model.shape().moments {
             if self.instrument(j, &mut column) > USED_UP {
                 if seen % stride == 0 {
@@ -157,7 +158,7 @@ impl Spare<'_> {
 
     /// The scores of one moment; false if it restricts nothing.
     fn moment(&self, moment: usize, out: &mut [f64]) -> bool {
-        let mut instrument = vec![0.0; self.adjusted.len()];
+        let mut instrument = zeros(self.adjusted.len());
         let restricts =
             self.instrument(moment, &mut instrument) > USED_UP && self.is_informed(&instrument);
         self.scores(&instrument, out);
@@ -236,7 +237,7 @@ impl Exact<'_> {
             return refuse(NOTHING_TO_TEST);
         }
 
-        let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
+        let (mut column, mut ratios) = (zeros(shape.units), Vec::new());
         let loading: Vec<bool> =
             instruments.map_or_else(|| vec![true; shape.moments], |instruments| instruments.used);
         let retained = components.map_or(Ok(1.0), |components| {

@@ -2,6 +2,7 @@
 
 use super::scan::Scan;
 use crate::model::{Moments, Sampling};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
 /// Correlations are found for this many columns at a time.
@@ -102,7 +103,7 @@ fn covering(
         .for_each(|account| account.1 = (account.1 - most).exp() / total);
     let mut members: Vec<(usize, f64)> = Vec::new();
     while members.is_empty() || accounts.iter().map(|account| account.1).sum::<f64>() > alpha {
-        let mut chances = vec![0.0; count];
+        let mut chances = zeros(count);
         for &([a, b], weight) in &accounts {
             chances[a] += weight;
             chances[b] += if a == b { 0.0 } else { weight };

@@ -8,6 +8,7 @@ use crate::model::{Model, Moments};
 use crate::numeric::linalg::{
     add_columns, axpy, dot, from_columns, mean, reciprocal, times, Reduced, Sparse, Subset,
 };
+use crate::numeric::memory::zeros;
 use crate::tuning::NEIGHBOURS;
 use crate::{Result, Run};
 
@@ -49,8 +50,8 @@ impl<'m> Problem<'m> {
         let mut linear = working.gram.times(&at, Subset::All);
         axpy(1.0, &score, &mut linear);
         let (free, diagonal) = (
-            working.support(&vec![0.0; theta.len()], model.unpenalized()),
-            vec![0.0; theta.len()],
+            working.support(&zeros(theta.len()), model.unpenalized()),
+            zeros(theta.len()),
         );
         let objective = working.scale.powi(2) + at.dot(&linear) + at.dot(&score);
         let problem = Self {
@@ -183,7 +184,7 @@ impl<'m> Problem<'m> {
 
     /// The units' scores along a direction of θ, which add up to its mean score.
     pub fn unit_scores(&self, point: &dyn Moments, direction: &Sparse) -> Vec<f64> {
-        let mut scores = vec![0.0; point.shape().units];
+        let mut scores = zeros(point.shape().units);
         point.combine(&self.working.combination.projection(direction), &mut scores);
         scores
             .iter()

@@ -9,6 +9,7 @@ use crate::model::strength::Kind;
 use crate::model::working::Working;
 use crate::model::Model;
 use crate::numeric::linalg::{deviation, max_abs, reciprocal, Sparse};
+use crate::numeric::memory::zeros;
 use crate::numeric::search::{backtrack, halvings};
 use crate::tuning::Tuning;
 use crate::{Result, Run, Settings, Status};
@@ -155,7 +156,7 @@ pub fn test(
     } else {
         choice.moments(&loading)
     };
-    let (mut column, mut ratios) = (vec![0.0; shape.units], Vec::new());
+    let (mut column, mut ratios) = (zeros(shape.units), Vec::new());
     for j in tested {
         run.check()?;
         if refit.orthogonal.fill(&Sparse::unit(j), &mut column) {

@@ -12,6 +12,7 @@ use super::spectrum::Spectrum;
 use crate::numeric::linalg::{
     axpy, dot, from_columns, moved, product, reciprocal, times, transpose_times, Reduced, Sparse,
 };
+use crate::numeric::memory::zeros;
 
 /// An alternative whose log weight is this far below the best is left out of an average.
 pub const NEGLIGIBLE: f64 = 10.0;
@@ -190,7 +191,7 @@ impl Posterior {
 
     /// The mean of Xᵀ (I + k K)⁻¹ e times a `factor`.
     fn small(&self, factor: impl Fn(&Fit) -> f64) -> Vec<f64> {
-        let mut sum = vec![0.0; self.images.nrows()];
+        let mut sum = zeros(self.images.nrows());
         self.fits.iter().for_each(|(weight, fit)| {
             axpy(
                 weight * factor(fit),
@@ -253,7 +254,7 @@ impl Posterior {
         let (columns, Directions { fixed, shrunk }) = (&self.spectrum.columns, &self.directions);
         let (image, mut weights) = (
             columns.product(&Sparse::from_dense(loadings)),
-            vec![0.0; columns.nrows()],
+            zeros(columns.nrows()),
         );
         let wanted: Vec<f64> = fixed
             .iter()

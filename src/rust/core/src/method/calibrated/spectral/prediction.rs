@@ -19,6 +19,7 @@ use crate::model::{diagnosis, local, Contrast, Linear, Model, Regression};
 use crate::numeric::linalg::{
     axpy, dot, max_abs, moved, product, reciprocal, times, transpose_times, Sparse,
 };
+use crate::numeric::memory::zeros;
 use crate::tuning::LEAST_DEFLATION;
 use crate::{Flags, Result, Run, Status};
 
@@ -238,7 +239,7 @@ impl<'m> Prediction<'m> {
     /// The mean of θ.
     fn theta(&self) -> Vec<f64> {
         let (data, free) = (&self.model.data, &self.accounts[0].1.spectrum.free);
-        let mut theta = vec![0.0; data.x.ncols()];
+        let mut theta = zeros(data.x.ncols());
         for (weight, posterior) in &self.accounts {
             axpy(
                 *weight,
@@ -316,7 +317,7 @@ impl<'m> Prediction<'m> {
             .transpose()?;
 
         let (mut weights, mut variance, mut dispersion, mut estimates) =
-            (vec![0.0; base.len()], 0.0, 0.0, Vec::new());
+            (zeros(base.len()), 0.0, 0.0, Vec::new());
         for (weight, posterior) in own.as_ref().unwrap_or(&self.accounts) {
             let (coordinates, imbalance) =
                 posterior.predict(&product(&left, &posterior.spectrum.scales));
@@ -364,7 +365,7 @@ impl Projector for Prediction<'_> {
         );
 
         let factor = total / sampling.variance(&scores);
-        let mut quantity = subject.quantity(&vec![0.0; self.start.theta.len()], 1.0, 1.0);
+        let mut quantity = subject.quantity(&zeros(self.start.theta.len()), 1.0, 1.0);
         quantity.origin[0] += subject.targets[0].unit * dot(&weights, &self.response);
         let mut equations = local::equations(sampling, vec![scores], vec![weights], vec![slopes]);
         let fit = Arc::new(Fit::new(equations.as_mut(), &[0.0], run)?);

@@ -10,6 +10,7 @@ use super::rotated::{Basis, Rotated, Standardized};
 use crate::numeric::linalg::{
     cross_product, dot, eigen, from_columns, reciprocal, signs, Orthonormal, Sparse,
 };
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::numeric::Columns;
 use crate::{Result, Run};
 
@@ -60,7 +61,7 @@ impl Spectrum {
             source.cross(&free.vectors),
             source.squares(&vec![1.0; rows]),
         );
-        let mut used = vec![0.0; count];
+        let mut used = zeros(count);
         for (j, square) in squares.iter_mut().enumerate() {
             let left = Some(*square - along.row(j).squared_norm_l2())
                 .filter(|&left| left > 1e-11 * *square)
@@ -211,7 +212,7 @@ fn image(
         .collect::<Vec<usize>>()
         .into_iter()
         .for_each(|j| x.scales[j] = 0.0);
-    let mut image = Mat::zeros(x.source.nrows(), count);
+    let mut image = zero_matrix(x.source.nrows(), count);
     for (first, width) in blocks(count, BLOCK) {
         run.check()?;
         image

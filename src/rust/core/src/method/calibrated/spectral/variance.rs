@@ -1,11 +1,10 @@
 //! What the scores of a spectral fit can show of their own variance.
 
-use faer::Mat;
-
 use super::fit::Fitted;
 use crate::model::sampling::Covariance;
 use crate::model::Sampling;
 use crate::numeric::linalg::{axpy, dot, inverse, product, times};
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::{Result, Run};
 
 /// The errors of a fit, in rows that are the data's own.
@@ -33,7 +32,7 @@ impl<'f> Errors<'f> {
             sampling.parts()
         };
         let (covariance, residuals) = (Covariance { parts, roots }, fitted.residuals());
-        let mut traces = Mat::<f64>::zeros(1 + parts.len(), 1 + parts.len());
+        let mut traces = zero_matrix(1 + parts.len(), 1 + parts.len());
         traces[(0, 0)] = fitted.freedom();
         for (k, part) in (1..).zip(parts) {
             for bundle in part.bundles(roots) {
@@ -52,9 +51,8 @@ impl<'f> Errors<'f> {
             }
         }
         let observed = covariance.forms(&residuals);
-        let mut components = inverse(&traces).map_or(vec![0.0; observed.len()], |inverse| {
-            times(&inverse, &observed)
-        });
+        let mut components =
+            inverse(&traces).map_or(zeros(observed.len()), |inverse| times(&inverse, &observed));
         components
             .iter_mut()
             .for_each(|component| *component = component.max(0.0));

@@ -15,12 +15,23 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
       poll = function(counts) progress$update(counts[1], counts[2]),
       tuning = getOption("hdel.ablation"), # only `make study-ablation` sets it
       model = if (custom) with_callbacks(model) else with_plain_matrices(model),
-      fun = fun,
+      fun = if (is.function(fun)) tolerant(fun, list(...)$outputs) else fun,
       ...
     )
   )
+  with_projections(value_of(result))
+}
+
+# The value of a task, or the error for its failure.
+value_of <- function(result) {
   if (is.null(result$failure)) {
-    return(with_projections(result$value))
+    return(result$value)
+  }
+  if (result$failure == "memory") {
+    abort(
+      "hdel ran out of memory.\n",
+      "Free some with rm() and gc(), use fewer rows, columns or `threads`, or give a compressed `x` if it is mostly zeros."
+    )
   }
   if (result$failure == "refused") {
     abort(result$message)
@@ -33,11 +44,25 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
   )
 }
 
+# The core gives a second argument where it explores far from the estimate. An error there only shows that the point
+# lies outside the function's domain.
+tolerant <- function(fun, outputs) {
+  function(theta, exploring) {
+    if (missing(exploring)) {
+      return(fun(theta))
+    }
+    tryCatch(fun(theta), error = function(error) if (is_time_limit(error)) stop(error) else rep(NaN, outputs))
+  }
+}
+
+is_time_limit <- function(error) {
+  limits <- gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
+  any(endsWith(conditionMessage(error), limits))
+}
+
 # What a pass of the binding over a vector finds. It calls nothing back, and so needs no settings.
 scan_vector <- function(task, x, ...) {
-  found <- .Call(hdel_run_task, list(task = task, x = x, ...))
-  stopifnot(is.null(found$failure))
-  found$value[[task]]
+  value_of(.Call(hdel_run_task, list(task = task, x = x, ...)))[[task]]
 }
 
 # The core names each result's projection, or none where it has no numbers. Only the sparse one assumes sparsity.

@@ -129,7 +129,8 @@ hdel_region <- function(
       request = request$core,
       projection = found$projection %||% NA_character_,
       model = model_facts(request$core$model),
-      format_version = format_version
+      format_version = format_version,
+      statistic = if (is.list(found[["statistic"]])) found[["statistic"]]
     ),
     class = "hdel_region",
     call = entered$call
@@ -150,7 +151,11 @@ hdel_contains <- function(region, points) {
 region_ratios <- function(region, points) {
   region <- current_region(region)
   values <- check_points(points, names(region$estimate), "points")
-  found <- ask_core("joint", region$request, values = values)
+  found <- if (is.null(region[["statistic"]])) {
+    ask_core("joint", region$request, values = values)
+  } else {
+    ask_core("retrace", region$request, statistic = region$statistic, values = values)
+  }
   nan_to_na(found$ratios %||% rep(NA_real_, length(values) / length(region$estimate)))
 }
 

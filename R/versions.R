@@ -1,7 +1,7 @@
 # The format of saved models and results.
 
 # The layout of every saved model and result. See CONTRIBUTING.md before changing one.
-format_version <- 5L
+format_version <- 6L
 
 check_version <- function(object, name) {
   version <- object$format_version
@@ -31,8 +31,9 @@ current_model <- function(model) {
   model
 }
 
-# A region of any format as one of the present format. It keeps the ratio from which its critical value and
-# extent came, so the core is told which format's rules to use. Format 1 called the classical ratio "corrected".
+# A region of any format as one of the present format. From format 6 on it holds its own `statistic`. An older one
+# keeps the ratio from which its critical value and extent came, so the core is told which format's rules to use.
+# Format 1 called the classical ratio "corrected".
 current_region <- function(region) {
   check_version(region, "region")
   if (region$format_version == 1L) {

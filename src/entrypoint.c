@@ -4,6 +4,7 @@
 
 #include <setjmp.h>
 #include <stdbool.h>
+#include <stddef.h>
 
 #include <R_ext/Rdynload.h>
 #include <R_ext/Utils.h>
@@ -37,10 +38,9 @@ static void hold(void *landing, Rboolean jump) {
     if (jump) longjmp(*(jmp_buf *)landing, 1);
 }
 
-// Calls an R function for Rust, where `second` may be null. Returns null once R has jumped.
-SEXP hdel_call_back(SEXP function, SEXP first, SEXP second, bool interruptible) {
+// Runs a body that may jump. Returns null once R has jumped, in this call or an earlier one.
+static SEXP guarded(SEXP (*body)(void *), void *data) {
     struct task *volatile task = current;
-    struct callback it = {function, first, second, interruptible};
     jmp_buf landing;
     if (task->jumped) return NULL;
     if (setjmp(landing)) {
@@ -48,9 +48,77 @@ SEXP hdel_call_back(SEXP function, SEXP first, SEXP second, bool interruptible) 
         task->jumped = true;
         return NULL;
     }
-    SEXP value = R_UnwindProtect(evaluate, &it, hold, &landing, task->continuation);
+    SEXP value = R_UnwindProtect(body, data, hold, &landing, task->continuation);
     current = task;
     return value;
+}
+
+// Calls an R function for Rust, where `second` may be null.
+SEXP hdel_call_back(SEXP function, SEXP first, SEXP second, bool interruptible) {
+    struct callback it = {function, first, second, interruptible};
+    return guarded(evaluate, &it);
+}
+
+// Each function below allocates for Rust, and so jumps where memory has run out.
+
+struct allocation {
+    SEXPTYPE type;
+    R_xlen_t length;
+};
+
+static SEXP allocate(void *data) {
+    struct allocation *it = data;
+    return Rf_allocVector(it->type, it->length);
+}
+
+SEXP hdel_allocate(int type, ptrdiff_t length) {
+    struct allocation it = {type, length};
+    return guarded(allocate, &it);
+}
+
+struct string {
+    SEXP strings;
+    R_xlen_t position;
+    const char *text;
+    int length;
+};
+
+static SEXP set_string(void *data) {
+    struct string *it = data;
+    SET_STRING_ELT(it->strings, it->position, Rf_mkCharLenCE(it->length ? it->text : "", it->length, CE_UTF8));
+    return R_NilValue;
+}
+
+bool hdel_set_string(SEXP strings, ptrdiff_t position, const char *text, int length) {
+    struct string it = {strings, position, text, length};
+    return guarded(set_string, &it) != NULL;
+}
+
+struct attribute {
+    SEXP object;
+    const char *name;
+    SEXP value;
+};
+
+static SEXP set_attribute(void *data) {
+    struct attribute *it = data;
+    Rf_setAttrib(it->object, Rf_install(it->name), it->value);
+    return R_NilValue;
+}
+
+bool hdel_set_attribute(SEXP object, const char *name, SEXP value) {
+    struct attribute it = {object, name, value};
+    return guarded(set_attribute, &it) != NULL;
+}
+
+static SEXP expand(void *vector) {
+    if (TYPEOF((SEXP)vector) == REALSXP) (void)REAL(vector);
+    if (TYPEOF((SEXP)vector) == INTSXP) (void)INTEGER(vector);
+    return R_NilValue;
+}
+
+bool hdel_expand(SEXP vector) {
+    return !ALTREP(vector) || guarded(expand, vector) != NULL;
 }
 
 static SEXP run_task(SEXP request) {

@@ -70,9 +70,10 @@ test_that("no error in a call back ends the script, and nor does a time limit", 
     long <- hdel_iv(rnorm(500), rnorm(500), matrix(rnorm(5e5), 500))
     limited <- function(work) {
       on.exit(setTimeLimit())
-      setTimeLimit(elapsed = runif(1, 0.005, 0.03), transient = TRUE)
+      # R itself loses a limit now and then, so it is set again.
       repeat {
-        work()
+        setTimeLimit(elapsed = runif(1, 0.005, 0.03), transient = TRUE)
+        replicate(200, work())
       }
     }
     stops <- function(work) grepl("time limit", try(limited(work), silent = TRUE))

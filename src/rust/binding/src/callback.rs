@@ -10,7 +10,10 @@ use extendr_api::prelude::{Function, Robj};
 use extendr_api::{Conversions, GetSexp, SEXP};
 use faer::{Mat, MatRef};
 use hdel_core::model::custom::Callbacks;
+use hdel_core::numeric::memory;
 use hdel_core::{Error, Monitor, Result};
+
+use crate::guard;
 
 // A SEXP is a pointer to an opaque type.
 #[allow(improper_ctypes)]
@@ -42,7 +45,10 @@ impl Callback {
     /// Calls it with one or two vectors, after R has looked for an interrupt if the call is `interruptible`.
     fn call(&self, arguments: &[&[f64]], interruptible: bool) -> Result<Robj> {
         assert!(self.on_own_thread(), "R was called from a worker thread");
-        let arguments: Vec<Robj> = arguments.iter().map(|&values| Robj::from(values)).collect();
+        let arguments: Vec<Robj> = arguments
+            .iter()
+            .map(|values| guard::doubles(values))
+            .collect();
         // SAFETY: this is R's thread, each object is protected for the call, and no jump leaves it.
         unsafe {
             let second = arguments
@@ -55,10 +61,11 @@ impl Callback {
                 interruptible,
             );
             if value.is_null() {
-                Err(Error::Callback)
-            } else {
-                Ok(Robj::from_sexp(value))
+                return Err(Error::Callback);
             }
+            let value = Robj::from_sexp(value);
+            guard::expand(&value);
+            Ok(value)
         }
     }
 
@@ -81,6 +88,7 @@ impl Callbacks for UserEquations {
     fn values(&self, theta: &[f64]) -> Result<Mat<f64>> {
         let matrix = self.values.call(&[theta], false)?;
         let entries = matrix.as_real_slice().ok_or(Error::Callback)?;
+        memory::require(self.units, entries.len() / self.units);
         Ok(
             MatRef::from_column_major_slice(entries, self.units, entries.len() / self.units)
                 .to_owned(),

@@ -14,11 +14,13 @@ use hdel_core::model::repeated::repeated;
 use hdel_core::model::sampling::Links;
 use hdel_core::model::{Entries, Family, Input, Link, Model, Regression, Variance};
 use hdel_core::numeric::linalg::Sparse;
+use hdel_core::numeric::memory;
 
 use hdel_core::tuning::Tuning;
 use hdel_core::{Flags, Result, Run, Settings, Status};
 
 use crate::callback::{Callback, UserEquations};
+use crate::guard;
 
 /// The elements of a named list, less those that are `NULL`.
 pub struct Fields(Vec<(String, Robj)>);
@@ -39,16 +41,15 @@ impl Fields {
     }
 
     pub fn get(&self, name: &str) -> Option<&Robj> {
-        self.0
-            .iter()
-            .find(|entry| entry.0 == name)
-            .map(|entry| &entry.1)
+        let (_, value) = self.0.iter().find(|entry| entry.0 == name)?;
+        guard::expand(value);
+        Some(value)
     }
 
     /// These fields with one more number.
     pub fn with(&self, name: &str, value: f64) -> Self {
         Self(
-            [(name.to_owned(), value.into())]
+            [(name.to_owned(), guard::doubles(&[value]))]
                 .into_iter()
                 .chain(self.0.iter().cloned())
                 .collect(),
@@ -108,9 +109,18 @@ impl Fields {
         required(self.maybe_indices(name), name)
     }
 
+    /// A list of double vectors.
+    pub fn number_lists(&self, name: &str) -> Vec<Vec<f64>> {
+        let list = required(self.get(name).and_then(Robj::as_list), name);
+        list.values()
+            .map(|vector| required(vector.as_real_vector(), name))
+            .collect()
+    }
+
     /// A list of vectors of indices, which may be absent.
-    fn index_lists<T>(&self, name: &str, convert: fn(i32) -> T) -> Vec<Vec<T>> {
+    pub fn index_lists<T>(&self, name: &str, convert: fn(i32) -> T) -> Vec<Vec<T>> {
         let one = |vector: Robj| {
+            guard::expand(&vector);
             required(vector.as_integer_slice(), name)
                 .iter()
                 .map(|&i| convert(i - 1))
@@ -290,6 +300,8 @@ impl Fields {
         settings: &Settings,
         using: impl FnOnce(Input) -> Result<T>,
     ) -> Result<T> {
+        // The labels are copied below, before the core has made any check of its own.
+        memory::require(self.numbers("y").len(), 1);
         let code = |&label: &i32| label as u32 - 1;
         let units: Option<Vec<u32>> = self.get("unit").map(|unit| {
             required(unit.as_integer_slice(), "unit")

@@ -1,6 +1,5 @@
 //! Contrasts of many columns: predictions, long loadings and average effects.
 
-use extendr_api::prelude::{list, List};
 use hdel_core::method::effect::{effects, Estimand};
 use hdel_core::method::{contrasts, Pivots, Subject};
 use hdel_core::model::Model;
@@ -8,10 +7,11 @@ use hdel_core::result::interval::{Interval, Intervals};
 use hdel_core::Result;
 
 use super::Task;
+use crate::value::{list, Value};
 
 impl Task<'_> {
     /// The `loadings` on all parameters stand one contrast after another.
-    pub fn contrasts(&self) -> Result<List> {
+    pub fn contrasts(&self) -> Result<Value> {
         let (request, run, model) = (self.request, &self.run, self.regression()?);
         let pivots = contrasts(&model, request.flag("aimed"), &self.settings, run)?;
         let intervals = Intervals::new(
@@ -34,7 +34,7 @@ impl Task<'_> {
         self.interval_list(&found, list!())
     }
 
-    pub fn effects(&self) -> Result<List> {
+    pub fn effects(&self) -> Result<Value> {
         let (request, model) = (self.request, self.request.list("model"));
         let estimand = Estimand {
             treatment: request.numbers("treatment"),

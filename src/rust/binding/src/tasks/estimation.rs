@@ -1,6 +1,6 @@
 //! The paper's building blocks, the pilot fits, and the checks of a user's equations and labels.
 
-use extendr_api::prelude::{list, List, Robj};
+use extendr_api::prelude::Robj;
 use hdel_core::error::fail;
 use hdel_core::method::projection::{paper_tau, sequential};
 use hdel_core::method::{finite_point, pel, pilot};
@@ -13,25 +13,29 @@ use hdel_core::Result;
 use unicode_normalization::UnicodeNormalization;
 
 use super::{column, names, positions, Task};
+use crate::value::{list, Value};
 
 impl Task<'_> {
-    pub fn inspect(&self) -> Result<List> {
+    pub fn inspect(&self) -> Result<Value> {
         let model = self.request.list("model").custom()?;
         let mismatch = model
             .check_jacobian()?
             .map_or_else(Vec::new, |(j, k, given, found)| {
                 vec![j as f64 + 1.0, k as f64 + 1.0, given, found]
             });
-        Ok(list!(step_units = model.steps(), mismatch = mismatch))
+        Ok(list!(
+            step_units = model.steps().to_vec(),
+            mismatch = mismatch
+        ))
     }
 
-    pub fn block_length(&self) -> Result<List> {
+    pub fn block_length(&self) -> Result<Value> {
         let [bandwidth, shorter] =
             pilot::block_lengths(self.model()?.as_ref(), &self.settings, &self.run)?;
         Ok(list!(bandwidth = bandwidth, shorter_bandwidth = shorter))
     }
 
-    pub fn residuals(&self) -> Result<List> {
+    pub fn residuals(&self) -> Result<Value> {
         let model = self.regression()?;
         let Start { theta, flags, .. } =
             self.method()?
@@ -45,7 +49,7 @@ impl Task<'_> {
         ))
     }
 
-    pub fn shape(&self) -> Result<List> {
+    pub fn shape(&self) -> Result<Value> {
         let fields = self.request.list("model");
         let build = |shape: f64| {
             fields
@@ -56,7 +60,7 @@ impl Task<'_> {
         Ok(list!(theta = shape, pilot = names(flags)))
     }
 
-    pub fn smoothing(&self) -> Result<List> {
+    pub fn smoothing(&self) -> Result<Value> {
         let fields = self.request.list("model");
         let build = |smoothing: Option<&Smoothing>| {
             fields.regression(self.method()?, smoothing, &self.settings, &self.run)
@@ -71,7 +75,7 @@ impl Task<'_> {
     }
 
     /// The canonical composition of some labels, under which those that print alike are equal.
-    pub fn compose(&self) -> Result<List> {
+    pub fn compose(&self) -> Result<Value> {
         let labels = self
             .request
             .get("labels")
@@ -82,7 +86,7 @@ impl Task<'_> {
         ))
     }
 
-    pub fn pel(&self) -> Result<List> {
+    pub fn pel(&self) -> Result<Value> {
         let model = self.model()?;
         let levels = |name: &str| {
             self.request
@@ -125,7 +129,7 @@ impl Task<'_> {
         ))
     }
 
-    pub fn projection(&self) -> Result<List> {
+    pub fn projection(&self) -> Result<Value> {
         let tau = self.request.maybe_numbers("tau").map(|tau| tau[0]);
         if let Some(entries) = self.request.maybe_numbers("gradient") {
             return self.solutions(
@@ -151,7 +155,7 @@ impl Task<'_> {
         )
     }
 
-    fn solutions(&self, gradient: &dyn Jacobian, tau: f64) -> Result<List> {
+    fn solutions(&self, gradient: &dyn Jacobian, tau: f64) -> Result<Value> {
         let targets = self.request.indices("targets");
         let (equations, run) = (self.settings.equations, &self.run);
         let found = run.map(targets.len(), |k| {

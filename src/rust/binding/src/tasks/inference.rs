@@ -1,23 +1,22 @@
-//! Intervals, regions and tests.
+//! Intervals, screens, sets and the over-identification test.
 
-use extendr_api::prelude::{list, List};
-use hdel_core::el::Law;
+use hdel_core::el::{Affine, Probe, Transform};
 use hdel_core::method::overid::{self, Choice, Estimate};
 use hdel_core::method::pel::Selection;
 use hdel_core::method::{sets, Pivots, Start, Subject};
 use hdel_core::model::strength::{Kind, Sources};
 use hdel_core::model::{diagnosis, Contrast, Model};
-use hdel_core::numeric::linalg::dot;
+
+use hdel_core::numeric::memory;
 use hdel_core::result::interval::{covariance, Interval, Intervals};
-use hdel_core::result::{region, screen, simultaneous};
-use hdel_core::{Error, Result};
+use hdel_core::result::{screen, simultaneous};
+use hdel_core::Result;
 
 use super::{column, names, positions, Task};
 use crate::read::Fields;
+use crate::value::{list, Value};
 
-type Function = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync>;
-
-fn start_list(start: &Start, model: &dyn Model) -> List {
+pub(super) fn start_list(start: &Start, model: &dyn Model) -> Value {
     list!(
         coefficients = model.scaling().external(&start.theta),
         theta = start.theta.clone(),
@@ -27,26 +26,13 @@ fn start_list(start: &Start, model: &dyn Model) -> List {
     )
 }
 
-/// One output of a function, or one target where there is no function.
-fn component(
-    function: Option<&Function>,
-    k: usize,
-) -> impl Fn(&[f64]) -> Result<Vec<f64>> + Sync + '_ {
-    move |targets| {
-        Ok(vec![function.map_or_else(
-            || Ok(targets[k]),
-            |function| function(targets).map(|values| values[k]),
-        )?])
-    }
-}
-
 impl Task<'_> {
-    fn pivots<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Pivots + 'm>> {
+    pub(super) fn pivots<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Pivots + 'm>> {
         self.method()?
             .pivots(model, self.origin(model)?, &self.settings, &self.run)
     }
 
-    fn targets(&self, model: &dyn Model) -> Vec<Contrast> {
+    pub(super) fn targets(&self, model: &dyn Model) -> Vec<Contrast> {
         self.request
             .indices("targets")
             .into_iter()
@@ -54,21 +40,27 @@ impl Task<'_> {
             .collect()
     }
 
-    /// `fun`: an R function, or linear combinations stored one after another.
-    fn function(&self) -> Option<Function> {
-        if let Some(callback) = self.request.callback("fun") {
-            return Some(Box::new(move |targets| callback.numbers(&[targets])));
-        }
-        let weights = self.request.maybe_numbers("fun")?.to_vec();
-        Some(Box::new(move |targets| {
-            Ok(weights
-                .chunks(targets.len())
-                .map(|row| dot(row, targets))
-                .collect())
-        }))
+    /// `fun`, if it is an R function. It gets a second argument where it may fail.
+    pub(super) fn function(&self) -> Option<impl Fn(&[f64], Probe) -> Result<Vec<f64>> + Sync> {
+        let callback = self.request.callback("fun")?;
+        Some(move |targets: &[f64], probe: Probe| match probe {
+            Probe::Needed => callback.numbers(&[targets]),
+            Probe::Exploring => callback.numbers(&[targets, &[]]),
+        })
     }
 
-    pub fn start_only(&self) -> Result<List> {
+    /// The rows of `fun`, if it is a matrix with a column for each of so many targets.
+    pub(super) fn loadings(&self, count: usize) -> Option<Vec<Affine>> {
+        let entries = self.request.get("fun")?.as_real_slice()?;
+        let constants = self.request.maybe_numbers("constants");
+        let row = |(k, loadings): (usize, &[f64])| Affine {
+            loadings: loadings.to_vec(),
+            constant: constants.map_or(0.0, |constants| constants[k]),
+        };
+        Some(entries.chunks(count).enumerate().map(row).collect())
+    }
+
+    pub fn start_only(&self) -> Result<Value> {
         let model = self.model()?;
         let start = self.method()?.start(
             model.as_ref(),
@@ -79,7 +71,7 @@ impl Task<'_> {
         Ok(start_list(&start, model.as_ref()))
     }
 
-    pub fn intervals(&self) -> Result<List> {
+    pub fn intervals(&self) -> Result<Value> {
         let model = self.model()?;
         let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
         let intervals = Intervals::new(
@@ -88,20 +80,17 @@ impl Task<'_> {
             self.keeps_influence(),
         );
         let run = &self.run;
-        let found: Vec<Interval> = match (self.request.callback("fun"), self.function()) {
-            (_, None) => intervals.each(&targets, run)?,
-            (Some(_), Some(function)) => run.map(self.request.count("outputs"), |k| {
-                intervals.one(
-                    Subject::new(&targets, Some(&component(Some(&function), k))),
-                    run,
-                )
-            })?,
-            (None, Some(_)) => {
-                let rows: Vec<&[f64]> = self.request.numbers("fun").chunks(targets.len()).collect();
-                run.map(rows.len(), |k| {
-                    intervals.combination(&targets, rows[k], run)
-                })?
-            }
+        let found: Vec<Interval> = if let Some(function) = self.function() {
+            run.map(self.request.count("outputs"), |k| {
+                let output = |targets: &[f64], probe: Probe| Ok(vec![function(targets, probe)?[k]]);
+                intervals.one(Subject::new(&targets, Transform::Nonlinear(&output)), run)
+            })?
+        } else if let Some(rows) = self.loadings(targets.len()) {
+            run.map(rows.len(), |k| {
+                intervals.combination(&targets, &rows[k].loadings, run)
+            })?
+        } else {
+            intervals.each(&targets, run)?
         };
         let [endogenous, excluded] = diagnosis::roles(model.as_ref());
         let roles = list!(
@@ -123,19 +112,25 @@ impl Task<'_> {
     }
 
     /// Some intervals, followed by `more` fields.
-    pub(super) fn interval_list(&self, found: &[Interval], more: List) -> Result<List> {
+    pub(super) fn interval_list(&self, found: &[Interval], more: Value) -> Result<Value> {
         let [keep, summed] = ["keep_influence", "covariance"].map(|name| self.request.flag(name));
         let influence: Vec<&[f64]> = found
             .iter()
             .filter(|i| !i.p_value.is_nan())
             .map(|i| &i.influence[..])
             .collect();
+        if keep {
+            memory::require(
+                influence.first().map_or(0, |effects| effects.len()),
+                influence.len(),
+            );
+        }
         let indices = |field: fn(&Sources) -> &Option<Vec<usize>>| {
-            List::from_values(found.iter().map(|i| {
-                field(&i.sources)
-                    .as_deref()
-                    .map_or_else(|| ().into(), positions)
-            }))
+            Value::from_values(
+                found
+                    .iter()
+                    .map(|i| field(&i.sources).as_deref().map(positions)),
+            )
         };
         let own = list!(
             estimate = column(found, |i| i.estimate),
@@ -145,7 +140,7 @@ impl Task<'_> {
             gap_high = column(found, |i| i.gap.map_or(f64::NAN, |gap| gap[1])),
             robust = column(found, |i| i.robust),
             p_value = column(found, |i| i.p_value),
-            flags = List::from_values(found.iter().map(|i| self.statuses(i.flags))),
+            flags = Value::from_values(found.iter().map(|i| self.statuses(i.flags))),
             projection = column(found, |i| if i.estimate.is_nan() {
                 ""
             } else {
@@ -164,12 +159,10 @@ impl Task<'_> {
             strength = column(found, |i| i.sources.strength.unwrap_or(f64::NAN)),
             programme = column(found, |i| i.sources.programme)
         );
-        Ok(List::from_pairs(
-            own.iter().chain(more.iter()).collect::<Vec<_>>(),
-        ))
+        Ok(own.followed_by(more))
     }
 
-    pub fn covariance(&self) -> Result<List> {
+    pub fn covariance(&self) -> Result<Value> {
         let influence: Vec<&[f64]> = self
             .request
             .numbers("influence")
@@ -178,7 +171,7 @@ impl Task<'_> {
         Ok(list!(covariance = covariance(&influence, &self.run)?))
     }
 
-    pub fn screen(&self) -> Result<List> {
+    pub fn screen(&self) -> Result<Value> {
         let model = self.model()?;
         let found = screen::screen(
             self.pivots(model.as_ref())?.as_ref(),
@@ -188,7 +181,7 @@ impl Task<'_> {
         Ok(list!(
             estimate = column(&found, |s| s.estimate),
             p_value = column(&found, |s| s.p_value),
-            flags = List::from_values(found.iter().map(|s| self.statuses(s.flags))),
+            flags = Value::from_values(found.iter().map(|s| self.statuses(s.flags))),
             programme = column(&found, |s| s.programme),
             neighbours =
                 model.regression().is_some() && sets::has_neighbours(model.as_ref(), &self.run)?,
@@ -196,7 +189,7 @@ impl Task<'_> {
         ))
     }
 
-    pub fn sets(&self) -> Result<List> {
+    pub fn sets(&self) -> Result<Value> {
         let model = self.regression()?;
         let (found, flags) = sets::sets(
             &model,
@@ -205,23 +198,23 @@ impl Task<'_> {
             &self.run,
         )?;
         Ok(list!(
-            members = List::from_values(
+            members = Value::from_values(
                 found
                     .iter()
                     .map(|set| column(&set.members, |member| member.0 as i32 + 1))
             ),
-            chances = List::from_values(
+            chances = Value::from_values(
                 found
                     .iter()
                     .map(|set| column(&set.members, |member| member.1))
             ),
             p_value = column(&found, |set| set.p_value),
-            flags = List::from_values(found.iter().map(|set| self.statuses(set.flags))),
+            flags = Value::from_values(found.iter().map(|set| self.statuses(set.flags))),
             trouble = self.statuses(flags)
         ))
     }
 
-    pub fn simultaneous(&self) -> Result<List> {
+    pub fn simultaneous(&self) -> Result<Value> {
         let request = self.request;
         let joint = simultaneous::calibrate(
             request.numbers("influence"),
@@ -233,60 +226,7 @@ impl Task<'_> {
         Ok(list!(level = joint.level, p_values = joint.p_values))
     }
 
-    pub fn joint(&self) -> Result<List> {
-        let (model, function) = (self.model()?, self.function());
-        let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
-        let laws = [("normal", Law::Normal), ("chisq", Law::ChiSquare)];
-        let law = self
-            .request
-            .get("limit")
-            .map(|_| self.request.choice("limit", &laws))
-            .transpose()?;
-        let values = self.request.maybe_numbers("values").unwrap_or_default();
-        let joint = match region::evaluate(
-            pivots.as_ref(),
-            &targets,
-            function.as_deref().map(|f| f as _),
-            values,
-            law,
-            &self.run,
-        ) {
-            Err(Error::Failed(flags)) => {
-                return Ok(list!(
-                    flags = self.statuses(flags),
-                    start = start_list(pivots.start(), model.as_ref())
-                ));
-            }
-            other => other?,
-        };
-        let (mut flags, mut extent) = (joint.flags, Vec::new());
-        let critical = joint
-            .distribution
-            .critical(1.0 - self.request.number("level"));
-        for k in (0..joint.estimate.len()).filter(|_| self.request.flag("extent")) {
-            let own = component(function.as_ref(), k);
-            let own = (function.is_some() || targets.len() > 1).then_some(&own as _);
-            let (endpoints, trouble) =
-                region::extent(pivots.as_ref(), &targets, own, critical, &self.run)?;
-            extent.extend(endpoints);
-            flags.insert(trouble);
-        }
-        Ok(list!(
-            p_values = column(&joint.ratios, |&ratio| joint.distribution.p_value(ratio)),
-            ratios = joint.ratios,
-            estimate = joint.estimate,
-            standard_errors = joint.standard_errors,
-            critical = critical,
-            projection = joint.sources.projection.name(),
-            robust = joint.robust,
-            programme = joint.sources.programme,
-            extent = extent,
-            flags = self.statuses(flags),
-            start = start_list(pivots.start(), model.as_ref())
-        ))
-    }
-
-    pub fn overid(&self) -> Result<List> {
+    pub fn overid(&self) -> Result<Value> {
         let model = self.model()?;
         let choice = if self.request.text("moments").is_empty() {
             Choice::Given(self.request.indices("moments"))

@@ -3,15 +3,16 @@
 mod contrasts;
 mod estimation;
 mod inference;
+mod joint;
 mod vectors;
 
-use extendr_api::prelude::{List, Robj};
 use hdel_core::method::{self, Method, Origin};
 use hdel_core::model::{Model, Regression};
 use hdel_core::{Flags, Result, Run, Settings, Status};
 
 use crate::callback::Watch;
 use crate::read::Fields;
+use crate::value::Value;
 
 /// A request with what every task needs of it.
 struct Task<'a> {
@@ -23,7 +24,7 @@ struct Task<'a> {
 }
 
 /// Runs the task that a request names.
-pub fn run(request: &Fields) -> Result<List> {
+pub fn run(request: &Fields) -> Result<Value> {
     match request.text("task") {
         "range" => return Ok(vectors::range(request)),
         "codes" => return Ok(vectors::codes(request)),
@@ -69,6 +70,7 @@ pub fn run(request: &Fields) -> Result<List> {
         "sets" => task.sets(),
         "simultaneous" => task.simultaneous(),
         "joint" => task.joint(),
+        "retrace" => task.retrace(),
         "overid" => task.overid(),
         other => panic!("there is no task `{other}`"),
     }
@@ -100,7 +102,7 @@ impl Task<'_> {
     }
 
     /// The names of a result's flags, the gravest first.
-    fn statuses(&self, flags: Flags) -> Robj {
+    fn statuses(&self, flags: Flags) -> Value {
         names(flags.with(self.pilot))
     }
 
@@ -113,19 +115,19 @@ impl Task<'_> {
 }
 
 /// One field of each item, as an R vector.
-fn column<T, V>(items: &[T], field: impl Fn(&T) -> V) -> Robj
+fn column<T, V>(items: &[T], field: impl Fn(&T) -> V) -> Value
 where
-    Vec<V>: Into<Robj>,
+    Vec<V>: Into<Value>,
 {
     items.iter().map(field).collect::<Vec<V>>().into()
 }
 
 /// The names of some flags, the gravest first.
-fn names(flags: Flags) -> Robj {
+fn names(flags: Flags) -> Value {
     flags.iter().map(Status::name).collect::<Vec<&str>>().into()
 }
 
 /// Indices as R counts them.
-fn positions(indices: &[usize]) -> Robj {
+fn positions(indices: &[usize]) -> Value {
     column(indices, |&j| j as i32 + 1)
 }

@@ -8,9 +8,46 @@ use crate::numeric::search::{backtrack, halvings};
 use crate::Result;
 
 /// A function S of the targets, in the data's units.
-pub type Function<'a> = &'a (dyn Fn(&[f64]) -> Result<Vec<f64>> + Sync);
+pub type Function<'a> = &'a (dyn Fn(&[f64], Probe) -> Result<Vec<f64>> + Sync);
+
+/// Why a function is evaluated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Probe {
+    /// The result depends on this value, so a failure is an error.
+    Needed,
+    /// The point may be far from the estimate, and a failure there only means that S is not defined.
+    Exploring,
+}
+
+/// One linear combination of the targets.
+#[derive(Debug, Clone)]
+pub struct Affine {
+    /// The loading on each target.
+    pub loadings: Vec<f64>,
+    /// What is added to their sum.
+    pub constant: f64,
+}
+
+impl Affine {
+    /// Its value.
+    pub fn at(&self, targets: &[f64]) -> f64 {
+        self.constant + dot(&self.loadings, targets)
+    }
+}
+
+/// What a hypothesis makes of the targets.
+#[derive(Clone)]
+pub enum Transform<'a> {
+    /// It is about the targets themselves.
+    Identity,
+    /// It is about some linear combinations.
+    Linear(Vec<Affine>),
+    /// It is about any other function.
+    Nonlinear(Function<'a>),
+}
 
 /// S(`origin` + `map`ᵀ s).
+#[derive(Clone)]
 pub struct Quantity<'a> {
     /// The targets at s = 0.
     pub origin: Vec<f64>,
@@ -20,16 +57,47 @@ pub struct Quantity<'a> {
     pub function: Option<Function<'a>>,
 }
 
-impl Quantity<'_> {
-    fn targets(&self, step: &[f64]) -> Vec<f64> {
+impl<'a> Quantity<'a> {
+    /// A transform of the targets `origin` + `map`ᵀ s. A linear one becomes part of the map.
+    pub fn new(origin: Vec<f64>, map: Mat<f64>, transform: &Transform<'a>) -> Self {
+        match transform {
+            Transform::Identity => Self {
+                origin,
+                map,
+                function: None,
+            },
+            Transform::Linear(rows) => Self {
+                origin: rows.iter().map(|row| row.at(&origin)).collect(),
+                map: from_columns(map.nrows(), rows.len(), |k, out| {
+                    out.copy_from_slice(&times(&map, &rows[k].loadings))
+                }),
+                function: None,
+            },
+            Transform::Nonlinear(function) => Self {
+                origin,
+                map,
+                function: Some(*function),
+            },
+        }
+    }
+
+    /// The targets at a step.
+    pub fn targets(&self, step: &[f64]) -> Vec<f64> {
         moved(&self.origin, 1.0, &transpose_times(&self.map, step))
     }
 
     /// Its value.
     pub fn value(&self, step: &[f64]) -> Result<Vec<f64>> {
+        self.probe(step, Probe::Needed)
+    }
+
+    /// Its value, for either purpose.
+    pub fn probe(&self, step: &[f64], probe: Probe) -> Result<Vec<f64>> {
         let targets = self.targets(step);
-        self.function
-            .map_or(Ok(targets.clone()), |function| function(&targets))
+        match self.function {
+            Some(function) => function(&targets, probe),
+            None => Ok(targets),
+        }
     }
 
     /// Its gradients in s, as columns. `covariance` sets the steps of central differences.
@@ -46,7 +114,7 @@ impl Quantity<'_> {
             let [above, below] = [width, -width].map(|change| {
                 let mut shifted = targets.clone();
                 shifted[k] += change;
-                function(&shifted)
+                function(&shifted, Probe::Needed)
             });
             slopes.push(
                 moved(&above?, -1.0, &below?)

@@ -10,11 +10,12 @@ use super::minimize::{Descent, Objective, Reached};
 use super::profile::Profile;
 use super::tail::Tail;
 use super::wald::Wald;
-use super::{Distribution, Equations, Fit, Quantity};
+use super::{Distribution, Equations, Fit, Quantity, Recipe};
 use crate::error::fail;
 use crate::numeric::linalg::{
     add_columns, dot, effective_number, from_columns, moved, times, Reduced,
 };
+use crate::numeric::memory::zero_matrix;
 use crate::{Flags, Result, Run, Status};
 
 /// The ratio as a function of the hypothesized value.
@@ -34,6 +35,19 @@ pub struct Ratio<'a> {
     profile: Profile,
     /// The Wald statistic with its own profile, where the ratio counts for no more than that.
     bound: Option<(Wald, Profile)>,
+}
+
+/// A ratio as plain numbers.
+#[derive(Debug, Clone)]
+pub struct SavedRatio {
+    /// Its equations.
+    pub recipe: Recipe,
+    /// The step at which it is least.
+    pub step: Vec<f64>,
+    /// The value from which it is continued as a quadratic, if it is.
+    pub anchor: Option<f64>,
+    /// Whether it counts for no more than the Wald statistic.
+    pub bounded: bool,
 }
 
 impl<'a> Ratio<'a> {
@@ -85,7 +99,7 @@ impl<'a> Ratio<'a> {
             bound: None,
             tail: None,
             dual: fit.dual.clone(),
-            values: Mat::zeros(fit.values.nrows(), fit.values.ncols()),
+            values: zero_matrix(fit.values.nrows(), fit.values.ncols()),
             estimate,
             influence,
             equations,
@@ -109,6 +123,21 @@ impl<'a> Ratio<'a> {
         let mut equations = change(equations, &fit);
         let fit = Arc::new(Fit::new(equations.as_mut(), &fit.estimate, run)?);
         Self::new(equations, fit, quantity)
+    }
+
+    /// All that it takes, beside the model and the quantity, to make this ratio again.
+    pub fn save(&self) -> SavedRatio {
+        SavedRatio {
+            recipe: self.equations.recipe(),
+            step: self.fit.estimate.clone(),
+            anchor: self.tail.as_ref().map(Tail::anchor),
+            bounded: self.bound.is_some(),
+        }
+    }
+
+    /// What it is about.
+    pub fn quantity(&self) -> &Quantity<'a> {
+        &self.quantity
     }
 
     /// Whether its minimum was found.

@@ -30,6 +30,11 @@ impl Tail {
         }
     }
 
+    /// The ratio, less its minimum, from which it is continued.
+    pub fn anchor(&self) -> f64 {
+        self.anchor
+    }
+
     /// The continued ratio at a point, from the `plain` one, with τ if the point is beyond the contour.
     pub fn ratio(
         &mut self,

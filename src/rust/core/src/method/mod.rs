@@ -12,12 +12,16 @@ pub mod pel;
 pub mod pilot;
 mod pivot;
 pub mod projection;
+mod saved;
 mod start;
+mod subject;
 
 pub use calibrated::{contrasts, effect, sets};
 pub use interface::Method;
-pub use pivot::{Pivot, Pivots, Statistic, Subject};
+pub use pivot::{Pivot, Pivots, Statistic};
+pub use saved::{Saved, SavedTest};
 pub use start::{finite_point, Origin, Start};
+pub use subject::Subject;
 
 /// The method of a name.
 pub fn named(name: &str) -> crate::Result<&'static dyn Method> {

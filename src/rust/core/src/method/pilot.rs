@@ -8,6 +8,7 @@ use crate::model::sampling::series::{bandwidth, persistence};
 use crate::model::sampling::Dependence;
 use crate::model::{Model, Regression};
 use crate::numeric::linalg::max_abs;
+use crate::numeric::memory::zeros;
 use crate::tuning::PERSISTENT_RULE;
 use crate::{Flags, Result, Run, Settings, Status};
 
@@ -68,7 +69,7 @@ pub fn smoothing(
         let model = build(previous.as_ref())?;
         let data = &model.data;
         let used =
-            previous.unwrap_or_else(|| Smoothing::pooled(data, &vec![0.0; data.x.ncols()], level));
+            previous.unwrap_or_else(|| Smoothing::pooled(data, &zeros(data.x.ncols()), level));
         let start = Calibrated.start(&model, Origin::Own, settings, run)?;
         let next = used.next(data, &start.theta, level, run)?;
         // The rule is not precise to within a quarter, and only a kernel that is too wide biases an estimate.

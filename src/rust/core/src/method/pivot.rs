@@ -2,12 +2,11 @@
 
 use faer::Mat;
 
-use super::nodewise::Residual;
-use super::Start;
-use crate::el::{Distribution, Function, Law, Quantity, Quotient, Ratio};
+use super::{Start, Subject};
+use crate::el::{Distribution, Law, Ratio, Score};
 use crate::error::fail;
 use crate::model::strength::Sources;
-use crate::model::{diagnosis, Contrast, Model};
+use crate::model::{Contrast, Model};
 use crate::numeric::linalg::dot;
 use crate::tuning::is_handful;
 use crate::{Flags, Result, Run, Status};
@@ -31,81 +30,12 @@ pub trait Pivots: Sync {
     fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>>;
 }
 
-/// What a pivot is about: some targets, or a function of them.
-#[derive(Clone)]
-pub struct Subject<'a> {
-    pub(super) targets: Vec<Contrast>,
-    pub(super) function: Option<Function<'a>>,
-    /// A single target's nodewise regression, where that was found along with others.
-    pub(super) prepared: Option<Residual>,
-    /// What each unit adds to a single target's error beside its score, where the target is itself a mean over units.
-    pub(super) added: Vec<f64>,
-}
-
-impl<'a> Subject<'a> {
-    /// The targets themselves, if there is no function.
-    pub fn new(targets: &[Contrast], function: Option<Function<'a>>) -> Self {
-        Self {
-            targets: targets.to_vec(),
-            function,
-            prepared: None,
-            added: Vec::new(),
-        }
-    }
-
-    /// One target.
-    pub fn single(target: &Contrast) -> Self {
-        Self::new(std::slice::from_ref(target), None)
-    }
-
-    /// The target, if it is about one and nothing else.
-    pub(super) fn alone(&self) -> Option<&Contrast> {
-        self.targets
-            .first()
-            .filter(|_| self.targets.len() == 1 && self.function.is_none())
-    }
-
-    /// The subject as a function of steps s from θ, each of which moves one target by `stretch` s. Every target
-    /// is then multiplied by a `factor`.
-    pub(super) fn quantity(&self, theta: &[f64], stretch: f64, factor: f64) -> Quantity<'a> {
-        let (targets, count) = (&self.targets, self.targets.len());
-        Quantity {
-            origin: targets
-                .iter()
-                .map(|target| factor * target.value(theta))
-                .collect(),
-            map: Mat::from_fn(count, count, |j, k| {
-                if j == k {
-                    factor * stretch * targets[k].unit
-                } else {
-                    0.0
-                }
-            }),
-            function: self.function,
-        }
-    }
-
-    /// The start's flags and the targets' own, unless they leave no number to report.
-    pub(super) fn trouble(&self, model: &dyn Model, start: &Start) -> Result<Flags> {
-        let own = self
-            .targets
-            .iter()
-            .map(|target| diagnosis::of_parameter(model, target.parameter));
-        let flags = own.fold(start.flags, Flags::with);
-        if flags.is_fatal() {
-            fail(flags)
-        } else {
-            Ok(flags)
-        }
-    }
-}
-
 /// A function of the hypothesized value that is zero at the estimate.
 pub enum Statistic<'a> {
     /// The EL ratio.
     El(Box<Ratio<'a>>),
-    /// The jackknife score test, with an estimate that it accepts and the units' influence on that.
-    Jackknife(Quotient, [f64; 1], Mat<f64>),
+    /// The jackknife score test.
+    Jackknife(Box<Score<'a>>),
 }
 
 /// A statistic with all that a result needs to know of it.
@@ -139,6 +69,16 @@ impl<'a> Pivot<'a> {
         }
     }
 
+    /// A statistic that was restored, and whose trouble is known already.
+    pub fn restored(statistic: Statistic<'a>, distribution: Distribution) -> Self {
+        Self {
+            statistic,
+            distribution,
+            flags: Flags::NONE,
+            sources: Sources::default(),
+        }
+    }
+
     /// The ratio against χ², with no allowance but that for absorbed effects.
     pub(super) fn asymptotic(
         model: &dyn Model,
@@ -164,7 +104,7 @@ impl<'a> Pivot<'a> {
     pub fn estimate(&self) -> &[f64] {
         match &self.statistic {
             Statistic::El(ratio) => &ratio.estimate,
-            Statistic::Jackknife(_, estimate, _) => estimate,
+            Statistic::Jackknife(score) => &score.estimate,
         }
     }
 
@@ -172,7 +112,7 @@ impl<'a> Pivot<'a> {
     pub fn influence(&self) -> &Mat<f64> {
         match &self.statistic {
             Statistic::El(ratio) => &ratio.influence,
-            Statistic::Jackknife(_, _, influence) => influence,
+            Statistic::Jackknife(score) => &score.influence,
         }
     }
 
@@ -194,7 +134,7 @@ impl<'a> Pivot<'a> {
     pub fn at(&mut self, value: &[f64], run: &Run) -> Result<f64> {
         let (statistic, flags) = match &mut self.statistic {
             Statistic::El(ratio) => ratio.at(value, &self.distribution, run)?,
-            Statistic::Jackknife(quotient, ..) => (quotient.at(value[0]), Flags::NONE),
+            Statistic::Jackknife(score) => (score.at(value[0])?, Flags::NONE),
         };
         self.flags.insert(flags);
         Ok(statistic)

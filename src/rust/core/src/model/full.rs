@@ -3,8 +3,9 @@
 use faer::Mat;
 
 use super::Model;
-use crate::el::Equations;
+use crate::el::{Equations, Recipe};
 use crate::numeric::linalg::{Sparse, Subset};
+use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// All the equations of a model, with s = θ.
@@ -16,6 +17,10 @@ pub struct Full<'m> {
 }
 
 impl Equations for Full<'_> {
+    fn recipe(&self) -> Recipe {
+        Recipe::Whole
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         (self.model.shape().units, self.model.shape().moments)
     }
@@ -28,7 +33,7 @@ impl Equations for Full<'_> {
 
     fn jacobian(&mut self, theta: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         let products = self.model.at(theta)?.jacobian(weights, Subset::All)?;
-        let mut jacobian = Mat::zeros(self.dimensions().1, theta.len());
+        let mut jacobian = zero_matrix(self.dimensions().1, theta.len());
         for k in 0..theta.len() {
             self.run.check()?;
             jacobian

@@ -10,7 +10,8 @@ use super::local::{Local, Whitened};
 use super::sampling::Sweep;
 use super::working::Working;
 use super::{from_moments, Curvature, Model, Moments, Regression, Sampling, Scaling, Shape};
-use crate::el::Equations;
+use crate::el::{Equations, Recipe};
+use crate::numeric::memory::zeros;
 
 use crate::numeric::linalg::rank::dimension;
 use crate::numeric::linalg::{axpy, dot, Sparse, Subset};
@@ -26,7 +27,7 @@ pub struct State {
 
 impl State {
     pub fn new(model: &Regression, index: Vec<f64>) -> Self {
-        let mut residuals = vec![0.0; model.outcome.blocks() * index.len()];
+        let mut residuals = zeros(model.outcome.blocks() * index.len());
         model.outcome.evaluate(&model.data, &index, &mut residuals);
         Self { index, residuals }
     }
@@ -64,6 +65,7 @@ impl Model for Regression {
         );
         Ok(Box::new(Point {
             model: self,
+            theta: theta.to_vec(),
             sweep: sweep.map(Arc::new),
             risk_sets,
             state,
@@ -93,7 +95,7 @@ impl Model for Regression {
     fn spare_restrictions(&self, theta: &[f64]) -> Result<isize> {
         let (shape, z) = (self.shape(), self.data.instruments());
         let index = self.data.index(theta);
-        let mut values = vec![0.0; self.outcome.blocks() * shape.rows];
+        let mut values = zeros(self.outcome.blocks() * shape.rows);
         let moments = dimension(shape.rows, shape.moments, |j, out| {
             values.fill(0.0);
             values[j / z.ncols() * shape.rows..][..shape.rows]
@@ -119,7 +121,7 @@ impl Regression {
     /// The instrument that a projection a makes for each block of residuals.
     fn instrument(&self, projection: &Sparse) -> Vec<f64> {
         let z = self.data.instruments();
-        let mut blocks = vec![0.0; self.outcome.blocks() * z.nrows()];
+        let mut blocks = zeros(self.outcome.blocks() * z.nrows());
         for (l, block) in blocks.chunks_mut(z.nrows()).enumerate() {
             let range = l * z.ncols()..(l + 1) * z.ncols();
             z.add_product(
@@ -175,7 +177,7 @@ impl Regression {
 
     /// The change in the residuals for a change in the index.
     fn residual_slope(&self, state: &State, change: &[f64]) -> Vec<f64> {
-        let mut slope = vec![0.0; state.residuals.len()];
+        let mut slope = zeros(state.residuals.len());
         self.outcome
             .slope(&self.data, &state.index, change, &mut slope);
         slope
@@ -184,6 +186,7 @@ impl Regression {
 
 pub struct Point<'m> {
     pub model: &'m Regression,
+    theta: Vec<f64>,
     pub state: Arc<State>,
     /// Effects that move with θ are taken out of every instrument and direction.
     pub sweep: Option<Arc<Sweep>>,
@@ -263,6 +266,11 @@ impl<'m> Moments<'m> for Point<'m> {
             .collect();
         Box::new(Projected {
             model: self.model,
+            recipe: Recipe::Projected {
+                theta: self.theta.clone(),
+                projections: projections.to_vec(),
+                directions: directions.to_vec(),
+            },
             origin: self.state.clone(),
             state: State::clone(&self.state),
             remainders: instruments
@@ -295,7 +303,7 @@ impl Jacobian for Products<'_> {
             &self.state,
             &swept(self.sweep.as_deref(), self.model.data.x.product(direction)),
         );
-        let mut out = vec![0.0; moments.len(self.dimensions().0)];
+        let mut out = zeros(moments.len(self.dimensions().0));
         self.model.contract(slope, &self.weights, moments, &mut out);
         out
     }
@@ -306,11 +314,11 @@ impl Jacobian for Products<'_> {
             swept(self.sweep.as_deref(), self.model.instrument(projection)),
         );
         model.weight_blocks(&self.weights, &mut instrument);
-        let mut pulled = vec![0.0; self.state.index.len()];
+        let mut pulled = zeros(self.state.index.len());
         model
             .outcome
             .adjoint(&model.data, &self.state.index, &instrument, &mut pulled);
-        let mut out = vec![0.0; parameters.len(self.dimensions().1)];
+        let mut out = zeros(parameters.len(self.dimensions().1));
         model.data.x.dots(parameters, &pulled, &mut out);
         out
     }
@@ -319,6 +327,7 @@ impl Jacobian for Products<'_> {
 /// Projected equations, reduced to a few columns so that evaluating them costs O(n).
 struct Projected<'m> {
     model: &'m Regression,
+    recipe: Recipe,
     /// The model at θ*, and at the last step.
     origin: Arc<State>,
     state: State,
@@ -344,6 +353,10 @@ impl Projected<'_> {
 }
 
 impl Equations for Projected<'_> {
+    fn recipe(&self) -> Recipe {
+        self.recipe.clone()
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         (self.model.data.sampling.units(), self.instruments.len())
     }

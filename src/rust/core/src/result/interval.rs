@@ -1,13 +1,12 @@
 //! Confidence intervals, by inverting the EL ratio.
 
-use faer::Mat;
-
-use crate::el::Set;
+use crate::el::{Affine, Set, Transform};
 use crate::error::or_else_flags;
 use crate::method::{Pivot, Pivots, Statistic, Subject};
 use crate::model::strength::Sources;
 use crate::model::Contrast;
-use crate::numeric::linalg::{dot, from_columns};
+use crate::numeric::linalg::from_columns;
+use crate::numeric::memory::{require, zero_matrix};
 use crate::numeric::search::{self, End};
 use crate::{Flags, Result, Run, Status};
 
@@ -42,8 +41,8 @@ pub struct Interval {
 
 /// The values of a scalar quantity at which the ratio stays below `critical`.
 pub fn accepted(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
-    if let Statistic::Jackknife(quotient, ..) = pivot.statistic {
-        let set = quotient.accepted(critical);
+    if let Statistic::Jackknife(score) = &pivot.statistic {
+        let set = score.accepted(critical);
         pivot.flags.insert(
             Status::Unbounded.when(set.endpoints.iter().any(|endpoint| endpoint.is_infinite())),
         );
@@ -158,11 +157,15 @@ impl<'a> Intervals<'a> {
             .filter(|&a| loadings[a] != 0.0 || (a == 0 && loadings.iter().all(|&l| l == 0.0)));
         let (index, value): (Vec<Contrast>, Vec<f64>) =
             loaded.map(|a| (targets[a].clone(), loadings[a])).unzip();
-        let function = |theta: &[f64]| Ok(vec![dot(&value, theta)]);
-        self.one(
-            Subject::new(&index, (value != [1.0]).then_some(&function as _)),
-            run,
-        )
+        let transform = if value == [1.0] {
+            Transform::Identity
+        } else {
+            Transform::Linear(vec![Affine {
+                loadings: value,
+                constant: 0.0,
+            }])
+        };
+        self.one(Subject::new(&index, transform), run)
     }
 
     fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
@@ -174,6 +177,7 @@ impl<'a> Intervals<'a> {
             reconcile(&mut pivot, &mut endpoints, at_zero, critical, run)?;
         }
         let inflation = pivot.distribution.factor.sqrt();
+        require(pivot.influence().nrows(), 1);
         let kept = if self.keep_influence {
             pivot.influence().col_as_slice(0)
         } else {
@@ -206,7 +210,7 @@ pub fn covariance(influence: &[&[f64]], run: &Run) -> Result<Vec<f64>> {
         influence.len(),
         influence.first().map_or(0, |column| column.len()),
     );
-    let mut sum = Mat::<f64>::zeros(count, count);
+    let mut sum = zero_matrix(count, count);
     for first in (0..units).step_by(BLOCK) {
         run.check()?;
         let rows = BLOCK.min(units - first);

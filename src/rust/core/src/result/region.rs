@@ -1,80 +1,62 @@
 //! Joint tests and confidence regions.
 
-use crate::el::{Distribution, Function, Law};
+use crate::el::{Distribution, Function, Probe};
 use crate::error::or_else_flags;
-use crate::method::{Pivots, Subject};
-use crate::model::strength::Sources;
-use crate::model::Contrast;
+use crate::method::{Pivot, Saved};
+use crate::model::Model;
 use crate::result::interval;
 use crate::{Flags, Result, Run, Status};
 
-/// A joint ratio at some values.
-pub struct Joint {
-    /// Where the ratio is zero.
-    pub estimate: Vec<f64>,
-    /// First-order standard errors.
-    pub standard_errors: Vec<f64>,
-    /// What the ratio is compared with.
+/// The statistic at each of `values`, which stand one after another.
+pub fn evaluate(pivot: &mut Pivot, values: &[f64], run: &Run) -> Result<Vec<f64>> {
+    let mut ratios = Vec::new();
+    for value in values.chunks(pivot.estimate().len()) {
+        run.check()?;
+        let ratio = pivot.at(value, run)?;
+        pivot
+            .flags
+            .insert(Status::NotConverged.when(ratio.is_nan()));
+        ratios.push(ratio);
+    }
+    Ok(ratios)
+}
+
+/// The values at which a statistic is at most a critical one.
+pub struct Region<'a> {
+    /// The model.
+    pub model: &'a dyn Model,
+    /// The statistic.
+    pub saved: &'a Saved,
+    /// Any nonlinear function of its targets.
+    pub function: Option<Function<'a>>,
+    /// What the statistic is compared with.
     pub distribution: Distribution,
-    /// The ratio at each value.
-    pub ratios: Vec<f64>,
-    /// Whether they can be trusted.
-    pub flags: Flags,
-
-    /// Whether they hold however weak the instruments are.
-    pub robust: bool,
-    /// What they rest on.
-    pub sources: Sources,
+    /// The critical value.
+    pub critical: f64,
 }
 
-/// The ratio at each of `values`, stored one after another. `law` replaces the method's distribution.
-pub fn evaluate(
-    method: &dyn Pivots,
-    targets: &[Contrast],
-    function: Option<Function>,
-    values: &[f64],
-    law: Option<Law>,
-    run: &Run,
-) -> Result<Joint> {
-    let mut pivot = method.pivot(Subject::new(targets, function), run)?;
-    let dimension = pivot.estimate().len();
-    let distribution = law.map_or(pivot.distribution, |law| Distribution::new(law, dimension));
-    let ratios = values
-        .chunks(dimension)
-        .map(|value| run.check().and_then(|()| pivot.at(value, run)))
-        .collect::<Result<Vec<f64>>>()?;
-    let standard_errors = (0..dimension).map(|k| pivot.standard_error(k)).collect();
-    let flags = pivot
-        .flags
-        .with(Status::NotConverged.when(ratios.iter().any(|r| r.is_nan())));
-    Ok(Joint {
-        estimate: pivot.estimate().to_vec(),
-        standard_errors,
-        distribution,
-        ratios,
-        flags,
+impl Region<'_> {
+    /// The least and the greatest value that component k takes in it.
+    pub fn extent(&self, k: usize, run: &Run) -> Result<([f64; 2], Flags)> {
+        let found = match self.function {
+            None => self.range(self.saved.component(k), None, run),
+            Some(function) => {
+                let output = |targets: &[f64], probe: Probe| Ok(vec![function(targets, probe)?[k]]);
+                self.range(self.saved.clone(), Some(&output), run)
+            }
+        };
+        or_else_flags(found, |flags| ([f64::NAN; 2], flags))
+    }
 
-        robust: pivot.is_robust(),
-        sources: pivot.sources,
-    })
-}
-
-/// The least and greatest value that one component takes in the region where the ratio is at
-/// most `critical`. A single target needs no `component`.
-pub fn extent(
-    method: &dyn Pivots,
-    targets: &[Contrast],
-    component: Option<Function>,
-    critical: f64,
-    run: &Run,
-) -> Result<([f64; 2], Flags)> {
-    let found = method
-        .pivot(Subject::new(targets, component), run)
-        .and_then(|mut pivot| {
-            Ok((
-                interval::accepted(&mut pivot, critical, run)?.endpoints,
-                pivot.flags,
-            ))
-        });
-    or_else_flags(found, |flags| ([f64::NAN; 2], flags))
+    fn range(
+        &self,
+        saved: Saved,
+        function: Option<Function>,
+        run: &Run,
+    ) -> Result<([f64; 2], Flags)> {
+        let statistic = saved.restore(self.model, function, run)?;
+        let mut pivot = Pivot::restored(statistic, self.distribution);
+        let set = interval::accepted(&mut pivot, self.critical, run)?;
+        Ok((set.endpoints, pivot.flags))
+    }
 }

@@ -2,6 +2,7 @@
 
 use crate::el::{Distribution, Law};
 use crate::numeric::linalg::{dot, reciprocal};
+use crate::numeric::memory::zeros;
 use crate::numeric::multiplier::{Maxima, Scores};
 use crate::{Result, Run, Settings};
 
@@ -49,7 +50,7 @@ pub fn calibrate(
     )?;
 
     // The simulation cannot resolve tiny p-values, but Holm's bound holds for those too.
-    let (mut adjusted, mut floor) = (vec![0.0; count], 0.0);
+    let (mut adjusted, mut floor) = (zeros(count), 0.0);
     for (position, &k) in order.iter().enumerate().rev() {
         let holm = (position + 1) as f64 * p_values[k];
         floor = f64::max(

@@ -8,7 +8,7 @@ mod freedom;
 mod own;
 mod parametrization;
 mod pipeline;
-mod pooled;
+pub(super) mod pooled;
 mod projector;
 mod restrictions;
 pub mod sets;

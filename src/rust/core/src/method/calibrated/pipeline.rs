@@ -4,11 +4,11 @@ use super::choice::Choice;
 use super::freedom::hotelling;
 use super::pooled::pool;
 use super::projector::Projected;
+use crate::el::{Quantity, SavedScore, Score, Transform};
 use crate::method::pivot::few_units;
 use crate::method::{Pivot, Pivots, Start, Statistic, Subject};
 use crate::model::strength::{Kind, RobustTest, Sources};
 use crate::model::{diagnosis, Contrast, Model, Slope};
-use crate::numeric::linalg::from_columns;
 use crate::tuning::{Tuning, ANCHOR, UNITS_PER_EQUATION};
 use crate::{Error, Result, Run, Status};
 
@@ -122,15 +122,26 @@ impl Pipeline<'_> {
         let distribution = hotelling(1, effective * left, most, 1.0)?;
 
         // The usual estimate stands while the set holds it.
-        let statistic = if quotient.at(usual.estimate()[0]) > distribution.critical(0.05)
-            && quotient.root().is_finite()
-        {
-            let influence =
-                from_columns(influence.len(), 1, |_, out| out.copy_from_slice(&influence));
-            Statistic::Jackknife(quotient, [quotient.root()], influence)
+        let rejected = quotient.at(usual.estimate()[0]) > distribution.critical(0.05)
+            && quotient.root().is_finite();
+        let (estimate, influence) = if rejected {
+            (quotient.root(), influence)
         } else {
-            Statistic::Jackknife(quotient, [usual.estimate()[0]], usual.influence().clone())
+            (
+                usual.estimate()[0],
+                usual.influence().col_as_slice(0).to_vec(),
+            )
         };
+        let itself = Quantity::new(vec![0.0], faer::Mat::identity(1, 1), &Transform::Identity);
+        let score = Score::new(
+            SavedScore {
+                quotient,
+                estimate,
+                influence,
+            },
+            itself,
+        )?;
+        let statistic = Statistic::Jackknife(Box::new(score));
 
         // A weak fit is mostly its controls, and so looks collinear with them.
         let excused = usual

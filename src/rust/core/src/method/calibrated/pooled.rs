@@ -2,9 +2,10 @@
 
 use faer::Mat;
 
-use crate::el::{Equations, Fit, Ratio};
+use crate::el::{Equations, Fit, Ratio, Recipe};
 use crate::error::refuse;
 use crate::model::sampling::{Dependence, Part, Pooling};
+use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// One equation for each free parameter, summed over groups of rows.
@@ -17,6 +18,14 @@ struct Pooled<'a> {
 }
 
 impl Equations for Pooled<'_> {
+    fn recipe(&self) -> Recipe {
+        Recipe::Pooled {
+            rows: Box::new(self.rows.recipe()),
+            combination: self.combination.clone(),
+            weights: self.pooling.weights(),
+        }
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         (self.pooling.count(), self.combination.ncols())
     }
@@ -35,6 +44,21 @@ impl Equations for Pooled<'_> {
         Ok(self.combination.transpose()
             * self.rows.jacobian(step, &self.pooling.transpose(weights))?)
     }
+}
+
+/// The sums over groups of a `combination` of the rows' equations.
+pub fn pooled<'a>(
+    rows: Box<dyn Equations + 'a>,
+    combination: Mat<f64>,
+    pooling: Pooling<'a>,
+) -> Box<dyn Equations + 'a> {
+    let (units, count) = rows.dimensions();
+    Box::new(Pooled {
+        rows,
+        combination,
+        pooling,
+        values: zero_matrix(units, count),
+    })
 }
 
 /// Pools a ratio's scores, with a `correction` of the variance for each part of the dependence.
@@ -63,12 +87,7 @@ pub fn pool<'a>(
             .into_iter()
             .flat_map(|m| (0..m.ncols()).map(|j| m.col_as_slice(j)));
         let pooling = dependence.pooling(columns, corrections);
-        Box::new(Pooled {
-            rows,
-            combination: fit.sensitivity.clone(),
-            pooling,
-            values: fit.values.clone(),
-        })
+        pooled(rows, fit.sensitivity.clone(), pooling)
     };
     ratio.rebuilt(change, run)
 }

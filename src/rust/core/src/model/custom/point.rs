@@ -5,9 +5,10 @@ use std::sync::{Arc, OnceLock};
 use faer::Mat;
 
 use super::Custom;
-use crate::el::Equations;
+use crate::el::{Equations, Recipe};
 use crate::model::{Moments, Shape};
 use crate::numeric::linalg::{add_columns, argmax, column_dots, uniform, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::numeric::{Dense, Jacobian};
 use crate::Result;
 
@@ -38,7 +39,7 @@ impl<'m> Point<'m> {
             parameters: total,
             ..
         } = self.model.shape;
-        let mut entries = vec![0.0; moments * total];
+        let mut entries = zeros(moments * total);
         for k in (0..parameters.len(total)).map(|k| parameters.index(k)) {
             let column =
                 self.model
@@ -104,7 +105,7 @@ impl<'m> Moments<'m> for Point<'m> {
         let entry = |j: usize, k: usize| gradient.column(k)[j];
         let link =
             |j: usize, k: usize| (entry(j, k) * entry(k, j) / (entry(j, j) * entry(k, k))).abs();
-        let (mut scales, mut strongest) = (vec![0.0; p], vec![(0.0, 0); p]);
+        let (mut scales, mut strongest) = (zeros(p), vec![(0.0, 0); p]);
         while let Some((k, strength)) = argmax(
             (0..p)
                 .filter(|&k| scales[k] == 0.0)
@@ -140,7 +141,7 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn project(&self, projections: &[Sparse], directions: &[Sparse]) -> Box<dyn Equations + 'm> {
-        let latest = (vec![0.0; directions.len()], self.values.clone());
+        let latest = (zeros(directions.len()), self.values.clone());
         Box::new(Projected {
             model: self.model,
             origin: self.theta.clone(),
@@ -176,6 +177,14 @@ impl Projected<'_> {
 }
 
 impl Equations for Projected<'_> {
+    fn recipe(&self) -> Recipe {
+        Recipe::Projected {
+            theta: self.origin.clone(),
+            projections: self.projections.clone(),
+            directions: self.directions.clone(),
+        }
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         (self.model.shape.units, self.projections.len())
     }

@@ -1,6 +1,7 @@
 //! The map between the internal, standardized θ and the data's units.
 
 use crate::numeric::linalg::{argmax, axpy, dot, product, Sparse};
+use crate::numeric::memory::zeros;
 
 /// A target: `centre` + `unit` (θ_k + `others`ᵀθ), for the internal θ. A slope has no `others`, and the intercept
 /// has minus the columns' means.
@@ -18,7 +19,12 @@ pub struct Contrast {
 impl Contrast {
     /// Its value.
     pub fn value(&self, theta: &[f64]) -> f64 {
-        self.centre + self.unit * (theta[self.parameter] + self.others.dot(theta))
+        self.value_times(theta, 1.0)
+    }
+
+    /// Its value at a multiple of θ.
+    pub fn value_times(&self, theta: &[f64], factor: f64) -> f64 {
+        self.centre + factor * self.unit * (theta[self.parameter] + self.others.dot(theta))
     }
 
     /// All its loadings, in its own unit.
@@ -66,7 +72,7 @@ impl Scaling {
         Self {
             intercept: false,
             scale: vec![1.0; parameters],
-            shift: vec![0.0; parameters],
+            shift: zeros(parameters),
             centre: 0.0,
         }
     }

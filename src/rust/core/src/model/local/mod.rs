@@ -6,6 +6,6 @@ mod scores;
 mod whitened;
 
 pub use interface::{Local, Reduced};
-pub use root::Root;
-pub use scores::equations;
+pub use root::{linearized, Root};
+pub use scores::{equations, single};
 pub use whitened::Whitened;

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::{Local, Reduced};
-use crate::el::Equations;
+use crate::el::{Equations, Recipe};
 use crate::model::working::Working;
 use crate::model::Moments;
 use crate::numeric::linalg::{
     eigen, from_columns, reciprocal, signs, times, transpose_times, Orthonormal, Sparse, Subset,
 };
+use crate::numeric::memory::{zero_matrix, zeros};
 use crate::numeric::Columns;
 use crate::{Result, Run};
 
@@ -152,20 +153,28 @@ impl Local for Root<'_> {
             .chain([&fitted])
             .map(|vector| self.change(vector))
             .collect();
-        let mut inner = self.point.project(&projections, &directions);
-        let mut origin = Mat::zeros(inner.dimensions().0, projections.len());
-        inner.values(&vec![0.0; directions.len()], &mut origin)?;
-        Ok(Box::new(Linearized { inner, origin }))
+        linearized(self.point.project(&projections, &directions))
     }
 }
 
-/// Equations to first order in their steps, with the last step held at 1.
+/// Equations with one step more than there are of them, to first order in their steps and with the last held at 1.
+pub fn linearized<'m>(mut inner: Box<dyn Equations + 'm>) -> Result<Box<dyn Equations + 'm>> {
+    let (units, count) = inner.dimensions();
+    let mut origin = zero_matrix(units, count);
+    inner.values(&zeros(count + 1), &mut origin)?;
+    Ok(Box::new(Linearized { inner, origin }))
+}
+
 struct Linearized<'m> {
     inner: Box<dyn Equations + 'm>,
     origin: Mat<f64>,
 }
 
 impl Equations for Linearized<'_> {
+    fn recipe(&self) -> Recipe {
+        Recipe::Linearized(Box::new(self.inner.recipe()))
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         self.inner.dimensions()
     }
@@ -186,7 +195,7 @@ impl Equations for Linearized<'_> {
     fn jacobian(&mut self, step: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         Ok(self
             .inner
-            .jacobian(&vec![0.0; step.len() + 1], weights)?
+            .jacobian(&zeros(step.len() + 1), weights)?
             .subcols(0, step.len())
             .to_owned())
     }

@@ -2,9 +2,10 @@
 
 use faer::Mat;
 
-use crate::el::Equations;
+use crate::el::{Equations, Recipe};
 use crate::model::Sampling;
 use crate::numeric::linalg::{dot, from_columns};
+use crate::numeric::memory::{require, zeros};
 use crate::Result;
 
 /// The equations for adjusted scores u, projections V and directions D, each with a column for each target.
@@ -15,12 +16,9 @@ pub fn equations<'m>(
     directions: Vec<Vec<f64>>,
 ) -> Box<dyn Equations + 'm> {
     if let ([projection], 1) = (&projections[..], directions.len()) {
-        let mut slopes = vec![0.0; sampling.units()];
+        let mut slopes = zeros(sampling.units());
         sampling.add_products(projection, &directions[0], &mut slopes);
-        return Box::new(Single {
-            scores: scores.remove(0),
-            slopes,
-        });
+        return single(scores.remove(0), slopes);
     }
     Box::new(Several {
         sampling,
@@ -30,6 +28,11 @@ pub fn equations<'m>(
     })
 }
 
+/// The equations u_g − b_g s of one target.
+pub fn single(scores: Vec<f64>, slopes: Vec<f64>) -> Box<dyn Equations> {
+    Box::new(Single { scores, slopes })
+}
+
 /// For one target each unit's slope is one number, which is worth keeping.
 struct Single {
     scores: Vec<f64>,
@@ -37,6 +40,13 @@ struct Single {
 }
 
 impl Equations for Single {
+    fn recipe(&self) -> Recipe {
+        Recipe::Single {
+            scores: self.scores.clone(),
+            slopes: self.slopes.clone(),
+        }
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         (self.scores.len(), 1)
     }
@@ -63,12 +73,21 @@ struct Several<'m> {
 }
 
 impl Equations for Several<'_> {
+    fn recipe(&self) -> Recipe {
+        require(self.sampling.rows(), 3 * self.projections.len());
+        Recipe::Several {
+            scores: self.scores.clone(),
+            projections: self.projections.clone(),
+            directions: self.directions.clone(),
+        }
+    }
+
     fn dimensions(&self) -> (usize, usize) {
         (self.sampling.units(), self.projections.len())
     }
 
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()> {
-        let mut change = vec![0.0; self.sampling.rows()];
+        let mut change = zeros(self.sampling.rows());
         crate::numeric::linalg::add_slices(
             self.directions.iter().zip(step).map(|(d, s)| (&d[..], -s)),
             &mut change,

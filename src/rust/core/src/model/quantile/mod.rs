@@ -15,6 +15,7 @@ use super::working::{Blocks, Working};
 use super::{Data, Input, Likelihood, Link, Outcome, Regression, Slope};
 use crate::el::{Distribution, Law};
 use crate::numeric::linalg::{dot, mean};
+use crate::numeric::memory::zeros;
 use crate::tuning::{Tuning, FEW_UNITS};
 use crate::{Flags, Result, Run, Status};
 use bandwidth::percentile;
@@ -40,7 +41,7 @@ pub fn quantile(
     )?;
     let smoothing = smoothing
         .cloned()
-        .unwrap_or_else(|| Smoothing::pooled(&data, &vec![0.0; data.x.ncols()], level));
+        .unwrap_or_else(|| Smoothing::pooled(&data, &zeros(data.x.ncols()), level));
     let width = |i: usize| smoothing.of(data.sampling.source(i)) / data.unit * 3.0_f64.sqrt() / PI;
     let widths = (0..input.y.len()).map(width).collect();
     Ok(Regression {

@@ -6,6 +6,7 @@
 use super::effects::Factor;
 use super::series::{bandwidth, persistence, Blocks};
 use crate::numeric::linalg::{axpy, deviation, mean};
+use crate::numeric::memory::zeros;
 use crate::tuning::PERSISTENT_RULE;
 
 /// How the caller's rows are linked.
@@ -116,7 +117,7 @@ impl Dependence {
 
     /// For each row, the sum of the values of the rows that may depend on it.
     pub fn neighbourhood(&self, values: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; values.len()];
+        let mut out = zeros(values.len());
         for (part, sign) in self
             .parts
             .iter()
@@ -167,6 +168,16 @@ impl Dependence {
     /// That variance over the one of independent rows, and at least 1.
     pub fn design_effect(&self, scores: &[f64]) -> f64 {
         (self.variance(scores) / (scores.len() as f64 * deviation(scores).powi(2))).max(1.0)
+    }
+
+    /// The pooling that has these [`Pooling::weights`].
+    pub fn weighted(&self, weights: &[[f64; 2]]) -> Pooling<'_> {
+        let parts = self.parts.iter().zip(weights);
+        Pooling(
+            parts
+                .map(|(part, &[scale, share])| Weighted { part, scale, share })
+                .collect(),
+        )
     }
 
     /// The pooling that gives each of some columns of scores at least its variance.
@@ -224,6 +235,14 @@ impl Weighted<'_> {
 }
 
 impl Pooling<'_> {
+    /// For each part, the factor on its deviations and its share of the total.
+    pub fn weights(&self) -> Vec<[f64; 2]> {
+        self.0
+            .iter()
+            .map(|weighted| [weighted.scale, weighted.share])
+            .collect()
+    }
+
     /// The number of groups.
     pub fn count(&self) -> usize {
         self.0.iter().map(|weighted| weighted.part.count()).sum()

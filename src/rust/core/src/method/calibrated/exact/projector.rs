@@ -21,6 +21,7 @@ use crate::numeric::linalg::{
     add_slices, axpy, dot, effective_number, eigen, from_columns, product, sum, times, Reduced,
     Sparse,
 };
+use crate::numeric::memory::zeros;
 use crate::tuning::{Tuning, LEAST_DEFLATION, UNSEEN};
 use crate::{Flags, Result, Run, Status};
 
@@ -276,7 +277,7 @@ impl<'m> Exact<'m> {
         }
         let inverse = gram.inverse();
         let direction = |weights: &[f64]| {
-            let mut direction = vec![0.0; projections[0].len()];
+            let mut direction = zeros(projections[0].len());
             if regressors.has_instruments() {
                 regressors.add_endogenous(
                     1.0,
@@ -366,7 +367,7 @@ impl Exact<'_> {
             .dependence()
             .map_or(&[][..], |dependence| &dependence.parts);
         let (mut scores, mut precisions, mut flags) = (Vec::new(), Vec::new(), Flags::NONE);
-        let (mut corrections, mut left) = (vec![0.0; parts.len()], 0.0);
+        let (mut corrections, mut left) = (zeros(parts.len()), 0.0);
         for (projection, along) in projections.iter().zip(&coordinates) {
             let Scores {
                 mut values,
@@ -391,7 +392,7 @@ impl Exact<'_> {
 
         let directions = self.directions(&along, &projections)?;
         let mut equations = local::equations(sampling, scores, projections, directions);
-        let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
+        let fit = Arc::new(Fit::new(equations.as_mut(), &zeros(count), run)?);
         let ratio = Ratio::new(
             equations,
             fit,

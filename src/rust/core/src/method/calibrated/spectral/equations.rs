@@ -7,7 +7,7 @@ use faer::Mat;
 use super::fit::Fitted;
 use super::rule::{Assessment, Spectral};
 use super::variance::Errors;
-use crate::el::{Fit, Quantity, Ratio};
+use crate::el::{Fit, Quantity, Ratio, Transform};
 use crate::method::calibrated::exact::Exact;
 use crate::method::calibrated::freedom::Variance;
 use crate::method::calibrated::parametrization::Parametrization;
@@ -17,6 +17,7 @@ use crate::model::local::Reduced;
 use crate::model::strength::{self, Kind, Sources};
 use crate::model::{diagnosis, Contrast};
 use crate::numeric::linalg::{distinct, dot, mean, moved, Sparse};
+use crate::numeric::memory::zeros;
 use crate::tuning::LEAST_DEFLATION;
 use crate::{Flags, Result, Run, Status};
 
@@ -132,12 +133,20 @@ impl Spectral<'_> {
                     variance,
                     flags,
                     ..
-                } = exact.equations(Subject::new(&moved, subject.function), sampling, run)?;
+                } = exact.equations(
+                    Subject::new(&moved, subject.transform.clone()),
+                    sampling,
+                    run,
+                )?;
                 // The error in that share counts by the targets' own t statistics, whatever function of them is asked for.
-                let plain = subject
-                    .function
-                    .map(|_| exact.equations(Subject::new(&moved, None), sampling, run))
-                    .transpose()?;
+                let plain = match subject.transform {
+                    Transform::Identity => None,
+                    _ => Some(exact.equations(
+                        Subject::new(&moved, Transform::Identity),
+                        sampling,
+                        run,
+                    )?),
+                };
                 let own = plain.as_ref().map_or(&ratio, |plain| &plain.ratio);
                 let size = mean(
                     &(0..moved.len())
@@ -155,24 +164,16 @@ impl Spectral<'_> {
                 })
             }
             Reduced::Equations(mut equations) => {
-                let (
-                    count,
-                    Quantity {
-                        origin, function, ..
-                    },
-                ) = (equations.dimensions().1, subject.quantity(theta, 1.0, 1.0));
-                let fit = Arc::new(Fit::new(equations.as_mut(), &vec![0.0; count], run)?);
+                let count = equations.dimensions().1;
+                let origin = targets.iter().map(|target| target.value(theta)).collect();
+                let fit = Arc::new(Fit::new(equations.as_mut(), &zeros(count), run)?);
                 let map = Mat::from_fn(count, targets.len(), |j, a| {
                     f64::from(j == position(targets[a].parameter))
                 });
                 let ratio = Ratio::new(
                     equations,
                     fit,
-                    Quantity {
-                        origin,
-                        map,
-                        function,
-                    },
+                    Quantity::new(origin, map, &subject.transform),
                 )?;
                 Ok(Projected {
                     variance: Variance::profiled(sampling, &ratio, count, run)?

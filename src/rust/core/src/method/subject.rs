@@ -1,0 +1,80 @@
+//! What a pivot is about: some targets, or a transform of them.
+
+use faer::Mat;
+
+use super::nodewise::Residual;
+use super::Start;
+use crate::el::{Quantity, Transform};
+use crate::error::fail;
+use crate::model::{diagnosis, Contrast, Model};
+use crate::{Flags, Result};
+
+/// Some targets, and what a hypothesis makes of them.
+#[derive(Clone)]
+pub struct Subject<'a> {
+    pub(super) targets: Vec<Contrast>,
+    pub(super) transform: Transform<'a>,
+    /// A single target's nodewise regression, where that was found along with others.
+    pub(super) prepared: Option<Residual>,
+    /// What each unit adds to a single target's error beside its score, where the target is itself a mean over units.
+    pub(super) added: Vec<f64>,
+}
+
+impl<'a> Subject<'a> {
+    /// A transform of some targets.
+    pub fn new(targets: &[Contrast], transform: Transform<'a>) -> Self {
+        Self {
+            targets: targets.to_vec(),
+            transform,
+            prepared: None,
+            added: Vec::new(),
+        }
+    }
+
+    /// One target.
+    pub fn single(target: &Contrast) -> Self {
+        Self::new(std::slice::from_ref(target), Transform::Identity)
+    }
+
+    /// The target, if it is about one and nothing else.
+    pub(super) fn alone(&self) -> Option<&Contrast> {
+        match (&self.targets[..], &self.transform) {
+            ([target], Transform::Identity) => Some(target),
+            _ => None,
+        }
+    }
+
+    /// The subject as a function of steps s from θ, each of which moves one target by `stretch` s. The coefficients
+    /// are then multiplied by a `factor`.
+    pub(super) fn quantity(&self, theta: &[f64], stretch: f64, factor: f64) -> Quantity<'a> {
+        let count = self.targets.len();
+        let slopes = Mat::from_fn(count, count, |j, k| if j == k { stretch } else { 0.0 });
+        self.moving(theta, &slopes, factor)
+    }
+
+    /// The same, where step j moves target k by `slopes[(j, k)]` of its own units.
+    pub(super) fn moving(&self, theta: &[f64], slopes: &Mat<f64>, factor: f64) -> Quantity<'a> {
+        let origin = self
+            .targets
+            .iter()
+            .map(|target| target.value_times(theta, factor))
+            .collect();
+        let map = Mat::from_fn(slopes.nrows(), slopes.ncols(), |j, k| {
+            factor * slopes[(j, k)] * self.targets[k].unit
+        });
+        Quantity::new(origin, map, &self.transform)
+    }
+
+    /// The start's flags and the targets' own, unless they leave no number to report.
+    pub(super) fn trouble(&self, model: &dyn Model, start: &Start) -> Result<Flags> {
+        let own = self
+            .targets
+            .iter()
+            .map(|target| diagnosis::of_parameter(model, target.parameter));
+        let flags = own.fold(start.flags, Flags::with);
+        if flags.is_fatal() {
+            return fail(flags);
+        }
+        Ok(flags)
+    }
+}

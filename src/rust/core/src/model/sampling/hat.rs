@@ -28,13 +28,13 @@ impl Sweep {
 
     /// Adds S⁻ times a sparse vector to `out`, at that vector's own positions.
     fn add_solution(&self, vector: &Accumulator, out: &mut Accumulator) {
-        for (a, value) in vector.iter() {
+        for (a, _) in vector.iter() {
             let product = match &self.normal {
                 Normal::Dense { inverse, .. } => {
                     let column = inverse.col_as_slice(a);
                     vector.iter().map(|(b, v)| column[b] * v).sum()
                 }
-                Normal::Diagonal { inverse, .. } => inverse[a] * value,
+                Normal::Diagonal { inverse, .. } => inverse.product(a, |b| vector.get(b)),
             };
             out.add(a, product);
         }

@@ -7,6 +7,7 @@ mod design_effect;
 mod effects;
 mod groups;
 mod hat;
+mod linked;
 pub mod series;
 mod sweep;
 mod swept;

@@ -7,15 +7,12 @@ use std::sync::Arc;
 
 use faer::Mat;
 
+use super::linked::{Linked, Parts, DIRECT};
 use super::Effects;
 use crate::error::refuse;
 use crate::numeric::linalg::{axpy, dot, reciprocal, times, weighted_dot, Reduced};
 use crate::numeric::memory::zeros;
 use crate::{Result, Run};
-
-/// S is inverted up to this size. Beyond it, its diagonal preconditions the solver and stands in
-/// for it in the leverages, which keeps their sum right.
-const DIRECT: usize = 300;
 
 /// The projection under one set of weights.
 pub struct Sweep {
@@ -41,8 +38,8 @@ pub(super) enum Normal {
         factor: Reduced,
         inverse: Mat<f64>,
     },
-    /// Dᵀ W D's diagonal, and the reciprocals of its own.
-    Diagonal { totals: Vec<f64>, inverse: Vec<f64> },
+    /// Dᵀ W D's diagonal, and what stands in for the inverse. That preconditions the solver, and gives the leverages.
+    Diagonal { totals: Vec<f64>, inverse: Linked },
 }
 
 impl Normal {
@@ -50,9 +47,9 @@ impl Normal {
     pub fn solve(&self, vector: &[f64]) -> Vec<f64> {
         match self {
             Self::Dense { inverse, .. } => times(inverse, vector),
-            Self::Diagonal { inverse, .. } => {
-                vector.iter().zip(inverse).map(|(v, d)| v * d).collect()
-            }
+            Self::Diagonal { inverse, .. } => (0..vector.len())
+                .map(|a| inverse.product(a, |b| vector[b]))
+                .collect(),
         }
     }
 
@@ -61,8 +58,7 @@ impl Normal {
     pub fn entry(&self, a: usize, b: usize) -> f64 {
         match self {
             Self::Dense { inverse, .. } => inverse[(a, b)],
-            Self::Diagonal { inverse, .. } if a == b => inverse[a],
-            Self::Diagonal { .. } => 0.0,
+            Self::Diagonal { inverse, .. } => inverse.entry(a, b),
         }
     }
 }
@@ -79,7 +75,7 @@ impl Sweep {
         let rank = reciprocals.iter().filter(|&&r| r > 0.0).count();
         let normal = Normal::Diagonal {
             totals: Vec::new(),
-            inverse: Vec::new(),
+            inverse: Linked::default(),
         };
         let (positions, shares, starts) = (Vec::new(), Vec::new(), vec![0]);
         let mut sweep = Self {
@@ -209,7 +205,7 @@ impl Sweep {
         )
     }
 
-    /// Its diagonal, with the rank that it would have were all levels linked.
+    /// What stands in for a large S, with its rank.
     fn diagonal(&self) -> (Normal, usize) {
         let mut totals = zeros(self.effects.rest_levels());
         for (factor, start) in &self.effects.rest {
@@ -226,19 +222,17 @@ impl Sweep {
             self.mean(level)
                 .for_each(|(a, share)| diagonal[a] -= weight * share * share);
         }
-        let inverse: Vec<f64> = diagonal
-            .iter()
-            .zip(&totals)
-            .map(|(&d, &total)| reciprocal(beyond_rounding(d, total)))
-            .collect();
-        let ranks = self.effects.rest.iter().map(|(factor, start)| {
-            let seen = inverse[*start..][..factor.levels]
-                .iter()
-                .filter(|&&d| d > 0.0)
-                .count();
-            seen.saturating_sub(usize::from(!factor.is_sloped()))
+        for (entry, &total) in diagonal.iter_mut().zip(&totals) {
+            *entry = beyond_rounding(*entry, total);
+        }
+        let inverse = Linked::new(Parts {
+            effects: &self.effects,
+            weights: &self.weights,
+            reciprocals: &self.reciprocals,
+            mean: |level| self.mean(level),
+            diagonal,
         });
-        let rank = ranks.sum();
+        let rank = inverse.rank;
         (Normal::Diagonal { totals, inverse }, rank)
     }
 

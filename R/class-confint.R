@@ -158,7 +158,10 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
     shown <- if (inherits(x, "hdel_prediction")) paste("first", n) else paste(n, "smallest p-values")
     cat(sprintf("\nThe %s of %d targets. For the rest: print(x, n = Inf) or as.data.frame(x).\n", shown, nrow(x)))
   }
-  print_robust_sets(x, digits)
+  print_sets(x, digits)
+  if (is.function(saved_call(x)[["fun"]])) {
+    cat("\nEach p-value tests that `fun` is 0. For another value, such as 1 for a ratio, use hdel_test(value = 1).\n")
+  }
   print_statuses(x$status, advised_flags(x))
   invisible(x)
 }
@@ -176,7 +179,7 @@ summary.hdel_confint <- function(object, ...) {
       first_stage = first_stage_table(object),
       controls = stats::median(lengths(detail(object, "controls"))[projections(object) %in% "sparse"]),
       compared = both_projections(object),
-      robust = object[is_robust(object), ],
+      robust = object[is_robust(object) | !is.na(detail(object, "gap.low")), ],
       advised = advised_flags(object),
       named = !is.null(attr(object, "columns")),
       rejected = as.data.frame(object)[intersect(strongest_first(object), rejected), ]
@@ -218,7 +221,7 @@ print.summary.hdel_confint <- function(x, ...) {
   }
   print_first_stage(x$first_stage)
   if (!is.null(x$robust)) {
-    print_robust_sets(x$robust)
+    print_sets(x$robust)
   }
   print_advice(x$advised %||% names(x$status))
   invisible(x)

@@ -1,10 +1,11 @@
-# Intervals for contrasts that may load on every column: predictions, long loadings and average effects.
+# Intervals for contrasts that may load on every column: predictions and average effects.
 
 # The result of a `task` of the core, which is kept so that it can be run again at another level.
 task_intervals <- function(model, task, level, control = hdel_control(), call = NULL) {
   request <- c(task[setdiff(names(task), c("labels", "link"))], list(control = control, model = model))
   request$covariance <- keeps_covariance(length(task$labels), model$n)
-  found <- find_intervals(c(request, method = "calibrated", level = level))
+  find <- if (task$task == "effects") subgroup_effects else find_intervals
+  found <- find(c(request, method = "calibrated", level = level))
   if (!is.null(task$link)) {
     found <- on_response_scale(found, task$link)
   }
@@ -23,14 +24,9 @@ has_task <- function(x) {
   inherits(x, c("hdel_effect", "hdel_prediction"))
 }
 
-# The request for `loadings`, which have a row for each contrast and a column for each parameter.
-contrast_task <- function(loadings, constants, aimed) {
-  list(
-    task = "contrasts",
-    loadings = as.double(t(loadings)),
-    constants = rep_len(constants, nrow(loadings)),
-    aimed = aimed
-  )
+# The request for predictions, whose `loadings` have a row for each unit and a column for each parameter.
+prediction_task <- function(loadings, constants) {
+  list(task = "contrasts", loadings = as.double(t(loadings)), constants = rep_len(constants, nrow(loadings)))
 }
 
 # Intervals of the index as those of the mean. Standard errors follow by the delta method.
@@ -114,12 +110,13 @@ predict.hdel_model <- function(
   if (model$kind == "cox") {
     x <- sweep(x, 2, if (is_compressed(model$x)) Matrix::colMeans(model$x) else colMeans(model$x))
   }
-  task <- contrast_task(if (model$intercept) cbind(1, x) else x, design$offset, aimed = FALSE)
+  task <- prediction_task(if (model$intercept) cbind(1, x) else x, design$offset)
   task$sparse <- check_sparse(sparse, "calibrated")
   if (isTRUE(task$sparse)) {
     abort("`sparse` is TRUE, but a prediction has no sparse projection.\nLeave it out.")
   }
-  task$labels <- make.unique(fill_names(rownames(newdata), nrow(x), ""))
+  rows <- if (is.null(newdata)) model[["variables"]][["(rows)"]] else rownames(newdata)
+  task$labels <- make.unique(fill_names(if (!is.null(rows)) as.character(rows), nrow(x), ""))
   if (check_choice(type, "type", c("response", "link")) == "response") {
     task$link <- if (model$kind == "cox") "log" else link_of(model)
   }

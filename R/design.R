@@ -42,6 +42,11 @@ as_design <- function(x, name, intercept = TRUE, live = TRUE) {
   list(x = x, names = names, groups = NULL)
 }
 
+# Whether names are those that R or hdel makes up for columns that have none.
+is_made_up <- function(names) {
+  is.na(names) | grepl("^(V|X|x|z|Var)?[0-9]+$|^$", names)
+}
+
 fill_names <- function(names, count, prefix) {
   names <- names %||% character(count)
   blank <- which(is.na(names) | !nzchar(names))
@@ -123,7 +128,12 @@ expand_column <- function(column, name, full, logical_suffix, sparse = FALSE) {
       stats::contrasts(column, contrasts = !full, sparse = sparse && entry_counts(list(column)) == 1)
     }
     colnames(coding) <- colnames(coding) %||% seq_len(ncol(coding))
-    return(coding[as.integer(column), , drop = FALSE])
+    codes <- as.integer(column)
+    if (sparse && anyNA(codes)) {
+      coding <- rbind(coding, NA)
+      codes[is.na(codes)] <- nrow(coding)
+    }
+    return(coding[codes, , drop = FALSE])
   }
   if (!typeof(column) %in% c("double", "integer", "logical")) {
     abort("Column `", name, "` is ", describe(column), ".\nMake it numeric or a factor, or leave it out.")

@@ -7,7 +7,7 @@
 #' Each arm \eqn{t} has its own regression \eqn{\mu_t(x)} on the controls, and the estimand is
 #' \deqn{\tau = \sum_i s_i \{\mu_1(x_i) - \mu_0(x_i)\},}
 #' for shares \eqn{s_i} that are proportional to the `weights` over all the rows, or over the treated ones. With `by`,
-#' each subgroup has its own two intercepts and its own sum.
+#' each subgroup is fitted on its own rows.
 #'
 #' Where each arm has at least twice as many rows as there are controls, the projection is *exact*. The estimate is then
 #' the standardization of `glm(y ~ treatment * controls)`. For a continuous response it is that of `estimatr::lm_lin()`,
@@ -27,7 +27,7 @@
 #'   With a formula it may be a column of `data`.
 #' @param estimand `"ATE"` for the average effect on all, or `"ATT"` for that on the treated.
 #' @param family The family of the response, as for [hdel_glm()]. The effect is always a difference of means.
-#' @param by Labels of subgroups, each of which gets its own effect.
+#' @param by Labels of subgroups, each of which gets its own effect. `~ a + b` makes a subgroup of each combination.
 #' @param conditional `TRUE` asks for the mean effect on these units, and `FALSE` for that in the population that they
 #'   come from.
 #' @param keep Controls that are always balanced exactly.
@@ -87,13 +87,19 @@ effect_model <- function(frame, family) {
   rows <- nrow(data$x$x)
   check_size(2 * prod(dim(data$x$x)), limits$data, "The controls and their products with `treatment`", "Use fewer.")
   data$x$x <- as_dense(data$x$x, "the controls")
+  if (is.list(data$by) && length(data$by) > 1L && !inherits(data$by, "POSIXlt")) {
+    variables <- lapply(data$by, as_column, "by", rows)
+    data$by <- do.call(subgroup_labels, stats::setNames(variables, fill_names(names(variables), length(variables), "by")))
+  }
   by <- if (is.null(data$by)) integer(rows) else as_labels(data$by, "by", rows, data$named$by)
   data$along <- list(treatment = as_treatment(data$treatment, rows), by = factor(by))
   labels <- as_clusters(data$cluster, rows, data$named$cluster)
   model <- new_model(if (is_linear(family)) "linear" else "glm", data, family, labels)
+  model$arms <- if (is_categorical(data$treatment)) levels(factor(data$treatment))
   model$by <- droplevels(model$by)
   model$subgroups <- !is.null(data$by)
   check_arms(model)
+  check_subgroups_vary(model)
   check_controls(model, intersect(data$named$treatment, all.vars(data$recipe$terms[[3]])), data$recipe$terms)
   with_bandwidths(model)
 }
@@ -137,6 +143,16 @@ check_arms <- function(model) {
   }
 }
 
+check_subgroups_vary <- function(model) {
+  constant <- tapply(model$y, model$by, function(y) all(y == y[1]))
+  if (any(constant)) {
+    abort(
+      sprintf("`y` is constant where `by` is %s, so there is no variation to explain.\n", listing(names(which(constant)))),
+      "Merge the levels of `by`, or leave that one out with `subset`."
+    )
+  }
+}
+
 # A control that is the treatment, or is made from it, would be held fixed as the treatment changes.
 check_controls <- function(model, names, terms) {
   used <- if (length(names) > 0L) as.list(attr(terms, "variables"))[-1][used_variables(terms)]
@@ -156,7 +172,7 @@ check_controls <- function(model, names, terms) {
 effect_attributes <- function(model, task, found) {
   controls <- model$terms[-1]
   list(
-    estimand = task[c("estimand", "conditional")],
+    estimand = c(task[c("estimand", "conditional")], if (!is.null(model[["arms"]])) list(arms = model$arms)),
     balance = data.frame(
       group = rep(task$labels, each = length(controls)),
       term = rep(controls, length(task$labels)),
@@ -173,7 +189,8 @@ describe_estimand <- function(estimand) {
     paste0(
       "Average effect of the treatment on ",
       if (estimand$estimand == "ATT") "the treated" else "all",
-      if (estimand$conditional) ", in this sample\n" else ", in the population\n"
+      if (estimand$conditional) ", in this sample\n" else ", in the population\n",
+      if (!is.null(estimand$arms)) sprintf("Treatment: %s against %s\n", estimand$arms[2], estimand$arms[1])
     )
   }
 }

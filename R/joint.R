@@ -53,10 +53,7 @@ hdel_test <- function(
     0.95
   )
   labels <- request$labels
-  if (is_number(value)) {
-    value <- rep(unname(value), length(labels))
-  }
-  value <- check_points(value, labels, "value", single = TRUE)
+  value <- check_value(value, labels, if (is.null(fun)) model$terms)
   found <- ask_core("joint", request$core, values = value)
   report_unused(request$core, found)
   flags <- ranked_flags(found$flags, found$robust)
@@ -150,7 +147,8 @@ hdel_contains <- function(region, points) {
 
 region_ratios <- function(region, points) {
   region <- current_region(region)
-  values <- check_points(points, names(region$estimate), "points")
+  terms <- if (is.null(region$request[["fun"]])) region$request$model$terms
+  values <- check_points(points, names(region$estimate), "points", terms)
   found <- if (is.null(region[["statistic"]])) {
     ask_core("joint", region$request, values = values)
   } else {
@@ -175,8 +173,24 @@ joint_request <- function(request, limit, level) {
   request
 }
 
-# Points as the core takes them, one after another. Names, where they match, fix the order.
-check_points <- function(points, labels, name, single = FALSE) {
+# The hypothesized value. One number without a parameter's name stands for every component.
+check_value <- function(value, labels, terms) {
+  if (is_number(value)) {
+    if (names_any(names(value), c(labels, terms))) {
+      in_named_order(t(value), labels, "value")
+    }
+    value <- rep(unname(value), length(labels))
+  }
+  check_points(value, labels, "value", terms, single = TRUE)
+}
+
+names_any <- function(given, known) {
+  any(tolower(given) %in% tolower(known))
+}
+
+# Points as the core takes them, one after another. Names fix the order, if any is one of the `labels` or the model's
+# `terms`.
+check_points <- function(points, labels, name, terms = NULL, single = FALSE) {
   given <- points
   if (is.data.frame(points)) {
     points <- as.matrix(points)
@@ -186,8 +200,8 @@ check_points <- function(points, labels, name, single = FALSE) {
   if (!is.numeric(points) || ncol(points) != length(labels) || (single && nrow(points) != 1L)) {
     abort("`", name, "` is ", describe(given), ".\nGive one number for each of ", listing(labels), ".")
   }
-  if (setequal(colnames(points), labels)) {
-    points <- points[, labels, drop = FALSE]
+  if (names_any(colnames(points), c(labels, terms))) {
+    points <- in_named_order(points, labels, name)
   }
   check_finite(as.double(t(points)), name, "Give finite values.")
 }

@@ -112,45 +112,66 @@ new_request <- function(model, parm, method, initial, equations, fun, control, s
   if (method == "paper") {
     check_projection_size(model$r, length(targets), request$equations)
   }
-  outputs <- list(labels = terms, rank = length(terms))
-  together <- if (joint || is.function(fun)) length(targets) else 1L
-  if (!is.null(fun) && !is.function(fun)) {
-    outputs <- linear_outputs(fun, terms)
-    request$targets <- targets[outputs$loaded]
-    together <- if (joint) length(request$targets) else outputs$widest
-    if (!joint && method == "calibrated" && is_dense(together, request)) {
-      return(list(core = dense_request(request, outputs), method = method, labels = outputs$labels))
-    }
-  }
-  if (joint || !is.null(fun)) {
-    check_joint_size(together, request)
-    request$model <- with_enough_blocks(model, together)
+  if (is.null(fun)) {
+    request <- with_room(request, if (joint) length(terms))
+    return(list(core = request, method = method, labels = terms, rank = length(terms)))
   }
   if (is.function(fun)) {
     request$start <- ask_core("start", request)
     outputs <- function_outputs(fun, terms, request$start$coefficients[targets])
+  } else {
+    outputs <- linear_outputs(fun, terms)
   }
   request$fun <- outputs$fun
-  request$outputs <- if (!is.null(fun)) length(outputs$labels)
+  request$outputs <- length(outputs$labels)
+  request <- if (is.function(outputs$fun)) with_room(request, length(terms)) else with_loadings(request, outputs, joint)
   list(core = request, method = method, labels = outputs$labels, rank = outputs$rank)
 }
 
-# Whether loadings span too many columns for each to have its own equation. Beyond half the rows that is still
-# possible, and is kept where there is no spectral projection in its place.
-is_dense <- function(count, request) {
-  model <- request$model
-  spectral <- !isTRUE(request$sparse) && !model$kind %in% c("iv", "quantile")
-  model$kind != "moments" && (count >= model$n || (spectral && 2 * count > model$rows))
+# The request, checked and with enough blocks for so many equations at once.
+with_room <- function(request, count) {
+  if (!is.null(count)) {
+    check_joint_size(count, request)
+    request$model <- with_enough_blocks(request$model, count)
+  }
+  request
 }
 
-# The request for such loadings.
-dense_request <- function(request, outputs) {
-  if (isTRUE(request$sparse)) {
-    abort("`sparse` is TRUE, but `fun` loads on too many columns for a sparse projection.\nLeave `sparse` out.")
+# The request for a linear `fun`. Under the exact projection each output needs one equation, and under any other so
+# does each coefficient that it loads on.
+with_loadings <- function(request, outputs, joint) {
+  request$targets <- request$targets[outputs$loaded]
+  request$constants <- outputs$constants
+  if (joint && request$outputs > 1L) {
+    restrictions <- request$outputs
+    coefficients <- length(request$targets)
+  } else {
+    request$most_loadings <- most_loadings(request)
+    restrictions <- 1L
+    coefficients <- max(1L, outputs$widths[outputs$widths <= min(request$most_loadings, Inf)])
   }
-  loadings <- matrix(0, length(outputs$labels), request$model$p)
-  loadings[, request$targets] <- matrix(outputs$fun, nrow(loadings), byrow = TRUE)
-  c(request, contrast_task(loadings, 0, aimed = TRUE))
+  model <- request$model
+  is_tight <- coefficients >= model$n || !identical(with_enough_blocks(model, coefficients), model)
+  with_room(request, if (is_tight && has_exact_projection(request)) restrictions else coefficients)
+}
+
+# The most coefficients of one combination that can each have an equation, or NULL if the method has no other way.
+# Beyond half the rows that is still possible, and is kept where there is no spectral projection in its place.
+most_loadings <- function(request) {
+  model <- request$model
+  if (request$method != "calibrated" || model$kind == "moments") {
+    return(NULL)
+  }
+  has_spectral <- !isTRUE(request$sparse) && !model$kind %in% c("iv", "quantile")
+  min(model$n - 1, if (has_spectral) model$rows %/% 2)
+}
+
+has_exact_projection <- function(request) {
+  if (request$method != "calibrated" || request$model$kind == "moments") {
+    return(FALSE)
+  }
+  found <- ask_core("intervals", request, fun = NULL, level = 0.95)
+  all(found$projection %in% c("exact", NA))
 }
 
 # Says which arguments had no part in a result, as only the core can tell. Nothing is known of a

@@ -63,10 +63,21 @@ excludes_zero <- function(x) {
 
 robust_note <- "comes from a jackknife test, and holds however weak the instruments are."
 
-print_robust_sets <- function(x, digits = 4) {
-  for (k in which(is_robust(x))) {
-    gap <- vapply(c("gap.low", "gap.high"), function(end) format(detail(x, end)[k], digits = digits), "")
-    pieces <- if (gap[1] != "NA") sprintf("It is in two pieces: (-Inf, %s] and [%s, Inf).", gap[1], gap[2])
-    cat("", strwrap(paste("The set of", listing(x$term[k]), robust_note, pieces)), sep = "\n")
+# Says which sets come from the jackknife, and which are in pieces.
+print_sets <- function(x, digits = 4) {
+  pieces <- set_pieces(x)
+  shown <- function(values) vapply(values, format, "", digits = digits)
+  text <- paste0(
+    ifelse(is.finite(pieces$conf.low), "[", "("),
+    shown(pieces$conf.low),
+    ", ",
+    shown(pieces$conf.high),
+    ifelse(is.finite(pieces$conf.high), "]", ")")
+  )
+  for (k in sort(union(which(is_robust(x)), pieces$row[duplicated(pieces$row)]))) {
+    own <- text[pieces$row == k]
+    split <- if (length(own) > 1L) sprintf("is in two pieces: %s and %s.", own[1], own[2])
+    said <- if (is_robust(x)[k]) c(robust_note, if (!is.null(split)) "It", split) else split
+    cat("", strwrap(paste(c("The set of", listing(x$term[k]), said), collapse = " ")), sep = "\n")
   }
 }

@@ -77,9 +77,9 @@ targets_named <- function(parm, model, name) {
   unlist(found)
 }
 
-# Loadings as the core takes them, with the labels of their outputs. Only the `loaded` terms play a part, and the
-# `widest` output has so many of them.
-linear_outputs <- function(fun, terms) {
+# Loadings as the core takes them, with the labels of their outputs. Only the `loaded` terms play a part, and `widths`
+# counts those of each output.
+linear_outputs <- function(fun, terms, constants = NULL) {
   if (is.numeric(fun) && is.null(dim(fun))) {
     fun <- t(fun)
   }
@@ -94,16 +94,15 @@ linear_outputs <- function(fun, terms) {
     )
   }
   check_finite(fun, "fun", "Give finite weights.")
-  if (setequal(colnames(fun), terms)) {
-    fun <- fun[, terms, drop = FALSE]
-  }
+  fun <- in_named_order(fun, terms, "fun")
   loaded <- colSums(fun != 0) > 0 | all(fun == 0)
   list(
     fun = as.double(t(fun[, loaded, drop = FALSE])),
     labels = fill_names(rownames(fun), nrow(fun), "fun"),
     rank = qr(t(fun))$rank,
     loaded = loaded,
-    widest = max(rowSums(fun != 0))
+    widths = rowSums(fun != 0),
+    constants = constants
   )
 }
 
@@ -132,5 +131,56 @@ function_outputs <- function(fun, terms, at) {
     }
     as.double(value)
   }
-  list(fun = checked, labels = fill_names(labels, length(first), "fun"), rank = min(length(first), length(terms)))
+  labels <- fill_names(labels, length(first), "fun")
+  linear <- linear_form(tolerant(checked, length(first)), at)
+  if (!is.null(linear)) {
+    return(linear_outputs(`rownames<-`(linear$loadings, labels), terms, linear$constants))
+  }
+  list(fun = checked, labels = labels, rank = min(length(first), length(terms)))
+}
+
+# The loadings and constants of a function that is linear, so that it gets the answer of its matrix; otherwise NULL.
+# It must agree with them at the estimate, and in patternless directions from near that to very far from it.
+linear_form <- function(fun, at) {
+  count <- length(at)
+  constants <- fun(numeric(count), exploring = TRUE)
+  slope <- function(k) fun(replace(numeric(count), k, 1), exploring = TRUE) - constants
+  loadings <- matrix(vapply(seq_len(count), slope, constants), ncol = count)
+  agrees <- function(theta) {
+    error <- fun(theta, exploring = TRUE) - constants - drop(loadings %*% theta)
+    isTRUE(all(abs(error) <= 1e-11 * (abs(constants) + drop(abs(loadings) %*% abs(theta)))))
+  }
+  if (!all(is.finite(loadings)) || !agrees(at)) {
+    return(NULL)
+  }
+  sizes <- abs(at) + (at == 0)
+  lengths <- c(-1, 1) %o% 10^seq(-1, 7)
+  for (k in seq_along(lengths)) {
+    if (!agrees(at + lengths[k] * sizes * cos(ceiling(k / 2) * seq_len(count)^2))) {
+      return(NULL)
+    }
+  }
+  list(loadings = loadings, constants = constants)
+}
+
+# A matrix with its columns in the order of `labels`. Columns that have names must have just those.
+in_named_order <- function(values, labels, name) {
+  given <- colnames(values)
+  if (setequal(given, labels)) {
+    return(values[, labels, drop = FALSE])
+  }
+  # Names that say nothing of the labels, such as those that as.data.frame() makes up, leave the columns in their order.
+  if (all(is_made_up(given) & !given %in% labels) || all(given == labels | !nzchar(given))) {
+    return(values)
+  }
+  strangers <- setdiff(given[nzchar(given)], labels)
+  abort(
+    sprintf("`%s` has names, but they are not those that it needs. ", name),
+    if (length(strangers) > 0L) paste0("It names ", listing(strangers), ". "),
+    "It lacks ",
+    listing(setdiff(labels, given)),
+    ".\nName each of ",
+    listing(labels),
+    ", or none."
+  )
 }

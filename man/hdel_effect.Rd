@@ -34,7 +34,7 @@ With a formula it may be a column of \code{data}.}
 
 \item{family}{The family of the response, as for \code{\link[=hdel_glm]{hdel_glm()}}. The effect is always a difference of means.}
 
-\item{by}{Labels of subgroups, each of which gets its own effect.}
+\item{by}{Labels of subgroups, each of which gets its own effect. \code{~ a + b} makes a subgroup of each combination.}
 
 \item{conditional}{\code{TRUE} asks for the mean effect on these units, and \code{FALSE} for that in the population that they
 come from.}
@@ -70,7 +70,7 @@ causal effect if the controls hold every confounder.
 Each arm \eqn{t} has its own regression \eqn{\mu_t(x)} on the controls, and the estimand is
 \deqn{\tau = \sum_i s_i \{\mu_1(x_i) - \mu_0(x_i)\},}
 for shares \eqn{s_i} that are proportional to the \code{weights} over all the rows, or over the treated ones. With \code{by},
-each subgroup has its own two intercepts and its own sum.
+each subgroup is fitted on its own rows.
 
 Where each arm has at least twice as many rows as there are controls, the projection is \emph{exact}. The estimate is then
 the standardization of \code{glm(y ~ treatment * controls)}. For a continuous response it is that of \code{estimatr::lm_lin()},

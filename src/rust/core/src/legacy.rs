@@ -1,11 +1,12 @@
-//! The rules under which regions of earlier formats were saved. Such a region is traced again from the ratio that
-//! gave its critical value and its ranges, and nothing else uses them.
+//! The rules under which regions of formats 1 to 5 were saved. Such a region is traced again from the ratio that
+//! gave its critical value and its ranges, and nothing else uses them. A later region holds its own statistic.
 
 use crate::tuning::{Rules, Tuning};
 
 /// The tuning of one format.
 pub fn tuning(format: usize) -> Tuning {
     let [second, fourth, fifth] = [2, 4, 5].map(|since| format >= since);
+    let sixth = format >= 6;
     let rules = Rules {
         pooled_spreads: second,
         adaptive_nodewise: second,
@@ -22,6 +23,8 @@ pub fn tuning(format: usize) -> Tuning {
         risk_sets: fifth,
         restart_contrasts: fifth,
         spectral: fifth,
+        any_basis: sixth,
+        one_estimator: sixth,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

@@ -11,6 +11,8 @@ pub enum Status {
     Fallback,
     /// A handful of observations decide the target.
     HighLeverage,
+    /// The columns predict a binary response almost perfectly, so that few rows inform the target.
+    NearSeparation,
     /// Too few events, or non-events, for the limit to be accurate.
     RareClass,
     /// Many rows have almost no counterpart in the other arm of a treatment.
@@ -43,11 +45,12 @@ pub enum Status {
 
 impl Status {
     /// Every status in order, with the name that users see.
-    pub const NAMED: [(&str, Self); 18] = [
+    pub const NAMED: [(&str, Self); 19] = [
         ("ok", Self::Ok),
         ("tau_raised", Self::TauRaised),
         ("fallback", Self::Fallback),
         ("high_leverage", Self::HighLeverage),
+        ("near_separation", Self::NearSeparation),
         ("rare_class", Self::RareClass),
         ("poor_overlap", Self::PoorOverlap),
         ("oversmoothed", Self::Oversmoothed),

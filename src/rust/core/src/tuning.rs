@@ -72,6 +72,10 @@ pub struct Rules {
     pub least_spared: f64,
     /// Whether a contrast of several coefficients can have a restart.
     pub restart_contrasts: bool,
+    /// Whether a joint ratio is the same in every basis of its hypothesis.
+    pub any_basis: bool,
+    /// Whether the jackknife serves every target that its regressor bears on, and not only that regressor's own.
+    pub one_estimator: bool,
     /// τ as a multiple of u, in place of `liberal`.
     pub tau: Option<f64>,
     /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
@@ -115,6 +119,8 @@ impl Default for Rules {
             spectral: true,
             least_spared: 0.0,
             restart_contrasts: true,
+            any_basis: true,
+            one_estimator: true,
             tau: None,
             nodewise_cap: None,
         }
@@ -219,6 +225,12 @@ pub const FEW_EVENTS: usize = 10;
 pub const FEW_UNITS: f64 = 5.0;
 /// See [`FEW_UNITS`].
 pub const SMALL_SAMPLE: f64 = 8.0;
+
+/// A joint test at the first of these levels is flagged if it is expected to reject more true hypotheses than the second.
+pub const MOST_SIZE: [f64; 2] = [0.05, 0.065];
+
+/// One unit decides a result if its score holds this share of their sum of squares.
+pub const DECIDING: f64 = 0.9;
 
 /// Whether an `effective` number of some `units` is too few to rest a result on.
 pub fn is_handful(effective: f64, units: usize) -> bool {

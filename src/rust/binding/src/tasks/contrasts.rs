@@ -1,53 +1,114 @@
 //! Contrasts of many columns: predictions, long loadings and average effects.
 
-use hdel_core::method::effect::{effects, Estimand};
-use hdel_core::method::{contrasts, Pivots, Subject};
-use hdel_core::model::Model;
-use hdel_core::result::interval::{Interval, Intervals};
+use hdel_core::el::Affine;
+use hdel_core::method::effect::{effect, Estimand};
+use hdel_core::method::{contrasts, Combination, Pivots, Subject};
+use hdel_core::model::{Contrast, Model, Target};
+
 use hdel_core::Result;
 
+use super::inference::fit_list;
 use super::Task;
 use crate::value::{list, Value};
 
 impl Task<'_> {
-    /// The `loadings` on all parameters stand one contrast after another.
-    pub fn contrasts(&self) -> Result<Value> {
-        let (request, run, model) = (self.request, &self.run, self.regression()?);
-        let pivots = contrasts(&model, request.flag("aimed"), &self.settings, run)?;
-        let intervals = Intervals::new(
-            pivots.as_ref(),
-            request.number("level"),
-            self.keeps_influence(),
-        );
-        let (loadings, constants, count) = (
-            request.numbers("loadings"),
-            request.numbers("constants"),
-            model.shape().parameters,
-        );
-        let found = run.map(constants.len(), |k| {
-            let contrast =
-                model
-                    .scaling()
-                    .combination(&loadings[k * count..][..count], constants[k], None);
-            intervals.one(Subject::single(&contrast), run)
+    /// Predictions, whose `loadings` on all parameters stand one after another.
+    pub fn predictions(&self) -> Result<Value> {
+        let model = self.regression()?;
+        let run = &self.run;
+        let pivots = contrasts(&model, Target::Prediction, &self.settings, run)?;
+        let intervals = self.intervals_of(pivots.as_ref());
+        let rows: Vec<&[f64]> = self
+            .request
+            .numbers("loadings")
+            .chunks(model.shape().parameters)
+            .collect();
+        let constants = self.request.numbers("constants");
+        let found = run.map(rows.len(), |k| {
+            let (loadings, centre) = model.scaling().combination(rows[k], constants[k]);
+            let prediction = Contrast::leading(Target::Prediction, loadings, centre);
+            intervals.one(Subject::single(&prediction), run)
         })?;
         self.interval_list(&found, list!())
+    }
+
+    /// How one row of `fun` is estimated.
+    pub(super) fn combination(
+        &self,
+        model: &dyn Model,
+        targets: &[Contrast],
+        row: &Affine,
+    ) -> Combination {
+        let most = self
+            .request
+            .get("most_loadings")
+            .map_or(usize::MAX, |_| self.request.count("most_loadings"));
+        Combination::new(targets, row, most, model.shape().parameters)
+    }
+
+    /// The pivots of the rows of `fun` that are spread over many coefficients.
+    pub(super) fn diffuse_pivots<'m>(&self, model: &'m dyn Model) -> Result<Box<dyn Pivots + 'm>> {
+        let model = model
+            .regression()
+            .expect("only a built-in model has a limit on loadings");
+        contrasts(model, Target::Contrast, &self.settings, &self.run)
+    }
+
+    /// The intervals for some `rows` of loadings on the targets.
+    pub(super) fn combinations(
+        &self,
+        model: &dyn Model,
+        targets: &[Contrast],
+        rows: &[Affine],
+    ) -> Result<Value> {
+        let combinations: Vec<Combination> = rows
+            .iter()
+            .map(|row| self.combination(model, targets, row))
+            .collect();
+        let is_narrow = |combination: &Combination| matches!(combination, Combination::Narrow(_));
+        let narrow = if combinations.iter().any(is_narrow) {
+            Some(self.pivots(model)?)
+        } else {
+            None
+        };
+        let diffuse = if combinations.iter().all(is_narrow) {
+            None
+        } else {
+            Some(self.diffuse_pivots(model)?)
+        };
+
+        let of_narrow = narrow.as_deref().map(|pivots| self.intervals_of(pivots));
+        let of_diffuse = diffuse.as_deref().map(|pivots| self.intervals_of(pivots));
+        let run = &self.run;
+        let found = run.map(rows.len(), |k| {
+            let (intervals, subject) = match &combinations[k] {
+                Combination::Narrow(subject) => (&of_narrow, subject.clone()),
+                Combination::Diffuse(contrast) => (&of_diffuse, Subject::single(contrast)),
+            };
+            intervals
+                .as_ref()
+                .expect("each kind of row has its pivots")
+                .one(subject, run)
+        })?;
+        self.interval_list(
+            &found,
+            fit_list(model, narrow.as_deref().map(Pivots::start)),
+        )
     }
 
     pub fn effects(&self) -> Result<Value> {
         let (request, model) = (self.request, self.request.list("model"));
         let estimand = Estimand {
             treatment: request.numbers("treatment"),
-            groups: &request.indices("groups"),
+
             on_treated: request.text("estimand") == "ATT",
             conditional: request.flag("conditional"),
         };
         let finish = |pivots: &dyn Pivots, subject: Subject| {
-            Intervals::new(pivots, request.number("level"), self.keeps_influence())
-                .one(subject, &self.run)
+            self.intervals_of(pivots).one(subject, &self.run)
         };
         let found = model.input(self.method()?, &self.settings, |input| {
-            effects(
+            effect(
                 &input,
                 model.family()?,
                 estimand,
@@ -56,28 +117,12 @@ impl Task<'_> {
                 &self.run,
             )
         })?;
-        let balance = |when: usize| {
-            found
-                .iter()
-                .flat_map(|effect| effect.balance[when].clone())
-                .collect::<Vec<f64>>()
-        };
-        let chances: Vec<f64> = estimand
-            .groups
-            .iter()
-            .enumerate()
-            .map(|(i, &group)| found[group].chances[i])
-            .collect();
-        let intervals: Vec<Interval> = found
-            .iter()
-            .map(|effect| Interval {
-                flags: effect.result.flags.with(effect.flags),
-                ..effect.result.clone()
-            })
-            .collect();
+        let mut interval = found.result;
+        interval.flags.insert(found.flags);
+        let [before, after] = found.balance;
         self.interval_list(
-            &intervals,
-            list!(before = balance(0), after = balance(1), chances = chances),
+            &[interval],
+            list!(before = before, after = after, chances = found.chances),
         )
     }
 }

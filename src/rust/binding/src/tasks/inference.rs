@@ -26,6 +26,18 @@ pub(super) fn start_list(start: &Start, model: &dyn Model) -> Value {
     )
 }
 
+/// The roles of a model's columns, and any start that a later call can be given.
+pub(super) fn fit_list(model: &dyn Model, start: Option<&Start>) -> Value {
+    let [endogenous, excluded] = diagnosis::roles(model);
+    list!(
+        roles = list!(
+            endogenous = positions(endogenous),
+            excluded = positions(excluded)
+        ),
+        start = start.map(|start| start_list(start, model))
+    )
+}
+
 impl Task<'_> {
     pub(super) fn pivots<'m>(&'m self, model: &'m dyn Model) -> Result<Box<dyn Pivots + 'm>> {
         self.method()?
@@ -73,37 +85,27 @@ impl Task<'_> {
 
     pub fn intervals(&self) -> Result<Value> {
         let model = self.model()?;
-        let (targets, pivots) = (self.targets(model.as_ref()), self.pivots(model.as_ref())?);
-        let intervals = Intervals::new(
-            pivots.as_ref(),
-            self.request.number("level"),
-            self.keeps_influence(),
-        );
+        let model = model.as_ref();
+        let targets = self.targets(model);
+        if let Some(rows) = self.loadings(targets.len()) {
+            return self.combinations(model, &targets, &rows);
+        }
+        let pivots = self.pivots(model)?;
+        let intervals = self.intervals_of(pivots.as_ref());
         let run = &self.run;
-        let found: Vec<Interval> = if let Some(function) = self.function() {
-            run.map(self.request.count("outputs"), |k| {
+        let found = match self.function() {
+            None => intervals.each(&targets, run)?,
+            Some(function) => run.map(self.request.count("outputs"), |k| {
                 let output = |targets: &[f64], probe: Probe| Ok(vec![function(targets, probe)?[k]]);
                 intervals.one(Subject::new(&targets, Transform::Nonlinear(&output)), run)
-            })?
-        } else if let Some(rows) = self.loadings(targets.len()) {
-            run.map(rows.len(), |k| {
-                intervals.combination(&targets, &rows[k].loadings, run)
-            })?
-        } else {
-            intervals.each(&targets, run)?
+            })?,
         };
-        let [endogenous, excluded] = diagnosis::roles(model.as_ref());
-        let roles = list!(
-            endogenous = positions(endogenous),
-            excluded = positions(excluded)
-        );
-        self.interval_list(
-            &found,
-            list!(
-                roles = roles,
-                start = start_list(pivots.start(), model.as_ref())
-            ),
-        )
+        self.interval_list(&found, fit_list(model, Some(pivots.start())))
+    }
+
+    /// Intervals at the level of the request.
+    pub(super) fn intervals_of<'p>(&self, pivots: &'p dyn Pivots) -> Intervals<'p> {
+        Intervals::new(pivots, self.request.number("level"), self.keeps_influence())
     }
 
     /// Whether the units' effects on each estimate are needed.
@@ -194,7 +196,7 @@ impl Task<'_> {
         let (found, flags) = sets::sets(
             &model,
             self.request.number("level"),
-            &self.settings.tuning,
+            &self.settings,
             &self.run,
         )?;
         Ok(list!(

@@ -1,7 +1,7 @@
 //! Joint tests and regions.
 
 use hdel_core::el::{Distribution, Function, Law, Transform};
-use hdel_core::method::{Pivot, Saved, Subject};
+use hdel_core::method::{Combination, Pivot, Pivots, Saved, Subject};
 use hdel_core::model::Model;
 use hdel_core::result::region::{evaluate, Region};
 use hdel_core::{Error, Result};
@@ -15,22 +15,38 @@ impl Task<'_> {
     /// The statistic at any `values`, and the region if its `extent` is asked for.
     pub fn joint(&self) -> Result<Value> {
         let model = self.model()?;
-        let targets = self.targets(model.as_ref());
-        let pivots = self.pivots(model.as_ref())?;
+
         let function = self.function();
         let function = function.as_ref().map(|function| function as Function);
-        let transform = match (function, self.loadings(targets.len())) {
-            (Some(function), _) => Transform::Nonlinear(function),
-            (None, Some(rows)) => Transform::Linear(rows),
-            (None, None) => Transform::Identity,
-        };
+        let (pivots, subject) = self.hypothesis(model.as_ref(), function)?;
         let start = start_list(pivots.start(), model.as_ref());
-        let found = match pivots.pivot(Subject::new(&targets, transform), &self.run) {
+        let found = match pivots.pivot(subject, &self.run) {
             Ok(pivot) => self.answers(pivot, model.as_ref(), function, start),
             Err(Error::Failed(flags)) => Ok(list!(flags = self.statuses(flags), start = start)),
             Err(error) => Err(error),
         };
         found
+    }
+
+    /// The subject of the request, with the pivots that serve it. One row of loadings is treated as in an interval.
+    fn hypothesis<'m, 'f>(
+        &'m self,
+        model: &'m dyn Model,
+        function: Option<Function<'f>>,
+    ) -> Result<(Box<dyn Pivots + 'm>, Subject<'f>)> {
+        let targets = self.targets(model);
+        let subject = match (function, self.loadings(targets.len())) {
+            (Some(function), _) => Subject::new(&targets, Transform::Nonlinear(function)),
+            (None, None) => Subject::new(&targets, Transform::Identity),
+            (None, Some(rows)) if rows.len() > 1 => Subject::new(&targets, Transform::Linear(rows)),
+            (None, Some(rows)) => match self.combination(model, &targets, &rows[0]) {
+                Combination::Narrow(subject) => subject,
+                Combination::Diffuse(contrast) => {
+                    return Ok((self.diffuse_pivots(model)?, Subject::single(&contrast)))
+                }
+            },
+        };
+        Ok((self.pivots(model)?, subject))
     }
 
     fn answers(

@@ -63,7 +63,8 @@ pub fn run(request: &Fields) -> Result<Value> {
         "projection" => task.projection(),
         "start" => task.start_only(),
         "intervals" => task.intervals(),
-        "contrasts" => task.contrasts(),
+        // Saved predictions name this task.
+        "contrasts" => task.predictions(),
         "effects" => task.effects(),
         "covariance" => task.covariance(),
         "screen" => task.screen(),

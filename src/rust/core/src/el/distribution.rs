@@ -2,6 +2,7 @@
 
 use statrs::function::{beta::beta_reg, erf::erfc, gamma::gamma_ur};
 
+use crate::numeric::linalg::axpy;
 use crate::numeric::search::{self, End};
 
 /// A family of distributions, for a ratio of dimension m.
@@ -24,6 +25,29 @@ pub struct Distribution {
     pub dimension: usize,
     /// A finite-sample inflation.
     pub factor: f64,
+}
+
+/// The distribution of a sum is found on a grid of so many cells.
+const CELLS: usize = 512;
+
+/// The probability that independent squared t variables, with these degrees of freedom, add up to more than a `limit`.
+pub fn tail_of_sum(freedoms: &[f64], limit: f64) -> f64 {
+    let width = limit / (CELLS as f64 - 0.5);
+    // The probability that the sum so far is nearest to each multiple of that width.
+    let mut masses = vec![0.0; CELLS];
+    masses[0] = 1.0;
+    for &freedom in freedoms {
+        let term = Distribution::new(Law::Hotelling(freedom), 1);
+        let mut next = vec![0.0; CELLS];
+        let mut beyond = 1.0;
+        for cell in 0..CELLS {
+            let further = term.p_value((cell as f64 + 0.5) * width);
+            axpy(beyond - further, &masses[..CELLS - cell], &mut next[cell..]);
+            beyond = further;
+        }
+        masses = next;
+    }
+    1.0 - masses.iter().sum::<f64>()
 }
 
 impl Distribution {
@@ -76,5 +100,16 @@ impl Distribution {
             Ok(End::Finite(root)) => root * root,
             _ => f64::INFINITY,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn squared_normal_variables_add_up_to_chi_square() {
+        // 18.307 is the 95% point of χ²(10).
+        assert!((tail_of_sum(&[f64::INFINITY; 10], 18.307) - 0.05).abs() < 5e-4);
     }
 }

@@ -2,6 +2,7 @@
 
 mod distribution;
 mod dual;
+mod effective;
 mod equations;
 mod fit;
 mod minimize;
@@ -13,11 +14,13 @@ mod ratio;
 pub mod scalar;
 mod score;
 mod shape;
+mod survey;
 mod tail;
 mod wald;
 
-pub use distribution::{Distribution, Law};
+pub use distribution::{tail_of_sum, Distribution, Law};
 pub use dual::mean_ratio;
+pub use effective::Effective;
 pub use equations::{Equations, Recipe};
 pub use fit::Fit;
 pub use quantity::{Affine, Function, Probe, Quantity, Transform};
@@ -25,3 +28,4 @@ pub use quotient::{Quotient, Set};
 pub use ratio::{Ratio, SavedRatio};
 pub use score::{SavedScore, Score};
 pub use shape::{bartlett, scalar_bartlett};
+pub use survey::Survey;

@@ -137,11 +137,18 @@ pub struct Level<'a> {
     pub quantity: &'a Quantity<'a>,
     pub value: &'a [f64],
     pub covariance: &'a Mat<f64>,
+    /// The way from the surface to where its normals are found, if S has no slope on the surface itself.
+    pub retreat: Option<&'a [f64]>,
 }
 
 impl Surface for Level<'_> {
     fn normals(&self, at: &[f64]) -> Result<Mat<f64>> {
-        self.quantity.gradients(at, self.covariance)
+        match self.retreat {
+            Some(retreat) => self
+                .quantity
+                .gradients(&moved(at, 1.0, retreat), self.covariance),
+            None => self.quantity.gradients(at, self.covariance),
+        }
     }
 
     /// Damped Newton steps, each the shortest in standard errors.

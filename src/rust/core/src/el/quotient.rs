@@ -34,6 +34,17 @@ impl Quotient {
             / (v0 * one * one - 2.0 * v1 * one * t + v2 * t * t).max(f64::MIN_POSITIVE)
     }
 
+    /// The same statistic, for `constant` + `slope` times the value.
+    pub fn rescaled(&self, constant: f64, slope: f64) -> Self {
+        let sign = slope.signum();
+        Self {
+            origin: constant + slope * self.origin,
+            unit: slope.abs() * self.unit,
+            score: [self.score[0], sign * self.score[1]],
+            variance: [self.variance[0], sign * self.variance[1], self.variance[2]],
+        }
+    }
+
     /// The statistic far from the root: the squared t statistic of the score's slope.
     pub fn far(&self) -> f64 {
         self.score[1].powi(2) / self.variance[2]

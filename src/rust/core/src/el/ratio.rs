@@ -6,17 +6,20 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::dual::Dual;
+use super::effective::Effective;
 use super::minimize::{Descent, Objective, Reached};
-use super::profile::Profile;
+use super::profile::{Hypothesis, Profile};
+use super::survey::Survey;
 use super::tail::Tail;
 use super::wald::Wald;
 use super::{Distribution, Equations, Fit, Quantity, Recipe};
 use crate::error::fail;
-use crate::numeric::linalg::{
-    add_columns, dot, effective_number, from_columns, moved, times, Reduced,
-};
+use crate::numeric::linalg::{add_columns, dot, from_columns, moved, times, Reduced};
 use crate::numeric::memory::zero_matrix;
 use crate::{Flags, Result, Run, Status};
+
+/// Slopes are found over this share of a standard error.
+const SMALL_STEP: f64 = 1e-5;
 
 /// The ratio as a function of the hypothesized value.
 pub struct Ratio<'a> {
@@ -27,6 +30,8 @@ pub struct Ratio<'a> {
     equations: Box<dyn Equations + 'a>,
     fit: Arc<Fit>,
     quantity: Quantity<'a>,
+    /// One for each output of a nonlinear function.
+    surveys: Vec<Survey>,
     /// ds/dv, where the hypothesis fixes s and leaves nothing to minimize.
     direct: Option<Mat<f64>>,
     tail: Option<Tail>,
@@ -96,6 +101,7 @@ impl<'a> Ratio<'a> {
             direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len())
                 .then(|| spread * variance.inverse()),
             profile: Profile::new(&estimate, &fit, &influence),
+            surveys: Vec::new(),
             bound: None,
             tail: None,
             dual: fit.dual.clone(),
@@ -178,31 +184,52 @@ impl<'a> Ratio<'a> {
         .sqrt()
     }
 
-    /// For each component, the effective number of units that inform it: (Σ|b_i|)² / Σ b_i², for the
-    /// change b_i in a unit's score as the component moves. It is the count of ones for a rare
-    /// dummy, and about n/3 for a normal regressor.
-    pub fn effective_units(&mut self) -> Result<Vec<f64>> {
-        let (fit, gradients) = (self.fit.clone(), self.gradients()?);
-        (0..self.estimate.len())
-            .map(|k| {
-                let gradient = gradients.col_as_slice(k);
-                let step = moved(
-                    &fit.estimate,
-                    1e-5 / self.standard_error(k),
-                    &times(&fit.covariance, gradient),
-                );
-                self.equations.values(&step, &mut self.values)?;
-                let changes = moved(
-                    &times(&self.values, &times(&fit.sensitivity, gradient)),
-                    -1.0,
-                    self.influence.col_as_slice(k),
-                );
-                Ok(effective_number(&changes))
-            })
-            .collect()
+    /// The effective numbers of units that inform the quantity.
+    pub fn effective_units(&mut self) -> Result<Effective> {
+        let gradients = self.gradients()?;
+        let spread = &self.fit.covariance * &gradients;
+        let precision = Reduced::new(&(gradients.transpose() * &spread)).inverse();
+        // Each step moves one component by 1, and holds the others.
+        let steps = &spread * &precision;
+        let combination = &self.fit.sensitivity * &gradients;
+        let (units, count) = self.influence.shape();
+        Effective::new(units, count, |k| {
+            let length = SMALL_STEP / precision[(k, k)].sqrt();
+            let step = moved(&self.fit.estimate, length, steps.col_as_slice(k));
+            self.equations.values(&step, &mut self.values)?;
+            Ok(from_columns(units, count, |j, out| {
+                let after = times(&self.values, combination.col_as_slice(j));
+                for ((out, after), before) in out
+                    .iter_mut()
+                    .zip(after)
+                    .zip(self.influence.col_as_slice(j))
+                {
+                    *out = (after - before) / length;
+                }
+            }))
+        })
     }
 
-    /// The ratio at a value: infinite where no weights allow it, NaN where the equations are not finite.
+    /// The survey of each output of a nonlinear function, which is made once it is needed.
+    pub fn surveys(&mut self) -> Result<&[Survey]> {
+        if self.quantity.function.is_some() && self.surveys.is_empty() {
+            let survey = |output: usize| {
+                Survey::new(
+                    &self.quantity,
+                    output,
+                    &self.fit.estimate,
+                    &self.fit.covariance,
+                )
+            };
+            self.surveys = (0..self.estimate.len())
+                .map(survey)
+                .collect::<Result<_>>()?;
+        }
+        Ok(&self.surveys)
+    }
+
+    /// The ratio at a value: infinite where no parameters or weights allow it, and NaN where the equations are not
+    /// finite or the search fails.
     /// It is flagged if it was not found, and could matter under this `distribution`.
     pub fn at(
         &mut self,
@@ -210,6 +237,7 @@ impl<'a> Ratio<'a> {
         distribution: &Distribution,
         run: &Run,
     ) -> Result<(f64, Flags)> {
+        self.surveys()?;
         let Self {
             equations,
             dual,
@@ -217,8 +245,15 @@ impl<'a> Ratio<'a> {
             tail,
             quantity,
             fit,
+            surveys,
             ..
         } = self;
+        let hypothesis = Hypothesis {
+            quantity,
+            surveys,
+            covariance: &fit.covariance,
+            value,
+        };
         let mut descent = Descent {
             equations: equations.as_mut(),
             dual,
@@ -239,7 +274,7 @@ impl<'a> Ratio<'a> {
                 ratio: objective.ratio(step)?.0,
                 converged: true,
             }),
-            None => profile.at(objective, quantity, &fit.covariance, value),
+            None => profile.at(objective, &hypothesis),
         };
         let Reached { ratio, converged } = least(&mut descent, &mut self.profile)?;
         let mut excess = ratio - fit.minimum;

@@ -2,8 +2,10 @@
 
 use faer::Mat;
 
-use super::{Quantity, Quotient, Set};
-use crate::Result;
+use super::{Quantity, Quotient, Survey};
+use crate::error::fail;
+use crate::numeric::linalg::dot;
+use crate::{Result, Status};
 
 /// A score test as plain numbers.
 #[derive(Debug, Clone)]
@@ -24,18 +26,37 @@ pub struct Score<'a> {
     pub influence: Mat<f64>,
     test: SavedScore,
     quantity: Quantity<'a>,
+    /// That of a nonlinear function.
+    survey: Option<Survey>,
 }
 
 impl<'a> Score<'a> {
     /// The test of a quantity.
     pub fn new(test: SavedScore, quantity: Quantity<'a>) -> Result<Self> {
-        let influence = Mat::from_fn(test.influence.len(), 1, |i, _| test.influence[i]);
+        let centre = [test.estimate];
+        let variance = Mat::full(1, 1, dot(&test.influence, &test.influence));
+        let estimate = quantity.value(&centre)?;
+        let slope = quantity.gradients(&centre, &variance)?[(0, 0)];
+        if !slope.is_normal() || !estimate[0].is_finite() {
+            return fail(Status::NotIdentified);
+        }
+        let influence = Mat::from_fn(test.influence.len(), 1, |i, _| slope * test.influence[i]);
+        let survey = match quantity.function {
+            Some(_) => Some(Survey::new(&quantity, 0, &centre, &variance)?),
+            None => None,
+        };
         Ok(Self {
-            estimate: vec![test.estimate],
+            estimate,
             influence,
             test,
             quantity,
+            survey,
         })
+    }
+
+    /// The survey of a nonlinear function.
+    pub fn survey(&self) -> Option<&Survey> {
+        self.survey.as_ref()
     }
 
     /// The test of the target itself.
@@ -48,13 +69,24 @@ impl<'a> Score<'a> {
         &self.quantity
     }
 
-    /// The statistic at a value.
+    /// The least statistic among the values of the target that give this one.
     pub fn at(&self, value: f64) -> Result<f64> {
-        Ok(self.test.quotient.at(value))
+        let Some(survey) = &self.survey else {
+            return Ok(self.quotient().at(value));
+        };
+        let mut least = f64::INFINITY;
+        for bracket in survey.brackets(value) {
+            if let Some(root) = survey.root(&self.quantity, &bracket, value)? {
+                least = least.min(self.test.quotient.at(root.step[0]));
+            }
+        }
+        Ok(least)
     }
 
-    /// The values at which the statistic is at most `critical`.
-    pub fn accepted(&self, critical: f64) -> Set {
-        self.test.quotient.accepted(critical)
+    /// The statistic of a linear quantity.
+    pub fn quotient(&self) -> Quotient {
+        self.test
+            .quotient
+            .rescaled(self.quantity.origin[0], self.quantity.map[(0, 0)])
     }
 }

@@ -4,6 +4,7 @@
 mod adaptive;
 mod calibrated;
 mod classical;
+mod combination;
 mod interface;
 mod nodewise;
 pub mod overid;
@@ -17,6 +18,7 @@ mod start;
 mod subject;
 
 pub use calibrated::{contrasts, effect, sets};
+pub use combination::Combination;
 pub use interface::Method;
 pub use pivot::{Pivot, Pivots, Statistic};
 pub use saved::{Saved, SavedTest};

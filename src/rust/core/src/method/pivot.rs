@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use super::{Start, Subject};
-use crate::el::{Distribution, Law, Ratio, Score};
+use crate::el::{Distribution, Law, Ratio, Score, Survey};
 use crate::error::fail;
 use crate::model::strength::Sources;
 use crate::model::{Contrast, Model};
@@ -86,7 +86,10 @@ impl<'a> Pivot<'a> {
         flags: Flags,
         sources: Sources,
     ) -> Result<Self> {
-        let flags = flags.with(few_units(&ratio.effective_units()?, model.shape().units));
+        let flags = flags.with(few_units(
+            ratio.effective_units()?.fewest,
+            model.shape().units,
+        ));
         let (dimension, factor) = (ratio.estimate.len(), 1.0 / model.sampling().retained(0.0));
         Ok(Self::new(
             ratio,
@@ -130,6 +133,14 @@ impl<'a> Pivot<'a> {
         matches!(self.statistic, Statistic::Jackknife(..))
     }
 
+    /// The survey of a scalar quantity, if that is a nonlinear function.
+    pub fn survey(&mut self) -> Result<Option<&Survey>> {
+        match &mut self.statistic {
+            Statistic::El(ratio) => Ok(ratio.surveys()?.first()),
+            Statistic::Jackknife(score) => Ok(score.survey()),
+        }
+    }
+
     /// The statistic at a value. Any trouble in finding it joins the flags.
     pub fn at(&mut self, value: &[f64], run: &Run) -> Result<f64> {
         let (statistic, flags) = match &mut self.statistic {
@@ -155,6 +166,6 @@ impl Pivots for Failed {
 }
 
 /// Flags a target that rests on a handful of units, as a rare dummy does, unless all are few.
-pub(super) fn few_units(effective: &[f64], units: usize) -> Flags {
-    Status::HighLeverage.when(effective.iter().any(|&count| is_handful(count, units)))
+pub(super) fn few_units(effective: f64, units: usize) -> Flags {
+    Status::HighLeverage.when(is_handful(effective, units))
 }

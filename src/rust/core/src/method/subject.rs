@@ -4,9 +4,9 @@ use faer::Mat;
 
 use super::nodewise::Residual;
 use super::Start;
-use crate::el::{Quantity, Transform};
+use crate::el::{Affine, Quantity, Transform};
 use crate::error::fail;
-use crate::model::{diagnosis, Contrast, Model};
+use crate::model::{diagnosis, Contrast, Model, Target};
 use crate::{Flags, Result};
 
 /// Some targets, and what a hypothesis makes of them.
@@ -36,12 +36,33 @@ impl<'a> Subject<'a> {
         Self::new(std::slice::from_ref(target), Transform::Identity)
     }
 
-    /// The target, if it is about one and nothing else.
-    pub(super) fn alone(&self) -> Option<&Contrast> {
-        match (&self.targets[..], &self.transform) {
-            ([target], Transform::Identity) => Some(target),
-            _ => None,
+    /// Whether it is about this coefficient, or a function of it, and nothing else.
+    pub(super) fn is_about(&self, parameter: usize) -> bool {
+        let [target] = &self.targets[..] else {
+            return false;
+        };
+        match target.kind {
+            Target::Coefficient(own) => own == parameter,
+            Target::Contrast | Target::Prediction => {
+                target.has_one_column() && target.parameter == parameter
+            }
+            Target::Effect => false,
         }
+    }
+
+    /// The same hypothesis with a target for each linear combination, among so many parameters. The exact
+    /// projection can take any such target, and its result then cannot depend on how the model is coded.
+    pub(super) fn into_contrasts(self, parameters: usize) -> Self {
+        let Transform::Linear(rows) = &self.transform else {
+            return self;
+        };
+        if self.targets.len() == 1 {
+            return self;
+        }
+        let contrast =
+            |row: &Affine| Contrast::sum(&self.targets, &row.loadings, row.constant, parameters);
+        let contrasts: Vec<Contrast> = rows.iter().map(contrast).collect();
+        Self::new(&contrasts, Transform::Identity)
     }
 
     /// The subject as a function of steps s from θ, each of which moves one target by `stretch` s. The coefficients
@@ -70,7 +91,7 @@ impl<'a> Subject<'a> {
         let own = self
             .targets
             .iter()
-            .map(|target| diagnosis::of_parameter(model, target.parameter));
+            .map(|target| diagnosis::of_target(model, target));
         let flags = own.fold(start.flags, Flags::with);
         if flags.is_fatal() {
             return fail(flags);

@@ -4,7 +4,7 @@
 use super::data::Response;
 use super::fit::{firth_shift, Whitening};
 use super::strength::{self, RobustTest, Sources};
-use super::{Bias, Contrast, Model, Regression, Separation};
+use super::{Bias, Contrast, Model, Regression, Separation, Target};
 use crate::numeric::linalg::{distinct, dot, from_columns, mean, moved, Sparse};
 use crate::tuning::{Tuning, WEAK};
 use crate::{Flags, Result, Run, Status};
@@ -42,15 +42,31 @@ pub fn of_response(model: &dyn Model) -> Flags {
         .map_or(Flags::NONE, |model| model.data.rarity)
 }
 
-/// Trouble with one parameter that shows in the data alone.
-pub fn of_parameter(model: &dyn Model, parameter: usize) -> Flags {
+/// The flag for a fit whose inflation cannot be corrected.
+pub fn of_overfit(model: &dyn Model) -> Status {
+    model
+        .regression()
+        .map_or(Status::RareClass, |model| model.data.kind.overfit())
+}
+
+/// Trouble with one target that shows in the data alone.
+pub fn of_target(model: &dyn Model, target: &Contrast) -> Flags {
     let Some(model @ Regression { data, .. }) = model.regression() else {
         return Flags::NONE;
     };
+    let parameter = match target.kind {
+        Target::Coefficient(parameter) => parameter,
+        // A combination may be finite though its coefficients are not. Only a fit can tell.
+        Target::Contrast | Target::Prediction | Target::Effect => {
+            let own = model
+                .likelihood()
+                .diagnose_parameter(data, target.parameter);
+            return data.rarity.with(own);
+        }
+    };
     let constant = data.scaling.intercept || data.sampling.effects().is_some();
-    let separated = data.separates(parameter, constant);
-    Status::Separation
-        .when(separated)
+    let separated = Status::Separation.when(data.separates(parameter, constant));
+    separated
         .with(data.rarity)
         .with(model.likelihood().diagnose_parameter(data, parameter))
 }
@@ -286,10 +302,9 @@ fn strength_of(
     })
 }
 
-/// A test that should take the place of a target's EL ratio, given that ratio's standard `error`.
+/// A test that should take the place of a lone endogenous regressor's EL ratio, given that ratio's standard `error`.
 pub fn robust_test(
     model: &dyn Model,
-    target: &Contrast,
     error: f64,
     sources: &Sources,
     tuning: &Tuning,
@@ -298,5 +313,5 @@ pub fn robust_test(
     let Some(Regression { data, outcome }) = model.regression() else {
         return Ok(None);
     };
-    outcome.robust_test(data, target.parameter, error, sources, tuning, run)
+    outcome.robust_test(data, error, sources, tuning, run)
 }

@@ -27,7 +27,7 @@ pub mod strength;
 pub(crate) mod testing;
 pub mod working;
 
-pub use data::{Contrast, Data, Entries, Input, Scaling};
+pub use data::{Contrast, Data, Entries, Input, Scaling, Target};
 pub use family::{Family, Link, Separation, Variance};
 pub use full::Full;
 pub use generic::from_moments;

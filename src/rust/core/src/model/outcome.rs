@@ -130,11 +130,11 @@ pub trait Outcome: Send + Sync {
         Ok(None)
     }
 
-    /// A test that should take the place of a parameter's EL ratio, given that ratio's standard `error`.
+    /// A test that should take the place of a lone endogenous regressor's EL ratio, given that ratio's standard `error`.
     fn robust_test(
         &self,
         _data: &Data,
-        _parameter: usize,
+
         _error: f64,
         _sources: &Sources,
         _tuning: &Tuning,

@@ -101,6 +101,10 @@ pub struct RobustTest {
     pub quotient: Quotient,
     /// Minus each unit's effect on the root of its score.
     pub influence: Vec<f64>,
+    /// What its instrument leaves of the regressor, in whitened rows and less the controls.
+    pub unexplained: Vec<f64>,
+    /// The variance that pairs of units add at that root, as a share of the units' own.
+    pub pair_share: f64,
     /// The effective number of units.
     pub effective: f64,
     /// The share of their degrees of freedom that its controls leave.
@@ -149,9 +153,14 @@ impl Instruments {
         self.count as f64 - 2.0 > self.most_bias * (self.count as f64 * strength).max(0.0).sqrt()
     }
 
-    /// Whether this `strength` is too little.
+    /// Whether this `strength` would be too little even for one instrument.
+    pub fn are_feeble(&self, strength: f64) -> bool {
+        strength < WEAK + self.chance
+    }
+
+    /// Whether it is too little for so many.
     pub fn are_weak(&self, strength: f64) -> bool {
-        strength < WEAK + self.chance || self.are_too_many(strength)
+        self.are_feeble(strength) || self.are_too_many(strength)
     }
 }
 

@@ -14,7 +14,10 @@ pub enum End {
 }
 
 /// Beyond this many standard errors the ratio is taken to have reached its asymptote.
-const FAR: f64 = 1e7;
+pub const FAR: f64 = 1e7;
+
+/// The share of a bracket at which a golden-section search tries next.
+pub const GOLDEN: f64 = 0.381_966_011_250_105;
 
 /// The first distance at which `ratio`, which is zero at zero, reaches `critical`.
 ///

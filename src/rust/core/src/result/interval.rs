@@ -1,14 +1,14 @@
 //! Confidence intervals, by inverting the EL ratio.
 
-use crate::el::{Affine, Set, Transform};
+use super::set::{accepted, reconcile};
 use crate::error::or_else_flags;
-use crate::method::{Pivot, Pivots, Statistic, Subject};
+use crate::method::{Pivots, Subject};
 use crate::model::strength::Sources;
 use crate::model::Contrast;
 use crate::numeric::linalg::from_columns;
 use crate::numeric::memory::{require, zero_matrix};
-use crate::numeric::search::{self, End};
-use crate::{Flags, Result, Run, Status};
+
+use crate::{Flags, Result, Run};
 
 /// Units are summed in blocks of this many, so that their effects are not copied whole.
 const BLOCK: usize = 1024;
@@ -37,78 +37,6 @@ pub struct Interval {
     pub influence: Vec<f64>,
     /// What it rests on.
     pub sources: Sources,
-}
-
-/// The values of a scalar quantity at which the ratio stays below `critical`.
-pub fn accepted(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
-    if let Statistic::Jackknife(score) = &pivot.statistic {
-        let set = score.accepted(critical);
-        pivot.flags.insert(
-            Status::Unbounded.when(set.endpoints.iter().any(|endpoint| endpoint.is_infinite())),
-        );
-        return Ok(set);
-    }
-    let standard_error = pivot.standard_error(0);
-    let [low, high] = [-1.0, 1.0].map(|side| end(pivot, side, 0.0, standard_error, critical, run));
-    Ok(Set {
-        endpoints: [low?, high?],
-        gap: None,
-    })
-}
-
-/// The next crossing on one side, from a distance `from` at which the ratio is below `critical`.
-/// The search first looks √`critical` × `stride` further out.
-fn end(
-    pivot: &mut Pivot,
-    side: f64,
-    from: f64,
-    stride: f64,
-    critical: f64,
-    run: &Run,
-) -> Result<f64> {
-    let origin = pivot.estimate()[0] + side * from;
-    let found = if critical.is_finite() {
-        search::find(
-            |distance| pivot.at(&[origin + side * distance], run),
-            critical,
-            stride,
-        )?
-    } else {
-        End::Unbounded
-    };
-    let (endpoint, flags) = match found {
-        End::Finite(distance) => (origin + side * distance, Status::Ok),
-        End::Unbounded => (side * f64::INFINITY, Status::Unbounded),
-        End::Undefined => (f64::NAN, Status::NotConverged),
-    };
-    pivot.flags.insert(flags);
-    Ok(endpoint)
-}
-
-/// A ratio that rises and falls again can reject zero inside the endpoints, or accept it beyond them.
-/// The endpoint on that side then moves, so that the interval holds zero just when the test accepts it.
-fn reconcile(
-    pivot: &mut Pivot,
-    endpoints: &mut [f64; 2],
-    at_zero: f64,
-    critical: f64,
-    run: &Run,
-) -> Result<()> {
-    let (distance, side) = (pivot.estimate()[0].abs(), -pivot.estimate()[0].signum());
-    let endpoint = &mut endpoints[usize::from(side > 0.0)];
-    if side * *endpoint > 0.0 && at_zero > critical {
-        *endpoint = end(pivot, side, 0.0, distance / critical.sqrt(), critical, run)?;
-    } else if side * *endpoint < 0.0 && at_zero < critical {
-        *endpoint = end(
-            pivot,
-            side,
-            distance,
-            pivot.standard_error(0),
-            critical,
-            run,
-        )?;
-    }
-    Ok(())
 }
 
 /// Intervals at one level.
@@ -145,37 +73,12 @@ impl<'a> Intervals<'a> {
         })
     }
 
-    /// The interval for a linear combination of some targets. Those without a loading play no part, so that a
-    /// quantity has one answer however it is asked for.
-    pub fn combination(
-        &self,
-        targets: &[Contrast],
-        loadings: &[f64],
-        run: &Run,
-    ) -> Result<Interval> {
-        let loaded = (0..targets.len())
-            .filter(|&a| loadings[a] != 0.0 || (a == 0 && loadings.iter().all(|&l| l == 0.0)));
-        let (index, value): (Vec<Contrast>, Vec<f64>) =
-            loaded.map(|a| (targets[a].clone(), loadings[a])).unzip();
-        let transform = if value == [1.0] {
-            Transform::Identity
-        } else {
-            Transform::Linear(vec![Affine {
-                loadings: value,
-                constant: 0.0,
-            }])
-        };
-        self.one(Subject::new(&index, transform), run)
-    }
-
     fn find(&self, subject: Subject, run: &Run) -> Result<Interval> {
         let mut pivot = self.method.pivot(subject, run)?;
         let critical = pivot.distribution.critical(self.alpha);
-        let Set { mut endpoints, gap } = accepted(&mut pivot, critical, run)?;
+        let mut set = accepted(&mut pivot, critical, run)?;
         let at_zero = pivot.at(&[0.0], run)?;
-        if !pivot.is_robust() {
-            reconcile(&mut pivot, &mut endpoints, at_zero, critical, run)?;
-        }
+        reconcile(&mut pivot, &mut set, at_zero, critical, run)?;
         let inflation = pivot.distribution.factor.sqrt();
         require(pivot.influence().nrows(), 1);
         let kept = if self.keep_influence {
@@ -185,8 +88,8 @@ impl<'a> Intervals<'a> {
         };
         Ok(Interval {
             estimate: pivot.estimate()[0],
-            endpoints,
-            gap,
+            endpoints: set.endpoints,
+            gap: set.gap,
             robust: pivot.is_robust(),
             p_value: pivot.distribution.p_value(at_zero),
             flags: pivot.flags,

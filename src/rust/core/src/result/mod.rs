@@ -3,6 +3,7 @@
 pub mod interval;
 pub mod region;
 pub mod screen;
+mod set;
 pub mod simultaneous;
 
 use crate::method::{Pivots, Subject};

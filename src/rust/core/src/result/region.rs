@@ -4,7 +4,7 @@ use crate::el::{Distribution, Function, Probe};
 use crate::error::or_else_flags;
 use crate::method::{Pivot, Saved};
 use crate::model::Model;
-use crate::result::interval;
+use crate::result::set::accepted;
 use crate::{Flags, Result, Run, Status};
 
 /// The statistic at each of `values`, which stand one after another.
@@ -56,7 +56,7 @@ impl Region<'_> {
     ) -> Result<([f64; 2], Flags)> {
         let statistic = saved.restore(self.model, function, run)?;
         let mut pivot = Pivot::restored(statistic, self.distribution);
-        let set = interval::accepted(&mut pivot, self.critical, run)?;
+        let set = accepted(&mut pivot, self.critical, run)?;
         Ok((set.endpoints, pivot.flags))
     }
 }

@@ -12,7 +12,7 @@ use super::spectral::{Assessment, Prediction, Prior, Spectral};
 use crate::error::refuse;
 use crate::method::overid::{Request, Test};
 use crate::method::{Origin, Start, Subject};
-use crate::model::{Contrast, Curvature, Model, Regression, Slope};
+use crate::model::{Contrast, Curvature, Model, Regression, Slope, Target};
 use crate::{Error, Flags, Result, Run, Settings, Status};
 
 const NO_PROJECTION: &str = "`sparse = FALSE` needs fewer columns than rows for these equations, since they have no spectral projection.\n\
@@ -23,6 +23,10 @@ const NO_SCREEN: &str = "`sparse = FALSE` needs fewer columns than rows in a scr
 
 const NO_CONTRAST: &str = "`model` has too many columns for a prediction, or a `fun` of most of them, with instruments or a quantile.\n\
     Use fewer columns than rows, with `sparse = FALSE`, or model the mean.";
+
+const NO_SPARSE_CONTRAST: &str =
+    "`sparse` is TRUE, but `fun` loads on too many columns for a sparse projection.\n\
+    Leave `sparse` out.";
 
 /// The projectors of a model, each of which is there only if some target may get it.
 pub struct Choice<'m> {
@@ -66,7 +70,7 @@ fn exact<'m>(
         Err(Error::Failed(flags)) if room == Room::Scarce => Ok((
             None,
             if flags.contains(Status::Separation) {
-                Status::RareClass
+                regression.data.kind.overfit()
             } else {
                 Status::Fallback
             }
@@ -91,7 +95,7 @@ impl<'m> Choice<'m> {
     /// For contrasts of many columns, which no sparse projection serves.
     pub fn of_contrasts(
         model: &'m Regression,
-        aimed: bool,
+        kind: Target,
         settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
@@ -99,13 +103,14 @@ impl<'m> Choice<'m> {
         match exact.filter(|exact| rooms(model, settings, Some(exact.rank()))[1] == Room::Ample) {
             Some(exact) => Ok(Self::only(model, Box::new(exact))),
             None if model.slope() != Slope::Known => refuse(NO_CONTRAST),
+            None if settings.sparse == Some(true) => refuse(NO_SPARSE_CONTRAST),
             None => Ok(Self::only(
                 model,
                 Box::new(
                     Prediction::new(
                         model,
                         Prior {
-                            aimed,
+                            aimed: kind == Target::Contrast,
                             ..Prior::default()
                         },
                         run,
@@ -193,6 +198,16 @@ impl<'m> Choice<'m> {
             }
             (_, sparse) => (sparse.as_deref().expect("a model has a projector"), true),
         }
+    }
+
+    /// Whether some targets get the exact projection of a built-in model.
+    pub fn is_exact(&self, targets: &[Contrast]) -> bool {
+        self.usual(targets).0.takes_any_contrast()
+    }
+
+    /// Puts another unpenalized fit in the place of the present one.
+    pub fn replace_exact(&mut self, exact: Exact<'m>) {
+        self.unpenalized = Some(Box::new(exact));
     }
 
     /// The initial fit of some targets, or without any, the one that a later call can be given.

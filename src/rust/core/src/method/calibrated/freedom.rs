@@ -5,14 +5,14 @@ use crate::error::refuse;
 use crate::method::pivot::few_units;
 use crate::model::sampling::Dependence;
 use crate::model::{Model, Sampling, Slope};
-use crate::{Flags, Result, Run};
+use crate::{Flags, Result, Run, Status};
 
 /// What a projection knows of the variance of its scores.
 pub enum Variance {
     /// They are adjusted for their leverages.
     Adjusted {
-        /// Bell and McCaffrey's degrees of freedom, for each component of the hypothesis.
-        freedoms: Vec<f64>,
+        /// Bell and McCaffrey's degrees of freedom, or for several restrictions Pustejovsky and Tipton's.
+        freedom: f64,
         /// Those of the residuals.
         residual: usize,
         /// For each part of any dependence, the factor that makes the variance of its sums unbiased.
@@ -65,74 +65,60 @@ impl Variance {
         model: &dyn Model,
         ratio: &mut Ratio,
     ) -> Result<(Distribution, Flags)> {
-        let (units, groups) = (model.shape().units, ratio.influence.nrows() as f64);
-        let pooled = model.sampling().dependence().is_some();
-        let (freedoms, most, factor, effective): (Vec<f64>, _, _, _) = match self {
+        let units = model.shape().units;
+        let groups = ratio.influence.nrows() as f64;
+        let dimension = ratio.estimate.len();
+        let is_pooled = model.sampling().dependence().is_some();
+        let mut flags = Flags::NONE;
+        let (freedom, most, factor) = match self {
             Self::Adjusted {
-                mut freedoms,
+                mut freedom,
                 residual,
                 retained,
                 factor,
                 ..
             } => {
-                let mut effective = if pooled {
-                    ratio.effective_units()?
-                } else {
-                    Vec::new()
-                };
-                for (freedom, count) in freedoms.iter_mut().zip(&mut effective) {
-                    *count *= retained;
-                    *freedom = freedom.min(count.max(1.0));
+                if is_pooled {
+                    let effective = ratio.effective_units()?;
+                    freedom = freedom.min((retained * effective.count).max(1.0));
+                    flags = few_units(retained * effective.fewest, units);
                 }
-                (
-                    freedoms,
-                    f64::min(residual as f64, groups - 1.0),
-                    factor,
-                    effective,
-                )
+                (freedom, f64::min(residual as f64, groups - 1.0), factor)
             }
-            Self::Plain { left, factor } => {
-                let left = if pooled {
-                    (left * groups / units as f64).max(2.0)
-                } else {
-                    left
-                };
-                let (effective, spare) = (ratio.effective_units()?, ratio.spare() as f64);
-                let freedoms = effective
-                    .iter()
-                    .map(|count| count.min(groups) * (left - spare) / groups)
-                    .collect();
+            Self::Plain { mut left, factor } => {
+                if is_pooled {
+                    left = (left * groups / units as f64).max(2.0);
+                }
+                let effective = ratio.effective_units()?;
+                flags = few_units(effective.fewest, units);
                 // Spare equations act as regressors of the score: fitting them shrinks its estimated variance,
                 // and inflates its true one by as much.
+                let spare = ratio.spare() as f64;
+                let freedom = effective.count.min(groups) * (left - spare) / groups;
                 (
-                    freedoms,
+                    freedom,
                     left - spare - 1.0,
                     factor / (1.0 - spare / left).powi(2),
-                    effective,
                 )
             }
         };
-        let freedom = combined(&freedoms, model.slope());
-        Ok((
-            hotelling(freedoms.len(), freedom, most, factor)?,
-            few_units(&effective, units),
-        ))
+        let mut denominator = freedom - (dimension - 1) as f64;
+        if dimension > 1 && denominator < 1.0 {
+            // The units are too few to estimate so large a covariance.
+            denominator = 1.0;
+            flags.insert(Status::HighLeverage);
+        }
+        if model.slope() == Slope::Density {
+            // ν effective units leave a density the variance 1 / ν in its logarithm, which is twice that of a
+            // variance's root. So they count half.
+            denominator = (0.5 * denominator).max(1.0);
+        }
+        Ok((hotelling(dimension, denominator, most, factor)?, flags))
     }
 }
 
-/// The harmonic mean of the components' degrees of freedom. Where the slope is a density, ν effective units leave the
-/// variance 1 / ν in its logarithm, which is twice that of a variance's root, so they count half.
-fn combined(freedoms: &[f64], slope: Slope) -> f64 {
-    let mean = freedoms.len() as f64 / freedoms.iter().map(|freedom| 1.0 / freedom).sum::<f64>();
-    if slope == Slope::Density {
-        (0.5 * mean).max(1.0)
-    } else {
-        mean
-    }
-}
-
-/// F(1, ν) for one restriction, times a `factor`. For several it is Hotelling's law, whose denominator keeps those ν
-/// degrees of `freedom` as far as the `most` that any variance could have allow.
+/// Hotelling's law times a `factor`. Its F distribution has these degrees of `freedom` in the denominator, as far as
+/// the `most` that any variance could have allow.
 pub fn hotelling(dimension: usize, freedom: f64, most: f64, factor: f64) -> Result<Distribution> {
     let others = (dimension - 1) as f64;
     if most < others + 1.0 {
@@ -164,11 +150,5 @@ mod tests {
             3.0 * 29.0 / 27.0 * 2.960_351_318,
         );
         assert!(hotelling(30, 10.0, 29.0, 1.0).is_err());
-    }
-
-    #[test]
-    fn components_get_their_harmonic_mean_and_a_density_half_of_it() {
-        assert_close(combined(&[10.0, 40.0], Slope::Known), 16.0);
-        assert_close(combined(&[10.0, 40.0], Slope::Density), 8.0);
     }
 }

@@ -5,6 +5,7 @@ mod dimension;
 pub mod effect;
 mod exact;
 mod freedom;
+mod jackknife;
 mod own;
 mod parametrization;
 mod pipeline;
@@ -19,7 +20,7 @@ use super::adaptive::View;
 use super::overid::{Request, Test};
 use super::pivot::Failed;
 use super::{pel, Method, Origin, Pivots, Start};
-use crate::model::{diagnosis, Model, Regression};
+use crate::model::{diagnosis, Model, Regression, Target};
 use crate::{Error, Result, Run, Settings};
 use choice::Choice;
 use pipeline::Pipeline;
@@ -27,18 +28,18 @@ use pipeline::Pipeline;
 /// The default method.
 pub struct Calibrated;
 
-/// The pivots of single contrasts that may load on any number of columns. They are `aimed` if the user chose them, and
-/// otherwise are like the rows.
+/// The pivots of single targets of some `kind` that may load on any number of columns.
 pub fn contrasts<'m>(
     model: &'m Regression,
-    aimed: bool,
+    kind: Target,
     settings: &Settings,
     run: &Run,
 ) -> Result<Box<dyn Pivots + 'm>> {
     pipeline(
         model,
-        Choice::of_contrasts(model, aimed, settings, run),
+        Choice::of_contrasts(model, kind, settings, run),
         settings,
+        run,
     )
 }
 
@@ -47,17 +48,17 @@ fn pipeline<'m>(
     model: &'m dyn Model,
     choice: Result<Choice<'m>>,
     settings: &Settings,
+    run: &Run,
 ) -> Result<Box<dyn Pivots + 'm>> {
     match choice {
+        Ok(choice) => Ok(Box::new(
+            Pipeline::new(model, choice, settings.tuning).with_jackknife(run)?,
+        )),
         Err(Error::Failed(flags)) => Ok(Box::new(Failed(Start {
             flags,
             ..Start::given(model.start())
         }))),
-        choice => Ok(Box::new(Pipeline {
-            model,
-            choice: choice?,
-            tuning: settings.tuning,
-        })),
+        Err(error) => Err(error),
     }
 }
 
@@ -86,7 +87,12 @@ impl Method for Calibrated {
         if own::is_unpenalized(model, settings) {
             return own::pivots(model, origin, settings, run);
         }
-        pipeline(model, Choice::new(model, origin, settings, run), settings)
+        pipeline(
+            model,
+            Choice::new(model, origin, settings, run),
+            settings,
+            run,
+        )
     }
 
     fn test(

@@ -62,11 +62,7 @@ pub fn pivots<'m>(
                 scales,
             }),
         );
-        Ok(Box::new(Pipeline {
-            model,
-            choice,
-            tuning: settings.tuning,
-        }))
+        Ok(Box::new(Pipeline::new(model, choice, settings.tuning)))
     })
 }
 

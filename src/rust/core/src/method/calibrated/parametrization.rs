@@ -15,7 +15,7 @@ pub struct Parametrization {
 impl Parametrization {
     /// For some targets among so many parameters. None may load on the place of another that has loadings.
     pub fn new(targets: &[Contrast], count: usize) -> Self {
-        let contrasts = targets.iter().filter(|target| !target.is_coefficient());
+        let contrasts = targets.iter().filter(|target| !target.has_one_column());
         Self {
             contrasts: contrasts
                 .map(|target| (target.parameter, target.others.to_dense(count)))

@@ -1,23 +1,113 @@
 //! The steps of the default, in order. The numbers are those of docs/method.md.
 
 use super::choice::Choice;
-use super::freedom::hotelling;
+use super::jackknife::Jackknife;
 use super::pooled::pool;
 use super::projector::Projected;
-use crate::el::{Quantity, SavedScore, Score, Transform};
-use crate::method::pivot::few_units;
-use crate::method::{Pivot, Pivots, Start, Statistic, Subject};
-use crate::model::strength::{Kind, RobustTest, Sources};
+use crate::el::Ratio;
+use crate::error::or_else_flags;
+use crate::method::{Pivot, Pivots, Start, Subject};
+use crate::model::strength::Kind;
 use crate::model::{diagnosis, Contrast, Model, Slope};
-use crate::tuning::{Tuning, ANCHOR, UNITS_PER_EQUATION};
-use crate::{Error, Result, Run, Status};
+use crate::numeric::linalg::{dot, max_abs};
+use crate::tuning::{is_handful, Tuning, ANCHOR, DECIDING, UNITS_PER_EQUATION};
+use crate::{Flags, Result, Run, Status};
 
 /// The default at work on one model.
 pub struct Pipeline<'m> {
-    pub model: &'m dyn Model,
+    model: &'m dyn Model,
     /// The kinds of projection that the data have room for, each with its initial fit.
-    pub choice: Choice<'m>,
-    pub tuning: Tuning,
+    choice: Choice<'m>,
+    tuning: Tuning,
+    /// The test of a lone endogenous regressor, where its instruments are weak or overfit.
+    jackknife: Option<Jackknife>,
+}
+
+impl<'m> Pipeline<'m> {
+    pub fn new(model: &'m dyn Model, choice: Choice<'m>, tuning: Tuning) -> Self {
+        Self {
+            model,
+            choice,
+            tuning,
+            jackknife: None,
+        }
+    }
+
+    /// Decides once, for every target, whether the jackknife takes the place of two-stage least squares.
+    pub fn with_jackknife(mut self, run: &Run) -> Result<Self> {
+        let [&[parameter], _] = diagnosis::roles(self.model) else {
+            return Ok(self);
+        };
+        if !self.tuning.rules.jackknife {
+            return Ok(self);
+        }
+        let target = self.model.scaling().contrast(parameter);
+        let found = self
+            .projected(Subject::single(&target), run)
+            .and_then(|usual| {
+                Jackknife::new(
+                    self.model,
+                    &target,
+                    &usual,
+                    self.start().flags,
+                    &self.tuning,
+                    run,
+                )
+            });
+        self.jackknife = or_else_flags(found, |_| None)?;
+        if let Some(jackknife) = &self.jackknife {
+            if let Some(exact) = jackknife.exact_fit(self.model, &self.tuning, run)? {
+                self.choice.replace_exact(exact);
+            }
+        }
+        Ok(self)
+    }
+
+    /// Steps 1 to 6.
+    fn projected<'a>(&'a self, mut subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
+        let model = self.model;
+        let rules = &self.tuning.rules;
+        if rules.any_basis && self.choice.is_exact(&subject.targets) {
+            subject = subject.into_contrasts(model.shape().parameters);
+        }
+
+        // 1. Take the initial fit, and see what is wrong with that or with the targets' columns.
+        let mut trouble = subject.trouble(model, self.choice.start(&subject.targets))?;
+
+        // 2 and 3. Choose the kind of projection, and project the equations, so that the nuisance does not move them.
+        let projected = self
+            .choice
+            .project(subject, run)
+            .map_err(|error| error.with(trouble))?;
+        let Projected {
+            mut ratio,
+            variance,
+            mut flags,
+            sources,
+        } = projected;
+        if sources.projection == Kind::Spectral {
+            trouble = trouble.without(Status::NotSparse);
+        }
+        flags.insert(ratio.flags().with(trouble).with(one_outlier(&ratio)));
+
+        // 4. Pool the scores of dependent rows.
+        if let Some(dependence) = model.sampling().dependence() {
+            ratio = pool(
+                ratio,
+                dependence,
+                &variance.corrections(dependence),
+                rules,
+                run,
+            )?;
+        }
+
+        // 5. Find the distribution, from the degrees of freedom of the scores' variance.
+        let (distribution, few) = variance.distribution(model, &mut ratio)?;
+
+        // 6. Continue the ratio beyond its anchor, and bound it by the Wald statistic.
+        let ratio = ratio.with_tails(rules.tail.then(|| anchor(model)), rules.wald);
+        Ok(Pivot::new(ratio, distribution, flags.with(few), sources))
+    }
 }
 
 impl Pivots for Pipeline<'_> {
@@ -44,127 +134,27 @@ impl Pivots for Pipeline<'_> {
     }
 
     fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
-        let (model, rules, alone) = (self.model, &self.tuning.rules, subject.alone().cloned());
-
-        // 1. Take the initial fit, and see what is wrong with that or with the targets' columns.
-        let trouble = subject.trouble(model, self.choice.start(&subject.targets))?;
-
-        // 2 and 3. Choose the kind of projection, and project the equations, so that the nuisance does not move them.
-        let Projected {
-            mut ratio,
-            variance,
-            flags,
-            sources,
-        } = self
-            .choice
-            .project(subject, run)
-            .map_err(|error| error.with(trouble))?;
-        let spectral = sources.projection == Kind::Spectral;
-        let flags = flags.with(ratio.flags()).with(if spectral {
-            trouble.without(Status::NotSparse)
-        } else {
-            trouble
-        });
-
-        // 4. Pool the scores of dependent rows.
-        if let Some(dependence) = model.sampling().dependence() {
-            ratio = pool(ratio, dependence, &variance.corrections(dependence), run)?;
-        }
-
-        // 5. Find the distribution, from the degrees of freedom of the scores' variance.
-        let (distribution, few) = variance.distribution(model, &mut ratio)?;
-
-        // 6. Continue the ratio beyond its anchor, and bound it by the Wald statistic.
-        let ratio = ratio.with_tails(rules.tail.then(|| anchor(model)), rules.wald);
-        let pivot = Pivot::new(ratio, distribution, flags.with(few), sources);
-
-        // 7. Let the model put a test of its own in the ratio's place, as weak instruments need.
-        let Some(target) = alone.filter(|_| !spectral) else {
-            return Ok(pivot);
+        // 7. Let the jackknife test a lone endogenous regressor, and allow for it in the other targets.
+        let Some(jackknife) = &self.jackknife else {
+            return self.projected(subject, run);
         };
-        match diagnosis::robust_test(
-            model,
-            &target,
-            pivot.standard_error(0),
-            &pivot.sources,
-            &self.tuning,
-            run,
-        ) {
-            Ok(Some(test)) => self.robust(pivot, test),
-            Ok(None) => Ok(pivot),
-            Err(Error::Failed(flags)) => {
-                let flags = if flags.is_fatal() {
-                    Status::WeakInstruments.into()
-                } else {
-                    flags
-                };
-                Ok(Pivot {
-                    flags: flags.with(pivot.flags),
-                    ..pivot
-                })
-            }
-            Err(error) => Err(error),
+        if let Some(pivot) = jackknife.pivot(&subject, &self.tuning)? {
+            return Ok(pivot);
         }
+        let mut pivot = self.projected(subject, run)?;
+        jackknife.allow_for(&mut pivot, &self.tuning);
+        Ok(pivot)
     }
 }
 
-impl Pipeline<'_> {
-    /// The pivot of a model's own test, which replaces the `usual` one.
-    fn robust<'a>(&self, usual: Pivot, test: RobustTest) -> Result<Pivot<'a>> {
-        let RobustTest {
-            quotient,
-            influence,
-            effective,
-            left,
-            controls,
-        } = test;
-        let most = (influence.len() as f64 * left - 1.0).max(1.0);
-        let distribution = hotelling(1, effective * left, most, 1.0)?;
-
-        // The usual estimate stands while the set holds it.
-        let rejected = quotient.at(usual.estimate()[0]) > distribution.critical(0.05)
-            && quotient.root().is_finite();
-        let (estimate, influence) = if rejected {
-            (quotient.root(), influence)
-        } else {
-            (
-                usual.estimate()[0],
-                usual.influence().col_as_slice(0).to_vec(),
-            )
-        };
-        let itself = Quantity::new(vec![0.0], faer::Mat::identity(1, 1), &Transform::Identity);
-        let score = Score::new(
-            SavedScore {
-                quotient,
-                estimate,
-                influence,
-            },
-            itself,
-        )?;
-        let statistic = Statistic::Jackknife(Box::new(score));
-
-        // A weak fit is mostly its controls, and so looks collinear with them.
-        let excused = usual
-            .flags
-            .without(Status::Collinear)
-            .without(Status::NotConverged)
-            .with(self.start().flags);
-        let flags = if usual.sources.weak {
-            excused
-        } else {
-            usual.flags
-        };
-        Ok(Pivot {
-            statistic,
-            distribution,
-            flags: flags.with(few_units(&[effective], self.model.shape().units)),
-            sources: Sources {
-                controls: usual.sources.controls.and(Some(controls)),
-                working_variance: None,
-                ..usual.sources
-            },
-        })
+/// Flags an estimate whose variance is all but that of one unit, as when one response dwarfs the rest.
+fn one_outlier(ratio: &Ratio) -> Flags {
+    if ratio.estimate.len() > 1 {
+        return Flags::NONE;
     }
+    let influence = ratio.influence.col_as_slice(0);
+    let share = max_abs(influence).powi(2) / dot(influence, influence);
+    Status::HighLeverage.when(share > DECIDING && is_handful(1.0 / share, influence.len()))
 }
 
 /// The ratio beyond which it is continued as a quadratic. Where the slope of the scores is estimated, a ratio that

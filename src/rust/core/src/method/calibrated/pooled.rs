@@ -6,6 +6,7 @@ use crate::el::{Equations, Fit, Ratio, Recipe};
 use crate::error::refuse;
 use crate::model::sampling::{Dependence, Part, Pooling};
 use crate::numeric::memory::zero_matrix;
+use crate::tuning::Rules;
 use crate::{Result, Run};
 
 /// One equation for each free parameter, summed over groups of rows.
@@ -66,9 +67,16 @@ pub fn pool<'a>(
     ratio: Ratio<'a>,
     dependence: &'a Dependence,
     corrections: &[f64],
+    rules: &Rules,
     run: &Run,
 ) -> Result<Ratio<'a>> {
-    let (asked, count) = (ratio.influence.clone(), ratio.gradients()?.nrows());
+    let count = ratio.gradients()?.nrows();
+    // The components of a joint hypothesis depend on its basis, so the targets' own scores stand for them.
+    let asked = if rules.any_basis && ratio.estimate.len() > 1 {
+        Mat::new()
+    } else {
+        ratio.influence.clone()
+    };
     let groups = dependence
         .parts
         .iter()

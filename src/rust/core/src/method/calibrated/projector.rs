@@ -28,6 +28,11 @@ pub trait Projector: Sync {
         Ok(targets.iter().map(Subject::single).collect())
     }
 
+    /// Whether any combinations of the coefficients may be its targets together.
+    fn takes_any_contrast(&self) -> bool {
+        false
+    }
+
     /// The equations of a subject.
     fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>>;
 }

@@ -3,11 +3,14 @@
 
 use super::{Entries, Input};
 use crate::model::sampling::{mixed, Groups};
+use crate::numeric::memory::zeros;
 
 /// The data with such rows merged, and their weights added.
 pub struct Merged {
     /// The first row of each set.
     pub firsts: Vec<usize>,
+    /// The set of each row.
+    sets: Vec<usize>,
     y: Vec<f64>,
     weights: Vec<f64>,
     offset: Option<Vec<f64>>,
@@ -80,6 +83,12 @@ impl Merged {
                     .sum::<f64>()
                     / total
         };
+        let mut sets = vec![0; rows];
+        for (set, group) in groups.iter().enumerate() {
+            for &(_, _, row) in *group {
+                sets[row] = set;
+            }
+        }
         let firsts: Vec<usize> = groups.iter().map(|group| group[0].2).collect();
         Some(Self {
             y: groups.iter().zip(&weights).map(mean).collect(),
@@ -94,7 +103,17 @@ impl Merged {
                 .collect(),
             weights,
             firsts,
+            sets,
         })
+    }
+
+    /// The sum of some values over the rows of each set.
+    pub fn totals(&self, values: &[f64]) -> Vec<f64> {
+        let mut totals = zeros(self.firsts.len());
+        for (&set, value) in self.sets.iter().zip(values) {
+            totals[set] += value;
+        }
+        totals
     }
 
     /// The input with these rows in place of its own, but for its matrices.

@@ -1,14 +1,16 @@
 //! The data of a built-in model, on the internal scale.
 
+mod contrast;
 mod design;
 mod input;
 mod merged;
 mod response;
 mod scaling;
 
+pub use contrast::{Contrast, Target};
 pub use input::{Entries, Input};
 pub use response::Response;
-pub use scaling::{Contrast, Scaling};
+pub use scaling::Scaling;
 
 use std::sync::Arc;
 
@@ -34,6 +36,8 @@ pub struct Data {
     pub(crate) offset: Vec<f64>,
     /// Weights of the rows, with mean 1.
     pub(crate) weights: Vec<f64>,
+    /// The number of trials in each row of a binary response, unless it is a share of an unknown number.
+    pub(crate) trials: Option<Vec<f64>>,
     pub(crate) sampling: Arc<Sampling>,
     pub(crate) kind: Response,
     pub(crate) scaling: Scaling,
@@ -60,6 +64,10 @@ impl Data {
             || Ok(twins.and_then(|groups| Merged::new(input, &groups))),
         )?;
         let length = input.y.len();
+        let mut trials = kind.trials(input.y, input.weights);
+        if let Some(merged) = &merged {
+            trials = trials.map(|trials| merged.totals(&trials));
+        }
         let input = &merged
             .as_ref()
             .map_or(*input, |merged| merged.replace(input));
@@ -131,6 +139,7 @@ impl Data {
             response,
             offset,
             weights,
+            trials: trials.map(|trials| sampling.arrange(&trials)),
             sampling: Arc::new(sampling),
             kind,
             scaling,
@@ -165,6 +174,7 @@ impl Data {
             response,
             offset,
             weights,
+            trials: self.trials.clone(),
             sampling: self.sampling.clone(),
             scaling,
             free,

@@ -48,6 +48,34 @@ impl Response {
         }
     }
 
+    /// The number of trials in each row of a binary response: one each, or for shares their `weights`, if those make
+    /// whole numbers of successes.
+    pub fn trials(self, response: &[f64], weights: Option<&[f64]>) -> Option<Vec<f64>> {
+        let is_whole = |value: f64| (value - value.round()).abs() < 1e-6;
+        if self != Self::Binary {
+            return None;
+        }
+        if response.iter().all(|&y| y == 0.0 || y == 1.0) {
+            return Some(vec![1.0; response.len()]);
+        }
+        let weights = weights?;
+        let are_counts = weights
+            .iter()
+            .zip(response)
+            .all(|(&w, y)| w >= 1.0 && is_whole(w) && is_whole(w * y));
+        are_counts.then(|| weights.to_vec())
+    }
+
+    /// The flag for a fit that is so inflated that the first order cannot correct it. With two classes, neither need be
+    /// rare for that.
+    pub fn overfit(self) -> Status {
+        if self == Self::Binary {
+            Status::NearSeparation
+        } else {
+            Status::RareClass
+        }
+    }
+
     /// Flags too few events, non-events or rows beyond a quantile.
     pub fn rarity(self, response: &[f64]) -> Flags {
         let needed = match self {

@@ -1,57 +1,8 @@
 //! The map between the internal, standardized θ and the data's units.
 
-use crate::numeric::linalg::{argmax, axpy, dot, product, Sparse};
+use super::{Contrast, Target};
+use crate::numeric::linalg::{axpy, dot, product, Sparse};
 use crate::numeric::memory::zeros;
-
-/// A target: `centre` + `unit` (θ_k + `others`ᵀθ), for the internal θ. A slope has no `others`, and the intercept
-/// has minus the columns' means.
-#[derive(Debug, Clone)]
-pub struct Contrast {
-    /// k, the parameter whose place it takes.
-    pub parameter: usize,
-    /// Its loadings on the other parameters.
-    pub others: Sparse,
-    /// Its unit.
-    pub unit: f64,
-    centre: f64,
-}
-
-impl Contrast {
-    /// Its value.
-    pub fn value(&self, theta: &[f64]) -> f64 {
-        self.value_times(theta, 1.0)
-    }
-
-    /// Its value at a multiple of θ.
-    pub fn value_times(&self, theta: &[f64], factor: f64) -> f64 {
-        self.centre + factor * self.unit * (theta[self.parameter] + self.others.dot(theta))
-    }
-
-    /// All its loadings, in its own unit.
-    pub fn loadings(&self) -> Sparse {
-        self.others.iter().chain([(self.parameter, 1.0)]).collect()
-    }
-
-    /// Whether it is a single coefficient.
-    pub fn is_coefficient(&self) -> bool {
-        self.others.is_empty()
-    }
-
-    /// The same target, where it is one coefficient of another model, times a `factor`.
-    pub fn at(&self, parameter: usize, factor: f64) -> Self {
-        Self {
-            parameter,
-            unit: factor * self.unit,
-            others: Sparse::default(),
-            ..*self
-        }
-    }
-
-    /// The parameter of each of some targets.
-    pub fn parameters(targets: &[Self]) -> Vec<usize> {
-        targets.iter().map(|target| target.parameter).collect()
-    }
-}
 
 /// θ_k = `scale[k]` θ̃_k, except that an intercept is `centre` + `scale[0]` (θ̃_0 − Σ `shift[j]` θ̃_j).
 #[derive(Debug, Clone)]
@@ -94,6 +45,7 @@ impl Scaling {
             .map(|(j, shift)| (j, -shift))
             .collect();
         Contrast {
+            kind: Target::Coefficient(k),
             parameter: k,
             others,
             unit: self.scale[k],
@@ -101,30 +53,16 @@ impl Scaling {
         }
     }
 
-    /// A `constant` plus a combination of the parameters in the data's units. It takes the place of the one that is
-    /// `named`, or else of the one that it loads on most.
-    pub fn combination(&self, loadings: &[f64], constant: f64, named: Option<usize>) -> Contrast {
-        let (mut internal, mut centre) = (product(loadings, &self.scale), constant);
+    /// A `constant` plus a combination of the parameters in the data's units, as loadings on the internal θ and a
+    /// constant.
+    pub fn combination(&self, loadings: &[f64], constant: f64) -> (Vec<f64>, f64) {
+        let mut internal = product(loadings, &self.scale);
+        let mut centre = constant;
         if self.intercept {
             axpy(-internal[0], &self.shift, &mut internal);
             centre += loadings[0] * self.centre;
         }
-        let most = || {
-            argmax(internal.iter().map(|loading| loading.abs()).enumerate())
-                .map_or(0, |most| most.0)
-        };
-        let parameter = named.unwrap_or_else(most);
-        let unit = std::mem::take(&mut internal[parameter]);
-        let others = Sparse::from_dense(&internal)
-            .iter()
-            .map(|(j, loading)| (j, loading / unit))
-            .collect();
-        Contrast {
-            parameter,
-            others,
-            unit,
-            centre,
-        }
+        (internal, centre)
     }
 
     /// θ in the data's units.

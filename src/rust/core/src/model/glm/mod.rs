@@ -1,6 +1,7 @@
 //! Linear and generalized linear regression: g = w x (y − μ) μ′ / V at the index xᵀθ.
 
 mod dispersion;
+mod trials;
 
 use std::sync::Arc;
 
@@ -9,10 +10,11 @@ use super::likelihood::{Findings, Linear};
 use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression, Separation, Variance};
 use crate::numeric::lasso::Weighting;
-use crate::tuning::{is_handful, Tuning, UNSEEN};
-use crate::{Flags, Result, Run, Status};
+use crate::tuning::Tuning;
+use crate::{Flags, Result, Run};
 pub use dispersion::likeliest_shape;
 use dispersion::Dispersion;
+use trials::few_trials;
 
 /// The regression model of some data.
 pub fn glm(input: &Input, family: Family, run: &Run) -> Result<Regression> {
@@ -56,24 +58,6 @@ impl Glm {
             dispersion: Some(self.dispersion.at(data, index)),
             risk_sets: None,
         }
-    }
-
-    /// Whether a target's variance rests on a handful of unlikely outcomes, which this sample lacks. Its rows are then
-    /// all predicted well, and their small scores show too little of the variance that the model gives them.
-    fn lacks_surprises(&self, data: &Data, index: &[f64], instrument: &[f64]) -> bool {
-        let (mut seen, mut expected, mut fourth) = (0.0, 0.0, 0.0);
-        for ((&eta, &y), (a, w)) in index
-            .iter()
-            .zip(&data.response)
-            .zip(instrument.iter().zip(&data.weights))
-        {
-            let (local, square) = (self.family.at(eta), (a * w).powi(2));
-            seen += square * local.score(y).powi(2);
-            expected += square * local.weight();
-            // A Bernoulli variable with the variance V has the kurtosis 1 / V − 3.
-            fourth += (square * local.weight()).powi(2) * (1.0 / local.variance - 3.0);
-        }
-        seen < (1.0 - UNSEEN) * expected && is_handful(expected * expected / fourth, index.len())
     }
 }
 
@@ -173,14 +157,8 @@ impl Likelihood for Glm {
         instrument: &[f64],
         _: &Tuning,
     ) -> Findings {
-        if self.dispersion.trials {
-            let scores = data
-                .response
-                .iter()
-                .zip(index)
-                .map(|(&y, &eta)| self.family.score(y, eta));
-            data.few_events(instrument, scores)
-                .with(Status::RareClass.when(self.lacks_surprises(data, index, instrument)))
+        if let Some(trials) = &data.trials {
+            few_trials(self.family, data, trials, index, instrument)
         } else if self.family.is_count() && data.response.contains(&0.0) {
             data.few_events(
                 instrument,

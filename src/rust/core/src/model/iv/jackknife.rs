@@ -38,6 +38,10 @@ pub struct Jackknife {
     pub quotient: Quotient,
     /// wᵀd / |w|.
     pub strength: f64,
+    /// What w leaves of d.
+    pub unexplained: Vec<f64>,
+    /// The second term of the variance over the first, at the root of the score.
+    pub pair_share: f64,
     /// The effective number of units.
     pub effective: f64,
     /// Each unit's effect on the root of the score, with the sign of [`crate::el::Ratio::influence`].
@@ -84,10 +88,10 @@ impl Jackknife {
         ];
 
         let unit = model.data.scaling.scale[model.target];
-        let influence = moved(&own, -score[0] / score[1], &slopes)
-            .iter()
-            .map(|u| -unit * u / score[1])
-            .collect();
+        let root = score[0] / score[1];
+        let at_root = moved(&own, -root, &slopes);
+        let influence = at_root.iter().map(|u| -unit * u / score[1]).collect();
+        let pairs_at_root = pairs[0] - 2.0 * pairs[1] * root + pairs[2] * root * root;
         Ok(Self {
             quotient: Quotient {
                 origin: unit * origin,
@@ -96,6 +100,8 @@ impl Jackknife {
                 variance,
             },
             strength: score[1] / total.sqrt(),
+            unexplained: moved(regressor, -score[1] / total, &instrument),
+            pair_share: (pairs_at_root / dot(&at_root, &at_root)).max(0.0),
             effective: effective_number(&squares),
             influence,
         })

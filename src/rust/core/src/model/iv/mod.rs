@@ -121,17 +121,12 @@ impl Outcome for Iv {
     fn robust_test(
         &self,
         data: &Data,
-        parameter: usize,
+
         error: f64,
         sources: &Sources,
         tuning: &Tuning,
         run: &Run,
     ) -> Result<Option<RobustTest>> {
-        let applies = tuning.rules.jackknife && self.roles.endogenous == [parameter];
-        if applies {
-            robust::test(data, &self.roles, error, sources, tuning, run)
-        } else {
-            Ok(None)
-        }
+        robust::test(data, &self.roles, error, sources, tuning, run)
     }
 }

@@ -51,20 +51,18 @@ pub fn test(
             && test.quotient.far() >= WEAK
             && (test.quotient.root() - overfitted).abs() <= tolerance * error
     };
-    Ok(best_test(&model, used, agrees, run)?.map(
-        |Jackknife {
-             quotient,
-             influence,
-             effective,
-             ..
-         }| RobustTest {
-            quotient,
-            influence,
-            effective,
-            left: model.share_left(),
-            controls,
-        },
-    ))
+    let Some(best) = best_test(&model, used, agrees, run)? else {
+        return Ok(None);
+    };
+    Ok(Some(RobustTest {
+        quotient: best.quotient,
+        influence: best.influence,
+        unexplained: best.unexplained,
+        pair_share: best.pair_share,
+        effective: best.effective,
+        left: model.share_left(),
+        controls,
+    }))
 }
 
 /// The test whose first stage predicts d best out of sample: the lasso's, or that of all the

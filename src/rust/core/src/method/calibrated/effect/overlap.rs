@@ -21,35 +21,25 @@ fn moments(values: &[f64], shares: &[f64]) -> [f64; 2] {
     ]
 }
 
-/// Each row's chance of treatment, by logistic regression on a `score` within a subgroup, and a flag if much of the
+/// Each row's chance of treatment, by logistic regression on a `score`, and a flag if much of the
 /// population has almost no counterpart. The score must not have been fitted to a row's own treatment.
 pub fn chances(
     design: &Design,
-    group: usize,
     score: &[f64],
     tuning: &Tuning,
     run: &Run,
 ) -> Result<(Vec<f64>, Flags)> {
-    let (treatment, shares) = (design.estimand.treatment, design.shares(group, None));
+    let (treatment, shares) = (design.estimand.treatment, design.shares(None));
     let (treated, [low, high]) = (
         dot(&shares, treatment),
-        [0.0, 1.0].map(|arm| dot(score, &design.shares(group, Some(arm)))),
+        [0.0, 1.0].map(|arm| dot(score, &design.shares(Some(arm)))),
     );
     let even = (treated / (1.0 - treated)).ln();
-    let own = |values: &[f64]| {
-        values
-            .iter()
-            .zip(&shares)
-            .filter(|row| *row.1 > 0.0)
-            .map(|row| *row.0)
-            .collect::<Vec<f64>>()
-    };
     let fit = || {
-        let (x, y, weights) = (own(score), own(treatment), own(&shares));
         let model = glm(
             &Input {
-                weights: Some(&weights),
-                ..Input::new(&x, &y)
+                weights: Some(&shares),
+                ..Input::new(score, treatment)
             },
             Family::LOGISTIC,
             run,
@@ -73,14 +63,14 @@ pub fn chances(
     } else {
         vec![even; score.len()]
     };
-    // The odds are relative to the subgroup's own, since a rare treatment is no lack of overlap.
+    // The odds are relative to those of the whole sample, since a rare treatment is no lack of overlap.
     let limit = (1.0 / EXTREME_CHANCE - 1.0).ln();
     let is_extreme = |odds: &f64| {
         f64::from(odds - even > limit || (even - odds > limit && !design.estimand.on_treated))
     };
     let lacking = dot(
         &odds.iter().map(is_extreme).collect::<Vec<f64>>(),
-        &design.population(group),
+        &design.population(),
     );
     Ok((
         odds.iter()
@@ -92,8 +82,8 @@ pub fn chances(
 
 /// Each control's difference between the arms over its pooled standard deviation, before and after the rows get the
 /// `weights` of an estimate, which are negative for the untreated.
-pub fn balance(design: &Design, group: usize, weights: &[f64]) -> [Vec<f64>; 2] {
-    let arms = [0.0, 1.0].map(|arm| design.shares(group, Some(arm)));
+pub fn balance(design: &Design, weights: &[f64]) -> [Vec<f64>; 2] {
+    let arms = [0.0, 1.0].map(|arm| design.shares(Some(arm)));
     let weighted = [0.0, 1.0].map(|arm| {
         let own = product(
             weights,

@@ -55,12 +55,18 @@ pub trait Adjustment: Sync {
         run: &Run,
     ) -> Result<Adjusted>;
 
-    /// Writes one unit's row of Ω, up to its sign and off its diagonal, given the adjusted `values`.
-    fn covariances(&self, hat: &Hat, values: &[f64], unit: usize, out: &mut [f64]) {
-        let (rows, mut image) = (hat.sampling().range(unit), zeros(values.len()));
+    /// What one unit's adjusted `values` add to the fit of the other rows: H a_g, in the form that the values have.
+    fn image(&self, hat: &Hat, values: &[f64], unit: usize) -> Vec<f64> {
+        let rows = hat.sampling().range(unit);
+        let mut image = zeros(values.len());
         hat.product(rows.clone(), &values[rows], &mut image);
+        image
+    }
+
+    /// Writes that unit's row of Ω, up to its sign and off its diagonal, given its `image` and any adjusted `values`.
+    fn covariances(&self, hat: &Hat, image: &[f64], values: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        hat.sampling().add_products(values, &image, out);
+        hat.sampling().add_products(values, image, out);
     }
 }
 
@@ -226,7 +232,7 @@ impl<'m> Hat<'m> {
     }
 
     /// Adds H times a vector that is zero outside some rows.
-    fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
+    pub fn product(&self, rows: Range<usize>, values: &[f64], out: &mut [f64]) {
         let (basis, length) = (&self.fitted.regressors.basis, out.len());
         // H times such a vector is minus what subtracting from zero leaves.
         let negated = |rows: Range<usize>, values: &[f64]| {
@@ -263,6 +269,15 @@ impl<'m> Hat<'m> {
         add_effects(rows, values, out);
     }
 
+    /// The error allowed in 1 / ν.
+    pub fn accuracy(&self) -> f64 {
+        let rows = self.sampling().rows();
+        ACCURACY
+            .iter()
+            .find(|(most, _)| rows <= *most)
+            .map_or(0.0, |&(_, accuracy)| accuracy)
+    }
+
     /// ν. H is a projection, so within any set of units the squares off the diagonal of Ω add up to
     /// at most Σ Ω_gg (a_gᵀ a_g − Ω_gg). The units with the largest terms get their exact rows of Ω,
     /// until that bound on the rest no longer matters.
@@ -284,10 +299,7 @@ impl<'m> Hat<'m> {
             .map(|(square, own)| own * (square - own).max(0.0))
             .collect();
         let (squared_trace, mut rest) = (sum(variances).powi(2), sum(&bounds));
-        let accuracy = ACCURACY
-            .iter()
-            .find(|entry| self.sampling().rows() <= entry.0)
-            .map_or(0.0, |entry| entry.1);
+        let accuracy = self.accuracy();
         let (allowed, mut exact) = (squared_trace * accuracy, dot(variances, variances));
         if rest > allowed {
             let mut order: Vec<usize> = (0..bounds.len()).collect();
@@ -298,7 +310,12 @@ impl<'m> Hat<'m> {
                     break;
                 }
                 run.check()?;
-                adjustment.covariances(self, values, unit, &mut covariances);
+                adjustment.covariances(
+                    self,
+                    &adjustment.image(self, values, unit),
+                    values,
+                    &mut covariances,
+                );
                 // Each pair counts twice, when the first of its units is reached.
                 open[unit] = 0.0;
                 covariances

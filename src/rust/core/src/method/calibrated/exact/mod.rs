@@ -2,6 +2,7 @@
 
 mod components;
 mod hat;
+mod joint;
 mod panels;
 mod projector;
 mod test;

@@ -116,11 +116,15 @@ impl Adjustment for FewUnits {
         Ok(adjusted)
     }
 
-    fn covariances(&self, _: &Hat, values: &[f64], unit: usize, out: &mut [f64]) {
-        let width = values.len() / out.len();
-        out.iter_mut()
-            .zip(values.chunks(width))
-            .for_each(|(out, other)| *out = dot(&values[unit * width..], other));
+    fn image(&self, _: &Hat, values: &[f64], unit: usize) -> Vec<f64> {
+        let width = values.len() / self.0.len();
+        values[unit * width..][..width].to_vec()
+    }
+
+    fn covariances(&self, _: &Hat, image: &[f64], values: &[f64], out: &mut [f64]) {
+        for (out, other) in out.iter_mut().zip(values.chunks(image.len())) {
+            *out = dot(image, other);
+        }
     }
 }
 

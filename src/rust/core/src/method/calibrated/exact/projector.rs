@@ -6,6 +6,7 @@ use faer::Mat;
 
 use super::components::{retained, Components};
 use super::hat::{Adjusted, Adjustment, Hat, InFull};
+use super::joint::{canonical_basis, joint_freedom, small_levels};
 use super::panels;
 use crate::el::{Fit, Ratio};
 use crate::error::fail;
@@ -14,12 +15,12 @@ use crate::method::calibrated::projector::{Projected, Projector};
 use crate::method::pivot::few_units;
 use crate::method::{Start, Subject};
 use crate::model::diagnosis::{self, Findings};
+use crate::model::fit::Fitted;
 use crate::model::local;
 use crate::model::strength::{Instruments, Sources};
 use crate::model::{Contrast, Model, Regression, Sampling};
 use crate::numeric::linalg::{
-    add_slices, axpy, dot, effective_number, eigen, from_columns, product, sum, times, Reduced,
-    Sparse,
+    add_slices, axpy, dot, effective_number, from_columns, product, sum, times, Reduced, Sparse,
 };
 use crate::numeric::memory::zeros;
 use crate::tuning::{Tuning, LEAST_DEFLATION, UNSEEN};
@@ -50,7 +51,6 @@ pub struct Exact<'m> {
 struct Precision {
     /// The share of the variance that they show.
     share: f64,
-    freedom: f64,
     /// Whether a handful of units decide it.
     flags: Flags,
 }
@@ -58,7 +58,10 @@ struct Precision {
 /// The scores of one projection.
 struct Scores {
     values: Vec<f64>,
+    adjusted: Adjusted,
     precision: Precision,
+    /// The share of their degrees of freedom that small risk sets leave.
+    shown: f64,
     /// What the model finds in the rows that decide them.
     findings: Flags,
     /// For each part of any dependence, their expected sum of squares over its groups, and what that should be.
@@ -67,8 +70,20 @@ struct Scores {
 
 impl<'m> Exact<'m> {
     pub fn new(model: &'m Regression, tuning: &Tuning, run: &Run) -> Result<Self> {
-        let (Regression { data, outcome }, likelihood) = (model, model.likelihood());
-        let (fitted, instruments) = outcome.fit(data, tuning, run)?;
+        let (fitted, instruments) = model.outcome.fit(&model.data, tuning, run)?;
+        Self::of_fit(model, fitted, instruments, tuning, run)
+    }
+
+    /// The projections of a fit that is given.
+    pub fn of_fit(
+        model: &'m Regression,
+        fitted: Fitted<'m>,
+        instruments: Option<Instruments>,
+        tuning: &Tuning,
+        run: &Run,
+    ) -> Result<Self> {
+        let Regression { data, outcome } = model;
+        let likelihood = model.likelihood();
         let (basis, freedom) = (&fitted.regressors.basis, fitted.freedom());
 
         let factor = outcome.deflation(data, &fitted.theta, 0.0, tuning, run)?;
@@ -83,7 +98,9 @@ impl<'m> Exact<'m> {
         };
         let crowded =
             data.kind.is_outcome() && 2 * basis.rank().saturating_sub(1) > data.capacity();
-        let rare = Status::RareClass.when(crowded || deflation <= LEAST_DEFLATION);
+        let rare = Status::RareClass
+            .when(crowded)
+            .with(data.kind.overfit().when(deflation <= LEAST_DEFLATION));
         let flags = fitted
             .flags
             .with(rare)
@@ -185,23 +202,17 @@ impl<'m> Exact<'m> {
         let uneven = |spreads: &Vec<f64>| {
             effective_number(&sampling.products(projection, &product(projection, spreads)))
         };
-        let effective = [
-            effective_number(&squares),
-            self.spreads.as_ref().map_or(f64::INFINITY, uneven),
-        ];
+        let effective =
+            effective_number(&squares).min(self.spreads.as_ref().map_or(f64::INFINITY, uneven));
         // It may rest on a level that one unit alone informs.
         let lone = left < (1.0 - 1e-3) * total;
-        let flags = few_units(&effective, squares.len())
+        let flags = few_units(effective, squares.len())
             .with(Status::HighLeverage.when(lone || seen < (1.0 - UNSEEN) * total));
-        let freedom = self
-            .hat
-            .freedom(self.adjustment.as_ref(), &adjusted, run)?
-            .max(1.0);
+
         Ok((
             adjusted,
             Precision {
                 share: seen / total,
-                freedom,
                 flags,
             },
         ))
@@ -211,7 +222,7 @@ impl<'m> Exact<'m> {
     /// the share of it that is unseen, or that the clusters' shared errors or small risk sets hide.
     fn scores(&self, projection: &[f64], along: &[f64], run: &Run) -> Result<Scores> {
         let (data, fitted) = (&self.model.data, &self.hat.fitted);
-        let (adjusted, precision) = self.adjust(projection, along, run)?;
+        let (mut adjusted, precision) = self.adjust(projection, along, run)?;
         let variances = self
             .components
             .as_ref()
@@ -222,7 +233,7 @@ impl<'m> Exact<'m> {
             .filter(|_| data.sampling.dependence().is_none())
             .map_or(1.0, retained);
 
-        let mut values = adjusted.scores;
+        let mut values = std::mem::take(&mut adjusted.scores);
         let Findings { flags, shown } = self.index.as_ref().map_or(Flags::NONE.into(), |index| {
             let instrument = fitted.instrument(along);
             if let Some(gaps) = fitted.tied_gaps(projection, &instrument) {
@@ -244,13 +255,12 @@ impl<'m> Exact<'m> {
             return fail(Status::NotIdentified);
         }
         values.iter_mut().for_each(|u| *u *= scale);
-        let precision = Precision {
-            freedom: (shown * precision.freedom).max(1.0),
-            ..precision
-        };
+
         Ok(Scores {
             values,
+            adjusted,
             precision,
+            shown,
             findings: flags,
             variances: variances.unwrap_or_default(),
         })
@@ -319,19 +329,11 @@ impl<'m> Exact<'m> {
     }
 }
 
-/// The orthonormal columns that are nearest to the given ones, whatever their order and scale.
-fn nearest_orthonormal(columns: &Mat<f64>) -> Result<Mat<f64>> {
-    let scaled = Mat::from_fn(columns.nrows(), columns.ncols(), |i, j| {
-        columns[(i, j)] / columns.col(j).norm_l2()
-    });
-    let (values, vectors) = eigen(&(scaled.transpose() * &scaled))?;
-    let root = Mat::from_fn(vectors.nrows(), vectors.ncols(), |i, j| {
-        vectors[(i, j)] / values[j].max(1e-300).sqrt()
-    });
-    Ok(scaled * root * vectors.transpose())
-}
-
 impl Projector for Exact<'_> {
+    fn takes_any_contrast(&self) -> bool {
+        true
+    }
+
     fn start(&self) -> &Start {
         &self.start
     }
@@ -350,45 +352,49 @@ impl Exact<'_> {
         run: &Run,
     ) -> Result<Projected<'a>> {
         let count = subject.targets.len();
-        let coordinates = subject
+        let coordinates: Vec<Vec<f64>> = subject
             .targets
             .iter()
             .map(|target| self.coordinates(target))
-            .collect::<Result<Vec<Vec<f64>>>>()?;
-        let mut along = from_columns(self.rank(), count, |k, out| {
+            .collect::<Result<_>>()?;
+        let own = from_columns(self.rank(), count, |k, out| {
             out.copy_from_slice(&coordinates[k])
         });
-        let projections: Vec<Vec<f64>> = coordinates
-            .iter()
-            .map(|along| self.hat.fitted.projection(along))
-            .collect();
+
+        // The equations are written in a basis that the targets' span decides, whichever targets span it.
+        let (along, slopes) = if count > 1 && self.tuning.rules.any_basis {
+            let basis = canonical_basis(&self.hat.fitted, &own)?;
+            let slopes = basis.transpose() * &own;
+            (basis, slopes)
+        } else {
+            (own, Mat::identity(count, count))
+        };
+        let projections = self.projections(&along);
 
         let parts = sampling
             .dependence()
             .map_or(&[][..], |dependence| &dependence.parts);
-        let (mut scores, mut precisions, mut flags) = (Vec::new(), Vec::new(), Flags::NONE);
-        let (mut corrections, mut left) = (zeros(parts.len()), 0.0);
-        for (projection, along) in projections.iter().zip(&coordinates) {
-            let Scores {
-                mut values,
-                precision,
-                findings,
-                variances,
-            } = self.scores(projection, along, run)?;
-            values
-                .iter_mut()
-                .zip(&subject.added)
-                .for_each(|(value, added)| *value += added);
+        let mut corrections = zeros(parts.len());
+        let mut left = 0.0;
+        let mut flags = Flags::NONE;
+        let mut scores = Vec::new();
+        let mut found = Vec::new();
+        for (k, projection) in projections.iter().enumerate() {
+            let mut own = self.scores(projection, along.col_as_slice(k), run)?;
+            for (value, added) in own.values.iter_mut().zip(&subject.added) {
+                *value += added;
+            }
             for ((correction, [expected, wanted]), part) in
-                corrections.iter_mut().zip(&variances).zip(parts)
+                corrections.iter_mut().zip(&own.variances).zip(parts)
             {
                 *correction += (wanted / expected).min(part.count() as f64) / count as f64;
             }
-            left += retained(&variances).min(1.0) / count as f64;
-            scores.push(values);
-            precisions.push(precision);
-            flags.insert(findings);
+            left += retained(&own.variances).min(1.0) / count as f64;
+            flags.insert(own.findings);
+            scores.push(std::mem::take(&mut own.values));
+            found.push(own);
         }
+        let mut freedom = self.freedom_of(&projections, found, run)?;
 
         let directions = self.directions(&along, &projections)?;
         let mut equations = local::equations(sampling, scores, projections, directions);
@@ -396,19 +402,17 @@ impl Exact<'_> {
         let ratio = Ratio::new(
             equations,
             fit,
-            subject.quantity(&self.start.theta, 1.0, self.deflation),
+            subject.moving(&self.start.theta, &slopes, self.deflation),
         )?;
-        if count > 1 {
+
+        let mut tested = along;
+        if ratio.estimate.len() < count {
             // The degrees of freedom are those of the combinations which the hypothesis is about.
-            along = nearest_orthonormal(&(along * ratio.gradients()?))?;
-            let precision = |along: &[f64]| {
-                Ok(self
-                    .adjust(&self.hat.fitted.projection(along), along, run)?
-                    .1)
-            };
-            precisions = (0..along.ncols())
-                .map(|k| precision(along.col_as_slice(k)))
-                .collect::<Result<_>>()?;
+            tested = canonical_basis(&self.hat.fitted, &(tested * ratio.gradients()?))?;
+            let projections = self.projections(&tested);
+            let scores = |k: usize| self.scores(&projections[k], tested.col_as_slice(k), run);
+            let found = (0..projections.len()).map(scores).collect::<Result<_>>()?;
+            freedom = self.freedom_of(&projections, found, run)?;
         }
 
         // A part that shows under two groups' worth of its variance is all but fitted away.
@@ -416,30 +420,56 @@ impl Exact<'_> {
             .iter()
             .zip(parts)
             .any(|(correction, part)| 2.0 * correction > part.count() as f64);
+        flags.insert(Status::HighLeverage.when(hidden));
         flags.insert(
-            Status::HighLeverage
-                .when(hidden)
-                .with(Status::RareClass.when(self.stays_inflated(&ratio))),
+            self.model
+                .data
+                .kind
+                .overfit()
+                .when(self.stays_inflated(&ratio)),
         );
-        let freedoms = precisions
-            .iter()
-            .map(|precision| precision.freedom)
-            .collect();
+        let (freedom, few) = freedom;
         Ok(Projected {
             variance: Variance::Adjusted {
-                freedoms,
+                freedom,
                 residual: self.freedom,
                 corrections,
                 retained: left,
                 factor: 1.0,
             },
-            flags: precisions
-                .iter()
-                .map(|precision| precision.flags)
-                .fold(flags, Flags::with),
-            sources: self.sources(&coordinates[0], &along),
+            flags: flags.with(few),
+            sources: self.sources(&coordinates[0], &tested),
             ratio,
         })
+    }
+
+    /// The projection with each column of coordinates.
+    fn projections(&self, along: &Mat<f64>) -> Vec<Vec<f64>> {
+        (0..along.ncols())
+            .map(|k| self.hat.fitted.projection(along.col_as_slice(k)))
+            .collect()
+    }
+
+    /// The degrees of freedom of some orthonormal projections together, with a flag if a handful of units decide any.
+    fn freedom_of(
+        &self,
+        projections: &[Vec<f64>],
+        scores: Vec<Scores>,
+        run: &Run,
+    ) -> Result<(f64, Flags)> {
+        let mut flags: Flags = scores.iter().map(|own| own.precision.flags).collect();
+        let shown = scores.iter().map(|own| own.shown).sum::<f64>() / scores.len() as f64;
+        let adjusted: Vec<Adjusted> = scores.into_iter().map(|own| own.adjusted).collect();
+        let freedom = match &adjusted[..] {
+            [one] => self.hat.freedom(self.adjustment.as_ref(), one, run)?,
+            several => {
+                let adjustment = self.adjustment.as_ref();
+                let freedom = joint_freedom(&self.hat, adjustment, projections, several, run)?;
+                flags.insert(small_levels(&self.hat, adjustment, several, freedom, run)?);
+                freedom
+            }
+        };
+        Ok(((shown * freedom).max(1.0), flags))
     }
 }
 

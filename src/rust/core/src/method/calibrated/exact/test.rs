@@ -198,11 +198,10 @@ impl Exact<'_> {
         let sampling = model.sampling();
         let (shape, mut flags) = (model.shape(), start.flags);
         if let Some(instruments) = &instruments {
+            // Strong instruments that are merely many bias the estimate, but hardly the test.
             let weak = |&k: &usize| {
-                instruments.are_weak(instruments.strength(
-                    &hat.fitted,
-                    &hat.fitted.regressors.coordinates(&Sparse::unit(k)),
-                ))
+                let along = hat.fitted.regressors.coordinates(&Sparse::unit(k));
+                instruments.are_feeble(instruments.strength(&hat.fitted, &along))
             };
             flags.insert(
                 Status::WeakInstruments.when(hat.fitted.regressors.endogenous().iter().any(weak)),

@@ -8,12 +8,14 @@ mod scan;
 
 use std::rc::Rc;
 
+use super::Calibrated;
 use crate::el::{Distribution, Law};
 use crate::error::or_else_flags;
+use crate::method::{Method, Origin, Pivot, Subject};
 use crate::model::{diagnosis, Curvature, Model, Regression};
 use crate::numeric::linalg::{argmax, effective_number, moved};
 use crate::tuning::Tuning;
-use crate::{Flags, Result, Run, Status};
+use crate::{Flags, Result, Run, Settings, Status};
 use scan::{Problem, Scan};
 
 /// One set.
@@ -48,9 +50,10 @@ struct Leads<'m> {
 pub fn sets(
     model: &Regression,
     level: f64,
-    tuning: &Tuning,
+    settings: &Settings,
     run: &Run,
 ) -> Result<(Vec<Set>, Flags)> {
+    let tuning = &settings.tuning;
     let problem = Rc::new(Problem::new(model, &model.start(), run)?);
     let count = problem.scan(&problem.fit(&[]), None).open().count().max(1) as f64;
     let search = Search {
@@ -97,7 +100,29 @@ pub fn sets(
         .flatten()
         .collect();
     found.sort_by(|a, b| a.p_value.total_cmp(&b.p_value));
+    let [endogenous, _] = diagnosis::roles(model);
+    if !endogenous.is_empty() && !found.is_empty() {
+        let pivots = Calibrated.pivots(model, Origin::Own, settings, run)?;
+        for set in &mut found {
+            let lead = Subject::single(&model.scaling().contrast(set.members[0].0));
+            let confirmed = pivots
+                .pivot(lead, run)
+                .and_then(|pivot| is_confirmed(pivot, level, run));
+            set.flags
+                .insert(Status::WeakInstruments.when(!or_else_flags(confirmed, |_| true)?));
+        }
+    }
     Ok((found, flags))
+}
+
+/// Whether the instruments vouch for a lead. The search takes the first stage for known, and a weak or overfitted one
+/// makes a signal out of the errors.
+fn is_confirmed(mut pivot: Pivot, level: f64, run: &Run) -> Result<bool> {
+    if !pivot.is_robust() {
+        return Ok(!pivot.flags.contains(Status::WeakInstruments));
+    }
+    let statistic = pivot.at(&[0.0], run)?;
+    Ok(pivot.distribution.p_value(statistic) <= level)
 }
 
 /// Whether most columns of a model have a close neighbour, so that sets would find more than a screen.

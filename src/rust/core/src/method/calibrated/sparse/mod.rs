@@ -83,7 +83,7 @@ impl<'m> Lasso<'m> {
         // Only a single coefficient can be spared from the penalty.
         let spared: Vec<usize> = targets
             .iter()
-            .filter(|target| target.is_coefficient())
+            .filter(|target| target.has_one_column())
             .map(|target| target.parameter)
             .collect();
         let applies = spared.len() == targets.len() || self.settings.tuning.rules.restart_contrasts;
@@ -174,7 +174,7 @@ impl Projector for Lasso<'_> {
                 fallback,
                 findings,
                 collinear,
-                Status::RareClass.when(deflation <= LEAST_DEFLATION),
+                diagnosis::of_overfit(model).when(deflation <= LEAST_DEFLATION),
             ]
             .into_iter()
             .collect(),

@@ -99,7 +99,7 @@ impl<'m> Projections<'m> {
 
     /// The regressions of several single targets. Those of coefficients are done together.
     pub fn prepare(&self, targets: &[Contrast], run: &Run) -> Result<Vec<Option<Residual>>> {
-        let shared = |target: &&Contrast| self.working.efficient && target.is_coefficient();
+        let shared = |target: &&Contrast| self.working.efficient && target.has_one_column();
         let batch: Vec<usize> = targets
             .iter()
             .filter(shared)

@@ -92,7 +92,10 @@ factor_effects <- function(formula, data, name) {
   }
   variables <- tryCatch(
     stats::model.frame(formula, data, na.action = stats::na.pass),
-    error = function(e) abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".\nName columns of `data`.")
+    error = function(e) {
+      hint <- absent_hint(formula, data, environment(formula)) %||% "Name columns of `data`."
+      abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".\n", hint)
+    }
   )
   members <- attr(attr(variables, "terms"), "factors")
   effects_frame(lapply(stats::setNames(nm = colnames(members)), function(term) {

@@ -29,6 +29,21 @@ with_few_messages <- function(code, most = 5L) {
   value
 }
 
+# The number of a row in an error. A formula drops rows, and in_data_rows() then gives the number in the user's data.
+row_number <- function(row) {
+  asked <- structure(class = c("hdel_row", "condition"), list(row = row))
+  withRestarts(signalCondition(asked) %||% row, renumber = identity)
+}
+
+in_data_rows <- function(rows, code) {
+  withCallingHandlers(code, hdel_row = function(asked) if (!is.null(rows)) invokeRestart("renumber", rows[asked$row]))
+}
+
+# Whether an error is R's own time limit, which must never be caught.
+is_time_limit <- function(error) {
+  conditionMessage(error)[1] %in% gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
+}
+
 `%||%` <- function(x, default) {
   if (is.null(x)) default else x
 }

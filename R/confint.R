@@ -116,10 +116,14 @@ hdel_confint <- function(
   sparse = NA
 ) {
   entered <- enter(..., .shifts = function(value) !(is_number(value) && value < 1), .several = TRUE)
+  targets <- if (!missing(parm)) parm
+  if (is.null(targets) && inherits(model, "hdel_pel")) {
+    targets <- selected_terms(model)
+    entered$call$parm <- targets
+  }
   model <- entered$model
   level <- check_level(level)
   adjust <- check_choice(adjust, "adjust", c(stats::p.adjust.methods, "simultaneous"))
-  targets <- if (!missing(parm)) parm
   one <- function(model, adjust = "none", effects = TRUE) {
     request <- new_request(model, targets, method, initial, equations, fun, control, sparse)
     kept <- keeps_covariance(length(request$labels), model$n)

@@ -55,10 +55,7 @@ tolerant <- function(fun, outputs) {
   }
 }
 
-is_time_limit <- function(error) {
-  limits <- gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
-  any(endsWith(conditionMessage(error), limits))
-}
+
 
 # What a pass of the binding over a vector finds. It calls nothing back, and so needs no settings.
 scan_vector <- function(task, x, ...) {

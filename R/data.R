@@ -71,53 +71,6 @@ as_data <- function(data) {
   structure(data, class = "data.frame", row.names = seq_len(NROW(data[[1]])))
 }
 
-# The value of an argument whose expression may use the data's columns, with that expression and
-# the column's name if it is one. With `as_terms`, `a + b` stands for the formula `~ a + b`.
-argument_value <- function(name, frame, data, as_terms = FALSE, scope = environment(frame$x)) {
-  expression <- eval(call("substitute", as.name(name)), frame)
-  own <- function(...) {
-    tryCatch(get(name, frame), error = function(e) {
-      abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".\nName a column of `data`, or give a vector.")
-    })
-  }
-  value <- if (any(all.vars(expression) %in% names(data))) {
-    check_lags(expression, data, scope)
-    joined <- as_terms && is_call(expression, c("+", ":", "*", "/", "^", "|"))
-    terms <- joined && !any(vapply(operands(expression), is.numeric, NA))
-    read <- if (terms) call("~", expression) else row_expression(expression, name, names(data))
-    tryCatch(eval(read, data, scope), error = own)
-  } else {
-    own()
-  }
-  column <- if (is_call(expression, "$")) expression[[3]] else expression
-  list(value = value, expression = expression, name = if (is.name(column)) as.character(column))
-}
-
-# An argument such as `id`, given as an expression in the data's columns, a column's name, a
-# one-sided formula or a vector. Returns its value, and the column's name if it is one.
-find_column <- function(name, frame, data, scope = environment(frame$x)) {
-  given <- argument_value(name, frame, data, scope = scope)
-  if (inherits(given$value, "formula")) {
-    expression <- given$value[[length(given$value)]]
-  } else if (is.character(given$value) && length(given$value) == 1L) {
-    expression <- as.name(given$value)
-  } else if (name %in% c("id", "cluster") && length(given$value) %in% 2:3 && all(given$value %in% names(data))) {
-    if (name == "id") {
-      refuse_grouping(name, deparse1(given$value))
-    }
-    expression <- Reduce(function(a, b) call("+", a, b), lapply(given$value, as.name))
-  } else if (name == "cluster" && is.list(given$value) && !inherits(given$value, "POSIXlt")) {
-    return(list(value = effects_frame(as.list(given$value), name), name = intersect(names(given$value), names(data))))
-  } else {
-    return(replace(given, "value", list(plain_column(given$value, name))))
-  }
-  for (absent in setdiff(all.vars(expression), names(data))) {
-    abort("`", name, "` names `", absent, "`, which is not a column of `data`.\nCheck its spelling.")
-  }
-  value <- eval(row_expression(expression, name, names(data)), data, scope)
-  list(value = plain_column(value, name), name = all.vars(expression))
-}
-
 plain_column <- function(x, name) {
   convert <- if (name %in% c("id", "cluster", "absorb", "strata", "by")) plain_labels else plain_values
   if (is.data.frame(x)) map_classed(x, convert) else convert(x)

@@ -76,6 +76,7 @@ row_flags <- function(x) {
 #' @rdname hdel-methods
 #' @export
 vcov.hdel_confint <- function(object, ...) {
+  report_ignored(...)
   report_unusable(object)
   errors <- detail(object, "std.error")
   check_size(length(errors)^2, limits$jacobian, "The covariance matrix", "Take fewer rows, as in vcov(x[1:100, ]).")

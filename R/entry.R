@@ -31,6 +31,10 @@ built_model <- function(model, ...) {
     }
     return(constructor(model, ...))
   }
+  if (inherits(model, "hdel_pel")) {
+    check_version(model, "model")
+    model <- kept_model(model) %||% abort("`model` is a fit that was saved without its data.\nGive its model instead.")
+  }
   if (!inherits(model, "hdel_model")) {
     abort("`model` is ", describe(model), ".\nGive a model such as hdel_linear(x, y), or a formula and `data`.")
   }
@@ -58,6 +62,7 @@ enter <- function(..., .shifts = function(value) TRUE, .several = FALSE) {
   first <- if (inherits(model, "formula") && !"data" %in% ...names()) {
     Position(function(name) is_data(frame[[name]]) || (name == placed[1] && is_table(frame[[name]], model)), placed)
   }
+  check_support(call$parm, parent.frame(2L))
   if (!isTRUE(first > 0L)) {
     return(list(model = as_model(model, ..., .several = .several), call = recorded_call(call, definition, frame)))
   }
@@ -69,6 +74,31 @@ enter <- function(..., .shifts = function(value) TRUE, .several = FALSE) {
   default <- if (!identical(defaults[[freed]], quote(expr = ))) eval(defaults[[freed]], frame) # nolint: spaces_inside.
   list2env(stats::setNames(c(mget(moving[-1L], frame), list(default)), moving), frame)
   list(model = as_model(model, data = data, ..., .several = .several), call = recorded_call(call, definition, frame))
+}
+
+# The `support` of a penalized fit counts the intercept, and the positions in `parm` do not.
+check_support <- function(parm, frame) {
+  if (is_call(parm, "[")) {
+    parm <- parm[[2]]
+  }
+  is_support <- is_call(parm, c("$", "[[")) && identical(as.character(parm[[3]]), "support") && is.name(parm[[2]])
+  fit <- if (is_support) get0(as.character(parm[[2]]), frame)
+  if (inherits(fit, "hdel_pel") && identical(names(fit$coefficients)[1], "(Intercept)")) {
+    caution(
+      "`parm` is the `support` of a fit, which counts the intercept, but positions in `parm` do not. ",
+      "Each target is then the column after the one that was selected.\n",
+      "Use hdel_confint(fit), or the names that the support has in coef(fit)."
+    )
+  }
+}
+
+# The terms that a penalized fit selected, without the intercept.
+selected_terms <- function(fit) {
+  selected <- setdiff(names(fit$coefficients)[fit$support], "(Intercept)")
+  if (length(selected) == 0L) {
+    abort("`model` is a fit that selected no term.\nName some in `parm`, or give a smaller `pi` to hdel_pel().")
+  }
+  selected
 }
 
 # A matrix is data if it has the formula's response.

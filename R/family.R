@@ -88,7 +88,7 @@ as_response <- function(y, family, weights, rows, quasi = FALSE) {
   if (family == "binomial" && is.matrix(y) && ncol(y) == 2L) {
     counts <- lapply(1:2, function(j) as_numbers(plain_values(y)[, j], "y", rows))
     for (row in utils::head(which(counts[[1]] < 0 | counts[[2]] < 0), 1L)) {
-      abort(sprintf("`y` has a negative count in row %d.\nGive cbind(successes, failures).", row))
+      abort(sprintf("`y` has a negative count in row %d.\nGive cbind(successes, failures).", row_number(row)))
     }
     trials <- counts[[1]] + counts[[2]]
     return(as_response(counts[[1]] / pmax(trials, 1e-300), family, trials * (weights %||% 1), rows))

@@ -12,9 +12,7 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
     }
   }
   frames <- lapply(sides, read_side, data = data, hidden = hidden, intercept = intercept)
-  if (instruments) {
-    report_possible_effects(frames)
-  }
+  notes <- if (instruments) report_possible_effects(frames)
   total <- nrow(frames$x$frame)
   rows <- subset_rows(columns$subset, total)
   columns <- Filter(Negate(is.null), columns[names(columns) != "subset"])
@@ -39,9 +37,14 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
   offsets <- unlist(lapply(unname(frames), side_offsets), recursive = FALSE)
   offsets <- c(lapply(offsets[!duplicated(names(offsets))], take_rows, kept), columns[names(columns) == "offset"])
   given_offset <- !is.null(columns$offset)
-  columns$offset <- Reduce(`+`, lapply(offsets, as_numbers, "offset", length(kept)))
+  offset_values <- in_data_rows(kept, lapply(offsets, as_numbers, "offset", length(kept)))
+  if (anyDuplicated(unname(offset_values)) > 0L) {
+    inform("The same offset is given twice, and so counts twice, as in glm().\nLeave out offset() or `offset`.")
+  }
+  columns$offset <- Reduce(`+`, offset_values)
   designs <- lapply(frames, side_design, rows = kept, live = live_rows(columns$weights, y))
   recipe <- c(designs$x$recipe, outside_offset = length(offsets) > length(side_offsets(frames$x)) || given_offset)
+  recipe[c("constants", "needed")] <- formula_inputs(sides$x, data, total)
   recipe$formula <- `attributes<-`(formula, NULL) # a model is plain data
   if (instruments && designs$x$intercept != designs$z$intercept) {
     designs <- lapply(designs, own_constant)
@@ -56,9 +59,24 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
       intercept = designs$x$intercept,
       dropped = length(rows) - length(kept),
       rows = kept,
-      total = total
+      total = total,
+      notes = notes
     )
   )
+}
+
+# What the right side of a formula takes from its environment, so that predictions use the values of the fit, and the
+# columns that it takes from the data. A function is kept only if it could not be found again.
+formula_inputs <- function(formula, data, rows) {
+  right <- formula[[3]]
+  scope <- environment(formula) %||% globalenv()
+  variables <- free_variables(right)
+  constants <- lapply(stats::setNames(nm = setdiff(variables, names(data))), get0, scope)
+  is_constant <- function(value) !is.null(value) && NROW(value) != rows && !is.environment(value)
+  called <- setdiff(all.names(right, unique = TRUE), all.vars(right))
+  functions <- lapply(stats::setNames(nm = called), get0, scope, mode = "function")
+  is_local <- function(f) !is.null(environment(f)) && !isNamespace(environment(f))
+  list(c(Filter(is_constant, constants), Filter(is_local, Filter(is.function, functions))), intersect(variables, names(data)))
 }
 
 side_offsets <- function(side) {
@@ -168,6 +186,7 @@ check_powers <- function(formula, columns) {
 # The model frame, with its missing values. `name` is the argument that holds the data.
 evaluate_terms <- function(formula, data, name) {
   tryCatch(stats::model.frame(formula, data, na.action = stats::na.pass), error = function(e) {
-    abort("The formula cannot be evaluated: ", conditionMessage(e), ".\nCheck it against `", name, "`.")
+    hint <- absent_hint(formula, data, environment(formula)) %||% paste0("Check it against `", name, "`.")
+    abort("The formula cannot be evaluated: ", conditionMessage(e), ".\n", hint)
   })
 }

@@ -145,6 +145,13 @@ refuse_likelihood <- function(object, ...) {
   abort("hdel assumes no likelihood, so it has no logLik() or AIC().\nTo test some terms together, use hdel_test().")
 }
 
+refuse_car <- function(mod, ...) {
+  abort(
+    "car::Anova() and car::vif() need all the coefficients of one fit, which a result need not have.\n",
+    "To test a term, use hdel_test(model, \"term\"). Variance inflation depends on the columns alone: ask lm()."
+  )
+}
+
 refuse_emmeans <- function(object, ...) {
   abort(
     "emmeans needs all the coefficients of one fit, which a result need not have.\n",
@@ -157,7 +164,13 @@ refuse_emmeans <- function(object, ...) {
 model_methods <- function() {
   classes <- c("hdel_model", "hdel_confint", "hdel_screen", "hdel_sets", "hdel_test", "hdel_region")
   own <- c("formula", "terms", "model.frame", "residuals", "fitted")
-  refused <- c(anova = "refuse_anova", logLik = "refuse_likelihood", `emmeans::recover_data` = "refuse_emmeans")
+  refused <- c(
+    anova = "refuse_anova",
+    logLik = "refuse_likelihood",
+    `emmeans::recover_data` = "refuse_emmeans",
+    `car::Anova` = "refuse_car",
+    `car::vif` = "refuse_car"
+  )
   c(
     sprintf("S3method(%1$s, %2$s, %1$s.hdel_model)", own, rep(classes[-1], each = length(own))),
     sprintf("S3method(%s, %s, %s)", names(refused), rep(classes, each = length(refused)), refused)

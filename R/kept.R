@@ -15,7 +15,7 @@ recorded_call <- function(call, definition, frame) {
     changed <- moving[!mapply(identical, values$control[moving], hdel_control()[moving])]
     values["control"] <- list(if (length(changed) > 0L) as.call(c(quote(hdel::hdel_control), values$control[changed])))
   }
-  if (inherits(frame$model, "hdel_model") && is.null(model_constructor(call$model))) {
+  if (inherits(frame$model, c("hdel_model", "hdel_pel")) && is.null(model_constructor(call$model))) {
     values["model"] <- list(NULL)
   }
   with_arguments(call, values)

@@ -72,7 +72,7 @@ hdel_cox <- function(
   data <- without_strata(data)
   data$recipe$specials <- specials
   rows <- nrow(data$x$x)
-  outcome <- as_survival(data$y, rows)
+  outcome <- in_data_rows(data[["rows"]], as_survival(data$y, rows))
   data$y <- outcome$status
   data$along <- outcome[names(outcome) != "status"]
   strata <- Map(as_labels, data$absorb, "strata", rows, names(data$absorb))
@@ -158,12 +158,14 @@ special_variables <- function(term, scope) {
   })
 }
 
-# Times that differ only by rounding error are tied, at the tolerance of survival::aeqSurv().
-tie_times <- function(time) {
+# Times that differ only by rounding error are tied, as by survival::aeqSurv(): its tolerance is both relative to the
+# mean time and `absolute`. The second is left out for times in units so small that it would tie distinct ones.
+tie_times <- function(time, absolute = TRUE) {
   rows <- order(time, method = "radix")
   sorted <- time[rows]
   gaps <- c(Inf, diff(sorted))
-  first <- gaps > sqrt(.Machine$double.eps) * stats::median(abs(sorted[gaps > 0]))
+  size <- mean(abs(sorted[gaps > 0]))
+  first <- gaps > sqrt(.Machine$double.eps) * if (absolute && size > 1e-4) max(size, 1) else size
   replace(time, rows, sorted[first][cumsum(first)])
 }
 
@@ -190,7 +192,7 @@ as_survival <- function(y, rows) {
   for (row in utils::head(which(ncol(times) == 2L & times[, 1] >= times[, ncol(times)]), 1L)) {
     abort(sprintf(
       "`y` does not stop after it starts in row %d.\nGive Surv(start, stop, event), with start < stop.",
-      row
+      row_number(row)
     ))
   }
   c(if (ncol(times) == 2L) list(entry = times[, 1]), list(time = times[, ncol(times)], status = status))
@@ -200,8 +202,12 @@ as_survival <- function(y, rows) {
 has_survival <- function(formula, ...) {
   formula <- plain_formula(formula)
   response <- if (length(formula) == 3L) formula[[2]]
-  if (is.call(response)) {
-    return(special_name(response) == "Surv")
+  if (special_name(response) == "Surv") {
+    return(TRUE)
+  }
+  # Any other call is left alone, since it may take long or draw random numbers.
+  if (is.call(response) && !any(c("Surv", "aeqSurv", "$", "[", "[[") %in% all.names(response))) {
+    return(FALSE)
   }
   position <- match("data", ...names())
   value <- tryCatch(eval(response, if (!is.na(position)) ...elt(position), environment(formula)), error = identity)

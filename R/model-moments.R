@@ -127,7 +127,7 @@ check_jacobian_size <- function(r, p) {
 call_user <- function(f, name, theta, ...) {
   force(theta)
   locate <- function(e) {
-    if (conditionMessage(e)[1] %in% gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")) {
+    if (is_time_limit(e)) {
       return()
     }
     e$message <- sprintf(

@@ -142,6 +142,6 @@ regression_model <- function(kind, frame, family = check_family("gaussian"), ext
   data <- with_few_messages(gather_data(frame, c("weights", "cluster", "offset", "time"), instruments = kind == "iv"))
   labels <- as_clusters(data$cluster, nrow(data$x$x), data$named$cluster)
   data$hac <- frame$hac
-  data$periods <- as_times(data[["time"]], nrow(data$x$x))
+  data$periods <- in_data_rows(data[["rows"]], as_times(data[["time"]], nrow(data$x$x)))
   new_model(kind, data, family, labels, extra = extra)
 }

@@ -66,7 +66,7 @@ hdel_repeated <- function(
     abort("`y` has ", NCOL(data$y), " columns.\nGive one measurement in each row, with its subject in `id`.")
   }
   id <- as_labels(data$id, "id", nrow(data$x$x), data$named$id)
-  data$weights <- variance_weights(data, family, length(id))
+  data$weights <- in_data_rows(data[["rows"]], variance_weights(data, family, length(id)))
   visit <- visit_numbers(id, data$time)
   basis <- check_basis(basis, id, visit)
   blocks <- vapply(seq_along(basis), function(l) if (is.character(basis[[l]])) basis[[l]] else paste0("basis", l), "")
@@ -83,7 +83,8 @@ variance_weights <- function(data, family, rows) {
     abort("`variances` is for the gaussian family, in place of `weights`.\nGive `weights = 1 / variances` alone.")
   }
   if (any(variances <= 0)) {
-    abort(sprintf("`variances` is not positive in position %d.\nGive each row's variance.", which(variances <= 0)[1]))
+    row <- row_number(which(variances <= 0)[1])
+    abort(sprintf("`variances` is not positive in position %d.\nGive each row's variance.", row))
   }
   1 / variances
 }
@@ -94,9 +95,7 @@ visit_numbers <- function(id, time) {
     return(stats::ave(subject, subject, FUN = seq_along))
   }
   time <- as_column(time, "time", length(id))
-  if (is.character(time)) {
-    abort("`time` is text, whose order is ambiguous.\nGive numbers, dates or a factor with its levels in order.")
-  }
+  check_time_order(time)
   visit <- match(time, sort(unique(time)))
   twice <- anyDuplicated(subject * as.double(max(visit)) + visit)
   if (twice > 0L) {

@@ -10,29 +10,7 @@ new_model <- function(
   blocks = NULL,
   extra = list()
 ) {
-  rows <- nrow(data$x$x)
-  weights <- as_numbers(data$weights, "weights", rows)
-  if (any(weights < 0)) {
-    abort("`weights` has a negative value in position ", which(weights < 0)[1], ".\nUse weights of zero or more.")
-  }
-  if (!is.null(data$z) && nrow(data$z$x) != rows) {
-    abort("`z` has ", nrow(data$z$x), " rows, but `x` has ", rows, ".\nGive one row of each for every observation.")
-  }
-  if (inherits(data$y, "Surv")) {
-    cause <- c(glm = "`family`", quantile = "`quantile`", iv = "the instruments", repeated = "`id`")[kind]
-    abort(
-      "`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox()",
-      if (!is.na(cause)) paste(", or leave out", cause),
-      "."
-    )
-  }
-  fields <- c(
-    list(x = check_finite(data$x$x, "x"), z = check_finite(data$z$x, "z")),
-    as_response(data$y, family$family, weights, rows, isTRUE(family$quasi)),
-    list(offset = as_numbers(data$offset, "offset", rows), unit = labels),
-    list(absorb = check_effects(data$absorb, kind, family, rows), periods = data[["periods"]]),
-    data$along
-  )
+  fields <- in_data_rows(data[["rows"]], row_fields(kind, data, family, labels))
   if (any(fields$weights == 0)) {
     data$variables <- if (!is.null(data$variables)) lapply(data$variables, take_rows, which(fields$weights > 0))
     fields <- lapply(fields, take_rows, which(fields$weights > 0))
@@ -75,27 +53,39 @@ new_model <- function(
   )
   check_estimable(model)
   model$keep <- find_kept(data$keep, model)
-  if (kind == "iv" && spans_regressors(model)) {
-    model$spanned <- TRUE
-    inform(spanned_note, "\nList only exogenous regressors in `z`, and nothing computed from an endogenous one.")
+  model$notes <- data[["notes"]]
+  if (kind == "iv") {
+    model <- with_instrument_notes(model)
   }
   structure(model, class = c(paste0("hdel_", kind), "hdel_model"))
 }
 
-spanned_note <- "The instruments reproduce every regressor, so the estimates are those of least squares."
-
-# Whether `z` reproduces an arbitrary mixture of the regressors. A few rows settle that for most models.
-# With many instruments it is left to the first stage, which then has an infinite F.
-spans_regressors <- function(model) {
-  count <- ncol(model$z) + model$intercept
-  spans <- function(rows) {
-    x <- as.matrix(model$x[rows, , drop = FALSE])
-    mixture <- x %*% (sqrt(seq_len(ncol(x)) + 1.5) / pmax(sqrt(colMeans(x^2)), 1e-300))
-    left <- qr.resid(qr(cbind(if (model$intercept) 1, as.matrix(model$z[rows, , drop = FALSE])), tol = 1e-10), mixture)
-    sum(left^2) <= 1e-18 * sum(mixture^2)
+# The fields with a value for each row, once they are checked.
+row_fields <- function(kind, data, family, labels) {
+  rows <- nrow(data$x$x)
+  weights <- as_numbers(data$weights, "weights", rows)
+  if (any(weights < 0)) {
+    row <- row_number(which(weights < 0)[1])
+    abort("`weights` has a negative value in position ", row, ".\nUse weights of zero or more.")
   }
-  few <- round(seq(1, model$rows, length.out = count + 10L))
-  count <= 100L && model$rows >= length(few) && spans(few) && spans(seq_len(model$rows))
+  if (!is.null(data$z) && nrow(data$z$x) != rows) {
+    abort("`z` has ", nrow(data$z$x), " rows, but `x` has ", rows, ".\nGive one row of each for every observation.")
+  }
+  if (inherits(data$y, "Surv")) {
+    cause <- c(glm = "`family`", quantile = "`quantile`", iv = "the instruments", repeated = "`id`")[kind]
+    abort(
+      "`y` is a Surv object, but this model is not for censored times.\nUse hdel_cox()",
+      if (!is.na(cause)) paste(", or leave out", cause),
+      "."
+    )
+  }
+  c(
+    list(x = check_finite(data$x$x, "x"), z = check_finite(data$z$x, "z")),
+    as_response(data$y, family$family, weights, rows, isTRUE(family$quasi)),
+    list(offset = as_numbers(data$offset, "offset", rows), unit = labels),
+    list(absorb = check_effects(data$absorb, kind, family, rows), periods = data[["periods"]]),
+    data$along
+  )
 }
 
 fewest_observations <- 5L
@@ -145,10 +135,8 @@ check_estimable <- function(model) {
 # What a result keeps of its model.
 model_facts <- function(model) {
   facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
-  optional <- intersect(
-    c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "period_count", "quantile", "smoothing"),
-    names(model)
-  )
+  optional <- c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "period_count", "quantile", "smoothing")
+  optional <- intersect(c(optional, "notes"), names(model))
   c(
     facts,
     unclass(model)[optional],
@@ -197,6 +185,7 @@ describe_model <- function(facts) {
     },
     describe_dependence(facts),
     if (isTRUE(facts$spanned)) paste0("\n", spanned_note),
+    paste(sprintf("\n%s", facts[["notes"]]), collapse = ""),
     if (facts$dropped > 0L) paste0("\n", facts$dropped, " row(s) dropped for missing values")
   )
 }

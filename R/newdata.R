@@ -43,22 +43,36 @@ matrix_design <- function(newdata, terms) {
     newdata <- as.matrix(map_classed(newdata))
   }
   x <- as_design(if (one_row) t(newdata) else newdata, "newdata")$x
-  if (all(terms %in% colnames(x))) {
-    x <- x[, terms, drop = FALSE]
-  } else if (!is.null(colnames(x)) && ncol(x) == length(terms) && any(colnames(x) %in% terms & colnames(x) != terms)) {
-    abort("`newdata` has some of the model's columns, in other places.\nGive all of them, by name or in order.")
+  given <- colnames(x)
+  if (all(terms %in% given)) {
+    return(list(x = x[, terms, drop = FALSE]))
+  }
+  if (is.null(given) || ncol(x) != length(terms)) {
+    return(list(x = x))
+  }
+  given <- make.unique(fill_names(given, ncol(x), "x"))
+  differs <- given != terms & ((!is_made_up(given) & !is_made_up(terms)) | given %in% terms)
+  if (any(differs)) {
+    abort(
+      sprintf("`newdata` has %s where the model has %s, in other places or by other names.\n", listing(given[differs]), listing(terms[differs])),
+      "Give the model's columns by name, or in order and without names."
+    )
   }
   list(x = x)
 }
 
 formula_design <- function(data, recipe, frame) {
   terms <- stats::delete.response(recipe$terms)
-  environment(terms) <- frame
+  environment(terms) <- list2env(recipe$constants %||% list(), parent = frame)
   bulk <- with_levels(take_columns(data, recipe$columns), recipe$factors)
   data[names(recipe$runs)] <- list(numeric(nrow(data)))
   # A variable that the formula only takes out, as in `. - id`, need not be there.
   unused <- as.list(attr(terms, "variables"))[-1][!used_variables(terms)]
   data[setdiff(as.character(Filter(is.name, unused)), names(data))] <- list(numeric(nrow(data)))
+  absent <- setdiff(intersect(recipe$needed, free_variables(attr(terms, "variables"))), names(data))
+  if (length(absent) > 0L) {
+    abort("`newdata` lacks ", listing(absent), ".\n", absent_hint(as.name(absent[1]), data) %||% "Give every column.")
+  }
   variables <- evaluate_terms(terms, data, "newdata")
   variables <- with_levels(map_classed(variables), recipe$factors, used_variables(terms))
   design <- without_groups(assemble_design(terms, variables, as.list(bulk), recipe$runs), recipe$omitted)

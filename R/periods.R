@@ -16,18 +16,49 @@ as_times <- function(time, rows) {
     return(NULL)
   }
   time <- as_column(time, "time", rows)
-  if (is.character(time) || is.logical(time)) {
-    abort(
-      "`time` is text or logical, whose order is ambiguous.\nGive numbers, dates or a factor with its levels in order."
-    )
+  if (is.logical(time)) {
+    abort("`time` is logical, whose order is ambiguous.\nGive numbers, dates or a factor with its levels in order.")
   }
+  check_time_order(time)
   check_finite(as.double(xtfrm(time)), "time")
+}
+
+# Refuses times that are text, and warns of a factor whose levels were sorted as text.
+check_time_order <- function(time) {
+  if (!is_categorical(time)) {
+    return()
+  }
+  labels <- if (is.factor(time)) levels(time) else unique(time)
+  readings <- time_readings(labels)
+  remedy <- if (length(readings) > 0L) sprintf("Convert it with %s.", names(readings)[1])
+  if (is.character(time)) {
+    remedy <- remedy %||% "Give numbers, dates from as.Date(), or a factor with its levels in order."
+    abort("`time` is text, whose order is ambiguous.\n", remedy)
+  }
+  is_ordered <- function(values) !is.unsorted(values) || !is.unsorted(rev(values))
+  if (length(readings) > 0L && !any(vapply(readings, is_ordered, NA))) {
+    caution("`time` is a factor whose levels, ", quoted(labels), ", are not in order of time.\n", remedy)
+  }
+}
+
+date_formats <- c("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%Y-%m-%d", "%d%b%Y", "%d-%b-%Y", "%d %b %Y")
+
+# The ways in which all of some labels read as times, each named by the call that reads them so.
+time_readings <- function(labels) {
+  labels <- iconv(labels[!is.na(labels)], to = "ASCII", sub = "?")
+  dates <- lapply(date_formats, function(format) as.Date(labels, format))
+  names(dates) <- sprintf("as.Date(time, \"%s\")", date_formats)
+  month_formats <- c("%m/%Y", "%b %Y", "%b-%y")
+  months <- lapply(month_formats, function(format) as.Date(paste("1", labels), paste("%d", format)))
+  names(months) <- sprintf("as.Date(paste(1, time), \"%%d %s\")", month_formats)
+  numbers <- list(`as.numeric(as.character(time))` = suppressWarnings(as.numeric(labels)))
+  Filter(function(values) !anyNA(values) && !anyDuplicated(values), c(numbers, dates, months))
 }
 
 # Each row's period, counted from 1. The usual step between times is one period, and a longer one leaves periods empty.
 # Rows that lie a block apart are already as good as independent, so no gap is longer than that.
 time_periods <- function(time) {
-  distinct <- sort(unique(tie_times(time - min(time))))
+  distinct <- sort(unique(tie_times(time - min(time), absolute = FALSE)))
   if (length(distinct) < 2L * fewest_observations) {
     abort(
       sprintf("`time` has only %d distinct values, and %d are needed.\n", length(distinct), 2L * fewest_observations),

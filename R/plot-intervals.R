@@ -114,7 +114,7 @@ draw_forest <- function(x, n, style) {
   }
   main <- if (many) paste(if (inherits(x, "hdel_prediction")) "The first" else "Smallest p-values:", n)
   defaults <- c(value_axis(shown, "x", style), list(main = main))
-  do.call(labelled_panel, c(list(rev(labels[wanted]), defaults), style$settings))
+  do.call(labelled_panel, c(list(rev(labels[wanted]), defaults), style$settings), quote = TRUE)
   position <- length(wanted) + 1 - match(keys[keys %in% wanted], wanted)
   draw_intervals(shown, position - marks$shift, marks$colour, 0.8, style$log)
   draw_marks_key(shown, marks, style)
@@ -143,7 +143,7 @@ draw_path <- function(rows, at, style, xlab, reference = NULL, main = NULL) {
   step <- min(diff(sort(unique(at))), if (length(unique(at)) == 1L) 1)
   defaults <- list(xlim = range(at, reference) + c(-0.4, 0.4) * step, xlab = xlab, main = main)
   graphics::par(mar = c(4.5, 4.5, 3, 1))
-  do.call(new_panel, c(list(c(value_axis(rows, "y", style), defaults)), style$settings))
+  do.call(new_panel, c(list(c(value_axis(rows, "y", style), defaults)), style$settings), quote = TRUE)
   shown <- if (style$log) exp else identity
   for (own in split(seq_along(at), marks$source)) {
     path <- cbind(c(at[own] + step * marks$shift[own], reference), c(rows$estimate[own], 0 * reference))

@@ -46,7 +46,7 @@ colours <- c(strong = "#B2182B", plain = "#2166AC", fill = "#D1E5F0", faint = "g
 
 # An empty plot, with the user's graphical parameters in place of the defaults.
 new_panel <- function(defaults, ...) {
-  do.call(graphics::plot, c(list(1, type = "n"), utils::modifyList(c(defaults, las = 1), list(...))))
+  do.call(graphics::plot, c(list(1, type = "n"), utils::modifyList(c(defaults, las = 1), list(...))), quote = TRUE)
 }
 
 # One with a row for each label, from the bottom up, and a margin to fit them.

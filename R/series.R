@@ -36,7 +36,8 @@ check_times <- function(response, others, lagged = FALSE) {
 }
 
 seasonal_names <- "season|month|^mon?$|quarter|qtr|week|day|hour"
-calendar_names <- "year|^yr|date|time|period|decade|wave|^t$"
+unit_names <- "(^|[._])id$|unit|firm|subject|person|patient|country|state|store"
+calendar_names <- "year|^yr|date|time|period|decade|wave|^round|^visit|^session|^t$"
 
 is_whole <- function(x) {
   is.numeric(x) && is.null(dim(x)) && all(x == round(x), na.rm = TRUE)
@@ -77,7 +78,11 @@ check_one_series <- function(hac, time, data, effects) {
   names(columns) <- fill_names(names(columns), length(columns), "x")
   seasonal <- grepl(seasonal_names, names(columns), ignore.case = TRUE)
   calendar <- as.logical(Map(is_calendar, columns, names(columns)))
-  times <- lapply(columns[calendar & !seasonal], xtfrm)
+  # A month or a day that runs beyond its natural cycle counts periods, and so does any beside the name of a unit.
+  counts <- vapply(columns[seasonal], function(x) length(unique(x)), 0L)
+  has_unit <- any(grepl(unit_names, names(columns), ignore.case = TRUE))
+  running <- replace(seasonal, seasonal, has_unit | !counts %in% c(2:7, 12L, 24L, 31L, 52L, 53L, 365L, 366L))
+  times <- lapply(columns[(calendar & !seasonal) | running], xtfrm)
   for (j in which(!calendar & !seasonal & vapply(columns, function(x) is_categorical(x) || is_whole(x), NA))) {
     if (stacks_units(columns[[j]], times, j <= length(effects))) {
       return(caution(

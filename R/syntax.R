@@ -157,7 +157,8 @@ check_terms <- function(formula, data) {
   }
 }
 
-# `y ~ x | firm + year` means fixed effects in fixest, and instruments here. `frames` holds both sides.
+# `y ~ x | firm + year` means fixed effects in fixest, and instruments here. `frames` holds both sides. Where the
+# instruments look like labels of groups, it returns a note for the printed result.
 report_possible_effects <- function(frames) {
   variables <- lapply(frames, function(side) {
     used <- names(side$frame)[used_variables(attr(side$frame, "terms"))]
@@ -171,59 +172,19 @@ report_possible_effects <- function(frames) {
         paste(utils::head(variables$z, 4L), collapse = " + ")
       )
     )
+    columns <- c(as.list(frames$z$frame), frames$z$bulk)[variables$z]
+    if (all(vapply(columns, looks_like_groups, NA))) {
+      return(sprintf(
+        "What follows `|` is read as instruments. For fixed effects, use `absorb = ~ %s` and no `|`.",
+        paste(utils::head(variables$z, 4L), collapse = " + ")
+      ))
+    }
   }
+  NULL
 }
 
-# The expression of a row-wise argument, such as `cluster = ~ firm:year`, as R should evaluate it. Sums
-# and products of labels mean something else in a formula, unless a constant shows them to be arithmetic.
-row_expression <- function(expression, name, columns) {
-  inner <- without_parentheses(expression)
-  if (name %in% c("id", "cluster", "time") && is_call(inner, "|") && !is_condition(inner[[2]])) {
-    refuse_grouping(name, deparse1(expression))
-  }
-  parts <- operands(inner)
-  is_column <- function(part) any(all.vars(part) %in% columns)
-  refuse_constant(inner, name)
-  if (!name %in% c("id", "cluster") || length(parts) < 2L || !all(vapply(parts, is_column, NA))) {
-    return(expression)
-  }
-  ways <- rev(operands(inner, c("+", "(")))
-  if (name == "cluster" && length(ways) > 1L) {
-    ways <- stats::setNames(lapply(ways, row_expression, name, columns), vapply(ways, deparse1, ""))
-    return(as.call(c(function(...) effects_frame(list(...), name), ways)))
-  }
-  if (identical(operands(inner, c(":", "^", "(")), parts)) {
-    return(as.call(c(combine_labels, parts)))
-  }
-  # A difference, such as a year of birth, has no other meaning.
-  if (!identical(operands(inner, c("-", "(")), parts)) {
-    refuse_grouping(name, deparse1(expression))
-  }
-  expression
-}
-
-# In `cluster = ~ a + b - 1` the constant is a formula's, and no arithmetic.
-refuse_constant <- function(expression, name) {
-  if (
-    name == "cluster" && sum(vapply(added_terms(expression), is.name, NA)) > 1L && any(operands(expression) %in% 0:1)
-  ) {
-    refuse_grouping(name, deparse1(expression))
-  }
-}
-
-refuse_grouping <- function(name, given) {
-  abort(
-    sprintf(
-      "`%s` is `%s`, but it takes one variable%s.\n",
-      name,
-      given,
-      if (name == "cluster") ", or a sum of two" else ""
-    ),
-    if (name == "cluster") {
-      "Write `~ a + b` for two-way clusters, or `~ a:b` for each combination."
-    } else {
-      "Write `id = subject` and `time = visit`, or `id = ~ a:b` for each combination."
-    },
-    " Arithmetic goes in I()."
-  )
+# Whether a column may label three or more groups of rows.
+looks_like_groups <- function(column) {
+  count <- length(unique(column))
+  (is_categorical(column) || is_whole(column)) && count >= 3L && 2L * count <= length(column)
 }

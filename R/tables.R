@@ -27,8 +27,13 @@ table_warning <- function(x, ...) {
 
 # modelsummary asks the parameters package first, and complains if that has no answer.
 #' @rawNamespace S3method(parameters::model_parameters, hdel_confint, table_body)
-table_body <- function(model, ci = 0.95, ...) {
-  table <- suppressWarnings(tidy_result(model, conf.level = ci)) # table_warning() gives those
+table_body <- function(model, ci = 0.95, exponentiate = FALSE, ...) {
+  report_ignored(...)
+  # table_warning() gives these warnings.
+  table <- suppressWarnings(tidy_result(model, conf.level = ci, exponentiate = isTRUE(exponentiate)))
+  if (isTRUE(exponentiate)) {
+    table$std.error <- table$estimate * table$std.error
+  }
   spelt <- c(term = "Parameter", estimate = "Coefficient", std.error = "SE", conf.low = "CI_low", conf.high = "CI_high")
   spelt <- c(spelt, statistic = "t", p.value = "p")
   names(table)[match(names(spelt), names(table))] <- spelt
@@ -39,8 +44,31 @@ table_body <- function(model, ci = 0.95, ...) {
 #' @rawNamespace S3method(marginaleffects::get_vcov, hdel_confint, loud_vcov)
 loud_vcov <- function(model, vcov = NULL, ...) {
   if (is.matrix(vcov)) {
-    vcov
-  } else if (!isFALSE(vcov)) {
-    stats::vcov(model)
+    return(vcov)
+  }
+  if (is.function(vcov)) {
+    return(vcov(model))
+  }
+  report_ignored(vcov = vcov)
+  if (!isFALSE(vcov)) stats::vcov(model)
+}
+
+# What other packages pass on in order to change the errors, the estimates or the p-values.
+foreign_arguments <- c("vcov", "vcov_args", "cluster", "bootstrap", "standardize", "p_adjust", "ci_method", "se.type")
+
+# Warns of any of those that asks for something, since a table would show hdel's own numbers under its label.
+report_ignored <- function(...) {
+  given <- list(...)
+  given <- given[names(given) %in% foreign_arguments]
+  asked <- names(Filter(function(value) length(value) > 0L && !isFALSE(value), given))
+  if (isTRUE(given[["vcov"]])) {
+    asked <- setdiff(asked, "vcov")
+  }
+  if (length(asked) > 0L) {
+    caution(
+      listing(asked),
+      " is not used: these are hdel's own estimates, with errors that are always robust.\n",
+      "For clusters give `cluster` to the model, for a time series `hac = TRUE`, and for p-values `adjust`."
+    )
   }
 }

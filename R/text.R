@@ -35,6 +35,7 @@ as_levels <- function(column, name, live = TRUE) {
   if (!declared || any(tabulate(column, nlevels(column)) == 0L)) {
     column <- factor(column, exclude = NULL) # keeps the level of addNA()
   }
+  check_encoding(levels(column), name)
   check_levels(column, name, declared)
   stray <- stray_text(column)
   if (length(stray) > 0L) {
@@ -50,6 +51,15 @@ as_levels <- function(column, name, live = TRUE) {
     attr(column, "levels") <- c(levels(column), "(other)")
   }
   column
+}
+
+check_encoding <- function(labels, name) {
+  if (!all(validEnc(labels))) {
+    abort(
+      sprintf("Column `%s` has the label %s, which is not text in this locale.\n", name, quoted(labels[!validEnc(labels)])),
+      "Read the file with its encoding, as in `fileEncoding = \"latin1\"`, or convert the column with iconv()."
+    )
+  }
 }
 
 has_comma <- function(text) {

@@ -15,6 +15,7 @@ glance_row <- function(facts, ...) {
 # nolint start: object_name.
 tidy_result <- function(x, conf.int = TRUE, conf.level = NULL, exponentiate = FALSE, ...) {
   # nolint end
+  report_ignored(...)
   if (check_flag(conf.int, "conf.int") && !is.null(conf.level)) {
     level <- check_level(conf.level, "conf.level")
     if (!inherits(x, c("hdel_confint", "hdel_region"))) {

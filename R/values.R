@@ -87,10 +87,11 @@ check_finite <- function(x, name, remedy = "Remove or impute it; a formula drops
   } else {
     "too large a"
   }
-  where <- paste("position", first)
+  where <- paste("position", row_number(first))
   if (length(dim(x)) == 2L) {
     at <- if (is_compressed(x)) c(x@i[first] + 1L, findInterval(first - 1L, x@p)) else arrayInd(first, dim(x))
-    where <- paste0("row ", at[1], ", column ", if (is.null(colnames(x))) at[2] else listing(colnames(x)[at[2]]))
+    column <- if (is.null(colnames(x))) at[2] else listing(colnames(x)[at[2]])
+    where <- paste0("row ", row_number(at[1]), ", column ", column)
   }
   abort("`", name, "` has ", kind, " value (", format(value), ") in ", where, ".\n", remedy)
 }

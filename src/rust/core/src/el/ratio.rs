@@ -14,7 +14,7 @@ use super::tail::Tail;
 use super::wald::Wald;
 use super::{Distribution, Equations, Fit, Quantity, Recipe};
 use crate::error::fail;
-use crate::numeric::linalg::{add_columns, dot, from_columns, moved, times, Reduced};
+use crate::numeric::linalg::{add_columns, argmax, dot, from_columns, moved, times, Reduced};
 use crate::numeric::memory::zero_matrix;
 use crate::{Flags, Result, Run, Status};
 
@@ -182,6 +182,23 @@ impl<'a> Ratio<'a> {
             self.influence.col_as_slice(component),
         )
         .sqrt()
+    }
+
+    /// The units' influence on one combination of the components: that which a single unit decides most. No change of
+    /// basis moves it, but for its scale.
+    pub fn leading_influence(&self) -> Vec<f64> {
+        let influence = &self.influence;
+        if influence.ncols() == 1 {
+            return influence.col_as_slice(0).to_vec();
+        }
+        let directions = influence * Reduced::new(&(influence.transpose() * influence)).inverse();
+        let leverages = (0..influence.nrows())
+            .map(|unit| directions.row(unit) * influence.row(unit).transpose());
+        let leader = argmax(leverages.enumerate()).map_or(0, |(unit, _)| unit);
+        times(
+            influence,
+            &directions.row(leader).iter().copied().collect::<Vec<f64>>(),
+        )
     }
 
     /// The effective numbers of units that inform the quantity.

@@ -36,7 +36,7 @@ impl Variance {
     pub fn profiled(sampling: &Sampling, ratio: &Ratio, fitted: usize, run: &Run) -> Result<Self> {
         let retained = sampling.retained_by(
             (fitted - ratio.estimate.len()) as f64,
-            ratio.influence.col_as_slice(0),
+            &ratio.leading_influence(),
         );
         Ok(Self::Plain {
             left: retained * sampling.units() as f64,

@@ -1,0 +1,128 @@
+# Ways to write the same data, or the same question, for the cases of inst/studies/pairs.R.
+
+has_few_columns <- function(case) {
+  !"many_columns" %in% case$features
+}
+
+# Each rewriting of the data gives the case again, or NULL where it does not apply. With many columns, a copy and the
+# coding of a factor still move the answer: see docs/limits.md.
+data_rewritings <- list(
+  `rows reordered` = function(case) {
+    if (case$model == "repeated") {
+      # Each subject's visits keep their order.
+      return(replace(case, "data", list(case$data[order(-case$data$unit), ])))
+    }
+    replace(case, "data", list(case$data[sample(nrow(case$data)), ]))
+  },
+  `columns reordered` = function(case) {
+    replace(case, c("terms", "excluded"), list(rev(case$terms), rev(case$excluded)))
+  },
+  `a column rescaled and one negated` = function(case) with_columns(case, x3 = 1e4 * case$data$x3, x4 = -case$data$x4),
+  `a column copied` = function(case) {
+    if (has_few_columns(case) && case$model != "own_equations") {
+      replace(with_columns(case, copy = case$data$x4), c("terms", "skips"), list(c(case$terms, "copy"), counting))
+    }
+  },
+  `another reference level` = function(case) {
+    if (has_few_columns(case)) replace(with_columns(case, f = relevel(case$data$f, "c")), "skips", list(counting))
+  },
+  `other contrasts` = function(case) {
+    if (has_few_columns(case)) replace(with_columns(case, f = ordered(case$data$f)), "skips", list(counting))
+  },
+  `another form` = function(case) {
+    if (case$form == "compressed") {
+      replace(case, "form", "matrix")
+    } else if (case$form == "formula" && has_few_columns(case)) {
+      replace(case, c("form", "skips"), list(sample(c("matrix", "compressed"), 1), "sets"))
+    }
+  },
+  `units relabelled` = function(case) {
+    with_columns(case, unit = paste("unit", 1000 - case$data$unit), site = letters[9 - case$data$site])
+  }
+)
+
+# The questions whose answers count the columns, or name them.
+counting <- c("sets", "screen")
+
+with_columns <- function(case, ...) {
+  case$data[...names()] <- list(...)
+  case
+}
+
+# Each row of a binary response twice, with another outcome; and the same trials as counts.
+as_trials <- function(case) {
+  other <- replace(case$data, "y", list(sample(case$data$y)))
+  rows <- replace(case, "data", list(rbind(case$data, other)))
+  counts <- with_columns(case, successes = case$data$y + other$y)
+  list(rows, replace(counts, "left", list(quote(cbind(successes, 2 - successes)))))
+}
+
+# Follow-up that is cut at its median.
+as_pieces <- function(case) {
+  cut <- median(case$data$y)
+  is_cut <- case$data$y > cut
+  later <- replace(case$data[is_cut, ], "start", cut)
+  case$data[is_cut, c("y", "event")] <- list(cut, 0)
+  replace(case, "data", list(rbind(case$data, later)))
+}
+
+# Each rewriting of a question gives some answers that must be equal.
+question_rewritings <- list(
+  `by name, through fun, and beside other targets` = function(case, model) {
+    first <- function(...) as.list(as.data.frame(hdel_confint(model, ...))[1, -1])
+    terms <- setdiff(model$terms, "(Intercept)")
+    wide <- if (model$kind %in% c("linear", "glm", "cox")) rbind(terms == "a", 1 / length(terms))
+    list(
+      first("a"),
+      first(c("a", "x2", "b")),
+      first(c("b", "a"), fun = c(0, 1)),
+      first(c("a", "b"), fun = function(theta) theta[["a"]]),
+      if (is.null(wide)) first("a") else first(terms, fun = wide)
+    )
+  },
+  `as a region of one dimension` = function(case, model) {
+    fit <- hdel_confint(model, "a")
+    region <- hdel_region(model, "a")
+    list(list(c(confint(fit)), fit$status), list(c(region$extent), region$status))
+  },
+  `by a test at the endpoint` = function(case, model) {
+    fit <- hdel_confint(model, c("x1", "b"), fun = c(1, 2))
+    list(0.05, if (is.finite(fit$conf.high)) hdel_test(model, c("x1", "b"), fit$conf.high, fun = c(1, 2))$p.value else 0.05)
+  },
+  `as a difference of two predictions` = function(case, model) {
+    if (has_few_columns(case) && model$kind != "moments" && !"absorb" %in% names(case$columns)) {
+      units <- replace(case$data[c(1, 1), ], "a", list(c(6, 5)))
+      found <- predict(model, pair_units(case, units), type = "link")
+      list(-diff(found$estimate), hdel_confint(model, "a")$estimate)
+    }
+  },
+  `in another basis` = function(case, model) {
+    test <- function(fun) hdel_test(model, c("b", factor_terms(model)), fun = fun)[c("p.value", "status")]
+    list(test(NULL), test(matrix(rnorm(16), 4)))
+  },
+  `through a reciprocal` = function(case, model) {
+    # The value lies beyond the pole.
+    value <- -0.05 * sign(hdel_confint(model, "b")$estimate)
+    test <- function(...) hdel_test(model, "b", ...)[c("p.value", "status")]
+    list(test(value), test(1 / value, fun = function(b) 1 / b))
+  },
+  `through an increasing function` = function(case, model) {
+    ends <- function(...) c(confint(hdel_confint(model, "a", ...)))
+    list(exp(ends()), ends(fun = exp))
+  }
+)
+
+describe_case <- function(case, ...) {
+  paste(c(case$model, case$features, ...), collapse = ", ")
+}
+
+# Some cases give the same numbers and statuses to a question, or the same refusal.
+expect_one_answer <- function(cases, question, rewriting) {
+  ask <- function(case) {
+    found <- or_refusal(pair_questions()[[question]](case, pair_model(case)))
+    if (is.list(found)) found[c("numbers", "status")] else found
+  }
+  found <- lapply(cases, ask)
+  label <- describe_case(cases[[1]], question, rewriting)
+  testthat::expect_equal(found[[2]], found[[1]], tolerance = 1e-3, label = label)
+}

@@ -1,0 +1,82 @@
+# The same data, or the same question, written another way. HDEL_ROUNDS asks for more than one round of random cases.
+
+rounds <- seq_len(as.integer(Sys.getenv("HDEL_ROUNDS", "1")))
+
+# A case for each model, in each round.
+each_case <- function(offset, check) {
+  testthat::skip_if_not_installed("MASS")
+  testthat::skip_if_not_installed("Matrix")
+  models <- names(pair_models())
+  for (seed in offset + seq_len(length(rounds) * length(models))) {
+    set.seed(seed)
+    check(random_pair_case(models[seed %% length(models) + 1L]))
+  }
+}
+
+test_that("no rewriting of the data moves an answer or its status", {
+  each_case(1000, function(case) {
+    for (name in names(data_rewritings)) {
+      rewritten <- data_rewritings[[name]](case)
+      if (!is.null(rewritten)) {
+        question <- sample(setdiff(names(pair_questions()), rewritten$skips), 1)
+        expect_one_answer(list(case, rewritten), question, name)
+      }
+    }
+  })
+})
+
+test_that("a joint test is the same under every coding of a factor, in every model", {
+  for (model in names(pair_models())) {
+    set.seed(1)
+    case <- pair_case(model, if (model != "repeated") sample(c("clusters", "compressed"), 1))
+    for (name in c("another reference level", "other contrasts")) {
+      expect_one_answer(list(case, data_rewritings[[name]](case)), "test", name)
+    }
+  }
+})
+
+test_that("a question has one answer however it is asked", {
+  check <- function(case) {
+    model <- suppressMessages(pair_model(case))
+    for (name in names(question_rewritings)) {
+      found <- question_rewritings[[name]](case, model)
+      for (other in found[-1]) {
+        expect_equal(other, found[[1]], tolerance = 1e-4, label = describe_case(case, name))
+      }
+    }
+  }
+  each_case(2000, check)
+  set.seed(1)
+  check(pair_case("many_instruments", "weights"))
+  check(pair_case("linear", "many_columns"))
+})
+
+test_that("trials in counts leave clustered answers alone", {
+  for (seed in rounds) {
+    set.seed(seed)
+    for (question in c("confint", "ratio", "region", "test")) {
+      case <- pair_case("logistic", c("clusters", sample(c("keep", "compressed"), 1)))
+      expect_one_answer(as_trials(case), question, "counts")
+    }
+  }
+})
+
+test_that("follow-up in pieces leaves a Cox estimate and its status alone, and its endpoints nearly", {
+  for (seed in rounds) {
+    set.seed(seed)
+    case <- pair_case("cox", c("clusters", sample(c("keep", "compressed", "weights", "absorb"), 2)))
+    fits <- lapply(list(case, as_pieces(case)), function(case) hdel_confint(pair_model(case), c("a", "b")))
+    expect_equal(fits[[2]]$estimate, fits[[1]]$estimate)
+    expect_equal(fits[[2]]$status, fits[[1]]$status)
+    expect_lt(relative_gap(fits[[2]], confint(fits[[1]])), 0.05)
+  }
+})
+
+test_that("features that a model does not take are refused alike in every form", {
+  for (refused in list(c("logistic", "absorb"), c("cox", "hac"), c("repeated", "clusters"), c("iv", "hac", "clusters"))) {
+    set.seed(1)
+    case <- pair_case(refused[1], refused[-1])
+    expect_refused(pair_model(case), sub("clusters", "cluster", refused[2]))
+    expect_one_answer(list(case, replace(case, "form", "matrix")), "confint", "a matrix")
+  }
+})

@@ -32,10 +32,13 @@
 #' * `"ok"`: nothing was found wrong.
 #' * `"fallback"`: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 #'   or less well checked.
-#' * `"unbounded"`: the data do not bound the target on a side, and that endpoint is infinite.
+#' * `"unbounded"`: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
+#'   two pieces: see [hdel_pieces()].
 #' * `"tau_raised"`: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 #' * `"rare_class"`, `"high_leverage"`: events or non-events are too few (under ten, or under two for
 #'   each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
+#'   A joint test of many small groups is flagged too. Coverage may be below `level`.
+#' * `"near_separation"`: a few columns predict a binary response almost perfectly, so few rows inform the target.
 #'   Coverage may be below `level`.
 #' * `"sparsity_alone"`: the columns are correlated, and the spectral projection cannot bound the target or is
 #'   much longer. The sparse result is given, and holds only if few of the other columns matter.
@@ -63,10 +66,12 @@
 #' `parallel::mclapply()` the plan is not used.
 #'
 #' @param model A model from [hdel_linear()], [hdel_iv()], [hdel_glm()], [hdel_repeated()], [hdel_cox()],
-#'   [hdel_quantile()] or [hdel_moments()]; or a formula, with `data` by name or in the next place.
+#'   [hdel_quantile()] or [hdel_moments()]; or a formula, with `data` by name or in the next place. A fit from
+#'   [hdel_pel()] stands for its model.
 #' @param parm Names or positions of the targets. Positions count the columns of `x`; the intercept
 #'   goes by its name, `"(Intercept)"`. A factor's name means all its columns. Left out, it means
-#'   every coefficient but the intercept.
+#'   every coefficient but the intercept; or, in `hdel_confint()` of a penalized fit, the terms that it selected.
+#'   Their intervals do not allow for that selection.
 #' @param level The confidence level.
 #' @param method `"calibrated"`, `"paper"` or `"classical"`.
 #' @param initial The initial estimate \eqn{\theta^*}, in place of the method's own: a sparse numeric
@@ -77,9 +82,10 @@
 #'   More than one shortens the paper's intervals; the default method's first is already efficient,
 #'   and the exact projection uses no other.
 #' @param fun A function of `theta[parm]` that returns one or more numbers, or a matrix with a
-#'   linear combination in each row. The ratio is minimized subject to its value. Parameters with
-#'   a weight of zero play no part. A built-in model's combinations may load on any number of columns. Beyond half the
-#'   rows they get the projection of [predict.hdel_model()], with the loadings' own direction balanced exactly.
+#'   linear combination in each row. The ratio is minimized subject to its value, and the set is the values that this
+#'   test accepts. Parameters with a weight of zero play no part, and weights that have names must name every target.
+#'   A built-in model's combinations may load on any number of columns. One that is spread over more than half as many
+#'   as there are rows gets the projection of [predict.hdel_model()], with the loadings' own direction balanced exactly.
 #' @param adjust A method of [p.adjust()], which changes the p-values only; or `"simultaneous"`, for
 #'   intervals that hold together and step-down p-values, from a multiplier bootstrap.
 #' @param control Settings from [hdel_control()].

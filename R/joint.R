@@ -6,8 +6,11 @@
 #' each of the \eqn{m} targets, minimized over \eqn{\{\theta_M : S(\theta_M) = v\}} if there is a
 #' `fun`. The region's shape follows the data and need not be an ellipse.
 #'
+#' The default method takes the degrees of freedom of Pustejovsky and Tipton (2018), so a test does not depend on how its
+#' restrictions are combined. With the exact projection it does not depend on a factor's contrasts either.
+#'
 #' @inheritParams hdel_confint
-#' @param value The value under the null hypothesis: one number, or one for each component.
+#' @param value The value under the null hypothesis: one number, or one for each component, in order or by name.
 #' @param limit `NULL` for the method's own limit, which is Hotelling's
 #'   distribution under `"calibrated"` and \eqn{\chi^2_m} otherwise; `"chisq"`; or `"normal"` for the
 #'   paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.
@@ -22,6 +25,8 @@
 #'   [plot()][hdel-plots] draws it.
 #'
 #'   `hdel_contains()` returns `TRUE` or `FALSE` for each point.
+#' @references Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust variance estimation
+#'   and hypothesis testing in fixed effects models. *Journal of Business & Economic Statistics*.
 #' @examples
 #' set.seed(1)
 #' model <- hdel_simulate("linear", n = 100, p = 150)

@@ -1,8 +1,11 @@
-#' Confidence sets under weak instruments
+#' Confidence sets in pieces
+#'
+#' A confidence set can be an interval, the whole line, or two rays with a gap between them. `conf.low` and `conf.high`
+#' always enclose it, and `hdel_pieces()` gives it as it is. Such sets arise for a `fun` such as a ratio whose
+#' denominator may be zero, and under weak instruments.
 #'
 #' With one endogenous regressor, [hdel_confint()] gives that regressor a set that holds however weak
-#' its instruments are. The set can be an interval, the whole line, or two rays with a gap between them.
-#' `conf.low` and `conf.high` always enclose it, and `hdel_pieces()` gives it as it is.
+#' its instruments are.
 #'
 #' The usual interval stands where the instruments are strong, and fitting or selecting them moves the
 #' score by under a quarter of a standard error. Otherwise the set is the values \eqn{t} that a jackknife
@@ -11,10 +14,11 @@
 #' with the controls taken out of \eqn{y} and \eqn{d}. Each row's instrument \eqn{w_i} is its first-stage
 #' prediction without that row or its cluster, from a lasso or from all the instruments, whichever
 #' predicts better. With one instrument this is the test of Anderson and Rubin. The estimate stays that of
-#' two-stage least squares, unless the test rejects it at the 5% level.
+#' two-stage least squares, unless the test rejects it at the 5% level, or the instruments are strong and the test's
+#' own root is over half a standard error away. The other coefficients and the predictions then follow that root.
 #'
-#' [hdel_test()] and [hdel_region()] use the same test for that regressor alone. Other coefficients, joint
-#' hypotheses, `fun`, and models with several endogenous regressors have no such guarantee, and are
+#' [hdel_test()], [hdel_region()] and `fun` use the same test for that regressor alone. Other coefficients, joint
+#' hypotheses, and models with several endogenous regressors have no such guarantee, and are
 #' flagged where the instruments are weak.
 #'
 #' @param x A result of [hdel_confint()].

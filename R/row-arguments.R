@@ -39,17 +39,22 @@ free_variables <- function(expression) {
 scope_with <- function(variables, scope) {
   for (candidate in c(scope, rev(sys.frames()))) {
     is_users <- identical(candidate, scope) || !environmentName(topenv(candidate)) %in% c("hdel", "base")
-    if (is_users && all(vapply(variables, exists, NA, envir = candidate))) {
+    if (is_users && all(vapply(variables, is_variable, NA, candidate))) {
       return(candidate)
     }
   }
   scope
 }
 
+# Many names of columns, such as `time` and `power`, are also those of functions.
+is_variable <- function(name, scope) {
+  tryCatch(!is.function(get(name, scope)), error = function(error) FALSE)
+}
+
 # What to say of a variable that is neither in the data nor in the `scope`, or NULL.
 absent_hint <- function(expression, data, scope = emptyenv()) {
-  is_visible <- function(name) exists(name, scope) && !is.function(get(name, scope))
-  absent <- Filter(Negate(is_visible), setdiff(free_variables(expression), c(names(data), ".")))
+  absent <- setdiff(free_variables(expression), c(names(data), "."))
+  absent <- absent[!vapply(absent, is_variable, NA, scope %||% globalenv())]
   if (length(absent) == 0L || length(data) == 0L) {
     return(NULL)
   }

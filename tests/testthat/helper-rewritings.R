@@ -124,5 +124,7 @@ expect_one_answer <- function(cases, question, rewriting) {
   }
   found <- lapply(cases, ask)
   label <- describe_case(cases[[1]], question, rewriting)
-  testthat::expect_equal(found[[2]], found[[1]], tolerance = 1e-3, label = label)
+  # A quantile's smoothing counts the columns.
+  tolerance <- if (rewriting == "a column copied") 0.01 else 1e-3
+  testthat::expect_equal(found[[2]], found[[1]], tolerance = tolerance, label = label)
 }

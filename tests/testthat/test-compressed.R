@@ -20,7 +20,8 @@ thin_data <- function(n, p) {
 }
 
 numbers_of <- function(result) {
-  unclass(result)[intersect(names(result), c("estimate", "conf.low", "conf.high", "p.value", "status"))]
+  fields <- c("estimate", "conf.low", "conf.high", "p.value", "status", "set", "term", "p.adjusted", "chance", "statistic")
+  unclass(result)[intersect(names(result), fields)]
 }
 
 test_that("compressed and dense columns give the same results, with each projection", {
@@ -42,7 +43,7 @@ test_that("compressed and dense columns give the same results, with each project
         function(x) hdel_confint(hdel_iv(cbind(d, x), y + d, cbind(z, x)), 2),
         function(x) hdel_overid(hdel_iv(d, d + z[, 1] / 9 + weight, cbind(z, x)), control = hdel_control(draws = 200)),
         function(x) hdel_screen(hdel_linear(x, y)),
-        function(x) hdel_sets(hdel_linear(x, y)),
+        function(x) hdel_sets(hdel_linear(x, y + 4 * x[, 5])),
         function(x) predict(hdel_linear(x, y), x[1:2, ])
       )
     )
@@ -51,6 +52,7 @@ test_that("compressed and dense columns give the same results, with each project
         set.seed(1)
         numbers_of(suppressWarnings(suppressMessages(call(x))))
       })
+      expect_gt(length(found[[1]]$status), 0)
       expect_equal(found[[1]], found[[2]], tolerance = 1e-5)
     }
   }

@@ -89,3 +89,16 @@ test_that("what a Cox model cannot take is refused", {
   expect_refused(hdel_confint(Surv(time, status) ~ age, lung, method = "classical"), "Cox")
   expect_refused(hdel_linear(Surv(time, status) ~ age, lung), "hdel_cox")
 })
+
+test_that("times are tied at the tolerance of coxph(), and a response may be any call that gives a Surv object", {
+  skip_if_not_installed("survival")
+  set.seed(1)
+  data <- data.frame(x = rep(0:1, 100))
+  rounded <- ceiling(rexp(200, 0.4 * exp(0.6 * data$x)))
+  for (time in list(rounded / 500 + 2e-9 * data$x, c(1e7, rounded[-1]) + 1e-3 * data$x)) {
+    data$time <- time
+    expected <- coef(survival::coxph(survival::Surv(time) ~ x, data))
+    expect_equal(coef(hdel_confint(survival::Surv(time) ~ x, data)), expected, tolerance = 1e-6)
+    expect_equal(coef(hdel_confint(survival::aeqSurv(survival::Surv(time)) ~ x, data)), expected, tolerance = 1e-6)
+  }
+})

@@ -85,3 +85,34 @@ test_that("the jackknife's estimate covaries with the others as two-stage least 
     tolerance = 0.2
   )
 })
+
+test_that("a few events are flagged however the trials are grouped", {
+  data <- data.frame(clinic = rep(1:30, each = 12), exposed = 0:1, y = 0)
+  data$y[c(seq(1, 349, by = 12), 14, 200)] <- 1
+  counts <- aggregate(cbind(cases = y, others = 1 - y) ~ exposed + clinic, data, sum)
+  fits <- list(
+    hdel_confint(y ~ exposed, data, family = binomial),
+    hdel_confint(y ~ exposed, data, family = binomial, cluster = clinic),
+    hdel_confint(cbind(cases, others) ~ exposed, counts, family = binomial),
+    hdel_confint(cases / 6 ~ exposed, counts, family = binomial, weights = cases + others, cluster = clinic)
+  )
+  expect_equal(vapply(fits, `[[`, "", "status"), rep("rare_class", 4))
+  expect_output(print(fits[[1]]), "rare_class: too few events")
+})
+
+test_that("balanced classes that the columns almost separate are not called rare", {
+  set.seed(1)
+  class <- gl(2, 50) == 2
+  x <- matrix(rnorm(100 * 300), 100) + outer(class, rep(1:0, c(12, 288)))
+  status <- hdel_confint(hdel_glm(x, class, binomial), 13:60)$status
+  expect_false("rare_class" %in% status)
+  expect_gt(mean(status == "near_separation"), 0.5)
+})
+
+test_that("a mean that one value decides is flagged, and one with heavy tails seldom is", {
+  fit <- hdel_confint(cost ~ 1, data.frame(cost = c(rep(0:2, 30), 9000)))
+  expect_equal(fit$status, "high_leverage")
+  expect_output(print(fit), "high_leverage: a handful")
+  set.seed(1)
+  expect_lt(mean(replicate(100, hdel_confint(hdel_linear(rnorm(60), rt(60, 4)))$status != "ok")), 0.05)
+})

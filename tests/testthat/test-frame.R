@@ -113,3 +113,31 @@ test_that("plots take a log scale, colours, overlays and paths, and a doubtful i
   expect_equal(par("usr")[1:2], c(0.3, 0.7), tolerance = 0.15)
   expect_refused(plot(fit, along = 1:5), "`along`")
 })
+
+test_that("what other packages pass on is honoured or gets a warning", {
+  fit <- hdel_confint(am ~ wt, mtcars, family = binomial)
+  expect_warning(table_body(fit, vcov = "HC3"), "`vcov` is not used.*`cluster`")
+  expect_warning(loud_vcov(fit, vcov = ~cyl), "`vcov` is not used")
+  expect_warning(tidy_result(fit, cluster = mtcars$cyl), "`cluster` is not used")
+  expect_equal(table_body(fit, exponentiate = TRUE)$CI_high, exp(fit$conf.high))
+  skip_if_not_installed("modelsummary")
+  expect_warning(modelsummary::modelsummary(fit, vcov = "iid", output = "data.frame"), "`vcov` is not used")
+})
+
+test_that("car's tests are refused by the name of hdel_test()", {
+  skip_if_not_installed("car")
+  fit <- hdel_confint(mpg ~ wt + hp, mtcars)
+  expect_refused(car::Anova(fit), "hdel_test")
+  expect_refused(car::vif(fit), "hdel_test")
+})
+
+test_that("a plot takes a label that is a call", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  model <- hdel_linear(mpg ~ wt + hp, mtcars)
+  label <- bquote(beta[.(2)])
+  for (result in list(hdel_confint(model), hdel_region(model), hdel_screen(model), hdel_sets(model), hdel_pel(model))) {
+    expect_silent(plot(result, xlab = label, main = label))
+  }
+  expect_silent(plot(hdel_confint(model), along = 1:2, ylab = label))
+})

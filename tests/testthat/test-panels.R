@@ -38,3 +38,19 @@ test_that("the passes that threads share give the same result on any number of t
     expect_identical(confint(on(1)), confint(on(2)))
   }
 })
+
+test_that("absorbed levels that no row links get the leverages of lm(), however many they are", {
+  skip_if_not_installed("sandwich")
+  set.seed(1)
+  data <- expand.grid(seat = 1:3, plant = 1:2, town = 1:155)
+  data <- transform(data, worker = paste(town, seat), plant = paste(town, plant), x = rnorm(930), y = rnorm(930))
+  for (part in list(data, data[data$seat > 1, ])) {
+    peer <- lm(y ~ x + worker + plant, part)
+    fit <- hdel_confint(y ~ x, part, absorb = ~ worker + plant)
+    expect_equal(standard_errors(fit), sqrt(sandwich::vcovHC(peer, "HC2")["x", "x"]))
+  }
+  # A year links all the towns, but only weakly.
+  data$year <- sample(4, 930, replace = TRUE)
+  expected <- sqrt(sandwich::vcovHC(lm(y ~ x + worker + plant + factor(year), data), "HC2")["x", "x"])
+  expect_equal(standard_errors(hdel_confint(y ~ x, data, absorb = ~ worker + plant + year)), expected, tolerance = 0.01)
+})

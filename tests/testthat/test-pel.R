@@ -187,3 +187,14 @@ test_that("the default fit does not depend on units, and puts the intercept firs
   expect_equal(rescaled * 1e8 * replace(rep(1, 81), 2, 1e8), fit, tolerance = 1e-5)
   expect_equal(names(fit)[1:2], c("(Intercept)", "v1"))
 })
+
+test_that("a fit gives the intervals of the terms that it selected, and its support is no `parm`", {
+  data <- regression(100, 20)
+  model <- hdel_linear(data$x, data$y)
+  fit <- hdel_pel(model)
+  intervals <- hdel_confint(fit)
+  expect_equal(numbers(intervals), numbers(hdel_confint(model, c("v1", "v2"))))
+  expect_equal(update(intervals, level = 0.8)$conf.low, hdel_confint(model, 1:2, 0.8)$conf.low)
+  expect_equal(hdel_confint(fit, 7)$term, "v7")
+  expect_warning(hdel_confint(model, fit$support), "counts the intercept")
+})

@@ -90,6 +90,21 @@ test_that("shifting a polynomial moves the estimate by little", {
   expect_lt(abs(shifted(0)$estimate - shifted(5)$estimate), 0.5 * attr(shifted(0), "details")$std.error)
 })
 
+test_that("it follows the weights, and lengthens for rows that share their errors", {
+  model <- planted_design(real_columns(), 120, "All confounders shared")
+  spectral <- function(rows, y = model$y[rows], ...) hdel_confint(hdel_linear(model$x[rows, ], y, ...), 1, sparse = FALSE)
+  # A few rows with wild responses and almost no weight are as good as absent.
+  light <- spectral(1:120, model$y + 200 * (1:120 <= 6) * model$x[, 1], weights = ifelse(1:120 <= 6, 1e-9, 1))
+  expect_lt(abs(light$estimate - spectral(7:120)$estimate), standard_errors(spectral(7:120)))
+  # Runs of six rows share much of the target's column and of the error.
+  run <- rep(1:20, each = 6)
+  x <- cbind(model$x[, 1] + 2 * rnorm(20)[run], model$x[, -1])
+  y <- model$y + 3 * rnorm(20)[run]
+  error <- function(...) standard_errors(hdel_confint(hdel_linear(x, y, ...), 1, sparse = FALSE))
+  expect_gt(error(cluster = run), 1.3 * error())
+  expect_gt(error(hac = 12), 1.3 * error())
+})
+
 test_that("it serves weights, kept targets, dependent rows, regions and functions", {
   model <- planted_design(real_columns(), 120, "All confounders shared")
   options <- list(

@@ -35,11 +35,15 @@ test_that("standard errors of sparse projections match the spread of the estimat
 
 test_that("tidy() adds standard errors, and honours its arguments", {
   skip_if_not_installed("broom")
+  skip_if_not_installed("sandwich")
   data <- infert
   odds <- hdel_confint(case ~ spontaneous + induced, data, family = binomial)
   table <- broom::tidy(odds)
   expect_named(table, c(names(odds), "std.error", "statistic"))
-  expect_equal(table$statistic, unname(coef(odds) / sqrt(diag(vcov(odds)))))
+  peer <- glm(case ~ spontaneous + induced, binomial, data)
+  errors <- unname(sqrt(diag(sandwich::vcovHC(peer, "HC2")))[-1])
+  expect_equal(table$std.error, errors, tolerance = 0.01)
+  expect_equal(table$statistic, odds$estimate / errors, tolerance = 0.01)
   narrow <- hdel_confint(case ~ spontaneous + induced, data, family = binomial, level = 0.8)
   found <- lapply(list(odds[2, ]), broom::tidy, conf.int = TRUE, conf.level = 0.8, exponentiate = TRUE)[[1]]
   expect_equal(numbers(found), cbind(exp(numbers(narrow)[, 1:3]), narrow$p.value)[2, , drop = FALSE])
@@ -186,7 +190,10 @@ test_that("stacked results never show a wrong level or model", {
   other <- hdel_confint(mpg ~ wt + hp, mtcars[-1, ])
   alike <- rbind(wide, other)
   expect_output(print(alike), "95% .*Several models")
-  expect_equal(detail(alike, "std.error"), unname(sqrt(c(vcov(wide), diag(vcov(other))))))
+  peer <- lm(mpg ~ wt + hp, mtcars[-1, ])
+  weights <- solve(crossprod(model.matrix(peer)), t(model.matrix(peer)))[-1, ]
+  errors <- sqrt(drop(weights^2 %*% (residuals(peer)^2 / (1 - hatvalues(peer)))))
+  expect_equal(detail(alike, "std.error"), c(standard_errors(wide), unname(errors)))
   expect_equal(confint(alike), rbind(confint(wide), confint(other)))
   expect_false(any(grepl("95%", capture.output(print(rbind.data.frame(wide, narrow))))))
   expect_equal(colnames(confint(rbind.data.frame(wide, narrow))), c("lower", "upper"))

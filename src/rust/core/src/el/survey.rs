@@ -196,7 +196,10 @@ impl Survey {
             centre: &self.centre,
             direction: &line.direction,
         };
-        let Some(distance) = course.root(bracket.ends, value, self.scale(value))? else {
+        // Near a pole, the last digits of the parameters move the function by much.
+        let steepness = (self.scale(value) / self.standard_error).max(1.0);
+        let slack = (TOUCH * steepness * steepness).min(0.1);
+        let Some(distance) = course.root(bracket.ends, value, self.scale(value), slack)? else {
             return Ok(None);
         };
         let blurs = |turn: &Point| {
@@ -334,8 +337,15 @@ impl Course<'_> {
         Ok(Point { value, ..inside })
     }
 
-    /// The distance at which the function has a value, by chords and halvings in turn.
-    fn root(&self, mut ends: [Point; 2], value: f64, scale: f64) -> Result<Option<f64>> {
+    /// The distance at which the function has a value, by chords and halvings in turn. It jumps over the value if it
+    /// misses by more than the `slack`, which is a share of its `scale`.
+    fn root(
+        &self,
+        mut ends: [Point; 2],
+        value: f64,
+        scale: f64,
+        slack: f64,
+    ) -> Result<Option<f64>> {
         let miss = |point: Point| (point.value - value).abs();
         let mut halves = false;
         loop {
@@ -350,7 +360,7 @@ impl Course<'_> {
             if are_close(ends[0], ends[1]) {
                 // A function takes every value on its way to an infinite limit, however near the edge.
                 let diverges = ends.iter().any(|end| end.value.is_infinite());
-                return Ok((diverges || miss(nearer) <= BLURRED * scale).then_some(nearer.distance));
+                return Ok((diverges || miss(nearer) <= slack * scale).then_some(nearer.distance));
             }
             let middle = 0.5 * (ends[0].distance + ends[1].distance);
             let trial = self.at(if halves {

@@ -92,7 +92,7 @@ fn crossing(pivot: &mut Pivot, origin: f64, stride: f64, critical: f64, run: &Ru
 /// The set of a function that may have poles, turns or a bounded range. Of several gaps it keeps the widest.
 fn in_pieces(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
     let mut tested = Vec::new();
-    for value in landmarks(pivot)? {
+    for value in landmarks(pivot, critical)? {
         tested.push(test(pivot, value, critical, run)?);
     }
     if tested.iter().all(|own| own.statistic <= critical) {
@@ -155,9 +155,9 @@ fn test(pivot: &mut Pivot, value: f64, critical: f64, run: &Run) -> Result<Teste
     Ok(Tested { value, statistic })
 }
 
-/// The values that are tested first, in order: some that the function takes, its extremes, zero, the estimate, and
-/// one at each end that stands for infinity.
-fn landmarks(pivot: &mut Pivot) -> Result<Vec<f64>> {
+/// The values that are tested first, in order: some that the function takes, its extremes, one that it may jump
+/// over, zero, the estimate, and one at each end that stands for infinity.
+fn landmarks(pivot: &mut Pivot, critical: f64) -> Result<Vec<f64>> {
     let reach = if pivot.is_robust() {
         f64::INFINITY
     } else {
@@ -165,6 +165,12 @@ fn landmarks(pivot: &mut Pivot) -> Result<Vec<f64>> {
     };
     let survey = pivot.survey()?.expect("only a function has pieces");
     let far = FAR * survey.standard_error;
+    let mut near = survey.values(MARGIN * critical.sqrt());
+    near.sort_by(f64::total_cmp);
+    let widest = near
+        .windows(2)
+        .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+    let skipped = widest.map(|pair| 0.5 * (pair[0] + pair[1]));
     let mut taken = survey.values(reach);
     taken.sort_by(f64::total_cmp);
     let mut values: Vec<f64> = taken
@@ -174,6 +180,7 @@ fn landmarks(pivot: &mut Pivot) -> Result<Vec<f64>> {
         .collect();
     values.extend(taken.last());
     values.extend(survey.extremes().into_iter().take(TESTED));
+    values.extend(skipped);
     values.push(0.0);
     values.retain(|value| (value - survey.estimate).abs() < far);
     values.extend([

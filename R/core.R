@@ -93,3 +93,9 @@ ask_core <- function(task, request, ...) {
   request$task <- request$task %||% task
   do.call(run_core, request, quote = TRUE)
 }
+
+# extendr allocates its table of protected objects at the first call, and R may refuse that by a jump over Rust's frames.
+# So the first call is made here, while memory is still plentiful.
+.onLoad <- function(...) {
+  if (exists("hdel_run_task")) scan_vector("range", 0)
+}

@@ -92,7 +92,7 @@ variance_weights <- function(data, family, rows) {
 visit_numbers <- function(id, time) {
   subject <- match(id, unique(id))
   if (is.null(time)) {
-    return(stats::ave(subject, subject, FUN = seq_along))
+    return(replace(subject, order(subject), sequence(tabulate(subject))))
   }
   time <- as_column(time, "time", length(id))
   check_time_order(time)

@@ -22,6 +22,10 @@ table_foot <- function(x, ...) {
 #' @rawNamespace S3method(modelsummary::tidy_custom, hdel_confint, table_warning)
 table_warning <- function(x, ...) {
   report_unusable(x)
+  # Of `vcov = "iid"` it passes on nothing, and only labels the column.
+  callers <- Filter(function(frame) environmentName(topenv(frame)) == "modelsummary", sys.frames())
+  labels <- unlist(lapply(callers, function(frame) names(get0("vcov", frame, "list", inherits = FALSE))))
+  report_ignored(vcov = intersect(labels, "IID"))
   NULL
 }
 

@@ -2,7 +2,7 @@
 # and asks every question. A pair's row counts all the answers in which both occur.
 source("studies/runner.R")
 
-rows <- run_study("pairs", data.frame(design = "random"), 3000, function(setting) assess_pair_case(), chunk = 50)
+rows <- run_study("pairs", data.frame(design = "random"), 1500, function(setting) assess_pair_case(), chunk = 50)
 parts <- strsplit(paste(rows$model, rows$features, rows$question), " ")
 pairs <- lapply(parts, function(own) utils::combn(own, 2, paste, collapse = " "))
 rows <- cbind(rows[rep(seq_along(pairs), lengths(pairs)), ], pair = unlist(pairs))

@@ -6,7 +6,7 @@ use crate::model::likelihood::RiskSets;
 use crate::model::Data;
 use crate::numeric::lanczos::Lanczos;
 use crate::numeric::linalg::{axpy, dot, moved, product, reciprocal};
-use crate::numeric::memory::zeros;
+use crate::numeric::memory::{require, zeros};
 
 /// The order in which rows leave the risk sets.
 pub struct Cox {
@@ -68,6 +68,8 @@ impl Cox {
         strata: &[u32],
         efron: bool,
     ) -> Self {
+        // Each row has a key and may have a group, in a vector that grows by doubling.
+        require(times.len(), 4 + 2 * size_of::<Group>() / size_of::<f64>());
         let (times, strata) = (data.sampling.arrange(times), data.sampling.arrange(strata));
         let starts = starts.map_or_else(Vec::new, |starts| data.sampling.arrange(starts));
         let key = |i: usize| (strata[i], -times[i], data.response[i]);
@@ -144,6 +146,7 @@ impl Cox {
             .zip(&data.weights)
             .map(|(failed, w)| failed * w)
             .collect();
+        require(self.groups.len(), size_of::<Step>() / size_of::<f64>());
         let (mut steps, mut later) = (Vec::with_capacity(self.groups.len()), 0.0);
         let mut likelihood: f64 = events
             .iter()

@@ -3,7 +3,7 @@
 
 use super::{Entries, Input};
 use crate::model::sampling::{mixed, Groups};
-use crate::numeric::memory::zeros;
+use crate::numeric::memory::{require, zeros};
 
 /// The data with such rows merged, and their weights added.
 pub struct Merged {
@@ -61,6 +61,8 @@ impl Merged {
         if !has_twins(&keys, clusters) {
             return None;
         }
+        // Each row gets a key of three words, and a set.
+        require(rows, 6);
         let mut keys: Vec<(u32, u64, usize)> =
             (0..rows).map(|row| (units[row], keys[row], row)).collect();
         keys.sort_unstable();

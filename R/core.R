@@ -30,7 +30,7 @@ value_of <- function(result) {
   if (result$failure == "memory") {
     abort(
       "hdel ran out of memory.\n",
-      "Free some with rm() and gc(), use fewer rows, columns or `threads`, or give a compressed `x` if it is mostly zeros."
+      "Free some, use fewer rows, columns or `threads`, or give a compressed `x` if it is mostly zeros."
     )
   }
   if (result$failure == "refused") {
@@ -54,7 +54,6 @@ tolerant <- function(fun, outputs) {
     tryCatch(fun(theta), error = function(error) if (is_time_limit(error)) stop(error) else rep(NaN, outputs))
   }
 }
-
 
 
 # What a pass of the binding over a vector finds. It calls nothing back, and so needs no settings.
@@ -94,8 +93,8 @@ ask_core <- function(task, request, ...) {
   do.call(run_core, request, quote = TRUE)
 }
 
-# extendr allocates its table of protected objects at the first call, and R may refuse that by a jump over Rust's frames.
-# So the first call is made here, while memory is still plentiful.
+# extendr allocates its table of protected objects at the first call, and R may refuse that by a jump over Rust's
+# frames. So the first call is made here, while memory is still plentiful.
 .onLoad <- function(...) {
   if (exists("hdel_run_task")) scan_vector("range", 0)
 }

@@ -89,7 +89,7 @@ effect_model <- function(frame, family) {
   data$x$x <- as_dense(data$x$x, "the controls")
   if (is.list(data$by) && length(data$by) > 1L && !inherits(data$by, "POSIXlt")) {
     variables <- lapply(data$by, as_column, "by", rows)
-    data$by <- do.call(subgroup_labels, stats::setNames(variables, fill_names(names(variables), length(variables), "by")))
+    data$by <- subgroup_labels(variables)
   }
   by <- if (is.null(data$by)) integer(rows) else as_labels(data$by, "by", rows, data$named$by)
   data$along <- list(treatment = as_treatment(data$treatment, rows), by = factor(by))
@@ -147,7 +147,7 @@ check_subgroups_vary <- function(model) {
   constant <- tapply(model$y, model$by, function(y) all(y == y[1]))
   if (any(constant)) {
     abort(
-      sprintf("`y` is constant where `by` is %s, so there is no variation to explain.\n", listing(names(which(constant)))),
+      sprintf("`y` is constant where `by` is %s, so there is nothing to explain.\n", listing(names(which(constant)))),
       "Merge the levels of `by`, or leave that one out with `subset`."
     )
   }

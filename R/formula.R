@@ -76,7 +76,8 @@ formula_inputs <- function(formula, data, rows) {
   called <- setdiff(all.names(right, unique = TRUE), all.vars(right))
   functions <- lapply(stats::setNames(nm = called), get0, scope, mode = "function")
   is_local <- function(f) !is.null(environment(f)) && !isNamespace(environment(f))
-  list(c(Filter(is_constant, constants), Filter(is_local, Filter(is.function, functions))), intersect(variables, names(data)))
+  constants <- c(Filter(is_constant, constants), Filter(is_local, Filter(is.function, functions)))
+  list(constants, intersect(variables, names(data)))
 }
 
 side_offsets <- function(side) {

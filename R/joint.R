@@ -6,8 +6,8 @@
 #' each of the \eqn{m} targets, minimized over \eqn{\{\theta_M : S(\theta_M) = v\}} if there is a
 #' `fun`. The region's shape follows the data and need not be an ellipse.
 #'
-#' The default method takes the degrees of freedom of Pustejovsky and Tipton (2018), so a test does not depend on how its
-#' restrictions are combined. With the exact projection it does not depend on a factor's contrasts either.
+#' The default method takes the degrees of freedom of Pustejovsky and Tipton (2018), so a test does not depend on how
+#' its restrictions are combined. With the exact projection it does not depend on a factor's contrasts either.
 #'
 #' @inheritParams hdel_confint
 #' @param value The value under the null hypothesis: one number, or one for each component, in order or by name.

@@ -135,8 +135,8 @@ check_estimable <- function(model) {
 # What a result keeps of its model.
 model_facts <- function(model) {
   facts <- unclass(model)[c("kind", "family", "n", "p", "r", "rows", "dropped")]
-  optional <- c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "period_count", "quantile", "smoothing")
-  optional <- intersect(c(optional, "notes"), names(model))
+  optional <- c("link", "theta", "absorbed", "spanned", "clusters", "bandwidth", "period_count", "quantile")
+  optional <- intersect(c(optional, "smoothing", "notes"), names(model))
   c(
     facts,
     unclass(model)[optional],

@@ -54,7 +54,8 @@ matrix_design <- function(newdata, terms) {
   differs <- given != terms & ((!is_made_up(given) & !is_made_up(terms)) | given %in% terms)
   if (any(differs)) {
     abort(
-      sprintf("`newdata` has %s where the model has %s, in other places or by other names.\n", listing(given[differs]), listing(terms[differs])),
+      sprintf("`newdata` has %s where the model has %s, ", listing(given[differs]), listing(terms[differs])),
+      "in other places or by other names.\n",
       "Give the model's columns by name, or in order and without names."
     )
   }

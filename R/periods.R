@@ -41,7 +41,7 @@ check_time_order <- function(time) {
   }
 }
 
-date_formats <- c("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%Y-%m-%d", "%d%b%Y", "%d-%b-%Y", "%d %b %Y")
+date_formats <- c("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%Y-%m-%d", "%d%b%Y", "%d-%b-%Y")
 
 # The ways in which all of some labels read as times, each named by the call that reads them so.
 time_readings <- function(labels) {

@@ -1,5 +1,6 @@
 # Arguments with a value for each row, such as `weights`, `cluster`, `time` and `by`. They may name columns of `data`,
-# with or without a tilde. Those that hold labels are read as the terms of a formula, and never as arithmetic by accident.
+# with or without a tilde. Those that hold labels are read as the terms of a formula, and never as arithmetic by
+# accident.
 
 # The value of an argument whose expression may use the data's columns, with that expression and
 # the column's name if it is one. With `as_terms`, `a + b` stands for the formula `~ a + b`.
@@ -65,7 +66,8 @@ absent_hint <- function(expression, data, scope = emptyenv()) {
   }
   if (length(data) == 1L) {
     return(paste0(
-      sprintf("The data have only one column, %s, as a file does that is read with the wrong separator. ", listing(names(data))),
+      sprintf("The data have only one column, %s, ", listing(names(data))),
+      "as a file does that is read with the wrong separator. ",
       "Read it with the right `sep`, as read.csv2() does for semicolons."
     ))
   }
@@ -162,7 +164,10 @@ terms_expression <- function(expression, parts, name, columns) {
 }
 
 grouping_advice <- c(
-  cluster = "it takes one variable, or a sum of two.\nWrite `~ a + b` for two-way clusters, or `~ a:b` for each combination.",
+  cluster = paste0(
+    "it takes one variable, or a sum of two.\n",
+    "Write `~ a + b` for two-way clusters, or `~ a:b` for each combination."
+  ),
   id = "it takes one variable.\nWrite `id = subject` and `time = visit`, or `id = ~ a:b` for each combination.",
   time = "it takes one variable.\nGive dates, or number the periods in order, as `I(12 * year + month)` does.",
   by = "it takes labels.\nWrite `~ a + b` for each combination."

@@ -56,11 +56,11 @@ unit_places <- function(model, rows) {
 }
 
 # A label for each combination of the variables in `by`, such as "white=1, old=0".
-subgroup_labels <- function(...) {
+subgroup_labels <- function(variables) {
   named <- function(x, name) {
     x <- factor(plain_labels(x))
     `levels<-`(x, paste0(name, "=", levels(x)))
   }
-  variables <- list(...)
-  interaction(Map(named, variables, names(variables)), drop = TRUE, sep = ", ", lex.order = TRUE)
+  names <- fill_names(names(variables), length(variables), "by")
+  interaction(Map(named, variables, names), drop = TRUE, sep = ", ", lex.order = TRUE)
 }

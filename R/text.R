@@ -54,9 +54,10 @@ as_levels <- function(column, name, live = TRUE) {
 }
 
 check_encoding <- function(labels, name) {
-  if (!all(validEnc(labels))) {
+  invalid <- labels[!validEnc(labels)]
+  if (length(invalid) > 0L) {
     abort(
-      sprintf("Column `%s` has the label %s, which is not text in this locale.\n", name, quoted(labels[!validEnc(labels)])),
+      sprintf("Column `%s` has the label %s, which is not text in this locale.\n", name, quoted(invalid)),
       "Read the file with its encoding, as in `fileEncoding = \"latin1\"`, or convert the column with iconv()."
     )
   }

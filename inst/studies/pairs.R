@@ -85,7 +85,13 @@ pair_case <- function(model, features, rows = 160) {
   effects <- if (isTRUE(case$site_effects)) stats::rnorm(8, sd = 0.5)[site] else 0
   error <- draw()
   own <- if (ncol(z) > 0L) rowSums(z) / sqrt(ncol(z)) + 0.7 * error + 0.7 * draw() else draw()
-  data <- data.frame(a = 0.5 * x[, 1] + effects + own, b = draw(), f = factor(sample(letters[1:4], rows, TRUE, 2:5)), x, z)
+  data <- data.frame(
+    a = 0.5 * x[, 1] + effects + own,
+    b = draw(),
+    f = factor(sample(letters[1:4], rows, TRUE, 2:5)),
+    x,
+    z
+  )
   data$treated <- stats::rbinom(rows, 1, stats::plogis(0.5 * x[, 1]))
   index <- drop(as.matrix(data[names(pair_truth)]) %*% pair_truth) + effects
   data$y <- case$response(index, stats::pnorm(error))

@@ -87,7 +87,10 @@ question_rewritings <- list(
   },
   `by a test at the endpoint` = function(case, model) {
     fit <- hdel_confint(model, c("x1", "b"), fun = c(1, 2))
-    list(0.05, if (is.finite(fit$conf.high)) hdel_test(model, c("x1", "b"), fit$conf.high, fun = c(1, 2))$p.value else 0.05)
+    list(
+      0.05,
+      if (is.finite(fit$conf.high)) hdel_test(model, c("x1", "b"), fit$conf.high, fun = c(1, 2))$p.value else 0.05
+    )
   },
   `as a difference of two predictions` = function(case, model) {
     if (has_few_columns(case) && model$kind != "moments" && !"absorb" %in% names(case$columns)) {

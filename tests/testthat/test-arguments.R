@@ -26,7 +26,10 @@ test_that("dates held as text get advice, and a warning once they are a factor t
 test_that("a stacked panel is noticed whatever its periods are called, and a monthly series is left alone", {
   data <- data.frame(when = 1:40, plot = rep(1:5, each = 40), x = rnorm(200), y = rnorm(200))
   for (name in c("month", "week", "day", "round")) {
-    expect_warning(hdel_linear(y ~ x, setNames(data, c(name, names(data)[-1])), hac = TRUE), "panel of the units in `plot`")
+    expect_warning(
+      hdel_linear(y ~ x, setNames(data, c(name, names(data)[-1])), hac = TRUE),
+      "panel of the units in `plot`"
+    )
   }
   expect_silent(hdel_linear(y ~ x, monthly(), hac = TRUE))
 })
@@ -65,7 +68,10 @@ test_that("`absorb` needs no tilde for slopes, and no other argument indexes one
   expected <- coef(lm(y ~ x + factor(firm) * year, data))[["x"]]
   expect_equal(hdel_confint(y ~ x, data, absorb = firm[year])$estimate, expected)
   expect_equal(hdel_confint(y ~ x, transform(data, year = year + 2000), absorb = firm[year])$estimate, expected)
-  expect_same_intervals(hdel_linear(y ~ x, data, absorb = firm + year - 1), hdel_linear(y ~ x, data, absorb = ~ firm + year))
+  expect_same_intervals(
+    hdel_linear(y ~ x, data, absorb = firm + year - 1),
+    hdel_linear(y ~ x, data, absorb = ~ firm + year)
+  )
   expect_refused(hdel_linear(y ~ x, data, cluster = firm[year]), "one variable")
 })
 

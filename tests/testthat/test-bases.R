@@ -8,7 +8,12 @@ levels_data <- function(sizes, shift = 0, spread = 1) {
 test_that("the degrees of freedom of a joint test are those of clubSandwich's HTZ test", {
   skip_if_not_installed("clubSandwich")
   set.seed(1)
-  data <- transform(levels_data(c(8, 12, 15, 20, 35)), x = rnorm(90), school = sample(18, 90, replace = TRUE), row = 1:90)
+  data <- transform(
+    levels_data(c(8, 12, 15, 20, 35)),
+    x = rnorm(90),
+    school = sample(18, 90, replace = TRUE),
+    row = 1:90
+  )
   peer <- lm(y ~ group + x, data)
   for (cluster in c("row", "school")) {
     expected <- clubSandwich::Wald_test(peer, clubSandwich::constrain_zero(2:5), "CR2", cluster = data[[cluster]])

@@ -20,7 +20,18 @@ thin_data <- function(n, p) {
 }
 
 numbers_of <- function(result) {
-  fields <- c("estimate", "conf.low", "conf.high", "p.value", "status", "set", "term", "p.adjusted", "chance", "statistic")
+  fields <- c(
+    "estimate",
+    "conf.low",
+    "conf.high",
+    "p.value",
+    "status",
+    "set",
+    "term",
+    "p.adjusted",
+    "chance",
+    "statistic"
+  )
   unclass(result)[intersect(names(result), fields)]
 }
 

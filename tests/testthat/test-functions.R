@@ -66,7 +66,12 @@ test_that("a set ends where the function's range does, and is open where that is
 test_that("a function may fail far from the estimate, and a linear one gets the answer of its matrix", {
   model <- two_slopes(c(1, 0.8), 1)
   fussy <- function(b) if (abs(b - 1) > 0.9) stop("out of range") else b^3
-  expect_equal(confint(hdel_confint(model, 1, fun = fussy)), confint(hdel_confint(model, 1))^3, tolerance = 1e-6, ignore_attr = TRUE)
+  expect_equal(
+    confint(hdel_confint(model, 1, fun = fussy)),
+    confint(hdel_confint(model, 1))^3,
+    tolerance = 1e-6,
+    ignore_attr = TRUE
+  )
   shifted <- hdel_confint(model, 1:2, fun = function(b) 3 + b[1] - 2 * b[2])
   expect_equal(confint(shifted), 3 + confint(hdel_confint(model, 1:2, fun = c(1, -2))))
 })

@@ -73,7 +73,12 @@ test_that("follow-up in pieces leaves a Cox estimate and its status alone, and i
 })
 
 test_that("features that a model does not take are refused alike in every form", {
-  for (refused in list(c("logistic", "absorb"), c("cox", "hac"), c("repeated", "clusters"), c("iv", "hac", "clusters"))) {
+  for (refused in list(
+    c("logistic", "absorb"),
+    c("cox", "hac"),
+    c("repeated", "clusters"),
+    c("iv", "hac", "clusters")
+  )) {
     set.seed(1)
     case <- pair_case(refused[1], refused[-1])
     expect_refused(pair_model(case), sub("clusters", "cluster", refused[2]))

@@ -92,7 +92,9 @@ test_that("shifting a polynomial moves the estimate by little", {
 
 test_that("it follows the weights, and lengthens for rows that share their errors", {
   model <- planted_design(real_columns(), 120, "All confounders shared")
-  spectral <- function(rows, y = model$y[rows], ...) hdel_confint(hdel_linear(model$x[rows, ], y, ...), 1, sparse = FALSE)
+  spectral <- function(rows, y = model$y[rows], ...) {
+    hdel_confint(hdel_linear(model$x[rows, ], y, ...), 1, sparse = FALSE)
+  }
   # A few rows with wild responses and almost no weight are as good as absent.
   light <- spectral(1:120, model$y + 200 * (1:120 <= 6) * model$x[, 1], weights = ifelse(1:120 <= 6, 1e-9, 1))
   expect_lt(abs(light$estimate - spectral(7:120)$estimate), standard_errors(spectral(7:120)))

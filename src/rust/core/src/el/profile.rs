@@ -42,7 +42,7 @@ enum Walk {
 /// What a profile is about.
 pub struct Hypothesis<'h> {
     pub quantity: &'h Quantity<'h>,
-    /// One for each output of a nonlinear function.
+    /// One for each output of a nonlinear function, or none if they have not been made.
     pub surveys: &'h [Survey],
     pub covariance: &'h Mat<f64>,
     pub value: &'h [f64],

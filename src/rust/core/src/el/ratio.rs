@@ -254,7 +254,10 @@ impl<'a> Ratio<'a> {
         distribution: &Distribution,
         run: &Run,
     ) -> Result<(f64, Flags)> {
-        self.surveys()?;
+        // A function of several outputs is costly to survey, and seldom needs that.
+        if self.estimate.len() == 1 {
+            self.surveys()?;
+        }
         let Self {
             equations,
             dual,
@@ -294,6 +297,10 @@ impl<'a> Ratio<'a> {
             None => profile.at(objective, &hypothesis),
         };
         let Reached { ratio, converged } = least(&mut descent, &mut self.profile)?;
+        if ratio.is_nan() && !converged && quantity.function.is_some() && surveys.is_empty() {
+            self.surveys()?;
+            return self.at(value, distribution, run);
+        }
         let mut excess = ratio - fit.minimum;
         // A ratio well below the minimum shows that the minimum was only a local one. Far beyond any
         // critical value, an unfinished minimum changes no conclusion.

@@ -36,6 +36,14 @@ impl<'a> Subject<'a> {
         Self::new(std::slice::from_ref(target), Transform::Identity)
     }
 
+    /// Whether it is this coefficient itself.
+    pub(super) fn is_coefficient(&self, parameter: usize) -> bool {
+        match (&self.targets[..], &self.transform) {
+            ([target], Transform::Identity) => target.kind == Target::Coefficient(parameter),
+            _ => false,
+        }
+    }
+
     /// Whether it is about this coefficient, or a function of it, and nothing else.
     pub(super) fn is_about(&self, parameter: usize) -> bool {
         let [target] = &self.targets[..] else {

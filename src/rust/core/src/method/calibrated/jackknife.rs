@@ -4,12 +4,12 @@ use faer::Mat;
 
 use super::exact::Exact;
 use super::freedom::hotelling;
-use crate::el::{Distribution, Quantity, SavedScore, Score, Transform};
+use crate::el::{Distribution, Quantity, SavedScore, Score};
 use crate::method::pivot::few_units;
 use crate::method::{Pivot, Statistic, Subject};
 use crate::model::fit::{Endogenous, Fitted, Regressors, Whitening};
 use crate::model::strength::{Instruments, Kind, RobustTest, Sources};
-use crate::model::{diagnosis, Contrast, Model, Target};
+use crate::model::{diagnosis, Contrast, Model};
 use crate::numeric::linalg::{dot, transpose_times, Reduced};
 use crate::tuning::{Tuning, WEAK};
 use crate::{Error, Flags, Result, Run, Status};
@@ -122,8 +122,23 @@ impl Jackknife {
         Exact::of_fit(model, fitted, Some(instruments), tuning, run).map(Some)
     }
 
+    /// The pivot of any subject, given the way to its `usual` one.
+    pub fn pivot<'a>(
+        &self,
+        subject: &Subject<'a>,
+        tuning: &Tuning,
+        usual: impl FnOnce() -> Result<Pivot<'a>>,
+    ) -> Result<Pivot<'a>> {
+        if let Some(pivot) = self.own_pivot(subject, tuning)? {
+            return Ok(pivot);
+        }
+        let mut pivot = usual()?;
+        self.allow_for(&mut pivot, tuning);
+        Ok(pivot)
+    }
+
     /// The test's own pivot, if the subject is the regressor's coefficient or a function of that alone.
-    pub fn pivot<'a>(&self, subject: &Subject<'a>, tuning: &Tuning) -> Result<Option<Pivot<'a>>> {
+    fn own_pivot<'a>(&self, subject: &Subject<'a>, tuning: &Tuning) -> Result<Option<Pivot<'a>>> {
         let Outcome::Tested(test, _) = &self.outcome else {
             return Ok(None);
         };
@@ -131,11 +146,7 @@ impl Jackknife {
             return Ok(None);
         }
         let own = &subject.targets[0];
-        let is_plain = matches!(
-            (own.kind, &subject.transform),
-            (Target::Coefficient(_), Transform::Identity)
-        );
-        if !is_plain && !tuning.rules.one_estimator {
+        if !subject.is_coefficient(self.target.parameter) && !tuning.rules.one_estimator {
             return Ok(None);
         }
         let slope = Mat::full(1, 1, own.unit / self.target.unit);
@@ -150,7 +161,7 @@ impl Jackknife {
     }
 
     /// Allows for the regressor in the pivot of any other subject, by as much as the two estimates move together.
-    pub fn allow_for(&self, pivot: &mut Pivot, tuning: &Tuning) {
+    fn allow_for(&self, pivot: &mut Pivot, tuning: &Tuning) {
         match &self.outcome {
             Outcome::Tested(test, Estimator::Jackknife { pair_share, .. }) => {
                 let shared = shared_variance(pivot.influence(), &test.score.influence);

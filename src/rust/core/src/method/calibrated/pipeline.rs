@@ -1,5 +1,7 @@
 //! The steps of the default, in order. The numbers are those of docs/method.md.
 
+use std::sync::OnceLock;
+
 use super::choice::Choice;
 use super::jackknife::Jackknife;
 use super::pooled::pool;
@@ -19,8 +21,8 @@ pub struct Pipeline<'m> {
     /// The kinds of projection that the data have room for, each with its initial fit.
     choice: Choice<'m>,
     tuning: Tuning,
-    /// The test of a lone endogenous regressor, where its instruments are weak or overfit.
-    jackknife: Option<Jackknife>,
+    /// The test of a lone endogenous regressor, where its instruments are weak or overfit. It is found once it is needed.
+    jackknife: OnceLock<Result<Option<Jackknife>>>,
 }
 
 impl<'m> Pipeline<'m> {
@@ -29,38 +31,65 @@ impl<'m> Pipeline<'m> {
             model,
             choice,
             tuning,
-            jackknife: None,
+            jackknife: OnceLock::new(),
         }
     }
 
-    /// Decides once, for every target, whether the jackknife takes the place of two-stage least squares.
+    /// Fits the exact projection again, for every target, if the jackknife takes the place of two-stage least squares.
     pub fn with_jackknife(mut self, run: &Run) -> Result<Self> {
-        let [&[parameter], _] = diagnosis::roles(self.model) else {
+        let Some(target) = self.lone_endogenous() else {
             return Ok(self);
         };
-        if !self.tuning.rules.jackknife {
+        if !self.choice.is_exact(std::slice::from_ref(&target)) {
             return Ok(self);
         }
-        let target = self.model.scaling().contrast(parameter);
-        let found = self
-            .projected(Subject::single(&target), run)
-            .and_then(|usual| {
-                Jackknife::new(
-                    self.model,
-                    &target,
-                    &usual,
-                    self.start().flags,
-                    &self.tuning,
-                    run,
-                )
-            });
-        self.jackknife = or_else_flags(found, |_| None)?;
-        if let Some(jackknife) = &self.jackknife {
+        if let Some(jackknife) = self.jackknife(&target, run)? {
             if let Some(exact) = jackknife.exact_fit(self.model, &self.tuning, run)? {
                 self.choice.replace_exact(exact);
             }
         }
         Ok(self)
+    }
+
+    /// The coefficient that the jackknife may test.
+    fn lone_endogenous(&self) -> Option<Contrast> {
+        match diagnosis::roles(self.model) {
+            [&[parameter], _] if self.tuning.rules.jackknife => {
+                Some(self.model.scaling().contrast(parameter))
+            }
+            _ => None,
+        }
+    }
+
+    /// The jackknife of that `target`, which all subjects share.
+    fn jackknife(&self, target: &Contrast, run: &Run) -> Result<Option<&Jackknife>> {
+        let find = || {
+            let usual = self.projected(Subject::single(target), run);
+            or_else_flags(
+                usual.and_then(|usual| self.jackknife_beside(target, &usual, run)),
+                |_| None,
+            )
+        };
+        match self.jackknife.get_or_init(find) {
+            Ok(found) => Ok(found.as_ref()),
+            Err(error) => Err(error.clone()),
+        }
+    }
+
+    fn jackknife_beside(
+        &self,
+        target: &Contrast,
+        usual: &Pivot,
+        run: &Run,
+    ) -> Result<Option<Jackknife>> {
+        Jackknife::new(
+            self.model,
+            target,
+            usual,
+            self.start().flags,
+            &self.tuning,
+            run,
+        )
     }
 
     /// Steps 1 to 6.
@@ -135,15 +164,23 @@ impl Pivots for Pipeline<'_> {
 
     fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
         // 7. Let the jackknife test a lone endogenous regressor, and allow for it in the other targets.
-        let Some(jackknife) = &self.jackknife else {
+        let Some(target) = self.lone_endogenous() else {
             return self.projected(subject, run);
         };
-        if let Some(pivot) = jackknife.pivot(&subject, &self.tuning)? {
-            return Ok(pivot);
+        if subject.is_coefficient(target.parameter) && !self.choice.is_exact(&subject.targets) {
+            // The sparse pivot is costly, so the regressor's own serves to find the jackknife.
+            let usual = self.projected(subject.clone(), run)?;
+            return match self.jackknife_beside(&target, &usual, run)? {
+                Some(jackknife) => jackknife.pivot(&subject, &self.tuning, || Ok(usual)),
+                None => Ok(usual),
+            };
         }
-        let mut pivot = self.projected(subject, run)?;
-        jackknife.allow_for(&mut pivot, &self.tuning);
-        Ok(pivot)
+        match self.jackknife(&target, run)? {
+            Some(jackknife) => jackknife.pivot(&subject, &self.tuning, || {
+                self.projected(subject.clone(), run)
+            }),
+            None => self.projected(subject, run),
+        }
     }
 }
 

@@ -99,6 +99,14 @@ question_rewritings <- list(
       list(-diff(found$estimate), hdel_confint(model, "a")$estimate)
     }
   },
+  `as a prediction, and as a sum of coefficients` = function(case, model) {
+    if (has_few_columns(case) && model$intercept) {
+      unit <- replace(case$data[1, ], "a", 6)
+      loadings <- c(1, as.vector(pair_matrix(case, case$terms, unit)))
+      found <- predict(model, pair_units(case, unit), type = "link")
+      list(found$estimate, sum(loadings * hdel_confint(model, model$terms)$estimate))
+    }
+  },
   `in another basis` = function(case, model) {
     test <- function(fun) hdel_test(model, c("b", factor_terms(model)), fun = fun)[c("p.value", "status")]
     list(test(NULL), test(matrix(rnorm(16), 4)))

@@ -5,7 +5,9 @@ instrument_advice <- "\nList only exogenous regressors in `z`, and nothing compu
 # An IV model with what its printed results should say of its instruments, which is also given as a message.
 with_instrument_notes <- function(model) {
   copies <- nearest_copies(model)
-  if (all(!is.na(copies$instrument)) || spans_regressors(model)) {
+  # Instruments that are just the regressors again are plainly meant.
+  are_all_copied <- !anyNA(copies$instrument) && !setequal(model$terms, model$moment_names)
+  if (are_all_copied || spans_regressors(model)) {
     model$spanned <- TRUE
     inform(spanned_note, instrument_advice)
     return(model)

@@ -169,7 +169,7 @@ grouping_advice <- c(
     "Write `~ a + b` for two-way clusters, or `~ a:b` for each combination."
   ),
   id = "it takes one variable.\nWrite `id = subject` and `time = visit`, or `id = ~ a:b` for each combination.",
-  time = "it takes one variable.\nGive dates, or number the periods in order, as `I(12 * year + month)` does.",
+  time = "it takes one variable.\nWrite `time = visit`, dates, or a count such as `I(12 * year + month)`.",
   by = "it takes labels.\nWrite `~ a + b` for each combination."
 )
 

@@ -25,7 +25,7 @@ test_that("with few controls the effect and its error are those of lm_lin()", {
 test_that("binary and count responses get the standardization of glm(), by subgroup and on the treated", {
   data <- births()
   for (case in list(list(low ~ age + lwt, binomial), list(ftv ~ age + lwt, poisson))) {
-    peer <- glm(update(case[[1]], ~ smoke * (. + race)), case[[2]], data)
+    peer <- glm(update(case[[1]], ~ smoke * race * (.)), case[[2]], data)
     at <- function(arm) predict(peer, transform(data, smoke = arm), type = "response")
     effects <- at(1) - at(0)
     own <- function(...) coef(hdel_effect(case[[1]], data, treatment = smoke, family = case[[2]], by = race, ...))

@@ -70,17 +70,21 @@ impl Variance {
         let dimension = ratio.estimate.len();
         let is_pooled = model.sampling().dependence().is_some();
         let mut flags = Flags::NONE;
-        let (freedom, most, factor) = match self {
+        // The F distribution of m restrictions has m − 1 fewer degrees of freedom than their variance.
+        let others = (dimension - 1) as f64;
+        let (mut denominator, most, factor) = match self {
             Self::Adjusted {
-                mut freedom,
+                freedom,
                 residual,
                 retained,
                 factor,
                 ..
             } => {
+                let mut freedom = freedom - others;
                 if is_pooled {
                     let effective = ratio.effective_units()?;
-                    freedom = freedom.min((retained * effective.count).max(1.0));
+                    freedom =
+                        freedom.min((retained * (effective.count - others)).max(1.0 - others));
                     flags = few_units(retained * effective.fewest, units);
                 }
                 (freedom, f64::min(residual as f64, groups - 1.0), factor)
@@ -94,7 +98,7 @@ impl Variance {
                 // Spare equations act as regressors of the score: fitting them shrinks its estimated variance,
                 // and inflates its true one by as much.
                 let spare = ratio.spare() as f64;
-                let freedom = effective.count.min(groups) * (left - spare) / groups;
+                let freedom = (effective.count.min(groups) - others) * (left - spare) / groups;
                 (
                     freedom,
                     left - spare - 1.0,
@@ -102,7 +106,7 @@ impl Variance {
                 )
             }
         };
-        let mut denominator = freedom - (dimension - 1) as f64;
+
         if dimension > 1 && denominator < 1.0 {
             // The units are too few to estimate so large a covariance.
             denominator = 1.0;

@@ -31,12 +31,11 @@ with_few_messages <- function(code, most = 5L) {
 
 # The number of a row in an error. A formula drops rows, and in_data_rows() then gives the number in the user's data.
 row_number <- function(row) {
-  asked <- structure(class = c("hdel_row", "condition"), list(row = row))
-  withRestarts(signalCondition(asked) %||% row, renumber = identity)
+  dynGet(".data_rows", ifnotfound = NULL)[row] %||% row
 }
 
-in_data_rows <- function(rows, code) {
-  withCallingHandlers(code, hdel_row = function(asked) if (!is.null(rows)) invokeRestart("renumber", rows[asked$row]))
+in_data_rows <- function(.data_rows, code) {
+  code
 }
 
 # Whether an error is R's own time limit, which must never be caught.

@@ -99,7 +99,6 @@ effect_model <- function(frame, family) {
   model$by <- droplevels(model$by)
   model$subgroups <- !is.null(data$by)
   check_arms(model)
-  check_subgroups_vary(model)
   check_controls(model, intersect(data$named$treatment, all.vars(data$recipe$terms[[3]])), data$recipe$terms)
   with_bandwidths(model)
 }
@@ -140,16 +139,6 @@ check_arms <- function(model) {
         if (model$subgroups) "Merge the levels of `by`, or leave it out." else "Get more data."
       ))
     }
-  }
-}
-
-check_subgroups_vary <- function(model) {
-  constant <- tapply(model$y, model$by, function(y) all(y == y[1]))
-  if (any(constant)) {
-    abort(
-      sprintf("`y` is constant where `by` is %s, so there is nothing to explain.\n", listing(names(which(constant)))),
-      "Merge the levels of `by`, or leave that one out with `subset`."
-    )
   }
 }
 

@@ -66,7 +66,7 @@ read_formula <- function(formula, data, columns, intercept, hidden = character()
 }
 
 # What the right side of a formula takes from its environment, so that predictions use the values of the fit, and the
-# columns that it takes from the data. A function is kept only if it could not be found again.
+# columns that it takes from the data. The functions of packages can be found again, and are not kept.
 formula_inputs <- function(formula, data, rows) {
   right <- formula[[3]]
   scope <- environment(formula) %||% globalenv()

@@ -30,8 +30,11 @@ with_instrument_notes <- function(model) {
 # An instrument is a copy of a regressor, perhaps a rounded one, if their correlation is above this.
 copy_correlation <- 0.999
 
+# So many regressors at most are compared with an instrument one by one.
+most_checked <- 1000L
+
 # For each regressor, the instrument that copies it or NA, and whether it does so exactly. Columns are matched by their
-# products with a few patternless vectors, on a sample of the rows, and each match is then checked on all of them.
+# products with a few patternless vectors, on a sample of the rows, and doubtful matches are checked on all.
 nearest_copies <- function(model) {
   regressors <- utils::tail(model$terms, ncol(model$x))
   instruments <- utils::tail(model$moment_names, ncol(model$z))
@@ -47,9 +50,14 @@ nearest_copies <- function(model) {
   exact <- !is.na(matched) & (colSums(abs(of_x - of_z[, matched, drop = FALSE])) < 1e-9) %in% TRUE
   # Columns without names are mostly exact copies, which sorting finds.
   twin <- match(round(abs(of_x[1, ]), 11), round(abs(of_z[1, ]), 11))
+  if (length(rows) < model$rows) {
+    # Rare dummies can agree on the sample alone.
+    doubtful <- utils::head(which(!exact & !is.na(twin)), most_checked)
+    twin[Filter(function(k) !is_copy(model$x[, k], model$z[, twin[k]]), doubtful)] <- NA
+  }
   matched[!exact] <- twin[!exact]
   exact <- !is.na(matched)
-  for (k in utils::head(which(!exact), 1000L)) {
+  for (k in utils::head(which(!exact), most_checked)) {
     likeness <- abs(drop(of_x[, k] %*% of_z))
     nearest <- which.max(likeness)
     if (likeness[nearest] > 0.99 && is_copy(model$x[, k], model$z[, nearest])) {

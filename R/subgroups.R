@@ -20,12 +20,28 @@ subgroup_effects <- function(request) {
     }
     found
   }
-  parts <- lapply(rows, one)
+  varies <- vapply(rows, function(own) any(model$y[own] != model$y[own[1]]), NA)
+  if (!any(varies)) {
+    abort("`y` is constant within each level of `by`, so there is nothing to explain.\nLeave `by` out.")
+  }
+  parts <- vector("list", length(rows))
+  parts[varies] <- lapply(rows[varies], one)
+  parts[!varies] <- lapply(rows[!varies], function(own) no_effect(parts[varies][[1]], request$treatment[own]))
   found <- lapply(stats::setNames(nm = names(parts[[1]])), function(field) do.call(c, lapply(parts, `[[`, field)))
   found$chances[unlist(rows)] <- found$chances
   if (kept == "sum" && length(found$influence) > 0L) {
     found$covariance <- c(crossprod(matrix(found$influence, influence_units(found))))
   }
+  found
+}
+
+# What stands for a subgroup whose response is constant, in the layout of what was `found` for another.
+no_effect <- function(found, treatment) {
+  found <- lapply(found, function(field) field[rep(NA_integer_, length(field))])
+  found$robust <- FALSE
+  found$flags <- list("not_identified")
+  found$influence <- numeric()
+  found$chances <- rep(mean(treatment), length(treatment))
   found
 }
 

@@ -24,8 +24,8 @@ table_warning <- function(x, ...) {
   report_unusable(x)
   # Of `vcov = "iid"` it passes on nothing, and only labels the column.
   callers <- Filter(function(frame) environmentName(topenv(frame)) == "modelsummary", sys.frames())
-  labels <- unlist(lapply(callers, function(frame) names(get0("vcov", frame, "list", inherits = FALSE))))
-  report_ignored(vcov = intersect(labels, "IID"))
+  given <- lapply(callers, function(frame) get0("vcov", frame, inherits = FALSE))
+  report_ignored(vcov = Filter(function(vcov) "IID" %in% names(vcov), given))
   NULL
 }
 
@@ -58,7 +58,7 @@ loud_vcov <- function(model, vcov = NULL, ...) {
 }
 
 # What other packages pass on in order to change the errors, the estimates or the p-values.
-foreign_arguments <- c("vcov", "vcov_args", "cluster", "bootstrap", "standardize", "p_adjust", "ci_method", "se.type")
+foreign_arguments <- c("vcov", "vcov_args", "cluster", "bootstrap", "standardize", "p_adjust",  "se.type")
 
 # Warns of any of those that asks for something, since a table would show hdel's own numbers under its label.
 report_ignored <- function(...) {

@@ -169,8 +169,9 @@ in_named_order <- function(values, labels, name) {
   if (setequal(given, labels)) {
     return(values[, labels, drop = FALSE])
   }
-  # Names that say nothing of the labels, such as those that as.data.frame() makes up, leave the columns in their order.
-  if (all(is_made_up(given) & !given %in% labels) || all(given == labels | !nzchar(given))) {
+  # Names that R made up say nothing, and a factor's levels are the ends of its terms' names.
+  are_made_up <- all(is.na(given) | grepl("^(V|X|Var)?[0-9]*$", given)) && !any(given %in% labels)
+  if (are_made_up || (length(given) == length(labels) && all(endsWith(labels, given) %in% TRUE))) {
     return(values)
   }
   strangers <- setdiff(given[nzchar(given)], labels)

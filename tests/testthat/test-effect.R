@@ -121,3 +121,13 @@ test_that("an effect is a result like any other", {
   skip_if_not_installed("generics")
   expect_equal(generics::tidy(fit, conf.level = 0.8)$conf.low, update(fit, level = 0.8)$conf.low)
 })
+
+test_that("a subgroup without any event has no answer, and leaves the others theirs", {
+  data <- transform(births(), older = age > 25)
+  data$low[data$older] <- 0
+  fit <- hdel_effect(low ~ lwt, data, treatment = smoke, family = binomial, by = older)
+  alone <- hdel_effect(low ~ lwt, data, treatment = smoke, family = binomial, subset = !older)
+  expect_equal(fit$status, c(alone$status, "not_identified"))
+  expect_equal(numbers(fit), rbind(numbers(alone), NA))
+  expect_equal(vcov(fit)[1, 1], c(vcov(alone)))
+})

@@ -68,11 +68,10 @@ test_that("a row of loadings is not moved by a wide row beside it, or by negligi
   unit <- replace(numeric(200), 1, 1)
   expect_equal(numbers(hdel_confint(model, fun = rbind(unit, 0.005)))[1, ], alone[1, ])
   expect_equal(numbers(hdel_confint(model, fun = unit + 1e-9)), alone, tolerance = 1e-6)
-  # The true value is 5 times the small loading.
-  for (small in c(1e-4, 1e-2)) {
-    fit <- hdel_confint(model, fun = unit + small)
-    expect_true(fit$conf.low < 5 * small && 5 * small < fit$conf.high)
-    expect_equal(hdel_test(model, value = fit$conf.high, fun = unit + small)$p.value, 0.05, tolerance = 1e-4)
+  for (row in list(unit + 1e-4, unit + 0.01, unit + 0.1, replace(unit + 1e-3, 11, -1))) {
+    fit <- hdel_confint(model, fun = row)
+    expect_true(fit$conf.low < sum(row[2:6]) && sum(row[2:6]) < fit$conf.high)
+    expect_equal(hdel_test(model, value = fit$conf.high, fun = row)$p.value, 0.05, tolerance = 1e-4)
   }
 })
 

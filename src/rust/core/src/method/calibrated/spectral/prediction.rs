@@ -12,6 +12,7 @@ use crate::el::{Fit, Ratio};
 use crate::error::fail;
 use crate::method::calibrated::freedom::Variance;
 use crate::method::calibrated::projector::{Projected, Projector};
+use crate::method::combination::standing_out;
 use crate::method::{Start, Subject};
 use crate::model::fit::Whitening;
 use crate::model::strength::{Kind, Sources};
@@ -20,7 +21,7 @@ use crate::numeric::linalg::{
     axpy, dot, max_abs, moved, product, reciprocal, times, transpose_times, Sparse,
 };
 use crate::numeric::memory::zeros;
-use crate::tuning::LEAST_DEFLATION;
+use crate::tuning::{LEAST_DEFLATION, UNITS_PER_EQUATION};
 use crate::{Flags, Result, Run, Status};
 
 /// A model that is not linear is fitted again until a step is under one standard error long, so many times at most.
@@ -163,7 +164,7 @@ impl<'m> Prediction<'m> {
             accounts: Vec::new(),
             start,
         };
-        found.accounts = found.accounts(&spectra, None, run)?;
+        found.accounts = found.accounts(&spectra, None, &found.prior.fixed, run)?;
         found.start = Start {
             flags: diagnosis::of_response(model),
             ..Start::given(found.theta())
@@ -171,14 +172,14 @@ impl<'m> Prediction<'m> {
         Ok(found)
     }
 
-    /// The prior's fixed columns, and then those that stand out, in the order in which they are found.
-    fn outstanding(&self, spectrum: &Spectrum, run: &Run) -> Result<Vec<usize>> {
+    /// Some `fixed` columns, and then those that stand out, in the order in which they are found.
+    fn outstanding(&self, spectrum: &Spectrum, fixed: &[usize], run: &Run) -> Result<Vec<usize>> {
         let mut mixed = Mixed::new(
             &spectrum.eigenvalues,
             &spectrum.rotate(self.response.clone()),
             &[],
         );
-        let mut chosen = self.prior.fixed.clone();
+        let mut chosen = fixed.to_vec();
         chosen
             .iter()
             .for_each(|&j| mixed.add(&spectrum.columns.column(j)));
@@ -187,11 +188,13 @@ impl<'m> Prediction<'m> {
     }
 
     /// The posterior under each spectrum, with each number of the columns that stand out, and its weight. Such a column
-    /// costs what its place among p and its size among n do. The coefficients may be large `along` one more direction.
+    /// costs what its place among p and its size among n do. The coefficients may be large `along` one more direction,
+    /// and on the `fixed` columns.
     fn accounts(
         &self,
         spectra: &[Arc<Spectrum>],
         along: Option<Sparse>,
+        fixed: &[usize],
         run: &Run,
     ) -> Result<Vec<(f64, Posterior)>> {
         let mut accounts = Vec::new();
@@ -202,7 +205,8 @@ impl<'m> Prediction<'m> {
                 index: vec![j],
                 value: vec![reciprocal(spectrum.norm(j))],
             };
-            let (outstanding, given) = (self.outstanding(spectrum, run)?, self.prior.fixed.len());
+            let outstanding = self.outstanding(spectrum, fixed, run)?;
+            let given = fixed.len();
             for count in (0..=outstanding.len() - given).rev() {
                 run.check()?;
                 let fixed = along
@@ -264,7 +268,7 @@ impl<'m> Prediction<'m> {
     /// The columns that stand out, and the posterior in which all of them are fixed.
     pub fn fullest(&self, run: &Run) -> Result<(Vec<usize>, Posterior)> {
         let spectrum = &self.accounts[0].1.spectrum;
-        let chosen = self.outstanding(spectrum, run)?;
+        let chosen = self.outstanding(spectrum, &self.prior.fixed, run)?;
         let directions = Directions {
             fixed: chosen.iter().copied().map(Sparse::unit).collect(),
             shrunk: Vec::new(),
@@ -308,13 +312,17 @@ impl<'m> Prediction<'m> {
         {
             return fail(Status::NotIdentified);
         }
-        let along = self
-            .prior
-            .aimed
-            .then(|| Sparse::from_dense(&product(&left, &first.scales)));
-        let own = along
-            .map(|along| self.accounts(std::slice::from_ref(first), Some(along), run))
-            .transpose()?;
+        let mut own = None;
+        if self.prior.aimed {
+            let along = product(&left, &first.scales);
+            let fixed = confounders(first, &along, run)?;
+            own = Some(self.accounts(
+                std::slice::from_ref(first),
+                Some(Sparse::from_dense(&along)),
+                &fixed,
+                run,
+            )?);
+        }
 
         let (mut weights, mut variance, mut dispersion, mut estimates) =
             (zeros(base.len()), 0.0, 0.0, Vec::new());
@@ -337,6 +345,26 @@ impl<'m> Prediction<'m> {
             .sum::<f64>();
         Ok((weights, [variance, noise]))
     }
+}
+
+/// The columns whose standardized `loadings` stand out, and those that stand out for them in turn. The response alone
+/// may not tell the two kinds apart, and a contrast that does would then be biased.
+fn confounders(spectrum: &Spectrum, loadings: &[f64], run: &Run) -> Result<Vec<usize>> {
+    let head = standing_out(loadings, spectrum.columns.nrows() / UNITS_PER_EQUATION);
+    let mut chosen = Vec::new();
+    for &k in &head {
+        let mut mixed = Mixed::new(
+            &spectrum.eigenvalues,
+            &spectrum.columns.column(k),
+            &spectrum.share(k),
+        );
+        for &j in &chosen {
+            mixed.add(&spectrum.columns.column(j));
+        }
+        mixed.select(spectrum, &mut chosen, &head, Vec::new(), run)?;
+    }
+    chosen.extend(head);
+    Ok(chosen)
 }
 
 impl Projector for Prediction<'_> {

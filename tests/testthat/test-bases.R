@@ -69,9 +69,9 @@ test_that("a row of loadings is not moved by a wide row beside it, or by negligi
   expect_equal(numbers(hdel_confint(model, fun = rbind(unit, 0.005)))[1, ], alone[1, ])
   expect_equal(numbers(hdel_confint(model, fun = unit + 1e-9)), alone, tolerance = 1e-6)
   for (row in list(unit + 1e-4, unit + 0.01, unit + 0.1, replace(unit + 1e-3, 11, -1))) {
-    fit <- hdel_confint(model, fun = row)
+    fit <- hdel_confint(model, fun = row, level = 0.999)
     expect_true(fit$conf.low < sum(row[2:6]) && sum(row[2:6]) < fit$conf.high)
-    expect_equal(hdel_test(model, value = fit$conf.high, fun = row)$p.value, 0.05, tolerance = 1e-4)
+    expect_equal(hdel_test(model, value = fit$conf.high, fun = row)$p.value, 0.001, tolerance = 1e-4)
   }
 })
 

@@ -15,10 +15,11 @@ test_that("the degrees of freedom of a joint test are those of clubSandwich's HT
     row = 1:90
   )
   peer <- lm(y ~ group + x, data)
-  for (cluster in c("row", "school")) {
-    expected <- clubSandwich::Wald_test(peer, clubSandwich::constrain_zero(2:5), "CR2", cluster = data[[cluster]])
+  crossed <- lm(y ~ group + x + factor(row %% 3), data)
+  for (case in list(list(peer, data$row), list(peer, data$school), list(crossed, data$school, data$row %% 3))) {
+    expected <- clubSandwich::Wald_test(case[[1]], clubSandwich::constrain_zero(2:5), "CR2", cluster = case[[2]])
     denominator <- expected$df_denom
-    region <- hdel_region(y ~ group + x, data, "group", cluster = data[[cluster]])
+    region <- hdel_region(y ~ group + x, data, "group", cluster = case[[2]], absorb = case[3][[1]])
     expect_equal(region$critical, qf(0.95, 4, denominator) * 4 * (denominator + 3) / denominator, tolerance = 1e-5)
   }
 })

@@ -55,6 +55,27 @@ pub trait Adjustment: Sync {
         run: &Run,
     ) -> Result<Adjusted>;
 
+    /// U_gᵀ a_g for one unit after another, if between units H is U Uᵀ for a basis U that is at hand.
+    fn coordinates(&self, hat: &Hat, values: &[f64]) -> Option<Vec<f64>> {
+        let sampling = hat.sampling();
+        let basis = hat.fitted.regressors.basis.formed()?;
+        let has_other_effects = hat
+            .fitted
+            .whitening
+            .sweep
+            .as_ref()
+            .is_some_and(|sweep| sweep.rest_rank() != Some(0));
+        if has_other_effects || sampling.first_factor_crosses() {
+            return None;
+        }
+        let mut coordinates = Vec::new();
+        for rows in sampling.ranges() {
+            let along = |j: usize| dot(&basis.col_as_slice(j)[rows.clone()], &values[rows.clone()]);
+            coordinates.extend((0..basis.ncols()).map(along));
+        }
+        Some(coordinates)
+    }
+
     /// What one unit's adjusted `values` add to the fit of the other rows: H a_g, in the form that the values have.
     fn image(&self, hat: &Hat, values: &[f64], unit: usize) -> Vec<f64> {
         let rows = hat.sampling().range(unit);

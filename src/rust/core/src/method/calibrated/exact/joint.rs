@@ -15,6 +15,8 @@ use crate::{Flags, Result, Run, Status};
 const TIED: f64 = 1e-6;
 /// The most error allowed in m / ν, which is about that share of the critical value.
 const MOST_ERROR: f64 = 2e-3;
+/// The clusters' coordinates are kept while they are at most so many numbers (80 MB).
+const MOST_COORDINATES: usize = 10_000_000;
 
 /// An orthonormal basis of the span of some coordinates, which depends on that span alone.
 ///
@@ -106,13 +108,20 @@ pub fn joint_freedom(
     if rest > allowed {
         order.sort_by(|&a, &b| bounds[b].total_cmp(&bounds[a]));
     }
+    let coordinates = if rest > allowed {
+        unit_coordinates(hat, adjustment, adjusted)
+    } else {
+        None
+    };
     let mut open = vec![1.0; bounds.len()];
     for unit in order {
         if rest <= allowed {
             break;
         }
         run.check()?;
-        let terms = if sampling.is_grouped() {
+        let terms = if let Some(coordinates) = &coordinates {
+            coordinate_terms(coordinates, count, unit)
+        } else if sampling.is_grouped() {
             cluster_terms(hat, adjustment, adjusted, unit)
         } else {
             row_terms(hat, adjusted, unit)
@@ -184,7 +193,42 @@ fn row_terms(hat: &Hat, adjusted: &[Adjusted], row: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The same for one cluster and every other.
+/// The matrices U_gᵀ a_g of all the clusters, side by side, if they are at hand and not too large.
+fn unit_coordinates(
+    hat: &Hat,
+    adjustment: &dyn Adjustment,
+    adjusted: &[Adjusted],
+) -> Option<Mat<f64>> {
+    let units = hat.sampling().units();
+    let count = adjusted.len();
+    if !hat.sampling().is_grouped()
+        || units * count * hat.fitted.regressors.basis.rank() > MOST_COORDINATES
+    {
+        return None;
+    }
+    let each: Vec<Vec<f64>> = adjusted
+        .iter()
+        .map(|own| adjustment.coordinates(hat, &own.values))
+        .collect::<Option<_>>()?;
+    let width = each[0].len() / units;
+    Some(from_columns(width, units * count, |j, out| {
+        out.copy_from_slice(&each[j % count][j / count * width..][..width])
+    }))
+}
+
+/// The same terms for one cluster and every other, from those `coordinates` of so many projections.
+fn coordinate_terms(coordinates: &Mat<f64>, count: usize, unit: usize) -> Vec<f64> {
+    let products = coordinates.subcols(unit * count, count).transpose() * coordinates;
+    let term = |first: usize| {
+        let block = products.subcols(first, count);
+        let trace: f64 = (0..count).map(|s| block[(s, s)]).sum();
+        let traced_square: f64 = (0..count).map(|s| block.row(s) * block.col(s)).sum();
+        traced_square + trace * trace
+    };
+    (0..products.ncols()).step_by(count).map(term).collect()
+}
+
+/// The same without coordinates.
 fn cluster_terms(
     hat: &Hat,
     adjustment: &dyn Adjustment,

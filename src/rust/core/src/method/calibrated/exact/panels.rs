@@ -116,6 +116,10 @@ impl Adjustment for FewUnits {
         Ok(adjusted)
     }
 
+    fn coordinates(&self, _: &Hat, values: &[f64]) -> Option<Vec<f64>> {
+        Some(values.to_vec())
+    }
+
     fn image(&self, _: &Hat, values: &[f64], unit: usize) -> Vec<f64> {
         let width = values.len() / self.0.len();
         values[unit * width..][..width].to_vec()

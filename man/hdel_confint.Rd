@@ -20,11 +20,13 @@ hdel_confint(
 }
 \arguments{
 \item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
-\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place. A fit from
+\code{\link[=hdel_pel]{hdel_pel()}} stands for its model.}
 
 \item{parm}{Names or positions of the targets. Positions count the columns of \code{x}; the intercept
 goes by its name, \code{"(Intercept)"}. A factor's name means all its columns. Left out, it means
-every coefficient but the intercept.}
+every coefficient but the intercept; or, in \code{hdel_confint()} of a penalized fit, the terms that it selected.
+Their intervals do not allow for that selection.}
 
 \item{level}{The confidence level.}
 
@@ -40,9 +42,10 @@ More than one shortens the paper's intervals; the default method's first is alre
 and the exact projection uses no other.}
 
 \item{fun}{A function of \code{theta[parm]} that returns one or more numbers, or a matrix with a
-linear combination in each row. The ratio is minimized subject to its value. Parameters with
-a weight of zero play no part. A built-in model's combinations may load on any number of columns. Beyond half the
-rows they get the projection of \code{\link[=predict.hdel_model]{predict.hdel_model()}}, with the loadings' own direction balanced exactly.}
+linear combination in each row. The ratio is minimized subject to its value, and the set is the values that this
+test accepts. Parameters with a weight of zero play no part, and weights that have names must name every target.
+A built-in model's combinations may load on any number of columns. One that is spread over more than half as many
+as there are rows gets the projection of \code{\link[=predict.hdel_model]{predict.hdel_model()}}, with the loadings' own direction balanced exactly.}
 
 \item{adjust}{A method of \code{\link[=p.adjust]{p.adjust()}}, which changes the p-values only; or \code{"simultaneous"}, for
 intervals that hold together and step-down p-values, from a multiplier bootstrap.}
@@ -104,10 +107,13 @@ usable answer outranks any that does.
 \item \code{"ok"}: nothing was found wrong.
 \item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 or less well checked.
-\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite.
+\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
+two pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
+A joint test of many small groups is flagged too. Coverage may be below \code{level}.
+\item \code{"near_separation"}: a few columns predict a binary response almost perfectly, so few rows inform the target.
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
 much longer. The sparse result is given, and holds only if few of the other columns matter.

@@ -17,7 +17,8 @@ hdel_overid(
 }
 \arguments{
 \item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
-\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place. A fit from
+\code{\link[=hdel_pel]{hdel_pel()}} stands for its model.}
 
 \item{method}{\code{"calibrated"}, \code{"paper"} or \code{"classical"}.}
 
@@ -81,10 +82,13 @@ usable answer outranks any that does.
 \item \code{"ok"}: nothing was found wrong.
 \item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 or less well checked.
-\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite.
+\item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
+two pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
+A joint test of many small groups is flagged too. Coverage may be below \code{level}.
+\item \code{"near_separation"}: a few columns predict a binary response almost perfectly, so few rows inform the target.
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
 much longer. The sparse result is given, and holds only if few of the other columns matter.

@@ -18,7 +18,8 @@ hdel_pel(
 }
 \arguments{
 \item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
-\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place. A fit from
+\code{\link[=hdel_pel]{hdel_pel()}} stands for its model.}
 
 \item{penalty, moment_penalty}{The penalties on \eqn{\theta} and \eqn{\lambda}: \code{"scad"}
 (\eqn{a = 3.7}), \code{"mcp"} (\eqn{\gamma = 3}) or \code{"l1"}, also called \code{"lasso"}. An intercept and

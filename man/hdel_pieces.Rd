@@ -2,7 +2,7 @@
 % Please edit documentation in R/pieces.R
 \name{hdel_pieces}
 \alias{hdel_pieces}
-\title{Confidence sets under weak instruments}
+\title{Confidence sets in pieces}
 \usage{
 hdel_pieces(x)
 }
@@ -13,11 +13,14 @@ hdel_pieces(x)
 A data frame with a row for each piece, and the columns \code{term}, \code{conf.low} and \code{conf.high}.
 }
 \description{
-With one endogenous regressor, \code{\link[=hdel_confint]{hdel_confint()}} gives that regressor a set that holds however weak
-its instruments are. The set can be an interval, the whole line, or two rays with a gap between them.
-\code{conf.low} and \code{conf.high} always enclose it, and \code{hdel_pieces()} gives it as it is.
+A confidence set can be an interval, the whole line, or two rays with a gap between them. \code{conf.low} and \code{conf.high}
+always enclose it, and \code{hdel_pieces()} gives it as it is. Such sets arise for a \code{fun} such as a ratio whose
+denominator may be zero, and under weak instruments.
 }
 \details{
+With one endogenous regressor, \code{\link[=hdel_confint]{hdel_confint()}} gives that regressor a set that holds however weak
+its instruments are.
+
 The usual interval stands where the instruments are strong, and fitting or selecting them moves the
 score by under a quarter of a standard error. Otherwise the set is the values \eqn{t} that a jackknife
 score test accepts,
@@ -25,10 +28,11 @@ score test accepts,
 with the controls taken out of \eqn{y} and \eqn{d}. Each row's instrument \eqn{w_i} is its first-stage
 prediction without that row or its cluster, from a lasso or from all the instruments, whichever
 predicts better. With one instrument this is the test of Anderson and Rubin. The estimate stays that of
-two-stage least squares, unless the test rejects it at the 5\% level.
+two-stage least squares, unless the test rejects it at the 5\% level, or the instruments are strong and the test's
+own root is over half a standard error away. The other coefficients and the predictions then follow that root.
 
-\code{\link[=hdel_test]{hdel_test()}} and \code{\link[=hdel_region]{hdel_region()}} use the same test for that regressor alone. Other coefficients, joint
-hypotheses, \code{fun}, and models with several endogenous regressors have no such guarantee, and are
+\code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}} and \code{fun} use the same test for that regressor alone. Other coefficients, joint
+hypotheses, and models with several endogenous regressors have no such guarantee, and are
 flagged where the instruments are weak.
 }
 \examples{

@@ -15,7 +15,8 @@ hdel_screen(
 }
 \arguments{
 \item{model}{A model from \code{\link[=hdel_linear]{hdel_linear()}}, \code{\link[=hdel_iv]{hdel_iv()}}, \code{\link[=hdel_glm]{hdel_glm()}}, \code{\link[=hdel_repeated]{hdel_repeated()}}, \code{\link[=hdel_cox]{hdel_cox()}},
-\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place.}
+\code{\link[=hdel_quantile]{hdel_quantile()}} or \code{\link[=hdel_moments]{hdel_moments()}}; or a formula, with \code{data} by name or in the next place. A fit from
+\code{\link[=hdel_pel]{hdel_pel()}} stands for its model.}
 
 \item{level}{The error rate, such as 0.05.}
 

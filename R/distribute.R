@@ -29,13 +29,18 @@ find_intervals <- function(request) {
     )
   })
   parts <- unname(lapply(futures, future::value))
-  fields <- stats::setNames(nm = setdiff(names(parts[[1]]), c("start", "roles")))
-  found <- lapply(fields, function(field) do.call(c, lapply(parts, `[[`, field)))
+  found <- join_found(parts)
   if (kept == "sum" && length(found$influence) > 0L) {
     summed <- run_core("covariance", request$control, influence = found$influence, units = influence_units(found))
     found$covariance <- summed$covariance
   }
   c(found, request["start"], parts[[1]]["roles"])
+}
+
+# What the core found in several calls, as one call would give it, without the fields that all its targets share.
+join_found <- function(parts) {
+  fields <- stats::setNames(nm = setdiff(names(parts[[1]]), c("start", "roles")))
+  lapply(fields, function(field) do.call(c, lapply(parts, `[[`, field)))
 }
 
 # Zero without a plan. A forked child shares its parent's connections to the workers, and must not use

@@ -27,7 +27,7 @@ subgroup_effects <- function(request) {
   parts <- vector("list", length(rows))
   parts[varies] <- lapply(rows[varies], one)
   parts[!varies] <- lapply(rows[!varies], function(own) no_effect(parts[varies][[1]], request$treatment[own]))
-  found <- lapply(stats::setNames(nm = names(parts[[1]])), function(field) do.call(c, lapply(parts, `[[`, field)))
+  found <- join_found(parts)
   found$chances[unlist(rows)] <- found$chances
   if (kept == "sum" && length(found$influence) > 0L) {
     found$covariance <- c(crossprod(matrix(found$influence, influence_units(found))))

@@ -58,7 +58,7 @@ loud_vcov <- function(model, vcov = NULL, ...) {
 }
 
 # What other packages pass on in order to change the errors, the estimates or the p-values.
-foreign_arguments <- c("vcov", "vcov_args", "cluster", "bootstrap", "standardize", "p_adjust",  "se.type")
+foreign_arguments <- c("vcov", "vcov_args", "cluster", "bootstrap", "standardize", "p_adjust", "se.type")
 
 # Warns of any of those that asks for something, since a table would show hdel's own numbers under its label.
 report_ignored <- function(...) {

@@ -141,12 +141,7 @@ impl Task<'_> {
             );
         }
         let model = self.model()?;
-        let start = self.method()?.start(
-            model.as_ref(),
-            self.origin(model.as_ref())?,
-            &self.settings,
-            &self.run,
-        )?;
+        let start = self.start(model.as_ref())?;
         let (shape, point) = (model.shape(), finite_point(model.as_ref(), &start.theta)?);
         let gradient = point.mean_jacobian()?;
         self.solutions(

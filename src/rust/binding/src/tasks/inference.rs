@@ -74,12 +74,7 @@ impl Task<'_> {
 
     pub fn start_only(&self) -> Result<Value> {
         let model = self.model()?;
-        let start = self.method()?.start(
-            model.as_ref(),
-            self.origin(model.as_ref())?,
-            &self.settings,
-            &self.run,
-        )?;
+        let start = self.start(model.as_ref())?;
         Ok(start_list(&start, model.as_ref()))
     }
 

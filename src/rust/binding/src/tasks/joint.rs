@@ -94,7 +94,6 @@ impl Task<'_> {
             estimate = pivot.estimate().to_vec(),
             standard_errors = standard_errors,
             critical = critical,
-            freedom = distribution.freedom(),
             projection = pivot.sources.projection.name(),
             robust = pivot.is_robust(),
             programme = pivot.sources.programme,

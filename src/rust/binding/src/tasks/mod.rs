@@ -6,7 +6,7 @@ mod inference;
 mod joint;
 mod vectors;
 
-use hdel_core::method::{self, Method, Origin};
+use hdel_core::method::{self, Method, Origin, Start};
 use hdel_core::model::{Model, Regression};
 use hdel_core::{Flags, Result, Run, Settings, Status};
 
@@ -100,6 +100,12 @@ impl Task<'_> {
             Some(start) => Origin::Earlier(Fields::new(start).start()?),
             None => self.initial(model).map_or(Origin::Own, Origin::Given),
         })
+    }
+
+    /// The method's initial fit, from that origin.
+    fn start(&self, model: &dyn Model) -> Result<Start> {
+        self.method()?
+            .start(model, self.origin(model)?, &self.settings, &self.run)
     }
 
     /// The names of a result's flags, the gravest first.

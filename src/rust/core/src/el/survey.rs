@@ -7,7 +7,7 @@ use faer::Mat;
 
 use super::{Probe, Quantity};
 use crate::numeric::linalg::{dot, moved, times, Reduced};
-use crate::numeric::search::GOLDEN;
+use crate::numeric::search::climb;
 use crate::Result;
 
 /// Points are this many standard errors apart near the estimate, and their spacing doubles after each `EVEN` of them.
@@ -295,19 +295,16 @@ impl Course<'_> {
     }
 
     /// The highest point, for the `sign` 1, or the lowest, between the outer two of three. The middle one leads so far.
-    fn extreme(&self, [mut low, mut best, mut high]: [Point; 3], sign: f64) -> Result<Point> {
-        while !are_close(low, high) {
-            let goes_up = high.distance - best.distance > best.distance - low.distance;
-            let far = if goes_up { high } else { low };
-            let trial = self.at(best.distance + GOLDEN * (far.distance - best.distance))?;
-            match (sign * trial.value > sign * best.value, goes_up) {
-                (true, true) => (low, best) = (best, trial),
-                (true, false) => (high, best) = (best, trial),
-                (false, true) => high = trial,
-                (false, false) => low = trial,
-            }
+    fn extreme(&self, mut three: [Point; 3], sign: f64) -> Result<Point> {
+        while !are_close(three[0], three[2]) {
+            three = climb(
+                three,
+                |point| point.distance,
+                |point| sign * point.value,
+                |distance| self.at(distance),
+            )?;
         }
-        Ok(best)
+        Ok(three[1])
     }
 
     /// The last point of the domain, with the function's limit there. The limit is infinite if the function changes

@@ -17,7 +17,26 @@ pub enum End {
 pub const FAR: f64 = 1e7;
 
 /// The share of a bracket at which a golden-section search tries next.
-pub const GOLDEN: f64 = 0.381_966_011_250_105;
+const GOLDEN: f64 = 0.381_966_011_250_105;
+
+/// One step of a golden-section search for a peak. The three points are in order of `position`, and the middle one has
+/// the greatest `height` so far. `evaluate` gives the point at another position.
+pub fn climb<P: Copy>(
+    [low, best, high]: [P; 3],
+    position: impl Fn(P) -> f64,
+    height: impl Fn(P) -> f64,
+    evaluate: impl FnOnce(f64) -> Result<P>,
+) -> Result<[P; 3]> {
+    let goes_up = position(high) - position(best) > position(best) - position(low);
+    let far = if goes_up { high } else { low };
+    let trial = evaluate(position(best) + GOLDEN * (position(far) - position(best)))?;
+    Ok(match (height(trial) > height(best), goes_up) {
+        (true, true) => [best, trial, high],
+        (true, false) => [low, trial, best],
+        (false, true) => [low, best, trial],
+        (false, false) => [trial, best, high],
+    })
+}
 
 /// The first distance at which `ratio`, which is zero at zero, reaches `critical`.
 ///

@@ -2,7 +2,7 @@
 
 use crate::el::Set;
 use crate::method::{Pivot, Statistic};
-use crate::numeric::search::{self, End, FAR, GOLDEN};
+use crate::numeric::search::{self, End, FAR};
 use crate::{Flags, Result, Run, Status};
 
 /// A function is regular if it neither turns nor ends within this multiple of the region's radius.
@@ -203,26 +203,15 @@ fn summit(
     let highest = tested
         .windows(3)
         .max_by(|a, b| a[1].statistic.total_cmp(&b[1].statistic));
-    let Some(&[mut low, mut best, mut high]) = highest else {
+    let Some(&[low, best, high]) = highest else {
         return Ok(None);
     };
+    let mut three = [low, best, high];
     for _ in 0..CLIMBS {
-        let goes_up = high.value - best.value > best.value - low.value;
-        let far = if goes_up { high } else { low };
-        let trial = test(
-            pivot,
-            best.value + GOLDEN * (far.value - best.value),
-            critical,
-            run,
-        )?;
-        match (trial.statistic > best.statistic, goes_up) {
-            (true, true) => (low, best) = (best, trial),
-            (true, false) => (high, best) = (best, trial),
-            (false, true) => high = trial,
-            (false, false) => low = trial,
-        }
+        let evaluate = |value: f64| test(pivot, value, critical, run);
+        three = search::climb(three, |own| own.value, |own| own.statistic, evaluate)?;
     }
-    Ok(Some(best))
+    Ok(Some(three[1]))
 }
 
 /// The crossing between an accepted value and a rejected one.

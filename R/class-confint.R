@@ -129,6 +129,7 @@ interval_heading <- function(x) {
     "empirical likelihood intervals\nMethod: ",
     if (is.null(attr(x, "method"))) "several" else describe_method(attr(x, "method"), projections(x)),
     "\n",
+    describe_reasons(detail(x, "reason")),
     describe_estimand(attr(x, "estimand")),
     if (is.null(attr(x, "model"))) "Several models" else describe_model(attr(x, "model")),
     "\n",

@@ -9,6 +9,7 @@ print.hdel_region <- function(x, ...) {
     "\nMethod: ",
     describe_method(x$method, saved_projection(x[["projection"]], current_region(x)$sparse)),
     "\n",
+    describe_reasons(x[["reason"]]),
     describe_model(x$model),
     "\n\n",
     sep = ""

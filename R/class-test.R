@@ -6,6 +6,7 @@ print.hdel_test <- function(x, ...) {
   if (!is.null(x$sparse)) {
     projection <- saved_projection(x[["projection"]], x$sparse)
     cat("Method: ", describe_method(sub(".*[(](.*)[)]$", "\\1", x$method), projection), "\n", sep = "")
+    cat(describe_reasons(x[["reason"]]))
   }
   cat(describe_model(x$model), "\n", sep = "")
   print_status(x[["flags"]] %||% x$status, x$robust)

@@ -65,6 +65,7 @@ scan_vector <- function(task, x, ...) {
 with_projections <- function(found) {
   if (!is.null(found[["projection"]])) {
     found$projection[!nzchar(found$projection)] <- NA
+    found$reason[!nzchar(found$reason)] <- NA
     found$sparse <- found$projection == "sparse"
   }
   found

@@ -45,7 +45,8 @@ interval_details <- function(labels, found, request) {
     gap.low = nan_to_na(found$gap_low),
     gap.high = nan_to_na(found$gap_high),
     flags = found$flags,
-    projection = found$projection
+    projection = found$projection,
+    reason = found$reason
   ))
 }
 

@@ -78,7 +78,8 @@ hdel_test <- function(
       robust = isTRUE(found$robust),
       projection = found$projection %||% NA_character_,
       model = model_facts(request$core$model),
-      format_version = format_version
+      format_version = format_version,
+      reason = found$reason %||% NA_character_
     ),
     class = c("hdel_test", "htest"),
     data = model,
@@ -132,7 +133,8 @@ hdel_region <- function(
       projection = found$projection %||% NA_character_,
       model = model_facts(request$core$model),
       format_version = format_version,
-      statistic = if (is.list(found[["statistic"]])) found[["statistic"]]
+      statistic = if (is.list(found[["statistic"]])) found[["statistic"]],
+      reason = found$reason %||% NA_character_
     ),
     class = "hdel_region",
     call = entered$call

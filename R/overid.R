@@ -114,7 +114,8 @@ hdel_overid <- function(
       dropped = found$dropped,
       projection = found$projection,
       model = model_facts(model),
-      format_version = format_version
+      format_version = format_version,
+      reason = found$reason
     ),
     class = c("hdel_overid", "hdel_test", "htest"),
     data = model,

@@ -75,7 +75,8 @@ hdel_screen <- function(model, level = 0.05, error = c("fwer", "fdr"), control =
       term = terms,
       sparse = as.logical(found$sparse),
       flags = found$flags,
-      projection = found$projection
+      projection = found$projection,
+      reason = found$reason
     )),
     model = model_facts(model),
     data = model,

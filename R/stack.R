@@ -26,6 +26,7 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
   details <- lapply(fields, function(field) unlist(lapply(parts, detail, field), use.names = FALSE))
   details$flags <- unname(do.call(c, lapply(parts, row_flags)))
   details$projection <- unlist(lapply(parts, projections), use.names = FALSE)
+  details$reason <- unlist(lapply(parts, function(part) as.character(detail(part, "reason"))), use.names = FALSE)
   details$source <- rep(fill_names(names(parts), length(parts), "result "), vapply(parts, nrow, 0L))
   structure(
     stacked,

@@ -12,13 +12,15 @@ pub mod legacy;
 pub mod method;
 pub mod model;
 pub mod numeric;
+pub mod reason;
 pub mod result;
-pub mod run;
+mod run;
 pub mod settings;
 pub mod status;
 pub mod tuning;
 
 pub use error::{Error, Result};
+pub use reason::Reason;
 pub use run::{Monitor, Run};
 pub use settings::Settings;
 pub use status::{Flags, Status};

@@ -12,7 +12,7 @@ use hdel_core::result::interval::{covariance, Interval, Intervals};
 use hdel_core::result::{screen, simultaneous};
 use hdel_core::Result;
 
-use super::{column, names, positions, Task};
+use super::{column, names, positions, reason, Task};
 use crate::read::Fields;
 use crate::value::{list, Value};
 
@@ -143,6 +143,7 @@ impl Task<'_> {
             } else {
                 i.sources.projection.name()
             }),
+            reason = column(found, |i| reason(i.sources.reason)),
             standard_error = column(found, |i| i.standard_error),
             freedom = column(found, |i| i.freedom),
             influence = if keep { influence.concat() } else { Vec::new() },
@@ -182,7 +183,8 @@ impl Task<'_> {
             programme = column(&found, |s| s.programme),
             neighbours =
                 model.regression().is_some() && sets::has_neighbours(model.as_ref(), &self.run)?,
-            projection = column(&found, |s| s.projection.map_or("", Kind::name))
+            projection = column(&found, |s| s.projection.map_or("", Kind::name)),
+            reason = column(&found, |s| reason(s.reason))
         ))
     }
 
@@ -266,6 +268,7 @@ impl Task<'_> {
             threshold = column(&test.marginals, |m| m.critical),
             coefficients = model.scaling().external(&test.theta),
             projection = test.projection.name(),
+            reason = reason(test.reason),
             simulated = test.simulated,
             estimating = positions(&test.selection.moments),
             added = positions(&test.selection.added),

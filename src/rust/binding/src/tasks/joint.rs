@@ -7,7 +7,7 @@ use hdel_core::result::region::{evaluate, Region};
 use hdel_core::{Error, Result};
 
 use super::inference::start_list;
-use super::{column, Task};
+use super::{column, reason, Task};
 use crate::saved;
 use crate::value::{list, Value};
 
@@ -95,6 +95,7 @@ impl Task<'_> {
             standard_errors = standard_errors,
             critical = critical,
             projection = pivot.sources.projection.name(),
+            reason = reason(pivot.sources.reason),
             robust = pivot.is_robust(),
             programme = pivot.sources.programme,
             extent = extent,

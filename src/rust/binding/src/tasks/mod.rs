@@ -8,7 +8,7 @@ mod vectors;
 
 use hdel_core::method::{self, Method, Origin, Start};
 use hdel_core::model::{Model, Regression};
-use hdel_core::{Flags, Result, Run, Settings, Status};
+use hdel_core::{Flags, Reason, Result, Run, Settings, Status};
 
 use crate::callback::Watch;
 use crate::read::Fields;
@@ -137,4 +137,9 @@ fn names(flags: Flags) -> Value {
 /// Indices as R counts them.
 fn positions(indices: &[usize]) -> Value {
     column(indices, |&j| j as i32 + 1)
+}
+
+/// The name of the reason for a projection, which is empty where there was no choice.
+fn reason(reason: Option<Reason>) -> &'static str {
+    reason.map_or("", Reason::name)
 }

@@ -8,6 +8,7 @@ use crate::numeric::linalg::rank::Fingerprints;
 use crate::numeric::linalg::{distinct, dot};
 use crate::numeric::memory::zeros;
 use crate::tuning::WEAK;
+use crate::Reason;
 
 /// Which regressors are their own instruments.
 pub struct Roles {
@@ -80,6 +81,8 @@ impl Kind {
 pub struct Sources {
     /// Its projection.
     pub projection: Kind,
+    /// Why it got that one, where there was a choice.
+    pub reason: Option<Reason>,
     /// The parameters that were fitted beside the targets, unless that is all of them.
     pub controls: Option<Vec<usize>>,
     /// The excluded instruments that it uses, unless that is all of them.

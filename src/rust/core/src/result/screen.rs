@@ -10,7 +10,7 @@ use crate::method::{Pivots, Subject};
 use crate::model::strength::Kind;
 use crate::model::Contrast;
 use crate::numeric::linalg::median;
-use crate::{Flags, Result, Run};
+use crate::{Flags, Reason, Result, Run};
 
 /// One column's test of zero. A missing number is NaN.
 #[derive(Debug, Clone)]
@@ -23,6 +23,8 @@ pub struct Screened {
     pub flags: Flags,
     /// Its projection; unknown where there is no estimate.
     pub projection: Option<Kind>,
+    /// Why it got that one.
+    pub reason: Option<Reason>,
     /// Whether the L1 programme gave its projection.
     pub programme: bool,
     variances: Option<Variances>,
@@ -78,6 +80,7 @@ fn one(method: &dyn Pivots, subject: Subject, run: &Run) -> Result<Screened> {
         p_value,
         flags: pivot.flags,
         projection: Some(pivot.sources.projection),
+        reason: pivot.sources.reason,
         programme: pivot.sources.programme,
         variances,
     })
@@ -90,6 +93,7 @@ pub fn screen(method: &dyn Pivots, targets: &[Contrast], run: &Run) -> Result<Ve
         p_value: f64::NAN,
         flags,
         projection: None,
+        reason: None,
         programme: false,
         variances: None,
     };

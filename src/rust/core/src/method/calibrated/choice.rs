@@ -1,19 +1,18 @@
-//! The one rule that chooses a projection.
-//!
-//! It is exact where the other columns take at most half the room. Otherwise it is spectral where that bounds the
-//! targets and is either cheap or needed, and sparse where it is not.
+//! Finds the facts that the rule needs, and builds the projectors that it chooses.
 
-use super::dimension::{Dimension, Room};
+use super::dimension::{Dimension, Room, Rooms};
 use super::exact::Exact;
 use super::projector::{Projected, Projector};
+use super::rule::{choose, Facts, Question};
 use super::sparse;
 use super::spectral::{Assessment, Prediction, Prior, Spectral};
 
 use crate::error::refuse;
 use crate::method::overid::{Request, Test};
 use crate::method::{Origin, Start, Subject};
+use crate::model::strength::Kind;
 use crate::model::{Contrast, Curvature, Model, Regression, Slope, Target};
-use crate::{Error, Flags, Result, Run, Settings, Status};
+use crate::{Error, Flags, Reason, Result, Run, Settings, Status};
 
 const NO_PROJECTION: &str = "`sparse = FALSE` needs fewer columns than rows for these equations, since they have no spectral projection.\n\
     Leave `sparse` out, or use a built-in model with few endogenous regressors.";
@@ -32,63 +31,96 @@ const NO_SPARSE_CONTRAST: &str =
 pub struct Choice<'m> {
     model: &'m dyn Model,
     /// It serves the targets that vary within units, and the others too if there is no sparse one.
-    unpenalized: Option<Box<dyn Projector + 'm>>,
-    sparse: Option<Box<dyn Projector + 'm>>,
+    unpenalized: Option<(Box<dyn Projector + 'm>, Option<Reason>)>,
+    penalized: Option<Penalized<'m>>,
+}
+
+/// The projectors of the targets that have no unpenalized fit, with what is known of those targets.
+struct Penalized<'m> {
+    facts: Facts,
+    sparse: Box<dyn Projector + 'm>,
     spectral: Option<Spectral<'m>>,
-    /// What the user says of sparsity.
-    asked: Option<bool>,
 }
 
-/// The room of a target that varies within units, and of one that does not. Where the user rules sparsity out, any
-/// room is ample.
-fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> [Room; 2] {
-    let Some(regression) = model.regression().filter(|_| settings.sparse != Some(true)) else {
-        return [Room::None; 2];
+/// The rooms of a model, given the `rank` of its regressors if that is known.
+fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
+    let Some(regression) = model.regression() else {
+        return Rooms::all(Room::None);
     };
-    let fits = model.shape().parameters < model.sampling().free_rows();
-    match (
-        settings.sparse,
-        (settings.sparse.is_none() || !fits).then(|| Dimension::new(regression).rooms(rank)),
-    ) {
-        (None, Some(rooms)) | (_, Some(rooms @ [Room::None, _])) => rooms,
-        _ => [Room::Ample; 2],
+    if settings.sparse == Some(true) {
+        return Rooms::all(Room::None);
     }
+    let rooms = Dimension::new(regression).rooms(rank);
+    let fits = model.shape().parameters < model.sampling().free_rows();
+    if settings.sparse == Some(false) && (fits || rooms.within != Room::None) {
+        // Without sparsity, any unpenalized fit that exists must serve.
+        return rooms.at_least(Room::Scarce);
+    }
+    rooms
 }
 
-/// The unpenalized fit, if it has any room. Where that is scarce, so many columns can separate a response by chance,
-/// and the other projections then stand in with a flag.
-fn exact<'m>(
-    model: &'m dyn Model,
-    settings: &Settings,
-    run: &Run,
-) -> Result<(Option<Exact<'m>>, Flags)> {
-    let room = rooms(model, settings, None)[0];
-    let Some(regression) = model.regression().filter(|_| room != Room::None) else {
-        return Ok((None, Flags::NONE));
-    };
-    match Exact::new(regression, &settings.tuning, run) {
-        Err(Error::Failed(flags)) if room == Room::Scarce => Ok((
-            None,
-            if flags.contains(Status::Separation) {
-                regression.data.kind.overfit()
-            } else {
-                Status::Fallback
+/// The unpenalized fit, where there is one, and the rooms that its rank leaves.
+struct Unpenalized<'m> {
+    exact: Option<Exact<'m>>,
+    rooms: Rooms,
+    /// Why the fit failed, for the projections that stand in.
+    flags: Flags,
+}
+
+impl<'m> Unpenalized<'m> {
+    fn new(model: &'m dyn Model, settings: &Settings, run: &Run) -> Result<Self> {
+        let before = rooms(model, settings, None);
+        let without = |flags: Flags| Self {
+            exact: None,
+            rooms: before,
+            flags,
+        };
+        let Some(regression) = model.regression() else {
+            return Ok(without(Flags::NONE));
+        };
+        if before.within == Room::None {
+            return Ok(without(Flags::NONE));
+        }
+        let is_optional = before.within == Room::Scarce && settings.sparse.is_none();
+        match Exact::new(regression, &settings.tuning, run) {
+            // So many columns can separate a response by chance.
+            Err(Error::Failed(flags)) if is_optional && flags.contains(Status::Separation) => {
+                Ok(without(regression.data.kind.overfit().into()))
             }
-            .into(),
-        )),
-        exact => Ok((Some(exact?), Flags::NONE)),
+            Err(Error::Failed(_)) if is_optional => Ok(without(Status::Fallback.into())),
+            Err(error) => Err(error),
+            Ok(exact) if before.between == Room::Ample => Ok(Self {
+                exact: Some(exact),
+                ..without(Flags::NONE)
+            }),
+            Ok(exact) => Ok(Self {
+                rooms: rooms(model, settings, Some(exact.rank())),
+                exact: Some(exact),
+                flags: Flags::NONE,
+            }),
+        }
+    }
+
+    /// The fit, with the reason, if the rule gives it to targets of which these `facts` hold.
+    fn take(&mut self, facts: &Facts) -> Option<(Exact<'m>, Reason)> {
+        match choose(facts) {
+            (Kind::Exact, reason) => Some((self.exact.take()?, reason)),
+            _ => None,
+        }
     }
 }
 
 impl<'m> Choice<'m> {
     /// One projector for every target.
-    pub fn only(model: &'m dyn Model, projector: Box<dyn Projector + 'm>) -> Self {
+    pub fn only(
+        model: &'m dyn Model,
+        projector: Box<dyn Projector + 'm>,
+        reason: Option<Reason>,
+    ) -> Self {
         Self {
             model,
-            unpenalized: Some(projector),
-            sparse: None,
-            spectral: None,
-            asked: None,
+            unpenalized: Some((projector, reason)),
+            penalized: None,
         }
     }
 
@@ -99,26 +131,25 @@ impl<'m> Choice<'m> {
         settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
-        let (exact, doubt) = exact(model, settings, run)?;
-        match exact.filter(|exact| rooms(model, settings, Some(exact.rank()))[1] == Room::Ample) {
-            Some(exact) => Ok(Self::only(model, Box::new(exact))),
-            None if model.slope() != Slope::Known => refuse(NO_CONTRAST),
-            None if settings.sparse == Some(true) => refuse(NO_SPARSE_CONTRAST),
-            None => Ok(Self::only(
-                model,
-                Box::new(
-                    Prediction::new(
-                        model,
-                        Prior {
-                            aimed: kind == Target::Contrast,
-                            ..Prior::default()
-                        },
-                        run,
-                    )
-                    .map_err(|e| e.with(doubt))?,
-                ),
-            )),
+        let mut unpenalized = Unpenalized::new(model, settings, run)?;
+        let room = unpenalized.rooms.between;
+        let facts = Facts::new(Question::WideContrast, settings.sparse, room);
+        if let Some((exact, reason)) = unpenalized.take(&facts) {
+            return Ok(Self::only(model, Box::new(exact), Some(reason)));
         }
+        if model.slope() != Slope::Known {
+            return refuse(NO_CONTRAST);
+        }
+        let (Kind::Spectral, reason) = choose(&facts) else {
+            return refuse(NO_SPARSE_CONTRAST);
+        };
+        let prior = Prior {
+            aimed: kind == Target::Contrast,
+            ..Prior::default()
+        };
+        let prediction =
+            Prediction::new(model, prior, run).map_err(|error| error.with(unpenalized.flags))?;
+        Ok(Self::only(model, Box::new(prediction), Some(reason)))
     }
 
     pub fn new(
@@ -127,170 +158,244 @@ impl<'m> Choice<'m> {
         settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
-        let (exact, doubt) = exact(model, settings, run)?;
-        let [within, between] = rooms(model, settings, exact.as_ref().map(Exact::rank));
-        let mut unpenalized = exact.map(|exact| -> Box<dyn Projector> { Box::new(exact) });
-        if let Some(exact) = unpenalized.take_if(|_| between == Room::Ample) {
-            return Ok(Self::only(model, exact));
+        let question = if settings.screening {
+            Question::Screen
+        } else {
+            Question::Coefficients
+        };
+        let mut unpenalized = Unpenalized::new(model, settings, run)?;
+        let Rooms { within, between } = unpenalized.rooms;
+        let facts = Facts::new(question, settings.sparse, between);
+        if let Some((exact, reason)) = unpenalized.take(&facts) {
+            return Ok(Self::only(model, Box::new(exact), Some(reason)));
         }
 
-        let (scarce, mut settings) = (within == Room::Scarce, settings.clone());
-        settings.tuning.rules.least_spared *= f64::from(scarce);
-        let start = sparse::start(model, origin, &settings, run)?;
-        let sparse = sparse::projector(
-            model,
-            Start {
-                flags: start.flags.with(doubt),
-                ..start
-            },
-            settings.clone(),
-            run,
-        )?;
-        let (
-            start,
-            Settings {
-                tuning,
-                screening,
-                sparse: asked,
-                ..
-            },
-        ) = (sparse.start(), settings);
-        let wanted = tuning.rules.spectral && !start.flags.is_fatal();
-        let spectral = if wanted && (scarce || !screening) {
-            Spectral::new(model, &start.theta, tuning, run)?
+        let sparse = sparse_projector(model, origin, settings, &unpenalized, run)?;
+        let start = sparse.start();
+        let has_start = !start.flags.is_fatal();
+        let may_be_spectral = settings.tuning.rules.spectral && has_start;
+        // A screen needs the spectrum only to see whether the response is dense.
+        let spectral = if may_be_spectral && (within == Room::Scarce || !settings.screening) {
+            Spectral::new(model, &start.theta, settings.tuning, run)?
         } else {
             None
         };
-        if wanted && asked == Some(false) && spectral.is_none() {
-            return refuse(if screening { NO_SCREEN } else { NO_PROJECTION });
-        }
-        // A screen looks for a few columns, and a nonlinear model is attenuated by any that it leaves out. So where
-        // room is scarce, those keep the exact projection if the response has many small coefficients.
-        let is_dense = |spectral: &Spectral| {
-            spectral.response_is_dense(if screening {
-                tuning.strict_level
+        if may_be_spectral && settings.sparse == Some(false) && spectral.is_none() {
+            return refuse(if settings.screening {
+                NO_SCREEN
             } else {
-                tuning.dense_level
-            })
+                NO_PROJECTION
+            });
+        }
+        let of_varying = Facts {
+            room: within,
+            dense_response: !has_start || is_dense(model, start, spectral.as_ref(), settings)?,
+            ..facts
         };
-        let needs_all = (screening || model.curvature()? == Curvature::Curved)
-            && (!start.flags.is_empty() || spectral.as_ref().is_some_and(is_dense));
-        unpenalized.take_if(|_| scarce && !needs_all && !start.flags.is_fatal());
+        let exact = unpenalized.take(&of_varying);
         Ok(Self {
             model,
-            unpenalized,
-            spectral: spectral.filter(|_| !screening),
-            sparse: Some(sparse),
-            asked,
+            unpenalized: exact.map(|(exact, reason)| (Box::new(exact) as _, Some(reason))),
+            penalized: Some(Penalized {
+                facts,
+                sparse,
+                spectral: spectral.filter(|_| !settings.screening),
+            }),
         })
     }
 
+    /// The projectors of some targets, unless they get the unpenalized fit.
+    fn penalized(&self, targets: &[Contrast]) -> Option<&Penalized<'m>> {
+        let is_unit_level = |target: &Contrast| self.model.is_unit_level(target.parameter);
+        let penalized = self.penalized.as_ref()?;
+        (self.unpenalized.is_none() || targets.iter().any(is_unit_level)).then_some(penalized)
+    }
+
     /// The projector that some targets get, unless the spectral one takes its place.
-    fn usual(&self, targets: &[Contrast]) -> (&dyn Projector, bool) {
-        let unit_level = || {
-            targets
-                .iter()
-                .any(|target| self.model.is_unit_level(target.parameter))
-        };
-        match (&self.unpenalized, &self.sparse) {
-            (Some(unpenalized), sparse) if sparse.is_none() || !unit_level() => {
-                (unpenalized.as_ref(), false)
-            }
-            (_, sparse) => (sparse.as_deref().expect("a model has a projector"), true),
+    fn usual(&self, targets: &[Contrast]) -> &dyn Projector {
+        match (self.penalized(targets), &self.unpenalized) {
+            (Some(penalized), _) => penalized.sparse.as_ref(),
+            (None, Some((unpenalized, _))) => unpenalized.as_ref(),
+            (None, None) => unreachable!("a model has a projector"),
         }
     }
 
     /// Whether some targets get the exact projection of a built-in model.
     pub fn is_exact(&self, targets: &[Contrast]) -> bool {
-        self.usual(targets).0.takes_any_contrast()
+        self.usual(targets).takes_any_contrast()
     }
 
     /// Puts another unpenalized fit in the place of the present one.
     pub fn replace_exact(&mut self, exact: Exact<'m>) {
-        self.unpenalized = Some(Box::new(exact));
+        if let Some((projector, _)) = &mut self.unpenalized {
+            *projector = Box::new(exact);
+        }
     }
 
     /// The initial fit of some targets, or without any, the one that a later call can be given.
     pub fn start(&self, targets: &[Contrast]) -> &Start {
-        self.sparse
-            .as_deref()
-            .filter(|_| targets.is_empty())
-            .unwrap_or(self.usual(targets).0)
-            .start()
+        match &self.penalized {
+            Some(penalized) if targets.is_empty() => penalized.sparse.start(),
+            _ => self.usual(targets).start(),
+        }
     }
 
     /// Work for several single targets that is cheaper done together.
     pub fn prepare(&self, targets: &[Contrast], run: &Run) -> Result<Vec<Subject<'static>>> {
-        self.usual(&[]).0.prepare(targets, run)
+        self.usual(&[]).prepare(targets, run)
     }
 
     /// The equations of a subject.
     pub fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
-        let (usual, is_sparse) = self.usual(&subject.targets);
-        let Some(spectral) = self.spectral.as_ref().filter(|_| is_sparse) else {
-            return usual.project(subject, run);
+        if let Some(penalized) = self.penalized(&subject.targets) {
+            return penalized.project(subject, run);
+        }
+        let mut projected = self.usual(&subject.targets).project(subject, run)?;
+        projected.sources.reason = self.unpenalized.as_ref().and_then(|(_, reason)| *reason);
+        Ok(projected)
+    }
+}
+
+impl Penalized<'_> {
+    fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
+        let facts = without_exact(self.facts);
+        let assessment = match &self.spectral {
+            Some(spectral) => Some(spectral.project(&subject, facts, run)?),
+            None => None,
         };
-        let assessment = spectral.project(&subject, self.asked == Some(false), run)?;
-        let doubt = doubt(spectral, &assessment);
-        match assessment.found.filter(|_| self.asked != Some(true)) {
-            Some(projected) => Ok(projected),
-            None => usual.project(subject, run).map(|projected| Projected {
-                flags: projected.flags.with(doubt),
-                ..projected
-            }),
+        let Verdict {
+            spectral,
+            doubt,
+            reason,
+        } = Verdict::new(facts, assessment);
+        let mut projected = match spectral {
+            Some(projected) => projected,
+            None => self.sparse.project(subject, run)?,
+        };
+        projected.flags.insert(doubt);
+        projected.sources.reason = Some(reason);
+        Ok(projected)
+    }
+}
+
+/// The facts of targets that did not get an unpenalized fit, though there may have been room for one.
+fn without_exact(facts: Facts) -> Facts {
+    Facts {
+        room: Room::None,
+        ..facts
+    }
+}
+
+/// What the rule makes of any trial of the spectral projection.
+struct Verdict<T> {
+    /// The spectral result, if it is chosen.
+    spectral: Option<T>,
+    /// What is wrong with the sparse result, if that is.
+    doubt: Flags,
+    reason: Reason,
+}
+
+impl<T> Verdict<T> {
+    fn new(facts: Facts, assessment: Option<Assessment<T>>) -> Self {
+        let Some(assessment) = assessment else {
+            return Self {
+                spectral: None,
+                doubt: Flags::NONE,
+                reason: choose(&facts).1,
+            };
+        };
+        let (kind, reason) = choose(&Facts {
+            spectral: assessment.trial,
+            ..facts
+        });
+        if kind == Kind::Spectral && assessment.found.is_some() {
+            return Self {
+                spectral: assessment.found,
+                doubt: Flags::NONE,
+                reason,
+            };
+        }
+        Self {
+            spectral: None,
+            doubt: assessment.doubt,
+            reason,
         }
     }
 }
 
-/// What is wrong with a sparse result, given what the spectral one shows.
-fn doubt<T>(spectral: &Spectral, assessment: &Assessment<T>) -> Flags {
-    Status::NotSparse
-        .when(spectral.is_strict(assessment.evidence))
-        .with(Status::SparsityAlone.when(spectral.is_correlated()))
+/// The sparse projections around their initial fit.
+fn sparse_projector<'m>(
+    model: &'m dyn Model,
+    origin: Origin,
+    settings: &Settings,
+    unpenalized: &Unpenalized,
+    run: &Run,
+) -> Result<Box<dyn Projector + 'm>> {
+    let mut settings = settings.clone();
+    if unpenalized.rooms.within != Room::Scarce {
+        settings.tuning.rules.least_spared = 0.0;
+    }
+    let mut start = sparse::start(model, origin, &settings, run)?;
+    start.flags.insert(unpenalized.flags);
+    sparse::projector(model, start, settings, run)
 }
 
-/// The over-identification test. It has no length to lose, so it takes the exact projection wherever that exists.
-pub fn test(
+/// The fact [`Facts::dense_response`]. A sparse `start` that ran into trouble counts as a sign of it.
+fn is_dense(
     model: &dyn Model,
-    Request {
+    start: &Start,
+    spectral: Option<&Spectral>,
+    settings: &Settings,
+) -> Result<bool> {
+    let level = if settings.screening {
+        settings.tuning.strict_level
+    } else if model.curvature()? == Curvature::Curved {
+        settings.tuning.dense_level
+    } else {
+        return Ok(false);
+    };
+    let shows = spectral.is_some_and(|spectral| spectral.response_is_dense(level));
+    Ok(shows || !start.flags.is_empty())
+}
+
+/// The over-identification test, with the projection that the rule gives it.
+pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
+    let Request {
         choice,
         level,
         origin,
         ..
-    }: Request,
-    settings: &Settings,
-    run: &Run,
-) -> Result<Test> {
-    let (exact, flags) = exact(model, settings, run)?;
-    if let Some(exact) = exact {
-        return exact.test(&choice, level, settings, run);
+    } = request;
+    let mut unpenalized = Unpenalized::new(model, settings, run)?;
+    let room = unpenalized.rooms.within;
+    let facts = Facts::new(Question::OverIdentification, settings.sparse, room);
+    if let Some((exact, reason)) = unpenalized.take(&facts) {
+        let mut test = exact.test(&choice, level, settings, run)?;
+        test.reason = Some(reason);
+        return Ok(test);
     }
-    let (start, required) = (
-        sparse::start(model, origin, settings, run)?,
-        settings.sparse == Some(false),
-    );
-    let wanted = settings.tuning.rules.spectral && !start.flags.is_fatal();
-    let spectral = if wanted {
+
+    let facts = without_exact(facts);
+    let start = sparse::start(model, origin, settings, run)?;
+    let spectral = if settings.tuning.rules.spectral && !start.flags.is_fatal() {
         Spectral::new(model, &start.theta, settings.tuning, run)?
     } else {
         None
     };
-    let assessment = spectral
-        .as_ref()
-        .map_or(Ok(Assessment::NOTHING), |spectral| {
-            spectral.test(&choice, level, required, settings, run)
-        })?;
-    let doubt = spectral.map_or(Flags::NONE, |spectral| doubt(&spectral, &assessment));
-    let (test, own) = match assessment.found.filter(|_| settings.sparse != Some(true)) {
-        Some(test) => (test, start.flags.without(Status::NotSparse)),
-        None if required => return refuse(NO_PROJECTION),
-        None => (
-            sparse::test(model, start, &choice, level, settings, run)?,
-            doubt,
-        ),
+    let assessment = match &spectral {
+        Some(spectral) => Some(spectral.test(&choice, level, facts, settings, run)?),
+        None => None,
     };
-    Ok(Test {
-        flags: test.flags.with(own).with(flags),
-        ..test
-    })
+    let verdict = Verdict::new(facts, assessment);
+    let mut test = match verdict.spectral {
+        Some(mut test) => {
+            test.flags.insert(start.flags.without(Status::NotSparse));
+            test
+        }
+        None if settings.sparse == Some(false) => return refuse(NO_PROJECTION),
+        None => sparse::test(model, start, &choice, level, settings, run)?,
+    };
+    test.flags.insert(verdict.doubt.with(unpenalized.flags));
+    test.reason = Some(verdict.reason);
+    Ok(test)
 }

@@ -15,6 +15,11 @@ pub enum Room {
 }
 
 impl Room {
+    /// That of an arm of a treatment, whose `rows` are regressed on some `controls`.
+    pub fn of_arm(controls: usize, rows: usize) -> Self {
+        Self::within(controls + 1, rows)
+    }
+
     /// For a number of columns, one of them the target, and the observations that they compete for.
     fn within(columns: usize, room: usize) -> Self {
         if 2 * columns.saturating_sub(1) <= room {
@@ -23,6 +28,33 @@ impl Room {
             Room::Scarce
         } else {
             Room::None
+        }
+    }
+}
+
+/// The room of each kind of target.
+#[derive(Debug, Clone, Copy)]
+pub struct Rooms {
+    /// That of a target which varies within units.
+    pub within: Room,
+    /// That of one which does not. It is never more.
+    pub between: Room,
+}
+
+impl Rooms {
+    /// The same room for both.
+    pub fn all(room: Room) -> Self {
+        Self {
+            within: room,
+            between: room,
+        }
+    }
+
+    /// These rooms, or the `least` one where they are smaller.
+    pub fn at_least(self, least: Room) -> Self {
+        Self {
+            within: self.within.min(least),
+            between: self.between.min(least),
         }
     }
 }
@@ -78,9 +110,8 @@ impl Dimension {
         }
     }
 
-    /// The room of a target that varies within units and of one that does not, given the regressors' rank if that
-    /// is known.
-    pub fn rooms(&self, rank: Option<usize>) -> [Room; 2] {
+    /// The rooms, given the regressors' rank if that is known.
+    pub fn rooms(&self, rank: Option<usize>) -> Rooms {
         let span = rank.map_or(self.span, |rank| {
             self.span.min(rank.saturating_sub(self.others).max(1))
         });
@@ -89,7 +120,10 @@ impl Dimension {
         } else {
             Room::within(span + self.surcharge, self.rows)
         };
-        [room, room.max(self.among_units)]
+        Rooms {
+            within: room,
+            between: room.max(self.among_units),
+        }
     }
 }
 
@@ -126,8 +160,9 @@ mod tests {
     fn the_projection_is_exact_while_the_other_columns_take_half_the_room() {
         // The intercept leaves 20 rows.
         let room = |columns: usize| {
-            Dimension::new(&linear(&Input::new(&noise(21 * columns, 1), &noise(21, 2)))).rooms(None)
-                [0]
+            Dimension::new(&linear(&Input::new(&noise(21 * columns, 1), &noise(21, 2))))
+                .rooms(None)
+                .within
         };
         assert_eq!(
             [11, 12, 19, 20].map(room),

@@ -12,6 +12,7 @@ mod pipeline;
 pub(super) mod pooled;
 mod projector;
 mod restrictions;
+mod rule;
 pub mod sets;
 mod sparse;
 mod spectral;

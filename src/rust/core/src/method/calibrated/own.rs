@@ -17,7 +17,7 @@ use crate::model::strength::Sources;
 use crate::model::{Bias, Contrast, Model, Shape};
 use crate::numeric::linalg::{inverse, Sparse};
 use crate::tuning::is_few;
-use crate::{Flags, Result, Run, Settings, Status};
+use crate::{Flags, Reason, Result, Run, Settings, Status};
 
 /// Whether a model has only its equations, and none of its parameters is shrunk.
 pub fn is_unpenalized(model: &dyn Model, settings: &Settings) -> bool {
@@ -61,6 +61,7 @@ pub fn pivots<'m>(
                 initial,
                 scales,
             }),
+            Some(Reason::FewColumns),
         );
         Ok(Box::new(Pipeline::new(model, choice, settings.tuning)))
     })

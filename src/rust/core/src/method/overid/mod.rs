@@ -12,7 +12,7 @@ use crate::model::strength::Kind;
 use crate::model::Model;
 use crate::numeric::linalg::argmax;
 use crate::numeric::multiplier::{Maxima, Scores};
-use crate::{Flags, Result, Run, Settings, Status};
+use crate::{Flags, Reason, Result, Run, Settings, Status};
 
 /// Which moments are tested.
 #[derive(Debug, Clone, PartialEq)]
@@ -93,6 +93,8 @@ pub struct Test {
     pub simulated: bool,
     /// How it frees the moments of the parameters.
     pub projection: Kind,
+    /// Why it does so in that way, where there was a choice.
+    pub reason: Option<Reason>,
     /// The moments that estimated θ_S, under the paper's method.
     pub selection: Selection,
 }

@@ -7,16 +7,19 @@ mod overlap;
 pub use design::Estimand;
 
 use super::choice::Choice;
+use super::dimension::Room;
 use super::exact::Exact;
 use super::pipeline::Pipeline;
 use super::projector::Projector;
+use super::rule::{choose, Facts, Question};
 use super::spectral::{Prediction, Prior};
 use crate::error::or_else_flags;
 use crate::method::{Pivots, Subject};
+use crate::model::strength::Kind;
 use crate::model::{Family, Input, Model, Regression};
 use crate::numeric::linalg::product;
 use crate::tuning::Tuning;
-use crate::{Flags, Result, Run, Settings, Status};
+use crate::{Flags, Reason, Result, Run, Settings, Status};
 use design::{Design, Mean};
 
 /// What is found of an effect.
@@ -46,11 +49,14 @@ pub fn effect<T>(
 ) -> Result<Effect<T>> {
     let design = Design::new(input, estimand);
     let treated = estimand.treatment.iter().sum::<f64>() as usize;
-    let has_room = 2 * design.controls <= treated.min(input.y.len() - treated);
+    let room = Room::of_arm(design.controls, treated.min(input.y.len() - treated));
+    let (kind, reason) = choose(&Facts::new(Question::WideContrast, None, room));
+    let has_room = kind == Kind::Exact;
     let work = Work {
         design: &design,
         tuning: settings.tuning.uncorrected(),
         most_bias: settings.tuning.most_bias,
+        reason,
         finish,
         run,
     };
@@ -59,6 +65,10 @@ pub fn effect<T>(
             return Ok(found);
         }
     }
+    let work = Work {
+        reason: Reason::ManyLoadings,
+        ..work
+    };
     let mut found = work.spectral()?;
     found.flags.insert(Status::Fallback.when(has_room));
     Ok(found)
@@ -69,6 +79,7 @@ struct Work<'w, T> {
     tuning: Tuning,
     /// Perfect confounding lies so many standard deviations out in its prior.
     most_bias: f64,
+    reason: Reason,
     finish: Finish<'w, T>,
     run: &'w Run<'w>,
 }
@@ -147,7 +158,11 @@ impl<T> Work<'_, T> {
         instrument: &[f64],
         score: &[f64],
     ) -> Result<Effect<T>> {
-        let pivots = Pipeline::new(model, Choice::only(model, projector), self.tuning);
+        let pivots = Pipeline::new(
+            model,
+            Choice::only(model, projector, Some(self.reason)),
+            self.tuning,
+        );
         let weights = model
             .sampling()
             .restore(&product(instrument, &model.data.weights));

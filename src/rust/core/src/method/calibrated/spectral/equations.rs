@@ -5,13 +5,14 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::fit::Fitted;
-use super::rule::{Assessment, Spectral};
+use super::trial::{Assessment, Spectral};
 use super::variance::Errors;
 use crate::el::{Fit, Quantity, Ratio, Transform};
 use crate::method::calibrated::exact::Exact;
 use crate::method::calibrated::freedom::Variance;
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::projector::{Projected, Projector};
+use crate::method::calibrated::rule::Facts;
 use crate::method::Subject;
 use crate::model::local::Reduced;
 use crate::model::strength::{self, Kind, Sources};
@@ -22,22 +23,23 @@ use crate::tuning::LEAST_DEFLATION;
 use crate::{Flags, Result, Run, Status};
 
 impl Spectral<'_> {
-    /// The equations of a subject. They are given whatever they cost if they are `required`.
+    /// The equations of a subject. They are given only if the rule could take them, beside these `facts`.
     pub fn project<'a>(
         &'a self,
         subject: &Subject<'a>,
-        required: bool,
+        facts: Facts,
         run: &Run,
     ) -> Result<Assessment<Projected<'a>>> {
-        self.consider(&subject.targets, Vec::new(), required, run, |fitted| {
+        self.consider(&subject.targets, Vec::new(), facts, run, |fitted, trial| {
             let projected = if self.curved {
                 self.controlled(subject, fitted, run)?
             } else {
                 self.weighted(subject, fitted, run)?
             };
             // Weak instruments are better served by the jackknife, unless there is a doubt of its sparse controls.
-            let doubt = required || self.is_correlated() || self.is_strict(fitted.evidence);
-            Ok(Some(projected).filter(|projected| doubt || !projected.sources.weak))
+            let is_doubtful = self.is_correlated() || self.is_strict(fitted.evidence);
+            trial.weak = projected.sources.weak && !is_doubtful;
+            Ok(projected)
         })
     }
 

@@ -12,11 +12,11 @@ mod partialled;
 mod posterior;
 mod prediction;
 mod rotated;
-mod rule;
 mod spectrum;
 mod test;
+mod trial;
 mod variance;
 mod weights;
 
 pub use prediction::{Prediction, Prior};
-pub use rule::{Assessment, Spectral};
+pub use trial::{Assessment, Spectral};

@@ -3,11 +3,12 @@
 use faer::Mat;
 
 use super::fit::Fitted;
-use super::rule::Assessment;
+use super::trial::Assessment;
 use super::variance::Errors;
 use super::Spectral;
 use crate::error::fail;
 use crate::method::calibrated::restrictions::{is_joint, joint, marginal, maximum};
+use crate::method::calibrated::rule::Facts;
 use crate::method::overid::{restrictions, Choice, Test};
 use crate::model::strength::Kind;
 use crate::model::{diagnosis, Contrast};
@@ -16,18 +17,18 @@ use crate::tuning::is_few;
 use crate::{Result, Run, Settings, Status};
 
 impl Spectral<'_> {
-    /// The test of a model with few endogenous regressors. It is made whatever it costs if it is `required`.
+    /// The test of a model with few endogenous regressors. It is made only if the rule could take it, beside these `facts`.
     pub fn test(
         &self,
         choice: &Choice,
         level: f64,
-        required: bool,
+        facts: Facts,
         settings: &Settings,
         run: &Run,
     ) -> Result<Assessment<Test>> {
         let [endogenous, offered] = diagnosis::roles(self.model);
         if endogenous.is_empty() || !is_few(endogenous.len(), self.model.shape().rows) {
-            return Ok(Assessment::NOTHING);
+            return Ok(self.without_result(None));
         }
         let targets: Vec<Contrast> = endogenous
             .iter()
@@ -41,9 +42,8 @@ impl Spectral<'_> {
             .iter()
             .filter_map(|&j| self.local.instrument(j))
             .collect();
-        self.consider(&targets, instruments, required, run, |fitted| {
+        self.consider(&targets, instruments, facts, run, |fitted, _| {
             self.verdict(&targets, fitted, choice, level, settings, run)
-                .map(Some)
         })
     }
 

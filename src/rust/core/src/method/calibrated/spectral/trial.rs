@@ -1,19 +1,20 @@
-//! The spectrum of one model, and when the spectral projection is worth taking.
+//! The spectrum of one model, and the trial of the spectral projection for some targets.
 
 use std::sync::{Arc, OnceLock};
 
-use super::fit::{Fitted, Predictors, Problem};
+use super::fit::{Fitted, Problem};
 use super::mixed::Mixed;
 use super::spectrum::Spectrum;
 use crate::el::{Distribution, Law};
-use crate::error::or_else_flags;
 use crate::method::calibrated::parametrization::Parametrization;
+use crate::method::calibrated::rule::{Facts, Trial};
 use crate::model::local::Local;
+use crate::model::strength::Kind;
 use crate::model::{Contrast, Curvature, Model};
 use crate::numeric::linalg::{axpy, dot, effective_number, mean, moved, product, Sparse};
 use crate::numeric::Combined;
 use crate::tuning::{Tuning, DISCERNIBLE};
-use crate::{Result, Run};
+use crate::{Error, Flags, Result, Run, Status};
 
 /// A model near its initial fit, with the spectrum of its columns.
 pub struct Spectral<'m> {
@@ -37,18 +38,27 @@ pub struct Spectral<'m> {
 
 /// What the spectral projection of some targets shows.
 pub struct Assessment<T> {
-    /// Its result, if it bounds the targets and is cheap or needed.
+    /// `None` where no trial can be made.
+    pub trial: Option<Trial>,
+    /// Its result, if the rule could take it.
     pub found: Option<T>,
-    /// The evidence that many small coefficients confound the targets, on the scale of χ²(1).
-    pub evidence: f64,
+    /// What is wrong with a sparse result, given what this one shows.
+    pub doubt: Flags,
 }
 
-impl<T> Assessment<T> {
-    pub const NOTHING: Self = Self {
-        found: None,
-        evidence: 0.0,
-    };
-}
+/// The trial of a projection that is given up because it has no slope.
+const UNBOUNDED: Trial = Trial {
+    bounded: false,
+    weak: false,
+    confounded: false,
+    cheap: false,
+};
+
+/// That of one which is given up because nothing calls for it.
+const NOT_NEEDED: Trial = Trial {
+    bounded: true,
+    ..UNBOUNDED
+};
 
 /// The fold of a column. The first few, where a treatment usually stands, have one to themselves.
 fn fold(column: usize) -> usize {
@@ -142,28 +152,44 @@ impl<'m> Spectral<'m> {
         2.0 * self.spectrum.eigenvalues.effective_rank <= self.effective_rows().min(units)
     }
 
-    /// What `finish` makes of the fit of some targets, beside the projections of any `instruments`. Unless it is
-    /// `required`, the fit is given up as soon as it is known to be neither cheap nor needed, and so is a failure.
+    /// An assessment that has no result, and shows no more than some `trial`.
+    pub(super) fn without_result<T>(&self, trial: Option<Trial>) -> Assessment<T> {
+        Assessment {
+            trial,
+            found: None,
+            doubt: Status::SparsityAlone.when(self.is_correlated()),
+        }
+    }
+
+    /// What `finish` makes of the fit of some targets, beside the projections of any `instruments`. The fit is given
+    /// up as soon as the rule is known not to take it. It is still made under `sparse = TRUE`, for its doubts.
     pub(super) fn consider<T>(
         &self,
         targets: &[Contrast],
         instruments: Vec<Vec<f64>>,
-        required: bool,
+        facts: Facts,
         run: &Run,
-        finish: impl FnOnce(&Fitted) -> Result<Option<T>>,
+        finish: impl FnOnce(&Fitted, &mut Trial) -> Result<T>,
     ) -> Result<Assessment<T>> {
-        let (parameters, optional) = (
-            Contrast::parameters(targets),
-            !required && !self.may_be_cheap(),
-        );
+        let required = facts.sparse == Some(false);
+        let unasked = Facts {
+            sparse: required.then_some(false),
+            ..facts
+        };
+        let unconfounded = Trial {
+            cheap: self.may_be_cheap(),
+            ..NOT_NEEDED
+        };
+        let needs_evidence = !unasked.after(unconfounded).give(Kind::Spectral);
+        let parameters = Contrast::parameters(targets);
         let tests = !instruments.is_empty();
         let is_free = |k: &usize| self.model.unpenalized().contains(k);
         // The errors can have small coefficients that the response lacks only through a target that matters.
         let matters = |k: &usize| {
             is_free(k) || self.outstanding.contains(k) || self.statistics[*k] > self.threshold
         };
-        if optional && self.evidence <= self.threshold && !parameters.iter().any(matters) {
-            return Ok(Assessment::NOTHING);
+        if needs_evidence && self.evidence <= self.threshold && !parameters.iter().any(matters) {
+            return Ok(self.without_result(Some(NOT_NEEDED)));
         }
 
         let (parametrization, mut own) = (
@@ -173,55 +199,63 @@ impl<'m> Spectral<'m> {
         let spectrum = self.spectrum_of(&parameters, &parametrization, &mut own, run)?;
         let problem = self.problem(spectrum, targets, &parametrization, instruments);
 
-        if optional && problem.evidence() <= self.threshold {
-            return Ok(Assessment::NOTHING);
+        if needs_evidence && problem.evidence() <= self.threshold {
+            return Ok(self.without_result(Some(NOT_NEEDED)));
         }
-        let Predictors {
-            chosen,
-            evidence,
-            strength,
-        } = problem.predictors(run)?;
+        let predictors = problem.predictors(run)?;
+        if needs_evidence && predictors.evidence <= self.threshold {
+            return Ok(self.without_result(Some(NOT_NEEDED)));
+        }
         // A slope that is not expected to exceed its standard error bounds nothing.
-        let hopeless = !required && !tests && strength < 1.0 && self.is_correlated();
-        if hopeless || (optional && evidence <= self.threshold) {
-            return Ok(Assessment::NOTHING);
+        if !required && !tests && predictors.strength < 1.0 && self.is_correlated() {
+            return Ok(self.without_result(Some(UNBOUNDED)));
         }
-        let fitted = problem.fit(chosen, &self.outstanding, run);
-        if required {
-            return Ok(Assessment {
-                found: finish(&fitted?)?,
-                evidence: 0.0,
-            });
-        }
-        let Some(fitted) = or_else_flags(fitted.map(Some), |_| None)? else {
-            return Ok(Assessment::NOTHING);
+        let fitted = match problem.fit(predictors.chosen, &self.outstanding, run) {
+            Err(Error::Failed(_)) if !required => return Ok(self.without_result(Some(UNBOUNDED))),
+            fitted => fitted?,
         };
+
+        let mut trial = self.trial(&fitted, if tests { 0 } else { targets.len() });
+        let mut found = None;
+        if facts.after(trial).give(Kind::Spectral) {
+            match finish(&fitted, &mut trial) {
+                Err(Error::Failed(_)) if !required => trial.bounded = false,
+                finished => found = Some(finished?),
+            }
+        }
+        Ok(Assessment {
+            trial: Some(trial),
+            found,
+            doubt: self.doubt(&fitted),
+        })
+    }
+
+    /// What a fit shows, where its first so many targets must be bounded.
+    fn trial(&self, fitted: &Fitted, count: usize) -> Trial {
+        let stretch = (0..count)
+            .map(|a| self.stretch(fitted, a))
+            .fold(1.0, f64::max);
+        // A response that is not linear says too little of its small coefficients to rule them out.
+        let is_short = stretch * fitted.price < 2.0 || (self.curved && self.is_correlated());
+        Trial {
+            bounded: stretch.is_finite(),
+            weak: false,
+            confounded: fitted.evidence > self.threshold,
+            cheap: self.may_be_cheap() && is_short,
+        }
+    }
+
+    /// What a fit shows to be wrong with a sparse result.
+    fn doubt(&self, fitted: &Fitted) -> Flags {
         // Correlated columns nearly always show many small coefficients, so there these must also move the estimate.
         let evidence = if self.is_correlated() {
             fitted.evidence.min(fitted.discord)
         } else {
             fitted.evidence
         };
-
-        let stretch = if tests {
-            1.0
-        } else {
-            (0..targets.len())
-                .map(|a| self.stretch(&fitted, a))
-                .fold(1.0, f64::max)
-        };
-        // A response that is not linear says too little of its small coefficients to rule them out.
-        let cheap = self.may_be_cheap()
-            && (stretch * fitted.price < 2.0 || (self.curved && self.is_correlated()));
-        let taken = stretch.is_finite() && (cheap || fitted.evidence > self.threshold);
-        Ok(Assessment {
-            found: if taken {
-                or_else_flags(finish(&fitted), |_| None)?
-            } else {
-                None
-            },
-            evidence,
-        })
+        Status::NotSparse
+            .when(self.is_strict(evidence))
+            .with(Status::SparsityAlone.when(self.is_correlated()))
     }
 
     /// The spectrum that serves some parameters. They need their `own` if one is unpenalized, and so was taken out of

@@ -25,6 +25,15 @@ use crate::guard;
 /// The elements of a named list, less those that are `NULL`.
 pub struct Fields(Vec<(String, Robj)>);
 
+/// Which columns a task works on.
+#[derive(Clone, Copy)]
+pub enum Design {
+    /// The user's own, for a task whose answer is about those columns or their equations.
+    Given,
+    /// The method's view of them.
+    Viewed,
+}
+
 fn required<T>(value: Option<T>, name: &str) -> T {
     value.unwrap_or_else(|| panic!("the field `{name}` is missing or has the wrong type"))
 }
@@ -284,13 +293,16 @@ impl Fields {
     pub fn model(
         &self,
         method: &dyn Method,
+        design: Design,
         settings: &Settings,
         run: &Run,
     ) -> Result<Box<dyn Model>> {
         if self.text("kind") == "moments" {
             return Ok(Box::new(self.custom()?.linking(self.links(&self.ways()))));
         }
-        Ok(Box::new(self.regression(method, None, settings, run)?))
+        Ok(Box::new(
+            self.regression(method, design, None, settings, run)?,
+        ))
     }
 
     /// What `using` makes of these fields as the data of a built-in model.
@@ -351,22 +363,39 @@ impl Fields {
     pub fn regression(
         &self,
         method: &dyn Method,
+        design: Design,
         smoothing: Option<&Smoothing>,
         settings: &Settings,
         run: &Run,
     ) -> Result<Regression> {
-        self.input(method, settings, |input| match self.text("kind") {
+        self.input(method, settings, |input| {
+            let model = self.outcome(&input, smoothing, run)?;
+            match design {
+                Design::Given => Ok(model),
+                Design::Viewed => method.view(model, &input, settings, run),
+            }
+        })
+    }
+
+    /// The model of the kind that these fields name, for an input.
+    fn outcome(
+        &self,
+        input: &Input,
+        smoothing: Option<&Smoothing>,
+        run: &Run,
+    ) -> Result<Regression> {
+        match self.text("kind") {
             "repeated" => {
                 let bases = required(self.get("basis").and_then(Robj::as_list), "basis");
                 repeated(
-                    &input,
+                    input,
                     self.family()?,
                     bases.values().map(|b| basis(&b)).collect::<Result<_>>()?,
                     run,
                 )
             }
             "cox" => cox(
-                &input,
+                input,
                 self.maybe_numbers("entry"),
                 self.numbers("time"),
                 self.text("ties") == "efron",
@@ -379,15 +408,15 @@ impl Fields {
                     shares,
                 });
                 quantile(
-                    &input,
+                    input,
                     self.number("quantile"),
                     smoothing.or(own.as_ref()),
                     run,
                 )
             }
-            _ if input.z.is_some() => iv(&input, run),
-            _ => glm(&input, self.family()?, run),
-        })
+            _ if input.z.is_some() => iv(input, run),
+            _ => glm(input, self.family()?, run),
+        }
     }
 }
 

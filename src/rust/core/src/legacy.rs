@@ -1,5 +1,6 @@
-//! The rules under which regions of formats 1 to 5 were saved. Such a region is traced again from the ratio that
-//! gave its critical value and its ranges, and nothing else uses them. A later region holds its own statistic.
+//! The rules under which regions were saved. One of formats 1 to 5 is traced again from the ratio that
+//! gave its critical value and its ranges, and nothing else uses them. A later region holds its own statistic, and
+//! needs only the rules that build its model's rows and columns.
 
 use crate::tuning::{Rules, Tuning};
 
@@ -7,6 +8,7 @@ use crate::tuning::{Rules, Tuning};
 pub fn tuning(format: usize) -> Tuning {
     let [second, fourth, fifth] = [2, 4, 5].map(|since| format >= since);
     let sixth = format >= 6;
+    let seventh = format >= 7;
     let rules = Rules {
         pooled_spreads: second,
         adaptive_nodewise: second,
@@ -25,6 +27,7 @@ pub fn tuning(format: usize) -> Tuning {
         spectral: fifth,
         any_basis: sixth,
         one_estimator: sixth,
+        companions: seventh,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

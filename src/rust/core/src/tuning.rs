@@ -76,6 +76,8 @@ pub struct Rules {
     pub any_basis: bool,
     /// Whether the jackknife serves every target that its regressor bears on, and not only that regressor's own.
     pub one_estimator: bool,
+    /// Whether a penalized design gets its companion columns, and deals its random numbers by the columns' values.
+    pub companions: bool,
     /// τ as a multiple of u, in place of `liberal`.
     pub tau: Option<f64>,
     /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
@@ -121,6 +123,7 @@ impl Default for Rules {
             restart_contrasts: true,
             any_basis: true,
             one_estimator: true,
+            companions: true,
             tau: None,
             nodewise_cap: None,
         }
@@ -161,6 +164,7 @@ impl Tuning {
             "clusters" => self.rules.clusters = value != 0.0,
             "jackknife" => self.rules.jackknife = value != 0.0,
             "spectral" => self.rules.spectral = value != 0.0,
+            "companions" => self.rules.companions = value != 0.0,
             "tail" => self.rules.tail = value != 0.0,
             "wald" => self.rules.wald = value != 0.0,
             "risk_sets" => self.rules.risk_sets = value != 0.0,
@@ -178,6 +182,12 @@ impl Tuning {
 
 /// Its nodewise penalty is u up to this many selected columns, and then falls as their square root.
 pub const SCREENING_SUPPORT: f64 = 5.0;
+
+// Companion columns.
+
+/// Two columns get their difference as a companion if they are one another's closest, above this correlation. The
+/// difference then has under a quarter of the variance of their sum.
+pub const CLOSE: f64 = 0.6;
 
 // Constants of the literature.
 

@@ -21,7 +21,7 @@ impl Task<'_> {
         let rows: Vec<&[f64]> = self
             .request
             .numbers("loadings")
-            .chunks(model.shape().parameters)
+            .chunks(model.scaling().parameters())
             .collect();
         let constants = self.request.numbers("constants");
         let found = run.map(rows.len(), |k| {

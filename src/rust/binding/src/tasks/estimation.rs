@@ -52,9 +52,13 @@ impl Task<'_> {
     pub fn shape(&self) -> Result<Value> {
         let fields = self.request.list("model");
         let build = |shape: f64| {
-            fields
-                .with("theta", shape)
-                .regression(self.method()?, None, &self.settings, &self.run)
+            fields.with("theta", shape).regression(
+                self.method()?,
+                self.design(),
+                None,
+                &self.settings,
+                &self.run,
+            )
         };
         let (shape, flags) = pilot::shape(build, &self.settings, &self.run)?;
         Ok(list!(theta = shape, pilot = names(flags)))
@@ -63,7 +67,13 @@ impl Task<'_> {
     pub fn smoothing(&self) -> Result<Value> {
         let fields = self.request.list("model");
         let build = |smoothing: Option<&Smoothing>| {
-            fields.regression(self.method()?, smoothing, &self.settings, &self.run)
+            fields.regression(
+                self.method()?,
+                self.design(),
+                smoothing,
+                &self.settings,
+                &self.run,
+            )
         };
         let (Smoothing { width, shares }, flags) =
             pilot::smoothing(build, fields.number("quantile"), &self.settings, &self.run)?;

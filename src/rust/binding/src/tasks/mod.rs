@@ -11,7 +11,7 @@ use hdel_core::model::{Model, Regression};
 use hdel_core::{Flags, Reason, Result, Run, Settings, Status};
 
 use crate::callback::Watch;
-use crate::read::Fields;
+use crate::read::{Design, Fields};
 use crate::value::Value;
 
 /// A request with what every task needs of it.
@@ -82,16 +82,30 @@ impl Task<'_> {
         method::named(self.request.text("method"))
     }
 
+    /// The columns that this task works on. The test names its equations, which follow the columns unless they
+    /// have instruments.
+    fn design(&self) -> Design {
+        match self.request.text("task") {
+            "pel" | "projection" | "sets" => Design::Given,
+            "overid" if self.request.list("model").text("kind") != "iv" => Design::Given,
+            _ => Design::Viewed,
+        }
+    }
+
     fn model(&self) -> Result<Box<dyn Model>> {
         self.request
             .list("model")
-            .model(self.method()?, &self.settings, &self.run)
+            .model(self.method()?, self.design(), &self.settings, &self.run)
     }
 
     fn regression(&self) -> Result<Regression> {
-        self.request
-            .list("model")
-            .regression(self.method()?, None, &self.settings, &self.run)
+        self.request.list("model").regression(
+            self.method()?,
+            self.design(),
+            None,
+            &self.settings,
+            &self.run,
+        )
     }
 
     /// The start of an earlier call, the user's own, or none.

@@ -1,7 +1,7 @@
 //! What every method offers.
 
 use super::{overid, pel, Origin, Pivots, Start};
-use crate::model::Model;
+use crate::model::{Input, Model, Regression};
 use crate::{Result, Run, Settings};
 
 /// A construction of intervals and tests.
@@ -9,6 +9,17 @@ pub trait Method: Sync {
     /// Whether it works on standardized data.
     fn standardizes(&self) -> bool {
         true
+    }
+
+    /// A built-in model as it sees it, given the `input` from which the model was made.
+    fn view(
+        &self,
+        model: Regression,
+        _input: &Input,
+        _settings: &Settings,
+        _run: &Run,
+    ) -> Result<Regression> {
+        Ok(model)
     }
 
     /// θ*: the estimate around which it works.

@@ -48,7 +48,7 @@ impl Nodewise {
         );
         // Among very many columns the penalty must rise, or more than n/2 would enter by chance alone.
         let chance =
-            erfc_inv((0.5 * rows / working.norms.len() as f64).min(1.0)) * (2.0 / rows).sqrt();
+            erfc_inv((0.5 * rows / working.candidates as f64).min(1.0)) * (2.0 / rows).sqrt();
         let (level, half) = (
             tuning.liberal.max(chance / noise),
             (working.rows + working.kept) / 2,

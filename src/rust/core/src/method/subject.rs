@@ -7,7 +7,13 @@ use super::Start;
 use crate::el::{Affine, Quantity, Transform};
 use crate::error::fail;
 use crate::model::{diagnosis, Contrast, Model, Target};
-use crate::{Flags, Result};
+use crate::numeric::linalg::{argmax, axpy, product};
+use crate::{Flags, Result, Status};
+
+/// Targets depend on one another if elimination leaves one of them no more than this.
+const SINGULAR: f64 = 1e-10;
+/// A target keeps its place while that is at least this share of the best pivot.
+const PIVOT: f64 = 1e-6;
 
 /// Some targets, and what a hypothesis makes of them.
 #[derive(Clone)]
@@ -71,6 +77,54 @@ impl<'a> Subject<'a> {
             |row: &Affine| Contrast::sum(&self.targets, &row.loadings, row.constant, parameters);
         let contrasts: Vec<Contrast> = rows.iter().map(contrast).collect();
         Self::new(&contrasts, Transform::Identity)
+    }
+
+    /// Fails if it holds a coefficient that the view of the design identifies, though the given columns do not.
+    pub(super) fn identify(&self, model: &dyn Model) -> Result<()> {
+        let Some(recoding) = &model.scaling().recoding else {
+            return Ok(());
+        };
+        let is_aliased = |target: &Contrast| {
+            matches!(target.kind, Target::Coefficient(_)) && recoding.aliased[target.parameter]
+        };
+        if self.targets.iter().any(is_aliased) {
+            return fail(Status::NotIdentified);
+        }
+        Ok(())
+    }
+
+    /// The same, with the targets in places for which they can be solved together, among so many parameters. Each is
+    /// moved only if it must be, as when the contrasts of one factor all load on the same dummies.
+    pub(super) fn with_own_places(mut self, parameters: usize) -> Result<Self> {
+        let combining = self
+            .targets
+            .iter()
+            .filter(|target| !target.has_one_column());
+        if combining.count() < 2 {
+            return Ok(self);
+        }
+        // Gaussian elimination, in which each target's place is its pivot.
+        let mut eliminated: Vec<(usize, Vec<f64>)> = Vec::new();
+        let mut in_turn: Vec<&mut Contrast> = self.targets.iter_mut().collect();
+        in_turn.sort_by_key(|target| target.others.len());
+        for target in in_turn {
+            let loadings = target.loadings().to_dense(parameters);
+            let mut left = loadings.clone();
+            for (place, row) in &eliminated {
+                axpy(-left[*place] / row[*place], row, &mut left);
+            }
+            let sizes = product(&left, &loadings).into_iter().map(f64::abs);
+            let (best, size) = argmax(sizes.enumerate()).unwrap_or_default();
+            if size < SINGULAR {
+                return fail(Status::NotIdentified);
+            }
+            if left[target.parameter].abs() < PIVOT * left[best].abs() {
+                let scaled = loadings.iter().map(|loading| target.unit * loading);
+                *target = Contrast::new(target.kind, scaled.collect(), target.centre, best);
+            }
+            eliminated.push((target.parameter, left));
+        }
+        Ok(self)
     }
 
     /// The subject as a function of steps s from θ, each of which moves one target by `stretch` s. The coefficients

@@ -13,6 +13,9 @@ pub use super::likelihood::Findings;
 
 /// Flags the parameters that the design alone shows not to be identified.
 pub fn aliased(model: &dyn Model, run: &Run) -> Result<Vec<bool>> {
+    if let Some(recoding) = &model.scaling().recoding {
+        return Ok(recoding.aliased.clone());
+    }
     let none = || Ok(vec![false; model.shape().parameters]);
     model
         .regression()

@@ -2,6 +2,7 @@
 //! diagnostics. [`Model`] is all that a method knows of one, and a built-in model is an [`Outcome`] with its data.
 
 mod aliasing;
+pub mod companions;
 pub mod correlation;
 pub mod cox;
 pub mod custom;

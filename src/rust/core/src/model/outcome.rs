@@ -120,6 +120,11 @@ pub trait Outcome: Send + Sync {
         Ok(1.0)
     }
 
+    /// The same for the new columns of some data, if it holds anything of the old ones.
+    fn with_design(&self, _data: &Data) -> Option<Arc<dyn Outcome>> {
+        None
+    }
+
     /// Which regressors have instruments, where any can.
     fn roles(&self) -> Option<&Roles> {
         None

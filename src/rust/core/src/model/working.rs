@@ -81,6 +81,8 @@ pub struct Working<'a> {
     pub spreads: Vec<f64>,
     /// The number of observations behind each score, less any absorbed effects.
     pub rows: usize,
+    /// The number of parameters that a penalty chooses among.
+    pub candidates: usize,
     /// The columns beside an intercept that are never penalized.
     pub kept: usize,
     /// How the columns vary between and within units of several rows.
@@ -119,6 +121,7 @@ impl<'a> Working<'a> {
         let spreads = norms.iter().map(|norm| scale * norm).collect();
         Self {
             rows: data.sampling.free_rows(),
+            candidates: data.candidates(),
             unevenness: linear.unevenness(),
             observed_unevenness: linear.unevenness(),
             hazard: false,
@@ -175,7 +178,7 @@ impl<'a> Working<'a> {
 
     /// u = √(2 log p / n), for the observations that the unpenalized columns leave.
     pub fn noise_level(&self) -> f64 {
-        noise_level(self.gram.size(), self.rows.saturating_sub(self.kept).max(1))
+        noise_level(self.candidates, self.rows.saturating_sub(self.kept).max(1))
     }
 
     /// The nonzero and the `free` coefficients of θ, less those that depend on the others.

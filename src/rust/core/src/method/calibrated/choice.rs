@@ -10,8 +10,9 @@ use super::spectral::{Assessment, Prediction, Prior, Spectral};
 use crate::error::refuse;
 use crate::method::overid::{Request, Test};
 use crate::method::{Origin, Start, Subject};
+use crate::model::companions::Factors;
 use crate::model::strength::Kind;
-use crate::model::{Contrast, Curvature, Model, Regression, Slope, Target};
+use crate::model::{Contrast, Curvature, Input, Model, Regression, Slope, Target};
 use crate::{Error, Flags, Reason, Result, Run, Settings, Status};
 
 const NO_PROJECTION: &str = "`sparse = FALSE` needs fewer columns than rows for these equations, since they have no spectral projection.\n\
@@ -51,12 +52,38 @@ fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
         return Rooms::all(Room::None);
     }
     let rooms = Dimension::new(regression).rooms(rank);
-    let fits = model.shape().parameters < model.sampling().free_rows();
+    let fits = regression.data.span() < model.sampling().free_rows();
     if settings.sparse == Some(false) && (fits || rooms.within != Room::None) {
         // Without sparsity, any unpenalized fit that exists must serve.
         return rooms.at_least(Room::Scarce);
     }
     rooms
+}
+
+/// The model as the default sees it. Unless every target gets the exact projection, its factors are spared from the
+/// penalty where there is room, and it gets its companion columns.
+pub fn view(
+    mut model: Regression,
+    input: &Input,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Regression> {
+    let is_exact = |model: &Regression| {
+        let room = rooms(model, settings, None).between;
+        Facts::new(Question::Coefficients, settings.sparse, room).give(Kind::Exact)
+    };
+    if !settings.tuning.rules.companions || is_exact(&model) {
+        return Ok(model);
+    }
+    let factors = Factors::new(input);
+    let spared = model.data.free.clone();
+    model
+        .data
+        .spare(input, factors.iter().map(|factor| &factor.columns));
+    if model.data.free != spared && is_exact(&model) {
+        return Ok(model);
+    }
+    model.with_companions(&factors, run)
 }
 
 /// The unpenalized fit, where there is one, and the rooms that its rank leaves.

@@ -74,7 +74,7 @@ pub struct Dimension {
 
 impl Dimension {
     pub fn new(model @ Regression { data, .. }: &Regression) -> Self {
-        let (units, count) = (data.sampling.units(), data.x.ncols());
+        let (units, count) = (data.sampling.units(), data.scaling.parameters());
         // Where the first columns already fill the rows, the rest need not be read.
         let (mut between, mut within) =
             distinct(data, count.min(data.free.len() + 2 * data.sampling.rows()));

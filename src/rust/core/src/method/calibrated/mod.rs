@@ -21,7 +21,7 @@ use super::adaptive::View;
 use super::overid::{Request, Test};
 use super::pivot::Failed;
 use super::{pel, Method, Origin, Pivots, Start};
-use crate::model::{diagnosis, Model, Regression, Target};
+use crate::model::{diagnosis, Input, Model, Regression, Target};
 use crate::{Error, Result, Run, Settings};
 use choice::Choice;
 use pipeline::Pipeline;
@@ -64,6 +64,16 @@ fn pipeline<'m>(
 }
 
 impl Method for Calibrated {
+    fn view(
+        &self,
+        model: Regression,
+        input: &Input,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Regression> {
+        choice::view(model, input, settings, run)
+    }
+
     fn start(
         &self,
         model: &dyn Model,

@@ -1,25 +1,48 @@
 //! The coordinates φ in which each target is a parameter, with θ = T φ. They need no copy of the data.
 
+use faer::linalg::solvers::DenseSolveCore;
+use faer::Mat;
+
 use crate::model::Contrast;
 use crate::numeric::lasso::Gram;
-use crate::numeric::linalg::{Sparse, Subset};
+use crate::numeric::linalg::{axpy, Sparse, Subset};
+use crate::numeric::memory::zeros;
 use crate::numeric::Jacobian;
 
 /// T. It is the identity while every target is a single coefficient.
 #[derive(Default)]
 pub struct Parametrization {
-    /// For each other target, the parameter whose place it takes, and its loadings on the rest.
+    /// For each other target, the parameter whose place it takes, and the o for which that parameter is φ_k − oᵀφ.
     contrasts: Vec<(usize, Vec<f64>)>,
 }
 
 impl Parametrization {
-    /// For some targets among so many parameters. None may load on the place of another that has loadings.
+    /// For some targets among so many parameters, each in [its own place](crate::method::Subject::with_own_places).
     pub fn new(targets: &[Contrast], count: usize) -> Self {
-        let contrasts = targets.iter().filter(|target| !target.has_one_column());
+        let contrasts: Vec<&Contrast> = targets
+            .iter()
+            .filter(|target| !target.has_one_column())
+            .collect();
+        let loadings: Vec<Vec<f64>> = contrasts
+            .iter()
+            .map(|target| target.loadings().to_dense(count))
+            .collect();
+        // One contrast may load on the place of another, so they are solved together for their places.
+        let size = contrasts.len();
+        let on_places = Mat::from_fn(size, size, |a, b| loadings[a][contrasts[b].parameter]);
+        let solution = on_places.partial_piv_lu().inverse();
+        let solved = |a: usize| {
+            let mut others = zeros(count);
+            for (b, row) in loadings.iter().enumerate() {
+                axpy(solution[(a, b)], row, &mut others);
+            }
+            for (b, contrast) in contrasts.iter().enumerate() {
+                others[contrast.parameter] = f64::from(a == b) - solution[(a, b)];
+            }
+            (contrasts[a].parameter, others)
+        };
         Self {
-            contrasts: contrasts
-                .map(|target| (target.parameter, target.others.to_dense(count)))
-                .collect(),
+            contrasts: (0..size).map(solved).collect(),
         }
     }
 

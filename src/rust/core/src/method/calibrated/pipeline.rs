@@ -10,7 +10,7 @@ use crate::el::Ratio;
 use crate::error::or_else_flags;
 use crate::method::{Pivot, Pivots, Start, Subject};
 use crate::model::strength::Kind;
-use crate::model::{diagnosis, Contrast, Model, Slope};
+use crate::model::{diagnosis, Contrast, Model, Slope, Target};
 use crate::numeric::linalg::{dot, max_abs};
 use crate::tuning::{is_handful, Tuning, ANCHOR, DECIDING, UNITS_PER_EQUATION};
 use crate::{Flags, Result, Run, Status};
@@ -96,7 +96,10 @@ impl<'m> Pipeline<'m> {
     fn projected<'a>(&'a self, mut subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
         let model = self.model;
         let rules = &self.tuning.rules;
-        if rules.any_basis && self.choice.is_exact(&subject.targets) {
+        subject.identify(model)?;
+        if !self.choice.is_exact(&subject.targets) {
+            subject = subject.with_own_places(model.shape().parameters)?;
+        } else if rules.any_basis {
             subject = subject.into_contrasts(model.shape().parameters);
         }
 
@@ -163,7 +166,23 @@ impl Pivots for Pipeline<'_> {
     }
 
     fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
-        // 7. Let the jackknife test a lone endogenous regressor, and allow for it in the other targets.
+        let Some(recoding) = &self.model.scaling().recoding else {
+            return self.tested(subject, run);
+        };
+        let kinds: Vec<Target> = subject.targets.iter().map(|target| target.kind).collect();
+        let mut pivot = self.tested(subject, run)?;
+        // The user knows the controls by the columns that were given.
+        if let Some(controls) = &mut pivot.sources.controls {
+            *controls = recoding.given_columns(controls);
+            controls.retain(|&j| !kinds.contains(&Target::Coefficient(j)));
+        }
+        Ok(pivot)
+    }
+}
+
+impl Pipeline<'_> {
+    /// Step 7. Lets the jackknife test a lone endogenous regressor, and allows for it in the other targets.
+    fn tested<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
         let Some(target) = self.lone_endogenous() else {
             return self.projected(subject, run);
         };

@@ -1,6 +1,7 @@
 //! A model's data as the caller holds them.
 
 use crate::model::sampling::Links;
+use crate::numeric::memory::zeros;
 
 /// A matrix, stored by columns.
 #[derive(Clone, Copy)]
@@ -79,6 +80,24 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
+    /// What is stored of the column of a parameter other than the intercept, as [`Entries::column`] gives it.
+    pub fn stored(&self, parameter: usize) -> (&'a [f64], Option<&'a [i32]>) {
+        let column = parameter - usize::from(self.intercept);
+        self.x.column(column, self.y.len())
+    }
+
+    /// All of that column.
+    pub fn column(&self, parameter: usize) -> Vec<f64> {
+        let (values, Some(rows)) = self.stored(parameter) else {
+            return self.stored(parameter).0.to_vec();
+        };
+        let mut column = zeros(self.y.len());
+        for (&row, &value) in rows.iter().zip(values) {
+            column[row as usize] = value;
+        }
+        column
+    }
+
     /// A standardized linear regression with an intercept.
     pub fn new(x: &'a [f64], y: &'a [f64]) -> Self {
         Self {

@@ -129,10 +129,11 @@ impl Data {
             scale: x.spread.iter().map(|s| spread / s).collect(),
             shift: x.centre.iter().zip(&x.spread).map(|(c, s)| c / s).collect(),
             centre,
+            recoding: None,
         };
         let (x, z, informative) = (x.columns, z.map(|z| z.columns), kind.informative(&response));
         let free = Vec::new();
-        let data = Self {
+        let mut data = Self {
             sides: kind.bounded_sides(&response),
             x,
             z,
@@ -148,10 +149,8 @@ impl Data {
             unit: spread,
             informative,
         };
-        Ok(Self {
-            free: data.unpenalized(input),
-            ..data
-        })
+        data.spare(input, input.factors.iter());
+        Ok(data)
     }
 
     /// The same rows with other columns, of which the first is any intercept.
@@ -188,19 +187,36 @@ impl Data {
         self.informative * self.sampling.free_rows() / self.sampling.rows()
     }
 
-    /// The intercept, `keep`, and the dummies of the factors that there is room for, since those are
+    /// The number of columns that a penalty chooses among. Copies that were merged count once.
+    pub(crate) fn candidates(&self) -> usize {
+        self.x.ncols() - self.copies()
+    }
+
+    /// That number without the companions, which is the most that the columns can span.
+    pub(crate) fn span(&self) -> usize {
+        self.scaling.parameters() - self.copies()
+    }
+
+    fn copies(&self) -> usize {
+        let recoding = self.scaling.recoding.as_ref();
+        recoding.map_or(0, |recoding| recoding.copies)
+    }
+
+    /// Spares from the penalty the intercept, `keep`, and the dummies of the `factors` that there is room for, since those are
     /// not sparse. The largest factors come first. They may fill half the room, or nearly all if
     /// one stands alone, as a panel's units do. That many would bias a logistic fit.
-    fn unpenalized(&self, input: &Input) -> Vec<usize> {
+    pub(crate) fn spare<'f>(
+        &mut self,
+        input: &Input,
+        factors: impl Iterator<Item = &'f Vec<usize>>,
+    ) {
         let mut free: BTreeSet<usize> = input
             .intercept
             .then_some(0)
             .into_iter()
             .chain(input.keep.iter().copied())
             .collect();
-        let mut factors: Vec<&Vec<usize>> = input
-            .factors
-            .iter()
+        let mut factors: Vec<&Vec<usize>> = factors
             .filter(|dummies| input.standardize && dummies.len() > 1)
             .collect();
         factors.sort_by_key(|dummies| std::cmp::Reverse(dummies.len()));
@@ -222,7 +238,7 @@ impl Data {
                 );
             }
         }
-        free.into_iter().collect()
+        self.free = free.into_iter().collect();
     }
 
     /// Whether a regressor is constant within units that have several rows.

@@ -23,23 +23,27 @@ use first_stage::FirstStage;
 pub fn iv(input: &Input, run: &Run) -> Result<Regression> {
     let (data, linear) = Glm::new(input, Family::GAUSSIAN, run)?;
     Ok(Regression {
-        outcome: Arc::new(Iv {
-            linear,
-            roles: Roles::new(&data),
-            first_stage: OnceLock::new(),
-        }),
+        outcome: Arc::new(Iv::new(Arc::new(linear), &data)),
         data,
     })
 }
 
 struct Iv {
     /// The residuals are those of a linear model.
-    linear: Glm,
+    linear: Arc<Glm>,
     roles: Roles,
     first_stage: OnceLock<FirstStage>,
 }
 
 impl Iv {
+    fn new(linear: Arc<Glm>, data: &Data) -> Self {
+        Self {
+            linear,
+            roles: Roles::new(data),
+            first_stage: OnceLock::new(),
+        }
+    }
+
     /// The sparse first stage, which is fitted once it is needed.
     fn first_stage(&self, data: &Data, run: &Run) -> Result<&FirstStage> {
         if let Some(stage) = self.first_stage.get() {
@@ -52,7 +56,7 @@ impl Iv {
 
 impl Outcome for Iv {
     fn likelihood(&self) -> &dyn Likelihood {
-        &self.linear
+        self.linear.as_ref()
     }
 
     fn evaluate(&self, data: &Data, index: &[f64], out: &mut [f64]) {
@@ -108,6 +112,10 @@ impl Outcome for Iv {
         } else {
             Slope::Estimated
         }
+    }
+
+    fn with_design(&self, data: &Data) -> Option<Arc<dyn Outcome>> {
+        Some(Arc::new(Self::new(self.linear.clone(), data)))
     }
 
     fn roles(&self) -> Option<&Roles> {

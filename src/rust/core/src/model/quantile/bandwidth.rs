@@ -27,9 +27,9 @@ impl Smoothing {
         let (rows, fitted, offered) = (
             data.x.nrows() as f64,
             Sparse::from_dense(theta).len(),
-            data.x.ncols() as f64,
+            data.span() as f64,
         );
-        let columns = if data.x.ncols() < data.capacity() {
+        let columns = if data.span() < data.capacity() {
             offered
         } else {
             (fitted as f64 * offered.ln()).min(rows)

@@ -151,11 +151,16 @@ pub fn test(
     diagnosis::check_fit(model, &refit.theta)?;
 
     let loading = refit.loading(tuning.loading);
-    let tested = if *choice == Choice::Split {
+    let mut tested = if *choice == Choice::Split {
         restricting(&working, shape.moments)
     } else {
         choice.moments(&loading)
     };
+    if let Some(recoding) = &model.scaling().recoding {
+        // The moments of recoded controls have no name by which a rejection could be reported.
+        let is_asked = matches!(choice, Choice::Given(_));
+        tested.retain(|j| is_asked || recoding.unnamed_instruments.binary_search(j).is_err());
+    }
     let (mut column, mut ratios) = (zeros(shape.units), Vec::new());
     for j in tested {
         run.check()?;

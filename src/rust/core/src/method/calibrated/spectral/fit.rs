@@ -16,7 +16,10 @@ const ROUNDS: usize = 3;
 /// A regression on some targets, in the coordinates of a spectrum.
 pub struct Problem<'s> {
     pub spectrum: &'s Spectrum,
-    pub targets: Vec<usize>,
+    /// For each target, any column that leaves the nuisance with it.
+    pub partners: Vec<Option<usize>>,
+    /// The targets' places, and then those partners.
+    pub left_out: Vec<usize>,
     /// The targets' columns, and then any further instruments that are to be projected.
     pub columns: Vec<Vec<f64>>,
     /// The fall in the errors as each target rises.
@@ -66,10 +69,11 @@ pub struct Fitted<'s> {
 impl<'s> Problem<'s> {
     /// The regression of one of the columns on the controls, before any of those stands out.
     fn regression(&self, column: usize) -> Mixed<'s> {
-        let own = self
-            .targets
-            .get(column)
-            .map_or_else(Vec::new, |&k| self.spectrum.share(k));
+        let mut own = Vec::new();
+        if let Some(partner) = self.partners.get(column) {
+            own.push(self.spectrum.share(self.left_out[column]));
+            own.extend(partner.map(|j| self.spectrum.share(j)));
+        }
         Mixed::new(&self.spectrum.eigenvalues, &self.columns[column], &own)
     }
 
@@ -93,7 +97,7 @@ impl<'s> Problem<'s> {
                 .chosen
                 .iter()
                 .for_each(|&j| mixed.add(&spectrum.columns.column(j)));
-            mixed.select(spectrum, &mut found.chosen, &self.targets, Vec::new(), run)?;
+            mixed.select(spectrum, &mut found.chosen, &self.left_out, Vec::new(), run)?;
             let Best {
                 covariance,
                 evidence,
@@ -109,7 +113,7 @@ impl<'s> Problem<'s> {
 
     /// The fit, given those `chosen` columns, and the `likely` ones that stand out for the response alone.
     pub fn fit(&self, mut chosen: Vec<usize>, likely: &[usize], run: &Run) -> Result<Fitted<'s>> {
-        let (spectrum, count) = (self.spectrum, self.targets.len());
+        let (spectrum, count) = (self.spectrum, self.partners.len());
         let mut mixed = Mixed::new(&spectrum.eigenvalues, &self.errors, &[]);
         self.columns[..count]
             .iter()
@@ -117,9 +121,9 @@ impl<'s> Problem<'s> {
         chosen
             .iter()
             .for_each(|&j| mixed.add(&spectrum.columns.column(j)));
-        mixed.select(spectrum, &mut chosen, &self.targets, likely.to_vec(), run)?;
+        mixed.select(spectrum, &mut chosen, &self.left_out, likely.to_vec(), run)?;
 
-        let partialled = Partialled::new(spectrum, &self.targets, &chosen)?;
+        let partialled = Partialled::new(spectrum, &self.left_out, &chosen)?;
         let eigenvalues = &partialled.eigenvalues;
         let rotated = |vectors: &[Vec<f64>]| {
             vectors

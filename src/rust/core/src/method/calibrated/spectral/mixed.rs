@@ -14,35 +14,40 @@ const SHORTLIST: usize = 8;
 struct Gls<'e> {
     covariance: &'e Covariance,
     span: Span,
-    /// The whitened residuals, of the variable and of its own share of K.
+    /// The whitened residuals, of the variable and of its own shares of K.
     response: Vec<f64>,
-    own: Vec<f64>,
-    /// h, in the units of that share.
+    own: Vec<Vec<f64>>,
+    /// h, in the units of those shares.
     ratio: f64,
     log_determinant: f64,
 }
 
 impl Gls<'_> {
     /// The residual sum of squares, and the factor on the determinant. A variable that is itself one of the columns
-    /// must be taken out of K, which Sherman and Morrison's formula does.
-    fn squares(&self, response: &[f64], own: &[f64]) -> [f64; 2] {
-        if own.is_empty() {
-            return [dot(response, response), 1.0];
+    /// must be taken out of K with any partner, which Woodbury's formula does.
+    fn squares(&self, response: &[f64], own: &[Vec<f64>]) -> [f64; 2] {
+        let mut squares = dot(response, response);
+        let Some(first) = own.first() else {
+            return [squares, 1.0];
+        };
+        let mut left = (1.0 - self.ratio * dot(first, first)).max(0.0);
+        let along = dot(first, response);
+        squares += self.ratio * along.powi(2) / left;
+        if let Some(second) = own.get(1) {
+            let shared = self.ratio * dot(first, second);
+            let rest = (1.0 - self.ratio * dot(second, second) - shared * shared / left).max(0.0);
+            squares += self.ratio * (dot(second, response) + shared * along / left).powi(2) / rest;
+            left *= rest;
         }
-        let left = (1.0 - self.ratio * dot(own, own)).max(0.0);
-        [
-            dot(response, response) + self.ratio * dot(own, response).powi(2) / left,
-            left,
-        ]
+        [squares, left]
     }
 }
 
-/// Takes a unit vector's part out of some others. An empty one stays so.
-fn remove(direction: &[f64], vectors: [&mut Vec<f64>; 2]) {
-    vectors
-        .into_iter()
-        .filter(|vector| !vector.is_empty())
-        .for_each(|vector| axpy(-dot(direction, vector), direction, vector));
+/// Takes a unit vector's part out of a `response` and its `own` shares.
+fn remove(direction: &[f64], response: &mut Vec<f64>, own: &mut [Vec<f64>]) {
+    for vector in std::iter::once(response).chain(own) {
+        axpy(-dot(direction, vector), direction, vector);
+    }
 }
 
 /// The regression under each h.
@@ -62,13 +67,16 @@ pub struct Best<'e> {
 }
 
 impl<'e> Mixed<'e> {
-    /// The regression on no columns. `own` is the variable's own share of K, and is empty if it has none.
-    pub fn new(eigenvalues: &'e Eigenvalues, variable: &[f64], own: &[f64]) -> Self {
+    /// The regression on no columns. `own` has the shares of K of the variable and its partner, if they have any.
+    pub fn new(eigenvalues: &'e Eigenvalues, variable: &[f64], own: &[Vec<f64>]) -> Self {
         let fit = |covariance: &'e Covariance| Gls {
             covariance,
             span: Span::default(),
             response: product(variable, &covariance.roots),
-            own: product(own, &covariance.roots),
+            own: own
+                .iter()
+                .map(|share| product(share, &covariance.roots))
+                .collect(),
             ratio: covariance.ratio * eigenvalues.scale,
             log_determinant: covariance.log_determinant,
         };
@@ -96,7 +104,7 @@ impl<'e> Mixed<'e> {
                 .for_each(|(out, (x, root))| *out = x * root);
             if let Some(direction) = span.insert(&whitened) {
                 *log_determinant += dot(direction, &whitened).powi(2).ln();
-                remove(direction, [response, own]);
+                remove(direction, response, own);
             }
         }
     }
@@ -155,7 +163,7 @@ impl<'e> Mixed<'e> {
             fit.own.clone(),
             self.freedom - fit.span.rank() as f64,
         );
-        remove(&direction, [&mut response, &mut own]);
+        remove(&direction, &mut response, &mut own);
         freedom * (best.dispersion * freedom / fit.squares(&response, &own)[0]).ln()
     }
 
@@ -243,7 +251,7 @@ mod tests {
 
     #[test]
     fn the_column_that_stands_out_is_chosen_first_and_chance_adds_little() {
-        let spectrum = Spectrum::new(noisy(60, 90), 60, &[], None, &|_| false, &RUN).unwrap();
+        let spectrum = Spectrum::plain(noisy(60, 90), &[], None);
         let mut response = noise(60, 5);
         axpy(2.0, &noise(60, 17_000), &mut response);
         let mut chosen = Vec::new();

@@ -7,6 +7,7 @@
 mod eigenvalues;
 mod equations;
 mod fit;
+mod folds;
 mod mixed;
 mod partialled;
 mod posterior;

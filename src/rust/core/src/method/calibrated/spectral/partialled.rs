@@ -125,16 +125,15 @@ fn split(widening: &Span, head: usize, coordinates: &[f64]) -> (Vec<f64>, Vec<f6
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{assert_close, noisy, RUN};
+    use crate::model::testing::{assert_close, noisy};
 
     #[test]
     fn the_eigenvalues_are_those_of_starting_again_without_the_target_and_the_chosen_column() {
-        let shared = Spectrum::new(noisy(20, 30), 20, &[], None, &|_| false, &RUN).unwrap();
+        let shared = Spectrum::plain(noisy(20, 30), &[], None);
         let scales: Vec<f64> = (0..30)
             .map(|j| if j == 0 { 0.0 } else { shared.scales[j] })
             .collect();
-        let again =
-            Spectrum::new(noisy(20, 30), 20, &[4], Some(&scales), &|_| false, &RUN).unwrap();
+        let again = Spectrum::plain(noisy(20, 30), &[4], Some(&scales));
         let found = Partialled::new(&shared, &[0], &[4]).unwrap().eigenvalues;
         again
             .head

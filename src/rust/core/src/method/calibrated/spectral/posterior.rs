@@ -303,23 +303,12 @@ impl Posterior {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{assert_close, hadamard, noise, RUN};
+    use crate::model::testing::{assert_close, hadamard, noise};
 
     #[test]
     fn orthogonal_columns_are_shrunk_by_their_share_and_a_fixed_one_not_at_all() {
-        let spectrum = Arc::new(
-            Spectrum::new(
-                Arc::new(from_columns(16, 4, |j, out| {
-                    out.copy_from_slice(&hadamard(16, j + 1))
-                })),
-                16,
-                &[],
-                None,
-                &|_| false,
-                &RUN,
-            )
-            .unwrap(),
-        );
+        let x = from_columns(16, 4, |j, out| out.copy_from_slice(&hadamard(16, j + 1)));
+        let spectrum = Arc::new(Spectrum::plain(Arc::new(x), &[], None));
         let y = moved(&noise(16, 1), 2.0, &hadamard(16, 2));
         let directions = Directions {
             fixed: vec![Sparse::unit(0)],

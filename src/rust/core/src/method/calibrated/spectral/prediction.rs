@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
+use super::folds;
 use super::mixed::Mixed;
 use super::posterior::{normalized, Directions, Posterior, NEGLIGIBLE};
-use super::spectrum::Spectrum;
+use super::spectrum::{Sketch, Spectrum};
 use crate::el::{Fit, Ratio};
 use crate::error::fail;
 use crate::method::calibrated::freedom::Variance;
@@ -130,13 +131,14 @@ impl<'m> Prediction<'m> {
             return fail(Status::NotConverged);
         }
         let (columns, freedom) = (whitening.swept_columns(&data.x)?, data.sampling.free_rows());
+        let order = folds::order(model);
         let spectrum = |scales: Option<&[f64]>| {
             Spectrum::new(
                 columns.clone(),
                 freedom,
                 &data.free,
                 scales,
-                &|_| false,
+                Sketch::whole(&order),
                 run,
             )
             .map(Arc::new)
@@ -356,7 +358,7 @@ fn confounders(spectrum: &Spectrum, loadings: &[f64], run: &Run) -> Result<Vec<u
         let mut mixed = Mixed::new(
             &spectrum.eigenvalues,
             &spectrum.columns.column(k),
-            &spectrum.share(k),
+            &[spectrum.share(k)],
         );
         for &j in &chosen {
             mixed.add(&spectrum.columns.column(j));

@@ -7,6 +7,7 @@ use faer::{Accum, Mat, Par};
 
 use super::eigenvalues::{Eigenvalues, Tail};
 use super::rotated::{Basis, Rotated, Standardized};
+use crate::model::companions::Order;
 use crate::numeric::linalg::{
     cross_product, dot, eigen, from_columns, reciprocal, signs, Orthonormal, Sparse,
 };
@@ -15,12 +16,31 @@ use crate::numeric::Columns;
 use crate::{Result, Run};
 
 /// Up to this many rows or columns, the eigenvectors are exact.
-const DIRECT: usize = 400;
+pub const DIRECT: usize = 400;
 /// Beyond, so many are approximated, and the other eigenvalues share their mean. That costs some precision and no bias,
 /// since E(d_i e_i) = c u_iᵀ K u_i in any orthonormal basis u that was not made from d.
 const HEAD: usize = 160;
 /// Vectors are multiplied by the columns in blocks of this many, which bounds the memory and lets a run be interrupted.
 const BLOCK: usize = 32;
+
+/// How approximate eigenvectors are made.
+#[derive(Clone, Copy)]
+pub struct Sketch<'s> {
+    /// The order in which the columns get their random signs.
+    pub order: &'s Order,
+    /// The columns that have no part in it. Only those can be targets.
+    pub withheld: &'s dyn Fn(usize) -> bool,
+}
+
+impl<'s> Sketch<'s> {
+    /// From all the columns.
+    pub fn whole(order: &'s Order) -> Self {
+        Self {
+            order,
+            withheld: &|_| false,
+        }
+    }
+}
 
 /// The standardized columns, less the unpenalized ones.
 pub struct Spectrum {
@@ -42,13 +62,12 @@ pub struct Spectrum {
 
 impl Spectrum {
     /// For columns that lie in a space of the dimension `freedom`. Without `scales`, each gets the norm 1.
-    /// Approximate eigenvectors are made without the columns that are `withheld`, so only those can be targets.
     pub fn new(
         source: Arc<dyn Columns>,
         freedom: usize,
         free: &[usize],
         scales: Option<&[f64]>,
-        withheld: &dyn Fn(usize) -> bool,
+        sketch: Sketch,
         run: &Run,
     ) -> Result<Self> {
         let (rows, count) = (source.nrows(), source.ncols());
@@ -81,7 +100,7 @@ impl Spectrum {
                 let (values, vectors, columns) = written_out(&x, run)?;
                 (values, Arc::new(Basis { vectors }), Box::new(columns))
             } else {
-                let span = span(&x, withheld, run)?;
+                let span = span(&x, sketch, run)?;
                 let (values, vectors) =
                     eigen(&(span.transpose() * kernel_times(&x, &span, &|_| false, run)?))?;
                 let basis = Arc::new(Basis {
@@ -138,6 +157,22 @@ impl Spectrum {
             eigenvalues,
             norms,
         })
+    }
+
+    /// That of some columns in a test.
+    #[cfg(test)]
+    pub fn plain(x: Arc<dyn Columns>, free: &[usize], scales: Option<&[f64]>) -> Self {
+        let order = Order::given(x.ncols());
+        let rows = x.nrows();
+        Self::new(
+            x,
+            rows,
+            free,
+            scales,
+            Sketch::whole(&order),
+            &Run::unwatched(1),
+        )
+        .unwrap()
     }
 
     /// Whether its eigenvectors are exact.
@@ -240,7 +275,8 @@ fn kernel_times(
 
 /// An orthonormal basis in which the eigenvectors are sought: of the rows, of the columns, or of K X Ω for a fixed
 /// matrix Ω of signs.
-fn span(x: &Standardized, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result<Mat<f64>> {
+fn span(x: &Standardized, sketch: Sketch, run: &Run) -> Result<Mat<f64>> {
+    let Sketch { order, withheld } = sketch;
     let (rows, count, orthonormal) = (x.source.nrows(), x.scales.len(), |image: Mat<f64>| {
         image.qr().compute_thin_Q()
     });
@@ -250,12 +286,12 @@ fn span(x: &Standardized, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result
         return Ok(orthonormal(dense(x)));
     }
     let positive: Vec<bool> = (0..count)
-        .flat_map(|j| signs(HEAD, j))
+        .flat_map(|j| signs(HEAD, order.ranks[j]))
         .map(|sign| sign > 0.0)
         .collect();
     let probes = |first: usize, width| {
         Mat::from_fn(count, width, |j, a| {
-            2.0 * f64::from(positive[j * HEAD + first + a]) - 1.0
+            order.signs[j] * (2.0 * f64::from(positive[j * HEAD + first + a]) - 1.0)
         })
     };
     let sketch = orthonormal(image(x, HEAD, probes, withheld, run)?);
@@ -265,7 +301,7 @@ fn span(x: &Standardized, withheld: &dyn Fn(usize) -> bool, run: &Run) -> Result
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::testing::{assert_close, noise, noisy, RUN};
+    use crate::model::testing::{assert_close, noise, noisy};
 
     #[test]
     fn each_eigenvalue_is_what_the_columns_have_along_its_coordinates_and_rotation_loses_nothing() {
@@ -275,8 +311,7 @@ mod tests {
             (DIRECT + 1, 20),
             (DIRECT + 1, DIRECT + 1),
         ] {
-            let spectrum =
-                Spectrum::new(noisy(rows, count), rows, &[], None, &|_| false, &RUN).unwrap();
+            let spectrum = Spectrum::plain(noisy(rows, count), &[], None);
             assert_close(
                 (0..count)
                     .map(|j| spectrum.columns.column(j)[3].powi(2))

@@ -3,15 +3,16 @@
 use std::sync::{Arc, OnceLock};
 
 use super::fit::{Fitted, Problem};
+use super::folds::{Folds, FOLDS};
 use super::mixed::Mixed;
-use super::spectrum::Spectrum;
+use super::spectrum::{Sketch, Spectrum};
 use crate::el::{Distribution, Law};
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::rule::{Facts, Trial};
 use crate::model::local::Local;
 use crate::model::strength::Kind;
-use crate::model::{Contrast, Curvature, Model};
-use crate::numeric::linalg::{axpy, dot, effective_number, mean, moved, product, Sparse};
+use crate::model::{Contrast, Curvature, Model, Target};
+use crate::numeric::linalg::{axpy, distinct, dot, effective_number, mean, moved, product, Sparse};
 use crate::numeric::Combined;
 use crate::tuning::{Tuning, DISCERNIBLE};
 use crate::{Error, Flags, Result, Run, Status};
@@ -24,9 +25,10 @@ pub struct Spectral<'m> {
     pub(super) tuning: Tuning,
     /// The working response.
     response: Vec<f64>,
-    /// The spectrum, and where it is approximate, those that serve the targets of the later folds.
+    /// The spectrum, and where it is approximate, those that serve the targets of each fold.
     spectrum: Spectrum,
-    later: [OnceLock<Result<Spectrum>>; 2],
+    folds: Folds,
+    by_fold: [OnceLock<Result<Spectrum>>; FOLDS],
     /// The columns that stand out for the response, each other column's squared t statistic beside them, and the
     /// evidence that many small coefficients remain.
     outstanding: Vec<usize>,
@@ -60,15 +62,6 @@ const NOT_NEEDED: Trial = Trial {
     ..UNBOUNDED
 };
 
-/// The fold of a column. The first few, where a treatment usually stands, have one to themselves.
-fn fold(column: usize) -> usize {
-    if column < 32 {
-        0
-    } else {
-        1 + column / 32 % 2
-    }
-}
-
 impl<'m> Spectral<'m> {
     /// `None` for equations that are not those of any regression.
     pub fn new(
@@ -86,7 +79,12 @@ impl<'m> Spectral<'m> {
             &local.column(&Sparse::from_dense(local.theta())),
         );
         let (columns, free) = (local.columns().clone(), model.unpenalized());
-        let spectrum = Spectrum::new(columns, local.freedom(), free, None, &|j| fold(j) == 0, run)?;
+        let folds = Folds::new(model, &tuning.rules);
+        let sketch = Sketch {
+            order: &folds.order,
+            withheld: &|j| folds.shared == Some(folds.of(j)),
+        };
+        let spectrum = Spectrum::new(columns, local.freedom(), free, None, sketch, run)?;
 
         let (mut mixed, mut outstanding) = (
             Mixed::new(
@@ -109,7 +107,8 @@ impl<'m> Spectral<'m> {
             tuning,
             response,
             spectrum,
-            later: Default::default(),
+            folds,
+            by_fold: Default::default(),
             outstanding,
             statistics,
             evidence,
@@ -192,13 +191,8 @@ impl<'m> Spectral<'m> {
             return Ok(self.without_result(Some(NOT_NEEDED)));
         }
 
-        let (parametrization, mut own) = (
-            Parametrization::new(targets, self.spectrum.scales.len()),
-            None,
-        );
-        let spectrum = self.spectrum_of(&parameters, &parametrization, &mut own, run)?;
-        let problem = self.problem(spectrum, targets, &parametrization, instruments);
-
+        let mut own = None;
+        let problem = self.problem(targets, instruments, &mut own, run)?;
         if needs_evidence && problem.evidence() <= self.threshold {
             return Ok(self.without_result(Some(NOT_NEEDED)));
         }
@@ -258,65 +252,108 @@ impl<'m> Spectral<'m> {
             .with(Status::SparsityAlone.when(self.is_correlated()))
     }
 
-    /// The spectrum that serves some parameters. They need their `own` if one is unpenalized, and so was taken out of
-    /// the shared one, if a contrast changes the other columns, or if they lie in several folds.
-    fn spectrum_of<'s>(
-        &'s self,
-        parameters: &[usize],
-        parametrization: &Parametrization,
-        own: &'s mut Option<Spectrum>,
-        run: &Run,
-    ) -> Result<&'s Spectrum> {
-        let (free, scales) = (self.model.unpenalized(), &self.spectrum.scales);
-        let others: Vec<usize> = free
-            .iter()
-            .copied()
-            .filter(|k| !parameters.contains(k))
-            .collect();
-        let made = |withheld: &dyn Fn(usize) -> bool| {
-            let mut columns = self.local.columns().clone();
-            if parametrization.replaced().next().is_some() {
-                let coefficients = (0..scales.len())
-                    .map(|j| parametrization.change(j))
-                    .collect();
-                columns = Arc::new(Combined {
-                    source: columns,
-                    coefficients,
-                });
+    /// For each target, the one other column that it loads on, if all are coefficients that load on no more. That
+    /// column is a companion or a reference level, and leaving it out of the nuisance loses nothing of their span.
+    fn partners(&self, targets: &[Contrast]) -> Option<Vec<Option<usize>>> {
+        let places = Contrast::parameters(targets);
+        let partner = |target: &Contrast| match (target.kind, &target.others.index[..]) {
+            (_, []) => Some(None),
+            (Target::Coefficient(k), &[j]) if !self.model.scaling().is_intercept(k) => {
+                (!places.contains(&j)).then_some(Some(j))
             }
-            Spectrum::new(
-                columns,
-                self.local.freedom(),
-                &others,
-                Some(scales),
-                withheld,
-                run,
-            )
+            _ => None,
         };
-        let (shared, first) = (
-            others.len() == free.len() && parametrization.replaced().next().is_none(),
-            fold(parameters[0]),
-        );
-        let together = shared && parameters.iter().all(|&k| fold(k) == first);
-        if (shared && self.spectrum.is_exact()) || (together && first == 0) {
-            Ok(&self.spectrum)
-        } else if together {
-            self.later[first - 1]
-                .get_or_init(|| made(&|j| fold(j) == first))
-                .as_ref()
-                .map_err(Clone::clone)
-        } else {
-            Ok(own.insert(made(&|j| parameters.contains(&j))?))
-        }
+        targets.iter().map(partner).collect()
     }
 
-    fn problem<'s>(
+    /// The spectrum of the columns in some coordinates, without the unpenalized ones that are not among the `targets`.
+    fn spectrum_in(
         &self,
-        spectrum: &'s Spectrum,
-        targets: &[Contrast],
         parametrization: &Parametrization,
+        targets: &[usize],
+        withheld: &dyn Fn(usize) -> bool,
+        run: &Run,
+    ) -> Result<Spectrum> {
+        let scales = &self.spectrum.scales;
+        let mut free = self.model.unpenalized().to_vec();
+        free.retain(|k| !targets.contains(k));
+        let mut columns = self.local.columns().clone();
+        if parametrization.replaced().next().is_some() {
+            columns = Arc::new(Combined {
+                source: columns,
+                coefficients: (0..scales.len())
+                    .map(|j| parametrization.change(j))
+                    .collect(),
+            });
+        }
+        let sketch = Sketch {
+            order: &self.folds.order,
+            withheld,
+        };
+        Spectrum::new(
+            columns,
+            self.local.freedom(),
+            &free,
+            Some(scales),
+            sketch,
+            run,
+        )
+    }
+
+    /// A spectrum that other targets share, in which some `columns` can be left out of the nuisance. There is none
+    /// if one is unpenalized, and so was taken out, or if they lie in several folds.
+    fn shared_spectrum(&self, columns: &[usize], run: &Run) -> Result<Option<&Spectrum>> {
+        if columns.iter().any(|k| self.model.unpenalized().contains(k)) {
+            return Ok(None);
+        }
+        let fold = self.folds.of(columns[0]);
+        let together = columns.iter().all(|&k| self.folds.of(k) == fold);
+        if self.spectrum.is_exact() || (together && self.folds.shared == Some(fold)) {
+            return Ok(Some(&self.spectrum));
+        }
+        if !together {
+            return Ok(None);
+        }
+        let withheld = |j: usize| self.folds.of(j) == fold;
+        let make = || self.spectrum_in(&Parametrization::default(), &[], &withheld, run);
+        let made = self.by_fold[fold].get_or_init(make);
+        made.as_ref().map(Some).map_err(Clone::clone)
+    }
+
+    /// The regression on some targets. Where no shared spectrum serves them, they get their `own`.
+    fn problem<'s>(
+        &'s self,
+        targets: &[Contrast],
         instruments: Vec<Vec<f64>>,
-    ) -> Problem<'s> {
+        own: &'s mut Option<Spectrum>,
+        run: &Run,
+    ) -> Result<Problem<'s>> {
+        let parametrization = Parametrization::new(targets, self.spectrum.scales.len());
+        let places = Contrast::parameters(targets);
+        let (partners, coordinates) = match self.partners(targets) {
+            Some(partners) => (partners, None),
+            None => (vec![None; targets.len()], Some(&parametrization)),
+        };
+        let mut left_out = places.clone();
+        left_out.extend(distinct(partners.iter().flatten().copied().collect()));
+        let shared = match coordinates {
+            None => self.shared_spectrum(&left_out, run)?,
+            Some(_) => None,
+        };
+        let spectrum = match shared {
+            Some(spectrum) => spectrum,
+            None => {
+                let withheld = |j: usize| left_out.contains(&j);
+                let identity = Parametrization::default();
+                own.insert(self.spectrum_in(
+                    coordinates.unwrap_or(&identity),
+                    &places,
+                    &withheld,
+                    run,
+                )?)
+            }
+        };
+
         let changes = || {
             targets
                 .iter()
@@ -339,14 +376,15 @@ impl<'m> Spectral<'m> {
         let slopes = changes()
             .map(|change| spectrum.rotate(self.local.slope(&change)))
             .collect();
-        Problem {
+        Ok(Problem {
             spectrum,
-            targets: Contrast::parameters(targets),
+            partners,
+            left_out,
             columns,
             slopes,
             response,
             errors,
-        }
+        })
     }
 
     /// How much the uncertainty of its slope stretches a target's 95% interval, by Fieller's theorem. It is infinite

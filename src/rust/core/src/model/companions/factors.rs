@@ -1,0 +1,160 @@
+//! The factors of a design, and a dummy for each of their levels.
+
+use faer::Mat;
+
+use super::dummies::{self, Dummy};
+use super::recoding::Draft;
+use crate::model::Input;
+use crate::numeric::linalg::{inverse, max_abs, Sparse};
+
+/// Contrasts other than dummies are read for a factor of up to this many columns. That costs their cube.
+const MOST_CONTRASTS: usize = 200;
+/// An entry of an inverse is rounding if it is this small beside the largest.
+const ROUNDING: f64 = 1e-10;
+
+/// The columns of one factor.
+pub struct Factor {
+    /// Their parameters.
+    pub columns: Vec<usize>,
+    coding: Coding,
+}
+
+/// How its levels were coded, in the data's units.
+enum Coding {
+    /// Each column marks one level by a jump, and one level has none.
+    Dummies { jumps: Vec<f64> },
+    /// Each level has its own values of the columns.
+    Contrasts { values: Vec<Vec<f64>> },
+    /// It has a dummy for every level already, or its columns do not span its levels, as those of an interaction may not.
+    Other,
+}
+
+/// Those that the caller names, and those that stand among the other columns as dummies.
+pub struct Factors(Vec<Factor>);
+
+impl Factors {
+    /// Reads the columns of an input.
+    pub fn new(input: &Input) -> Self {
+        let first = usize::from(input.intercept);
+        let mut is_named = vec![false; first + input.x.count(input.y.len())];
+        let mut factors = Vec::new();
+        for columns in input.factors.iter().filter(|columns| columns.len() > 1) {
+            for &j in columns {
+                is_named[j] = true;
+            }
+            factors.push(Factor::named(input, columns));
+        }
+        let others = (first..is_named.len()).filter(|&j| !is_named[j]);
+        let candidates: Vec<Dummy> = others.filter_map(|j| Dummy::read(input, j)).collect();
+        for levels in dummies::find(&candidates, input.y.len()) {
+            let members: Vec<&Dummy> = levels.iter().map(|level| level.dummy).collect();
+            factors.push(Factor {
+                columns: members.iter().map(|dummy| dummy.parameter).collect(),
+                coding: Coding::of_levels(&levels, input.y.len()),
+            });
+        }
+        // Without a constant, the missing dummy is not a combination of the others.
+        if !input.intercept && input.absorb.is_empty() {
+            for factor in &mut factors {
+                factor.coding = Coding::Other;
+            }
+        }
+        Self(factors)
+    }
+
+    /// Each factor.
+    pub fn iter(&self) -> impl Iterator<Item = &Factor> {
+        self.0.iter()
+    }
+}
+
+impl Coding {
+    fn of_levels(levels: &[dummies::Level], rows: usize) -> Self {
+        let marked: usize = levels.iter().map(|level| level.size(rows)).sum();
+        if marked == rows {
+            return Self::Other;
+        }
+        Self::Dummies {
+            jumps: levels.iter().map(dummies::Level::jump).collect(),
+        }
+    }
+
+    /// That of some columns whose rows take one pattern more than there are columns.
+    fn of_patterns(input: &Input, columns: &[usize]) -> Self {
+        if columns.len() > MOST_CONTRASTS {
+            return Self::Other;
+        }
+        let dense: Vec<Vec<f64>> = columns.iter().map(|&j| input.column(j)).collect();
+        let mut values: Vec<Vec<f64>> = Vec::new();
+        for row in 0..input.y.len() {
+            let is_same = |level: &Vec<f64>| dense.iter().zip(level).all(|(x, &v)| x[row] == v);
+            if !values.iter().any(is_same) {
+                values.push(dense.iter().map(|x| x[row]).collect());
+            }
+            if values.len() > columns.len() + 1 {
+                return Self::Other;
+            }
+        }
+        if values.len() <= columns.len() {
+            return Self::Other;
+        }
+        Self::Contrasts { values }
+    }
+}
+
+impl Factor {
+    /// One that the caller names.
+    fn named(input: &Input, columns: &[usize]) -> Self {
+        let rows = input.y.len();
+        let read: Vec<Dummy> = columns
+            .iter()
+            .filter_map(|&j| Dummy::read(input, j))
+            .collect();
+        let levels = dummies::run(&read, rows);
+        let coding = if levels.len() == columns.len() {
+            Coding::of_levels(&levels, rows)
+        } else {
+            Coding::of_patterns(input, columns)
+        };
+        Self {
+            columns: columns.to_vec(),
+            coding,
+        }
+    }
+
+    /// Gives a `draft` a dummy for each level. In the data's units, a column is its internal one over its `scale`.
+    pub(super) fn expand(&self, scale: &[f64], draft: &mut Draft) {
+        match &self.coding {
+            Coding::Dummies { jumps } => {
+                let terms = self.columns.iter().zip(jumps);
+                let missing = terms.map(|(&j, jump)| (j, -1.0 / (scale[j] * jump)));
+                draft.complete(&self.columns, &missing.collect());
+            }
+            Coding::Contrasts { values } => {
+                let internal = |level: &Vec<f64>| -> Vec<f64> {
+                    let terms = self.columns.iter().zip(level);
+                    terms.map(|(&j, value)| value * scale[j]).collect()
+                };
+                let values: Vec<Vec<f64>> = values.iter().map(internal).collect();
+                if let Some(dummies) = self.dummies(&values) {
+                    draft.replace(&self.columns, &dummies, &values);
+                }
+            }
+            Coding::Other => {}
+        }
+    }
+
+    /// Each level's dummy as a combination of the columns, up to a constant, given the `values` that these take.
+    fn dummies(&self, values: &[Vec<f64>]) -> Option<Vec<Sparse>> {
+        let count = values.len();
+        let table = Mat::from_fn(count, count, |l, a| *values[l].get(a).unwrap_or(&1.0));
+        let inverse = inverse(&table)?;
+        let dummy = |level: usize| {
+            let weights = &inverse.col_as_slice(level)[..count - 1];
+            let least = ROUNDING * max_abs(weights);
+            let terms = self.columns.iter().copied().zip(weights.iter().copied());
+            terms.filter(|(_, weight)| weight.abs() > least).collect()
+        };
+        Some((0..count).map(dummy).collect())
+    }
+}

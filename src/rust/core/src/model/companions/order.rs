@@ -1,0 +1,73 @@
+//! An order of the rows and columns that comes from their values. Random numbers that are dealt in this order follow
+//! the data when these are shuffled or negated.
+
+use crate::numeric::linalg::{reciprocal, sum};
+use crate::numeric::memory::zeros;
+use crate::numeric::Columns;
+
+/// The order of some columns.
+#[derive(Debug, Clone)]
+pub struct Order {
+    /// The rank of each.
+    pub ranks: Vec<usize>,
+    /// A sign for each, which changes when the column is negated.
+    pub signs: Vec<f64>,
+}
+
+impl Order {
+    /// The order in which so many columns stand.
+    pub fn given(count: usize) -> Self {
+        Self {
+            ranks: (0..count).collect(),
+            signs: vec![1.0; count],
+        }
+    }
+
+    /// That of their products with the rows' sizes. The `free` ones have no part in it, and come last.
+    pub fn new(x: &dyn Columns, free: &[usize]) -> Self {
+        let mut scales = unit_scales(x);
+        for &j in free {
+            scales[j] = 0.0;
+        }
+        let products = x.all_dots(&row_sizes(x, &scales));
+        let sizes = products.iter().zip(&scales);
+        let keys: Vec<f64> = sizes.map(|(dot, scale)| -(dot * scale).abs()).collect();
+        Self {
+            ranks: ranks(&keys),
+            signs: products.iter().map(|product| product.signum()).collect(),
+        }
+    }
+}
+
+/// What gives each column the norm 1, or zero for a column of zeros.
+pub fn unit_scales(x: &dyn Columns) -> Vec<f64> {
+    let squares = x.squares(&vec![1.0; x.nrows()]);
+    squares
+        .iter()
+        .map(|square| reciprocal(square.sqrt()))
+        .collect()
+}
+
+/// Each row's sum of squares about their mean, once the columns are multiplied by their `scales`.
+pub fn row_sizes(x: &dyn Columns, scales: &[f64]) -> Vec<f64> {
+    let mut sizes = zeros(x.nrows());
+    for (j, scale) in scales.iter().enumerate().filter(|(_, &scale)| scale > 0.0) {
+        let column = x.stored(j);
+        for (row, value) in column.entries() {
+            sizes[row] += scale * scale * value * (value + 2.0 * column.level);
+        }
+    }
+    let mean = sum(&sizes) / sizes.len() as f64;
+    sizes.iter().map(|size| size - mean).collect()
+}
+
+/// The rank of each key, from the least.
+pub fn ranks(keys: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..keys.len()).collect();
+    order.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
+    let mut ranks = vec![0; keys.len()];
+    for (rank, position) in order.into_iter().enumerate() {
+        ranks[position] = rank;
+    }
+    ranks
+}

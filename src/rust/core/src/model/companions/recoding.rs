@@ -1,0 +1,263 @@
+//! The linear map between the columns that were given and those of the view, and how it is built.
+//!
+//! The view is X B. Its first columns stand in the places of the given ones, and the companions follow.
+
+use std::sync::Arc;
+
+use super::neighbours::Pair;
+use crate::numeric::linalg::{argmax, distinct, dot, rms, Sparse};
+use crate::numeric::memory::zeros;
+use crate::numeric::{Columns, Combined};
+
+/// A combination is zero if it is this small beside its coefficients. Absorbed effects leave more than rounding.
+const VANISHING: f64 = 1e-6;
+
+/// The finished map.
+#[derive(Debug)]
+pub struct Recoding {
+    /// The columns of B: each column of the view as a combination of the given ones.
+    columns: Vec<Sparse>,
+    /// The rows of B: each given coefficient as a combination of the view's.
+    rows: Vec<Sparse>,
+    /// Each given column as a combination of the view's.
+    embedding: Vec<Sparse>,
+    /// For each column of the view, the first of its *family*: its factor, its pair of neighbours, or itself.
+    pub families: Vec<usize>,
+    /// For each, whether a coefficient in its place is not identified.
+    pub aliased: Vec<bool>,
+    /// How many were copies, and are now zero.
+    pub copies: usize,
+    /// The instruments that stand for no one of the user's, in order.
+    pub unnamed_instruments: Vec<usize>,
+}
+
+impl Recoding {
+    /// Some `loadings` on the given coefficients, as loadings on the view's.
+    pub fn loadings(&self, loadings: &[f64]) -> Vec<f64> {
+        let on_view = |column: &Sparse| column.dot(loadings);
+        self.columns.iter().map(on_view).collect()
+    }
+
+    /// The loadings of one given coefficient, and the column in whose place it stands.
+    pub fn row(&self, k: usize) -> (&Sparse, usize) {
+        (&self.rows[k], place(k, &self.rows[k]))
+    }
+
+    /// Coefficients of the view that have the same fit as some given ones.
+    pub fn embed(&self, theta: &[f64]) -> Vec<f64> {
+        let mut embedded = zeros(self.columns.len());
+        for (column, coefficient) in self.embedding.iter().zip(theta) {
+            for (j, weight) in column.iter() {
+                embedded[j] += coefficient * weight;
+            }
+        }
+        embedded
+    }
+
+    /// The given columns that make up some of the view's, in order.
+    pub fn given_columns(&self, columns: &[usize]) -> Vec<usize> {
+        let parts = columns.iter().flat_map(|&j| &self.columns[j].index);
+        distinct(parts.copied().collect())
+    }
+
+    /// How many columns of the view belong to a factor or a pair.
+    pub fn related(&self) -> usize {
+        let sizes = family_sizes(&self.families);
+        sizes.iter().filter(|&&size| size > 1).sum()
+    }
+}
+
+fn family_sizes(families: &[usize]) -> Vec<usize> {
+    let mut sizes = vec![0; families.len()];
+    for &family in families {
+        sizes[family] += 1;
+    }
+    sizes
+}
+
+/// The map while it is being built.
+pub struct Draft {
+    source: Arc<dyn Columns>,
+    /// Each column of the view as the shortest combination of the given ones.
+    columns: Vec<Sparse>,
+    embedding: Vec<Sparse>,
+    families: Vec<usize>,
+    /// The places of the dummies and the differences.
+    recoded: Vec<usize>,
+    /// The sets of copies. All but the first of each are now zero.
+    merged: Vec<Vec<Copied>>,
+}
+
+/// One of a set of copies.
+struct Copied {
+    place: usize,
+    combination: Sparse,
+    /// Its multiple of the first.
+    multiple: f64,
+}
+
+impl Draft {
+    /// The view that changes nothing.
+    pub fn new(source: Arc<dyn Columns>) -> Self {
+        let identity: Vec<Sparse> = (0..source.ncols()).map(Sparse::unit).collect();
+        Self {
+            families: (0..source.ncols()).collect(),
+            embedding: identity.clone(),
+            columns: identity,
+            recoded: Vec::new(),
+            merged: Vec::new(),
+            source,
+        }
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        self.columns.len() == self.source.ncols() && self.merged.is_empty()
+    }
+
+    /// The view so far.
+    pub fn columns(&self) -> Arc<dyn Columns> {
+        if self.is_unchanged() {
+            return self.source.clone();
+        }
+        Arc::new(Combined {
+            source: self.source.clone(),
+            coefficients: self.columns.clone(),
+        })
+    }
+
+    /// The columns that belong to no factor or pair.
+    pub fn lone(&self) -> impl Iterator<Item = usize> + '_ {
+        let sizes = family_sizes(&self.families);
+        (0..self.columns.len()).filter(move |&j| sizes[self.families[j]] == 1)
+    }
+
+    /// The dummies of the factors and the differences of the pairs, each with its place and its combination.
+    pub fn recoded(&self) -> impl Iterator<Item = (usize, &Sparse)> {
+        let columns = self.recoded.iter().map(|&j| (j, &self.columns[j]));
+        columns.filter(|(_, column)| !column.is_empty())
+    }
+
+    /// A combination of the given columns with the mean square 1, and what it was divided by.
+    fn normalized(&self, combination: &Sparse) -> (Sparse, f64) {
+        let size = rms(&self.source.product(combination));
+        if size <= VANISHING * dot(&combination.value, &combination.value).sqrt() {
+            return (Sparse::default(), 0.0);
+        }
+        let scaled = combination.iter().map(|(j, weight)| (j, weight / size));
+        (scaled.collect(), size)
+    }
+
+    /// Appends a companion to the family of some `members`.
+    fn append(&mut self, members: &[usize], combination: &Sparse) {
+        self.recoded.push(self.columns.len());
+        self.columns.push(self.normalized(combination).0);
+        self.families.push(members[0]);
+        for &j in members {
+            self.families[j] = members[0];
+        }
+    }
+
+    /// Appends the `missing` dummy of a factor, whose others are in these `places`.
+    pub fn complete(&mut self, places: &[usize], missing: &Sparse) {
+        self.recoded.extend(places);
+        self.append(places, missing);
+    }
+
+    /// Puts the `dummies` of a factor's levels in the places of its columns, and appends the last. `values[l][a]` is
+    /// the value of column a at level l.
+    pub fn replace(&mut self, places: &[usize], dummies: &[Sparse], values: &[Vec<f64>]) {
+        let mut sizes = Vec::new();
+        for (&place, dummy) in places.iter().zip(dummies) {
+            let (column, size) = self.normalized(dummy);
+            self.columns[place] = column;
+            sizes.push(size);
+        }
+        self.complete(places, &dummies[places.len()]);
+        let last = &values[places.len()];
+        for (a, &k) in places.iter().enumerate() {
+            let weight = |l: usize| (places[l], (values[l][a] - last[a]) * sizes[l]);
+            self.embedding[k] = (0..places.len()).map(weight).collect();
+        }
+    }
+
+    /// Keeps the first of a `set` of copies, and makes the others zero.
+    pub fn merge(&mut self, set: &[usize]) {
+        let first = self.source.product(&self.columns[set[0]]);
+        let mut members = Vec::new();
+        for &j in set {
+            let copy = self.source.product(&self.columns[j]);
+            let multiple = dot(&copy, &first) / dot(&first, &first);
+            members.push(Copied {
+                place: j,
+                combination: self.columns[j].clone(),
+                multiple,
+            });
+        }
+        for &j in &set[1..] {
+            self.columns[j] = Sparse::default();
+        }
+        self.merged.push(members);
+    }
+
+    /// Appends the difference of two neighbours, which are given columns.
+    pub fn add_difference(&mut self, pair: Pair) {
+        let difference = pair.columns.into_iter().zip(pair.weights).collect();
+        self.append(&pair.columns, &difference);
+    }
+
+    /// The map, given which of the given columns are `aliased`.
+    pub fn finish(mut self, aliased: &[bool], unnamed_instruments: Vec<usize>) -> Recoding {
+        let count = self.columns.len();
+        // Copies share their coefficient equally, so that their order does not matter.
+        let mut is_copy = vec![false; count];
+        let mut moved_to: Vec<(usize, f64)> = (0..count).map(|j| (j, 1.0)).collect();
+        for set in &self.merged {
+            let mut shared = Sparse::default();
+            let first = set[0].place;
+            for copy in set {
+                for (k, weight) in copy.combination.iter() {
+                    shared.add(k, weight / copy.multiple / set.len() as f64);
+                }
+                moved_to[copy.place] = (first, copy.multiple);
+            }
+            self.columns[first] = shared;
+            is_copy[first] = true;
+        }
+        for column in &mut self.embedding {
+            let merged = column
+                .iter()
+                .map(|(j, weight)| (moved_to[j].0, weight * moved_to[j].1));
+            *column = merged.collect();
+        }
+
+        let mut rows = vec![Sparse::default(); aliased.len()];
+        for (j, column) in self.columns.iter().enumerate() {
+            for (k, weight) in column.iter() {
+                rows[k].push(j, weight);
+            }
+        }
+        let mut flags = vec![false; count];
+        for (k, row) in rows.iter().enumerate() {
+            let rests_on_copy = row.index.iter().any(|&j| is_copy[j]);
+            flags[place(k, row)] |= aliased[k] || rests_on_copy;
+        }
+        Recoding {
+            copies: self.merged.iter().map(|set| set.len() - 1).sum(),
+            columns: self.columns,
+            embedding: self.embedding,
+            families: self.families,
+            aliased: flags,
+            rows,
+            unnamed_instruments,
+        }
+    }
+}
+
+/// The column of the view in whose place the given coefficient k stands: its own, if its `row` loads on that.
+fn place(k: usize, row: &Sparse) -> usize {
+    if row.is_empty() || row.index.contains(&k) {
+        return k;
+    }
+    let sizes = row.iter().map(|(j, weight)| (j, weight.abs()));
+    argmax(sizes).map_or(k, |(j, _)| j)
+}

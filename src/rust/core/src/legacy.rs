@@ -31,8 +31,13 @@ pub fn tuning(format: usize) -> Tuning {
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };
-    Tuning {
+    let mut tuning = Tuning {
         rules,
         ..Tuning::default()
+    };
+    if !seventh {
+        // The columns could take no more than half the room.
+        tuning.rows_left = 1.0;
     }
+    tuning
 }

@@ -4,7 +4,7 @@
 use crate::error::refuse;
 use crate::Result;
 
-/// The ten tuned constants are this one and the numbers of [`Tuning`]. An equation that is estimated
+/// The tuned constants are this one and the numbers of [`Tuning`]. An equation that is estimated
 /// freely needs this many units: in a joint test, in a profile, or for an endogenous regressor.
 pub const UNITS_PER_EQUATION: usize = 10;
 
@@ -31,6 +31,8 @@ pub struct Tuning {
     /// Instruments are too many where their bias could exceed this many standard errors. Fits other
     /// than the logistic one are corrected where a coefficient's bias does.
     pub most_bias: f64,
+    /// Least squares keeps the exact projection while this share of the rows is left.
+    pub rows_left: f64,
     /// The steps that are taken.
     pub rules: Rules,
 }
@@ -96,6 +98,7 @@ impl Default for Tuning {
             strict_level: 0.01,
             negligible_bias: 0.1,
             most_bias: 0.5,
+            rows_left: 0.2,
             rules: Rules::default(),
         }
     }
@@ -152,6 +155,7 @@ impl Tuning {
             "strict_level" => self.strict_level = value,
             "negligible_bias" => self.negligible_bias = value,
             "most_bias" => self.most_bias = value,
+            "rows_left" => self.rows_left = value,
             "pooled_spreads" => self.rules.pooled_spreads = value != 0.0,
             "adaptive_nodewise" => self.rules.adaptive_nodewise = value != 0.0,
             "confounders" => self.rules.confounders = value != 0.0,

@@ -51,7 +51,7 @@ fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
     if settings.sparse == Some(true) {
         return Rooms::all(Room::None);
     }
-    let rooms = Dimension::new(regression).rooms(rank);
+    let rooms = Dimension::new(regression, &settings.tuning).rooms(rank);
     let fits = regression.data.span() < model.sampling().free_rows();
     if settings.sparse == Some(false) && (fits || rooms.within != Room::None) {
         // Without sparsity, any unpenalized fit that exists must serve.

@@ -2,12 +2,12 @@
 
 use crate::model::{diagnosis, Data, Regression};
 use crate::numeric::linalg::rank::Fingerprints;
-use crate::tuning::UNITS_PER_EQUATION;
+use crate::tuning::{Tuning, UNITS_PER_EQUATION};
 
-/// How much of the room the nuisance columns leave.
+/// How many rows an unpenalized fit would leave.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Room {
-    /// At least half.
+    /// Enough for the exact projection.
     Ample,
     /// Some.
     Scarce,
@@ -16,18 +16,40 @@ pub enum Room {
 
 impl Room {
     /// That of an arm of a treatment, whose `rows` are regressed on some `controls`.
-    pub fn of_arm(controls: usize, rows: usize) -> Self {
-        Self::within(controls + 1, rows)
+    pub fn of_arm(controls: usize, rows: usize, fit: Fit, tuning: &Tuning) -> Self {
+        Self::within(controls + 1, rows, fit.enough(rows, tuning))
     }
 
-    /// For a number of columns, one of them the target, and the observations that they compete for.
-    fn within(columns: usize, room: usize) -> Self {
+    /// For a number of columns, one of them the target, and the observations that they compete for. They may take
+    /// half of those, or more if that still leaves `enough`.
+    fn within(columns: usize, room: usize, enough: f64) -> Self {
         if 2 * columns.saturating_sub(1) <= room {
             Room::Ample
-        } else if columns < room {
-            Room::Scarce
-        } else {
+        } else if columns >= room {
             Room::None
+        } else if (room - columns) as f64 >= enough {
+            Room::Ample
+        } else {
+            Room::Scarce
+        }
+    }
+}
+
+/// What kind of fit the exact projection rests on.
+#[derive(Debug, Clone, Copy)]
+pub enum Fit {
+    /// Least squares, whose leverages allow exactly for any number of columns.
+    LeastSquares,
+    /// One with weights or a correlation that follow the fit. Many columns bias those.
+    Reweighted,
+}
+
+impl Fit {
+    /// So many of all the `rows` are enough to be left over, however many the columns take.
+    fn enough(self, rows: usize, tuning: &Tuning) -> f64 {
+        match self {
+            Self::LeastSquares => tuning.rows_left * rows as f64,
+            Self::Reweighted => f64::INFINITY,
         }
     }
 }
@@ -68,12 +90,21 @@ pub struct Dimension {
     /// What endogenous columns cost beyond their number. An exogenous one needs two rows.
     surcharge: usize,
     rows: usize,
+    /// So many rows are enough to be left over.
+    enough: f64,
     /// The room of a target that is constant within units, as far as such columns decide it.
     among_units: Room,
 }
 
 impl Dimension {
-    pub fn new(model @ Regression { data, .. }: &Regression) -> Self {
+    pub fn new(model @ Regression { data, outcome }: &Regression, tuning: &Tuning) -> Self {
+        let fit = if model.likelihood().is_quadratic() && outcome.blocks() == 1
+            || std::env::var("FIT").is_ok()
+        {
+            Fit::LeastSquares
+        } else {
+            Fit::Reweighted
+        };
         let (units, count) = (data.sampling.units(), data.scaling.parameters());
         // Where the first columns already fill the rows, the rest need not be read.
         let (mut between, mut within) =
@@ -106,7 +137,8 @@ impl Dimension {
             others,
             surcharge: (UNITS_PER_EQUATION / 2 - 1) * endogenous.saturating_sub(1),
             rows: data.capacity().saturating_sub(others),
-            among_units: Room::within(between, free_units),
+            enough: fit.enough(data.capacity(), tuning),
+            among_units: Room::within(between, free_units, fit.enough(units, tuning)),
         }
     }
 
@@ -118,7 +150,7 @@ impl Dimension {
         let room = if span == 0 {
             self.among_units
         } else {
-            Room::within(span + self.surcharge, self.rows)
+            Room::within(span + self.surcharge, self.rows, self.enough)
         };
         Rooms {
             within: room,
@@ -157,15 +189,16 @@ mod tests {
     use crate::model::Input;
 
     #[test]
-    fn the_projection_is_exact_while_the_other_columns_take_half_the_room() {
-        // The intercept leaves 20 rows.
+    fn least_squares_is_exact_while_a_fifth_of_the_rows_are_left() {
+        // The intercept leaves 24 of the 25 rows.
         let room = |columns: usize| {
-            Dimension::new(&linear(&Input::new(&noise(21 * columns, 1), &noise(21, 2))))
+            let model = linear(&Input::new(&noise(25 * columns, 1), &noise(25, 2)));
+            Dimension::new(&model, &Tuning::default())
                 .rooms(None)
                 .within
         };
         assert_eq!(
-            [11, 12, 19, 20].map(room),
+            [19, 20, 23, 24].map(room),
             [Room::Ample, Room::Scarce, Room::Scarce, Room::None]
         );
     }

@@ -7,7 +7,7 @@ mod overlap;
 pub use design::Estimand;
 
 use super::choice::Choice;
-use super::dimension::Room;
+use super::dimension::{Fit, Room};
 use super::exact::Exact;
 use super::pipeline::Pipeline;
 use super::projector::Projector;
@@ -37,7 +37,7 @@ pub struct Effect<T> {
 /// Makes a result of one subject.
 type Finish<'f, T> = &'f dyn Fn(&dyn Pivots, Subject) -> Result<T>;
 
-/// The mean effect. The projection is exact where each arm has twice as many rows as there are
+/// The mean effect. The projection is exact where each arm has room for the
 /// controls. Otherwise, and where that fit fails, it is the spectral one of a linear model.
 pub fn effect<T>(
     input: &Input,
@@ -49,7 +49,13 @@ pub fn effect<T>(
 ) -> Result<Effect<T>> {
     let design = Design::new(input, estimand);
     let treated = estimand.treatment.iter().sum::<f64>() as usize;
-    let room = Room::of_arm(design.controls, treated.min(input.y.len() - treated));
+    let fit = if family == Family::GAUSSIAN {
+        Fit::LeastSquares
+    } else {
+        Fit::Reweighted
+    };
+    let smaller_arm = treated.min(input.y.len() - treated);
+    let room = Room::of_arm(design.controls, smaller_arm, fit, &settings.tuning);
     let (kind, reason) = choose(&Facts::new(Question::WideContrast, None, room));
     let has_room = kind == Kind::Exact;
     let work = Work {

@@ -9,6 +9,7 @@ reason_words <- c(
   screen = "a screen of many columns looks for a few large coefficients",
   no_spectrum = "there are many parameters, and these equations have no spectral projection",
   spectral_unbounded = "the spectral projection does not bound the target",
+  correlated = "the columns are many and correlated, so sparsity cannot be checked",
   weak_instruments = "the instruments are weak, and the test that allows for that needs sparse controls",
   confounded = "many small coefficients seem to confound the target",
   cheap = "the spectral interval costs little length here",

@@ -28,6 +28,7 @@ pub fn tuning(format: usize) -> Tuning {
         any_basis: sixth,
         one_estimator: sixth,
         companions: seventh,
+        keep_spectral: seventh,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

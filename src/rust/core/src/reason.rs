@@ -19,6 +19,8 @@ pub enum Reason {
     NoSpectrum,
     /// The spectral projection does not bound the target.
     Unbounded,
+    /// The columns are correlated, so that many small confounders could not be told from none.
+    Correlated,
     /// The instruments are weak, and the jackknife that allows for that needs sparse controls.
     WeakInstruments,
     /// Both the target's column and the response show many small coefficients.
@@ -41,6 +43,7 @@ impl Reason {
             Self::Screen => "screen",
             Self::NoSpectrum => "no_spectrum",
             Self::Unbounded => "spectral_unbounded",
+            Self::Correlated => "correlated",
             Self::WeakInstruments => "weak_instruments",
             Self::Confounded => "confounded",
             Self::Cheap => "cheap",

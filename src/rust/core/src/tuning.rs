@@ -80,6 +80,8 @@ pub struct Rules {
     pub one_estimator: bool,
     /// Whether a penalized design gets its companion columns, and deals its random numbers by the columns' values.
     pub companions: bool,
+    /// Whether correlated columns keep the spectral projection whenever it bounds the target.
+    pub keep_spectral: bool,
     /// τ as a multiple of u, in place of `liberal`.
     pub tau: Option<f64>,
     /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
@@ -127,6 +129,7 @@ impl Default for Rules {
             any_basis: true,
             one_estimator: true,
             companions: true,
+            keep_spectral: true,
             tau: None,
             nodewise_cap: None,
         }
@@ -169,6 +172,7 @@ impl Tuning {
             "jackknife" => self.rules.jackknife = value != 0.0,
             "spectral" => self.rules.spectral = value != 0.0,
             "companions" => self.rules.companions = value != 0.0,
+            "keep_spectral" => self.rules.keep_spectral = value != 0.0,
             "tail" => self.rules.tail = value != 0.0,
             "wald" => self.rules.wald = value != 0.0,
             "risk_sets" => self.rules.risk_sets = value != 0.0,

@@ -24,6 +24,8 @@ pub struct Trial {
     pub bounded: bool,
     /// Its instruments are weak, and nothing casts doubt on sparse controls.
     pub weak: bool,
+    /// The columns are correlated, or most belong to factors or to close pairs.
+    pub correlated: bool,
     /// Both the target's column and the response show many small coefficients.
     pub confounded: bool,
     /// Its interval is under twice as long as that of generalized least squares.
@@ -68,6 +70,8 @@ pub fn choose(facts: &Facts) -> (Kind, Reason) {
         (Kind::Spectral, Reason::Asked)
     } else if !trial.bounded {
         (Kind::Sparse, Reason::Unbounded)
+    } else if trial.correlated {
+        (Kind::Spectral, Reason::Correlated)
     } else if trial.weak {
         (Kind::Sparse, Reason::WeakInstruments)
     } else if trial.confounded {
@@ -115,6 +119,7 @@ mod tests {
         Trial {
             bounded: names.contains("bounded"),
             weak: names.contains("weak"),
+            correlated: names.contains("correlated"),
             confounded: names.contains("confounded"),
             cheap: names.contains("cheap"),
         }
@@ -152,6 +157,8 @@ mod tests {
         #[rustfmt::skip]
         let table = [
             (None,        "bounded",                 Kind::Sparse,   Reason::NoConfounding),
+            (None,        "bounded correlated",      Kind::Spectral, Reason::Correlated),
+            (None,        "correlated",              Kind::Sparse,   Reason::Unbounded),
             (None,        "bounded cheap",           Kind::Spectral, Reason::Cheap),
             (None,        "bounded confounded",      Kind::Spectral, Reason::Confounded),
             (None,        "bounded confounded weak", Kind::Sparse,   Reason::WeakInstruments),

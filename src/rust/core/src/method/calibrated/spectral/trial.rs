@@ -29,6 +29,8 @@ pub struct Spectral<'m> {
     spectrum: Spectrum,
     folds: Folds,
     by_fold: [OnceLock<Result<Spectrum>>; FOLDS],
+    /// How many columns belong to a factor or a close pair.
+    related: usize,
     /// The columns that stand out for the response, each other column's squared t statistic beside them, and the
     /// evidence that many small coefficients remain.
     outstanding: Vec<usize>,
@@ -51,6 +53,7 @@ pub struct Assessment<T> {
 /// The trial of a projection that is given up because it has no slope.
 const UNBOUNDED: Trial = Trial {
     bounded: false,
+    correlated: false,
     weak: false,
     confounded: false,
     cheap: false,
@@ -109,6 +112,11 @@ impl<'m> Spectral<'m> {
             spectrum,
             folds,
             by_fold: Default::default(),
+            related: model
+                .scaling()
+                .recoding
+                .as_ref()
+                .map_or(0, |recoding| recoding.related()),
             outstanding,
             statistics,
             evidence,
@@ -135,10 +143,19 @@ impl<'m> Spectral<'m> {
 
     /// Whether the columns are like at most half as many independent ones. So many would have the effective rank
     /// 1 / (1 / n + 1 / p), which no longer tells them apart once they are several times n.
+    /// Columns of which most belong to factors or to close pairs count as correlated too.
     pub fn is_correlated(&self) -> bool {
+        if 2 * self.related > self.spectrum.count {
+            return true;
+        }
         let (rows, count) = (self.effective_rows(), self.spectrum.count);
         let columns = (0.5 * (count as f64 - 1.0)).min(DISCERNIBLE * rows);
         count > 2 && self.spectrum.eigenvalues.effective_rank <= 1.0 / (1.0 / rows + 1.0 / columns)
+    }
+
+    /// The fact [`Trial::correlated`].
+    fn is_kept(&self) -> bool {
+        self.tuning.rules.keep_spectral && self.is_correlated()
     }
 
     /// Whether their effective rank is at most half the rows, and for columns that are not correlated half the units.
@@ -176,6 +193,7 @@ impl<'m> Spectral<'m> {
             ..facts
         };
         let unconfounded = Trial {
+            correlated: self.is_kept(),
             cheap: self.may_be_cheap(),
             ..NOT_NEEDED
         };
@@ -229,10 +247,11 @@ impl<'m> Spectral<'m> {
         let stretch = (0..count)
             .map(|a| self.stretch(fitted, a))
             .fold(1.0, f64::max);
-        // A response that is not linear says too little of its small coefficients to rule them out.
+        // Before format 7, only a response that is not linear kept it among correlated columns whatever it cost.
         let is_short = stretch * fitted.price < 2.0 || (self.curved && self.is_correlated());
         Trial {
             bounded: stretch.is_finite(),
+            correlated: self.is_kept(),
             weak: false,
             confounded: fitted.evidence > self.threshold,
             cheap: self.may_be_cheap() && is_short,

@@ -5,7 +5,7 @@ use faer::MatRef;
 use hdel_core::error::choose;
 use hdel_core::method::{pel, Method, Start};
 use hdel_core::model::correlation::Basis;
-use hdel_core::model::cox::cox;
+use hdel_core::model::cox::{cox, Joined};
 use hdel_core::model::custom::Custom;
 use hdel_core::model::glm::glm;
 use hdel_core::model::iv::iv;
@@ -369,7 +369,23 @@ impl Fields {
         run: &Run,
     ) -> Result<Regression> {
         self.input(method, settings, |input| {
-            let model = self.outcome(&input, smoothing, run)?;
+            let mut starts = self.maybe_numbers("entry");
+            let mut times = self.maybe_numbers("time").unwrap_or_default();
+            let joins = input.merge && settings.tuning.rules.join_pieces;
+            let joined = match starts {
+                Some(starts) if joins => Joined::new(&input, starts, times),
+                _ => None,
+            };
+            let mut input = input;
+            if let Some(joined) = &joined {
+                input = joined.replace(&input);
+                starts = Some(&joined.starts);
+                times = &joined.times;
+            }
+            let model = match self.text("kind") {
+                "cox" => cox(&input, starts, times, self.text("ties") == "efron", run)?,
+                _ => self.outcome(&input, smoothing, run)?,
+            };
             match design {
                 Design::Given => Ok(model),
                 Design::Viewed => method.view(model, &input, settings, run),
@@ -377,7 +393,7 @@ impl Fields {
         })
     }
 
-    /// The model of the kind that these fields name, for an input.
+    /// The model of the kind that these fields name, for an input without times at risk.
     fn outcome(
         &self,
         input: &Input,
@@ -394,13 +410,6 @@ impl Fields {
                     run,
                 )
             }
-            "cox" => cox(
-                input,
-                self.maybe_numbers("entry"),
-                self.numbers("time"),
-                self.text("ties") == "efron",
-                run,
-            ),
             "quantile" => {
                 let shares = self.maybe_numbers("narrowing").unwrap_or_default().to_vec();
                 let own = self.maybe_numbers("smoothing").map(|given| Smoothing {

@@ -29,6 +29,7 @@ pub fn tuning(format: usize) -> Tuning {
         one_estimator: sixth,
         companions: seventh,
         keep_spectral: seventh,
+        join_pieces: seventh,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

@@ -82,6 +82,8 @@ pub struct Rules {
     pub companions: bool,
     /// Whether correlated columns keep the spectral projection whenever it bounds the target.
     pub keep_spectral: bool,
+    /// Whether follow-up that was cut into pieces is joined again.
+    pub join_pieces: bool,
     /// τ as a multiple of u, in place of `liberal`.
     pub tau: Option<f64>,
     /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
@@ -130,6 +132,7 @@ impl Default for Rules {
             one_estimator: true,
             companions: true,
             keep_spectral: true,
+            join_pieces: true,
             tau: None,
             nodewise_cap: None,
         }

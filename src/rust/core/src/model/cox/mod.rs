@@ -3,7 +3,10 @@
 
 mod expected;
 mod inflation;
+mod pieces;
 mod risks;
+
+pub use pieces::Joined;
 
 use std::sync::Arc;
 

@@ -32,22 +32,9 @@ impl Merged {
             .into_iter()
             .flatten();
         let mut count = 0_u64;
-        for (values, places) in
-            matrices.flat_map(|x| (0..x.count(rows)).map(move |j| x.column(j, rows)))
-        {
+        for column in matrices.flat_map(|x| (0..x.count(rows)).map(move |j| x.column(j, rows))) {
             count += 1;
-            // A zero adds nothing, whether it is stored or not.
-            let salt = mixed(count);
-            let add = |key: &mut u64, x: &f64| {
-                *key = key.wrapping_add(mixed(salt ^ (x + 0.0).to_bits()) ^ mixed(salt))
-            };
-            match places {
-                Some(places) => places
-                    .iter()
-                    .zip(values)
-                    .for_each(|(&row, x)| add(&mut keys[row as usize], x)),
-                None => keys.iter_mut().zip(values).for_each(|(key, x)| add(key, x)),
-            }
+            add_to_keys(&mut keys, column, count);
             // One continuous column usually tells all rows apart, and the rest need not be read.
             if count.is_power_of_two() && !has_twins(&keys, clusters) {
                 return None;
@@ -154,4 +141,23 @@ fn has_twins(keys: &[u64], clusters: &Groups) -> bool {
             std::mem::replace(&mut table[slot], key) == key
         })
     })
+}
+
+/// Adds a `column`, as [`Entries::column`] gives it, to the hashes of the rows. Each column has its own `position`.
+pub fn add_to_keys(keys: &mut [u64], column: (&[f64], Option<&[i32]>), position: u64) {
+    // A zero adds nothing, whether it is stored or not.
+    let salt = mixed(position);
+    let hash = |value: f64| mixed(salt ^ (value + 0.0).to_bits()) ^ mixed(salt);
+    match column {
+        (values, Some(rows)) => {
+            for (&row, &value) in rows.iter().zip(values) {
+                keys[row as usize] = keys[row as usize].wrapping_add(hash(value));
+            }
+        }
+        (values, None) => {
+            for (key, &value) in keys.iter_mut().zip(values) {
+                *key = key.wrapping_add(hash(value));
+            }
+        }
+    }
 }

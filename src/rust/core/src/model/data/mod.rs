@@ -9,6 +9,7 @@ mod scaling;
 
 pub use contrast::{Contrast, Target};
 pub use input::{Entries, Input};
+pub(crate) use merged::add_to_keys;
 pub use response::Response;
 pub use scaling::Scaling;
 

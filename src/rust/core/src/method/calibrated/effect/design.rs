@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use crate::model::companions::Factors;
 use crate::model::glm::glm;
 use crate::model::{Contrast, Entries, Family, Input, Model, Regression, Target};
 use crate::numeric::linalg::{axpy, dot, product};
 use crate::numeric::memory::require;
+use crate::tuning::Tuning;
 use crate::{Result, Run};
 
 /// Whose mean effect is wanted.
@@ -61,6 +63,30 @@ impl<'a> Design<'a> {
             x,
             controls: count,
         }
+    }
+
+    /// The controls with their companions, one after another, unless they have none.
+    pub fn with_companions(&self, tuning: &Tuning, run: &Run) -> Result<Option<Vec<f64>>> {
+        if !tuning.rules.companions {
+            return Ok(None);
+        }
+        let factors = Factors::new(&self.input);
+        let data = self.propensity(run)?.with_companions(&factors, run)?.data;
+        if data.scaling.recoding.is_none() {
+            return Ok(None);
+        }
+        require(data.x.nrows(), data.x.ncols());
+        let column = |j: usize| data.sampling.restore(&data.x.column(j));
+        Ok(Some((1..data.x.ncols()).flat_map(column).collect()))
+    }
+
+    /// The same design on other `controls`.
+    pub fn on(&self, controls: &'a [f64]) -> Self {
+        let input = Input {
+            x: Entries::Dense(controls),
+            ..self.input
+        };
+        Self::new(&input, self.estimand)
     }
 
     /// The parameter of the treatment. Those of the controls lie between it and the intercept.

@@ -59,6 +59,7 @@ pub fn effect<T>(
     let (kind, reason) = choose(&Facts::new(Question::WideContrast, None, room));
     let has_room = kind == Kind::Exact;
     let work = Work {
+        given: &design,
         design: &design,
         tuning: settings.tuning.uncorrected(),
         most_bias: settings.tuning.most_bias,
@@ -71,7 +72,10 @@ pub fn effect<T>(
             return Ok(found);
         }
     }
+    let controls = design.with_companions(&settings.tuning, run)?;
+    let widened = controls.as_deref().map(|controls| design.on(controls));
     let work = Work {
+        design: widened.as_ref().unwrap_or(&design),
         reason: Reason::ManyLoadings,
         ..work
     };
@@ -81,6 +85,8 @@ pub fn effect<T>(
 }
 
 struct Work<'w, T> {
+    /// The design with the user's controls, and the one that is fitted.
+    given: &'w Design<'w>,
     design: &'w Design<'w>,
     tuning: Tuning,
     /// Perfect confounding lies so many standard deviations out in its prior.
@@ -182,7 +188,7 @@ impl<T> Work<'_, T> {
             result,
             flags,
             chances,
-            balance: overlap::balance(self.design, &weights),
+            balance: overlap::balance(self.given, &weights),
         })
     }
 }

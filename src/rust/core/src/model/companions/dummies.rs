@@ -8,6 +8,8 @@ use crate::numeric::linalg::argmax;
 
 /// Up to this many two-valued columns, a factor is found wherever its dummies stand. Beyond, they must be adjacent.
 const ANY_ORDER: usize = 1024;
+/// So many sets are grown from each level.
+const TRIES: usize = 8;
 /// Minus the logarithm of the chance, 0.01, with which independent columns may be taken for a factor.
 const SURPRISE: f64 = 4.605;
 
@@ -114,6 +116,11 @@ fn evidence(levels: &[Level], rows: usize) -> f64 {
     apart - entropy(rows - marked)
 }
 
+/// What the last of some `levels` adds to that.
+fn gain(levels: &[Level], rows: usize) -> f64 {
+    evidence(levels, rows) - evidence(&levels[..levels.len() - 1], rows)
+}
+
 /// The levels of the longest run at the start of some `dummies` in which all exclude one another.
 pub fn run(dummies: &[Dummy], rows: usize) -> Vec<Level<'_>> {
     let mut longest = Vec::new();
@@ -136,38 +143,66 @@ pub fn run(dummies: &[Dummy], rows: usize) -> Vec<Level<'_>> {
     longest
 }
 
-/// The factors among some `dummies`, which are in the order of their columns.
-pub fn find(dummies: &[Dummy], rows: usize) -> Vec<Vec<Level<'_>>> {
-    let mut found = Found::new(dummies);
-    if dummies.len() <= ANY_ORDER {
-        for levels in in_any_order(dummies, rows) {
-            found.accept_new(levels);
-        }
-    }
-    // Standing together is evidence too, and it is what shows a rare level.
-    let mut runs = Vec::new();
+/// The runs of several `dummies` that exclude one another.
+fn runs(dummies: &[Dummy], rows: usize) -> Vec<Vec<Level<'_>>> {
+    let mut runs: Vec<Vec<Level>> = Vec::new();
     let mut rest = dummies;
     while !rest.is_empty() {
-        let levels = run(rest, rows);
+        let mut levels = run(rest, rows);
         rest = &rest[levels.len()..];
+        if let Some(before) = runs.last_mut() {
+            hand_over(before, &mut levels, rows);
+        }
         runs.push(levels);
     }
     runs.retain(|levels| levels.len() > 1);
+    runs
+}
+
+/// Moves the last dummies of one run to the start of the `next`, while they are likelier to belong there. A rare level
+/// can fit both.
+fn hand_over<'d>(before: &mut Vec<Level<'d>>, next: &mut Vec<Level<'d>>, rows: usize) {
+    while let [_, .., last] = before[..] {
+        let sides = last.dummy.levels();
+        let Some(level) = sides.into_iter().find(|level| level.joins(next, rows)) else {
+            return;
+        };
+        let longer = [&next[..], &[level]].concat();
+        if gain(&longer, rows) <= gain(before, rows) {
+            return;
+        }
+        before.pop();
+        next.insert(0, level);
+    }
+}
+
+/// The factors among some `dummies`, which are in the order of their columns.
+pub fn find(dummies: &[Dummy], rows: usize) -> Vec<Vec<Level<'_>>> {
+    // Standing together is evidence too, and it is what shows a rare level.
+    let mut runs = runs(dummies, rows);
     let least = SURPRISE + (dummies.len() as f64).ln();
     let is_clear = |levels: &Vec<Level>| evidence(levels, rows) > least;
     let in_clear_runs: usize = runs.iter().filter(|run| is_clear(run)).map(Vec::len).sum();
     // Where most dummies belong to clear runs, the matrix was made from factors, and the other runs are factors too.
-    let are_all_factors = 2 * in_clear_runs >= dummies.len();
-    for levels in runs {
-        if are_all_factors || is_clear(&levels) {
-            found.accept_whole(levels);
+    if 2 * in_clear_runs < dummies.len() {
+        runs.retain(is_clear);
+    }
+
+    let mut found = Found::new(dummies);
+    if dummies.len() <= ANY_ORDER {
+        let mut in_runs = Found::new(dummies);
+        for levels in &runs {
+            in_runs.accept_new(levels.clone());
+        }
+        for levels in in_any_order(dummies, &in_runs, rows) {
+            found.accept_new(levels);
         }
     }
-    found
-        .factors
-        .into_iter()
-        .filter(|levels| !levels.is_empty())
-        .collect()
+    for levels in runs {
+        found.accept_whole(levels);
+    }
+    found.factors.retain(|levels| !levels.is_empty());
+    found.factors
 }
 
 /// The factors so far, of which no two share a column.
@@ -185,10 +220,16 @@ impl<'d> Found<'d> {
         }
     }
 
+    fn owner(&self, level: &Level) -> Option<usize> {
+        self.owners[level.dummy.parameter]
+    }
+
     /// The factor of each of some levels that has one.
     fn owners_of(&self, levels: &[Level]) -> Vec<usize> {
-        let owner = |level: &Level| self.owners[level.dummy.parameter];
-        levels.iter().filter_map(owner).collect()
+        levels
+            .iter()
+            .filter_map(|level| self.owner(level))
+            .collect()
     }
 
     /// Takes some levels for a factor, unless one of them has a factor already.
@@ -218,29 +259,54 @@ impl<'d> Found<'d> {
     }
 }
 
-/// Sets of levels that may be factors, the clearest first. Each level grows one, by the largest levels that it can take.
-fn in_any_order(dummies: &[Dummy], rows: usize) -> Vec<Vec<Level<'_>>> {
+/// Sets of levels that may be factors, the clearest first.
+fn in_any_order<'d>(dummies: &'d [Dummy], runs: &Found, rows: usize) -> Vec<Vec<Level<'d>>> {
     let levels = by_size(dummies, rows);
     let cost = (levels.len() as f64).ln();
     let mut sets = Vec::new();
-    for &first in &levels {
-        let mut set = vec![first];
-        for level in &levels {
-            if level.joins(&set, rows) {
-                set.push(*level);
+    for (position, &first) in levels.iter().enumerate() {
+        let smaller = levels[position + 1..].iter().copied();
+        let partners: Vec<Level> = smaller
+            .filter(|level| level.excludes(&first, rows))
+            .collect();
+        // The largest partners may be so by chance, and would then shut the true ones out.
+        for skipped in 0..partners.len().min(TRIES) {
+            let mut set = grow(first, &partners[skipped..], runs, cost, rows);
+            // So may the last and smallest.
+            let score = |count: usize| evidence(&set[..count], rows) - count as f64 * cost;
+            let best = argmax((2..=set.len()).map(|count| (count, score(count))));
+            if let Some((count, score)) = best.filter(|&(_, score)| score > SURPRISE) {
+                set.truncate(count);
+                sets.push((score, set));
             }
         }
-        // The last and smallest may have joined by chance.
-        let score = |count: usize| evidence(&set[..count], rows) - count as f64 * cost;
-        if let Some((count, best)) = argmax((2..=set.len()).map(|count| (count, score(count)))) {
-            set.truncate(count);
-            sets.push((best, set));
-        }
     }
-    sets.retain(|(score, _)| *score > SURPRISE);
     // Scores that differ by rounding alone keep the order of their first levels.
     sets.sort_by_key(|(score, _)| -(score * 1e6).round() as i64);
     sets.into_iter().map(|(_, set)| set).collect()
+}
+
+/// A `first` level with each of its `partners` that it can take in turn. It takes none from another of the `runs`,
+/// unless chance could not have let any level join any set. Choosing one level has a `cost`.
+fn grow<'d>(
+    first: Level<'d>,
+    partners: &[Level<'d>],
+    runs: &Found,
+    cost: f64,
+    rows: usize,
+) -> Vec<Level<'d>> {
+    let mut set = vec![first];
+    for level in partners {
+        if !level.joins(&set[1..], rows) {
+            continue;
+        }
+        set.push(*level);
+        let is_foreign = runs.owner(level).is_some() && runs.owner(level) != runs.owner(&first);
+        if is_foreign && gain(&set, rows) < SURPRISE + 2.0 * cost {
+            set.pop();
+        }
+    }
+    set
 }
 
 /// Both levels of each dummy, the largest first. Ties go by how many rare values their rows have in all the dummies,

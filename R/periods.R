@@ -65,6 +65,7 @@ time_periods <- function(time) {
       "In a short panel, use `cluster = unit` and absorb the periods."
     )
   }
+  distinct <- wave_starts(distinct)
   steps <- diff(distinct)
   steps <- pmin(pmax(round(steps / stats::median(steps)), 1), ceiling(length(distinct)^(1 / 3) / 0.41))
   as.integer(cumsum(c(1, steps)))[findInterval(time - min(time), distinct)]
@@ -72,4 +73,23 @@ time_periods <- function(time) {
 
 period_count <- function(model) {
   model[["period_count"]] %||% model$rows
+}
+
+# A pause between waves is this many usual steps long. Among times that arrive at random, one step in a thousand is.
+pause_steps <- 10
+
+# Some sorted times, or the first of each wave if they come in waves: if pauses take up over a third of the time, and
+# leave enough periods. The units of a wave share its shocks, though they are seen on different days.
+wave_starts <- function(times) {
+  steps <- diff(times)
+  is_pause <- steps > pause_steps * stats::median(steps)
+  starts <- times[c(TRUE, is_pause)]
+  if (3 * sum(steps[is_pause]) <= sum(steps) || length(starts) < 2L * fewest_observations) {
+    return(times)
+  }
+  inform(
+    sprintf("`time` comes in %d waves with long pauses between them, so each wave is one period.\n", length(starts)),
+    "For shorter periods, give their numbers as `time`."
+  )
+  starts
 }

@@ -14,7 +14,7 @@ mod recoding;
 use std::sync::Arc;
 
 pub use factors::Factors;
-pub use order::Order;
+pub use order::{relative_row_sizes, Order};
 pub use recoding::Recoding;
 
 use super::aliasing::aliased;

@@ -1,7 +1,7 @@
 //! An order of the rows and columns that comes from their values. Random numbers that are dealt in this order follow
 //! the data when these are shuffled or negated.
 
-use crate::numeric::linalg::{reciprocal, sum};
+use crate::numeric::linalg::{mean, reciprocal};
 use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
 
@@ -25,10 +25,7 @@ impl Order {
 
     /// That of their products with the rows' sizes. The `free` ones have no part in it, and come last.
     pub fn new(x: &dyn Columns, free: &[usize]) -> Self {
-        let mut scales = unit_scales(x);
-        for &j in free {
-            scales[j] = 0.0;
-        }
+        let scales = penalized_scales(x, free);
         let products = x.all_dots(&row_sizes(x, &scales));
         let sizes = products.iter().zip(&scales);
         let keys: Vec<f64> = sizes.map(|(dot, scale)| -(dot * scale).abs()).collect();
@@ -48,17 +45,41 @@ pub fn unit_scales(x: &dyn Columns) -> Vec<f64> {
         .collect()
 }
 
-/// Each row's sum of squares about their mean, once the columns are multiplied by their `scales`.
-pub fn row_sizes(x: &dyn Columns, scales: &[f64]) -> Vec<f64> {
-    let mut sizes = zeros(x.nrows());
+/// The same, with zero for the `free` columns too.
+fn penalized_scales(x: &dyn Columns, free: &[usize]) -> Vec<f64> {
+    let mut scales = unit_scales(x);
+    for &j in free {
+        scales[j] = 0.0;
+    }
+    scales
+}
+
+/// Each row's sum of squares, once the columns are multiplied by their `scales`.
+fn row_squares(x: &dyn Columns, scales: &[f64]) -> Vec<f64> {
+    let mut squares = zeros(x.nrows());
+    let mut shared = 0.0;
     for (j, scale) in scales.iter().enumerate().filter(|(_, &scale)| scale > 0.0) {
         let column = x.stored(j);
+        shared += (scale * column.level).powi(2);
         for (row, value) in column.entries() {
-            sizes[row] += scale * scale * value * (value + 2.0 * column.level);
+            squares[row] += scale * scale * value * (value + 2.0 * column.level);
         }
     }
-    let mean = sum(&sizes) / sizes.len() as f64;
-    sizes.iter().map(|size| size - mean).collect()
+    squares.iter().map(|square| square + shared).collect()
+}
+
+/// Those sums, less their mean.
+pub fn row_sizes(x: &dyn Columns, scales: &[f64]) -> Vec<f64> {
+    let squares = row_squares(x, scales);
+    let mean = mean(&squares);
+    squares.iter().map(|square| square - mean).collect()
+}
+
+/// Those sums for the standardized columns that are not `free`, over their mean.
+pub fn relative_row_sizes(x: &dyn Columns, free: &[usize]) -> Vec<f64> {
+    let squares = row_squares(x, &penalized_scales(x, free));
+    let factor = reciprocal(mean(&squares));
+    squares.iter().map(|square| factor * square).collect()
 }
 
 /// The rank of each key, from the least.

@@ -17,11 +17,13 @@ type Account = ([usize; 2], f64);
 /// Were every column as likely as any other beforehand, column j would have a chance proportional to its likelihood
 /// exp(t_j² / 2). Two columns can also pose as one that lies between them. So one further signal is as likely as not,
 /// with the lead's size, in any of the `count` columns. The set lacks every signal with the chance `alpha`.
+/// The t² have at least `least_noise` times the variance that the working model gives them.
 pub fn members(
     scan: &Scan,
     lead: usize,
     (point, sampling): (&dyn Moments, &Sampling),
     [alpha, count]: [f64; 2],
+    least_noise: f64,
     run: &Run,
 ) -> Result<Vec<(usize, f64)>> {
     let (problem, t, size) = (
@@ -52,9 +54,7 @@ pub fn members(
                 .map(|(own, other)| own - rho[lead].signum() * other)
                 .collect();
             let square = (2.0 * (1.0 - rho[lead].abs())).max(1e-9) * scan.fit.variance;
-            let noise = problem
-                .design_effect(lead)
-                .max(sampling.variance(&gaps) / square);
+            let noise = least_noise.max(sampling.variance(&gaps) / square);
 
             let (alone, mut lumped) = (0.5 * (t[c].powi(2) - size) / noise, 1.0);
             for j in (0..t.len())

@@ -5,6 +5,7 @@
 
 mod members;
 mod scan;
+mod spread;
 
 use std::rc::Rc;
 
@@ -12,11 +13,12 @@ use super::Calibrated;
 use crate::el::{Distribution, Law};
 use crate::error::or_else_flags;
 use crate::method::{Method, Origin, Pivot, Subject};
-use crate::model::{diagnosis, Curvature, Model, Regression};
+use crate::model::{diagnosis, Curvature, Model, Regression, Slope};
 use crate::numeric::linalg::{argmax, effective_number, moved};
 use crate::tuning::Tuning;
 use crate::{Flags, Result, Run, Settings, Status};
 use scan::{Problem, Scan};
+use spread::Spread;
 
 /// One set.
 pub struct Set {
@@ -90,10 +92,12 @@ pub fn sets(
     let flags = findings
         .into_iter()
         .fold(Status::NotSparse.when(crowded), Flags::with);
+    let is_linear = model.likelihood().is_quadratic() && model.slope() == Slope::Known;
+    let spread = is_linear.then(|| Spread::new(model, &leads.theta));
     let found = leads
         .columns
         .iter()
-        .map(|&lead| search.set(&leads, lead, inflation, flags));
+        .map(|&lead| search.set(&leads, lead, inflation, spread.as_ref(), flags));
     let mut found: Vec<Set> = found
         .collect::<Result<Vec<Option<Set>>>>()?
         .into_iter()
@@ -263,13 +267,14 @@ impl<'m> Search<'m> {
         }
     }
 
-    /// The set of a lead, if that is also significant by the variance of its own scores. It is doubtful unless the
+    /// The set of a lead, if that is also significant under any `spread` of the errors, and by the variance of its own scores. It is doubtful unless the
     /// lead stays so when many small coefficients multiply the variance by their `inflation`.
     fn set(
         &self,
         leads: &Leads<'m>,
         lead: usize,
         inflation: f64,
+        spread: Option<&Spread>,
         flags: Flags,
     ) -> Result<Option<Set>> {
         let (model, sampling, count) = (self.model, self.model.sampling(), leads.columns.len());
@@ -294,7 +299,9 @@ impl<'m> Search<'m> {
             f64::min(groups - 1.0, 3.0 * (effective - 1.0)),
             count,
         );
-        let p_value = self.working(problem, scan.gain(lead), count).max(guard);
+        let uneven = spread.map_or(1.0, |spread| spread.factor(&direction));
+        let gain = scan.gain(lead) / uneven;
+        let p_value = self.working(problem, gain, count).max(guard);
         if guard.is_nan() || p_value > self.level {
             return Ok(None);
         }
@@ -304,10 +311,12 @@ impl<'m> Search<'m> {
             lead,
             (point.as_ref(), sampling),
             [alpha, self.count],
+            problem.design_effect(lead) * uneven,
             self.run,
         )?;
-        let dense = Status::NotSparse
-            .when(self.working(problem, scan.gain(lead) / inflation, count) > self.level);
+        let dense = Status::NotSparse.when(
+            self.working(problem, scan.gain(lead) / inflation.max(uneven), count) > self.level,
+        );
         Ok(Some(Set {
             members,
             p_value,

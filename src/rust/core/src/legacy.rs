@@ -30,6 +30,8 @@ pub fn tuning(format: usize) -> Tuning {
         companions: seventh,
         keep_spectral: seventh,
         join_pieces: seventh,
+        scores_near_fit: seventh,
+        own_leverage: seventh,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

@@ -84,6 +84,10 @@ pub struct Rules {
     pub keep_spectral: bool,
     /// Whether follow-up that was cut into pieces is joined again.
     pub join_pieces: bool,
+    /// Whether the spectrum of a user's scores may be found at the initial fit, and not only where the search began.
+    pub scores_near_fit: bool,
+    /// Whether the spectral variance rests on residuals that leave their own unit out of the estimate.
+    pub own_leverage: bool,
     /// τ as a multiple of u, in place of `liberal`.
     pub tau: Option<f64>,
     /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
@@ -133,6 +137,8 @@ impl Default for Rules {
             companions: true,
             keep_spectral: true,
             join_pieces: true,
+            scores_near_fit: true,
+            own_leverage: true,
             tau: None,
             nodewise_cap: None,
         }
@@ -176,6 +182,8 @@ impl Tuning {
             "spectral" => self.rules.spectral = value != 0.0,
             "companions" => self.rules.companions = value != 0.0,
             "keep_spectral" => self.rules.keep_spectral = value != 0.0,
+            "scores_near_fit" => self.rules.scores_near_fit = value != 0.0,
+            "own_leverage" => self.rules.own_leverage = value != 0.0,
             "tail" => self.rules.tail = value != 0.0,
             "wald" => self.rules.wald = value != 0.0,
             "risk_sets" => self.rules.risk_sets = value != 0.0,

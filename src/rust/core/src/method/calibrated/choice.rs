@@ -171,6 +171,7 @@ impl<'m> Choice<'m> {
             return refuse(NO_SPARSE_CONTRAST);
         };
         let prior = Prior {
+            weights: model.scaling().weights().to_vec(),
             aimed: kind == Target::Contrast,
             ..Prior::default()
         };

@@ -98,9 +98,7 @@ pub struct Dimension {
 
 impl Dimension {
     pub fn new(model @ Regression { data, outcome }: &Regression, tuning: &Tuning) -> Self {
-        let fit = if model.likelihood().is_quadratic() && outcome.blocks() == 1
-            || std::env::var("FIT").is_ok()
-        {
+        let fit = if model.likelihood().is_quadratic() && outcome.blocks() == 1 {
             Fit::LeastSquares
         } else {
             Fit::Reweighted

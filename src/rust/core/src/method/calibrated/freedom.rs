@@ -5,6 +5,7 @@ use crate::error::refuse;
 use crate::method::pivot::few_units;
 use crate::model::sampling::Dependence;
 use crate::model::{Model, Sampling, Slope};
+use crate::tuning::DECIDING;
 use crate::{Flags, Result, Run, Status};
 
 /// What a projection knows of the variance of its scores.
@@ -136,6 +137,15 @@ pub fn hotelling(dimension: usize, freedom: f64, most: f64, factor: f64) -> Resu
         dimension,
         factor,
     })
+}
+
+/// The `scores` that the units would have, were each left out of the estimate that makes them sum to zero. Unit i has
+/// the share t_i of the `slopes`, and its score becomes f_i / (1 − t_i). That matters where the units that weigh most
+/// also have the largest errors (MacKinnon and White, 1985).
+pub fn leave_out(scores: &[f64], slopes: &[f64]) -> Vec<f64> {
+    let total: f64 = slopes.iter().sum();
+    let left_out = |(score, slope): (&f64, &f64)| score / (1.0 - (slope / total).min(DECIDING));
+    scores.iter().zip(slopes).map(left_out).collect()
 }
 
 #[cfg(test)]

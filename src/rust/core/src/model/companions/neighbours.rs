@@ -28,6 +28,8 @@ pub struct Pair {
     pub columns: [usize; 2],
     /// The weights that make their standardized difference.
     pub weights: [f64; 2],
+    /// The plain correlation ρ of the two columns that it is the difference of.
+    pub correlation: f64,
 }
 
 /// Some columns, scaled to the norm 1, beside their leading component.
@@ -66,12 +68,14 @@ pub fn pairs(x: Arc<dyn Columns>, columns: &[usize], units: usize, run: &Run) ->
         run.check()?;
         let [j, k] = [a, b].map(|a| candidates.members[a]);
         let x = &candidates.x;
-        let correlation = candidates.correlation(j, k, dot(&x.column(j), &x.column(k)));
+        let product = dot(&x.column(j), &x.column(k));
+        let correlation = candidates.correlation(j, k, product);
         if correlation.abs() > least {
             let scales = &candidates.scales;
             pairs.push(Pair {
                 columns: [j, k],
                 weights: [scales[j], -correlation.signum() * scales[k]],
+                correlation: correlation.signum() * product * scales[j] * scales[k],
             });
         }
     }

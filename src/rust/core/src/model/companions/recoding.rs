@@ -23,6 +23,8 @@ pub struct Recoding {
     embedding: Vec<Sparse>,
     /// For each column of the view, the first of its *family*: its factor, its pair of neighbours, or itself.
     pub families: Vec<usize>,
+    /// For each, the variance that its coefficient has beside the others, where all are many and small.
+    pub weights: Vec<f64>,
     /// For each, whether a coefficient in its place is not identified.
     pub aliased: Vec<bool>,
     /// How many were copies, and are now zero.
@@ -82,6 +84,7 @@ pub struct Draft {
     columns: Vec<Sparse>,
     embedding: Vec<Sparse>,
     families: Vec<usize>,
+    weights: Vec<f64>,
     /// The places of the dummies and the differences.
     recoded: Vec<usize>,
     /// The sets of copies. All but the first of each are now zero.
@@ -102,6 +105,7 @@ impl Draft {
         let identity: Vec<Sparse> = (0..source.ncols()).map(Sparse::unit).collect();
         Self {
             families: (0..source.ncols()).collect(),
+            weights: vec![1.0; source.ncols()],
             embedding: identity.clone(),
             columns: identity,
             recoded: Vec::new(),
@@ -148,7 +152,8 @@ impl Draft {
     }
 
     /// Appends a companion to the family of some `members`.
-    fn append(&mut self, members: &[usize], combination: &Sparse) {
+    fn append(&mut self, members: &[usize], combination: &Sparse, weight: f64) {
+        self.weights.push(weight);
         self.recoded.push(self.columns.len());
         self.columns.push(self.normalized(combination).0);
         self.families.push(members[0]);
@@ -160,7 +165,7 @@ impl Draft {
     /// Appends the `missing` dummy of a factor, whose others are in these `places`.
     pub fn complete(&mut self, places: &[usize], missing: &Sparse) {
         self.recoded.extend(places);
-        self.append(places, missing);
+        self.append(places, missing, 1.0);
     }
 
     /// Puts the `dummies` of a factor's levels in the places of its columns, and appends the last. `values[l][a]` is
@@ -202,7 +207,9 @@ impl Draft {
     /// Appends the difference of two neighbours, which are given columns.
     pub fn add_difference(&mut self, pair: Pair) {
         let difference = pair.columns.into_iter().zip(pair.weights).collect();
-        self.append(&pair.columns, &difference);
+        // Two columns give their sum the variance 1 + ρ and their difference 1 − ρ. The weight 2 ρ makes the two equal.
+        let weight = (2.0 * pair.correlation).max(1.0);
+        self.append(&pair.columns, &difference, weight);
     }
 
     /// The map, given which of the given columns are `aliased`.
@@ -246,6 +253,7 @@ impl Draft {
             columns: self.columns,
             embedding: self.embedding,
             families: self.families,
+            weights: self.weights,
             aliased: flags,
             rows,
             unnamed_instruments,

@@ -11,9 +11,17 @@ use super::sampling::Links;
 use super::working::Working;
 use super::{from_moments, Curvature, Model, Moments, Sampling, Scaling, Shape};
 use crate::numeric::linalg::rank::dimension;
-use crate::numeric::linalg::{median, Subset};
+use crate::numeric::linalg::{
+    axpy, effective_number, median, moved, product, signs, times, Subset,
+};
+use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 use point::Point;
+
+/// So many directions show how the information is shared among the units.
+const DIRECTIONS: usize = 8;
+/// The share of its natural unit by which each parameter moves along one of them.
+const SMALL_STEP: f64 = 1e-5;
 
 impl<'a> Custom<'a> {
     /// Builds the model. `steps` are those of an earlier model of the same equations, if any.
@@ -54,6 +62,26 @@ impl<'a> Custom<'a> {
     /// The natural unit of each parameter, which sets the steps of finite differences.
     pub fn steps(&self) -> &[f64] {
         &self.steps
+    }
+
+    /// The effective number of units at θ, by their shares of the information. The equations times their `scales` are
+    /// scores, and a few random directions stand for all the parameters.
+    fn evenness(&self, theta: &[f64], scales: &[f64]) -> Result<f64> {
+        let values = self.callbacks.values(theta)?;
+        let mut information = zeros(self.shape.units);
+        for seed in 0..DIRECTIONS {
+            let direction = product(&signs(theta.len(), seed), &self.steps);
+            let change = self
+                .callbacks
+                .values(&moved(theta, SMALL_STEP, &direction))?
+                - &values;
+            axpy(
+                1.0,
+                &times(&change, &product(&direction, scales)),
+                &mut information,
+            );
+        }
+        Ok(effective_number(&information))
     }
 }
 
@@ -96,15 +124,20 @@ impl Model for Custom<'_> {
         Ok(working)
     }
 
-    /// Only at the start are the weights known not to follow a fit.
-    fn local(&self, _: &[f64], run: &Run) -> Result<Option<Box<dyn Local + '_>>> {
-        let point = self.at(&self.start)?;
-        if point.score_scales()?.is_none() {
+    /// The rows' weights should follow neither the response nor a fit of it. At the start they follow no fit, and for
+    /// the scores of a likelihood they are even there. But robust scores discount every large residual, and so are more
+    /// even near a fit. Whichever of the two has the more even weights serves.
+    fn local(&self, theta: &[f64], run: &Run) -> Result<Option<Box<dyn Local + '_>>> {
+        let Some(scales) = self.at(&self.start)?.score_scales()? else {
             return Ok(None);
-        }
+        };
+        let is_more_even = self.curvature()? == Curvature::Curved
+            && self.evenness(theta, &scales)? > self.evenness(&self.start, &scales)?;
+        let theta = if is_more_even { theta } else { &self.start };
+        let point = self.at(theta)?;
         let working = from_moments(point.as_ref(), run)?;
         Ok(Some(Box::new(Root::new(
-            self.start.clone(),
+            theta.to_vec(),
             point,
             working,
             run,

@@ -45,6 +45,13 @@ impl Scaling {
         self.scale.len()
     }
 
+    /// The [weights](Recoding::weights) of the internal parameters, or none where all are 1.
+    pub fn weights(&self) -> &[f64] {
+        self.recoding
+            .as_ref()
+            .map_or(&[], |recoding| &recoding.weights)
+    }
+
     /// Parameter k in the data's units, as a contrast of the internal θ.
     pub fn contrast(&self, k: usize) -> Contrast {
         let mut contrast = Contrast {

@@ -54,12 +54,17 @@ impl Spectral<'_> {
         let [retained, factor] = match self.local.roots() {
             Some(roots) => {
                 let errors = Errors::new(fitted, sampling, roots, run)?;
-                let each = fitted
-                    .projections
-                    .iter()
-                    .zip(&fitted.confounded)
-                    .map(|(v, &added)| (errors.retained(v), errors.factor(v, added)));
-                let (retained, factors): (Vec<f64>, Vec<f64>) = each.unzip();
+                let mut retained = Vec::new();
+                let mut factors = Vec::new();
+                for (a, projection) in fitted.projections.iter().enumerate() {
+                    let shrinkage = if self.tuning.rules.own_leverage {
+                        errors.shrinkage(projection, &fitted.slopes[a])
+                    } else {
+                        1.0
+                    };
+                    retained.push(errors.retained(projection));
+                    factors.push(errors.factor(projection, shrinkage, fitted.confounded[a]));
+                }
                 [mean(&retained), mean(&factors)]
             }
             None => {

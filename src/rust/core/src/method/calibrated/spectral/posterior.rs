@@ -207,9 +207,14 @@ impl Posterior {
         self.small(|fit| (fit.ratio / fit.dispersion).sqrt())
     }
 
+    /// Those coefficients themselves.
+    pub fn small_coefficients(&self) -> Vec<f64> {
+        self.small(|fit| fit.ratio)
+    }
+
     /// All the standardized coefficients.
     pub fn coefficients(&self) -> Vec<f64> {
-        let mut coefficients = self.small(|fit| fit.ratio);
+        let mut coefficients = self.small_coefficients();
         for (a, direction) in self
             .directions
             .fixed

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::folds;
 use super::mixed::Mixed;
 use super::posterior::{normalized, Directions, Posterior, NEGLIGIBLE};
-use super::spectrum::{Sketch, Spectrum};
+use super::spectrum::{Scales, Sketch, Spectrum};
 use crate::el::{Fit, Ratio};
 use crate::error::fail;
 use crate::method::calibrated::freedom::Variance;
@@ -31,6 +31,8 @@ const ROUNDS: usize = 20;
 /// What is known of the coefficients beforehand.
 #[derive(Default)]
 pub struct Prior {
+    /// The relative variance of each small one, or none where they are all alike.
+    pub weights: Vec<f64>,
     /// The columns whose coefficients may be of any size.
     pub fixed: Vec<usize>,
     /// Directions in which the standardized ones may move, by a multiple that has the variance of one of them.
@@ -132,7 +134,7 @@ impl<'m> Prediction<'m> {
         }
         let (columns, freedom) = (whitening.swept_columns(&data.x)?, data.sampling.free_rows());
         let order = folds::order(model);
-        let spectrum = |scales: Option<&[f64]>| {
+        let spectrum = |scales: Scales| {
             Spectrum::new(
                 columns.clone(),
                 freedom,
@@ -143,7 +145,7 @@ impl<'m> Prediction<'m> {
             )
             .map(Arc::new)
         };
-        let mut spectra = vec![spectrum(None)?];
+        let mut spectra = vec![spectrum(Scales::ToWeights(&prior.weights))?];
         // The second block's variance is tried a decade at a time, from a hundredth of the first's to a hundred times it.
         for (first, ratio) in prior
             .second_block
@@ -154,7 +156,7 @@ impl<'m> Prediction<'m> {
             scales[first..]
                 .iter_mut()
                 .for_each(|scale| *scale *= f64::sqrt(ratio));
-            spectra.push(spectrum(Some(&scales))?);
+            spectra.push(spectrum(Scales::Given(&scales))?);
         }
         let start = Start::given(Vec::new());
         let mut found = Self {
@@ -242,17 +244,25 @@ impl<'m> Prediction<'m> {
         }
     }
 
+    /// The mean over the accounts of some standardized `coefficients`, as a θ.
+    fn averaged(&self, coefficients: impl Fn(&Posterior) -> Vec<f64>) -> Vec<f64> {
+        let mut theta = zeros(self.model.data.x.ncols());
+        for (weight, posterior) in &self.accounts {
+            let own = product(&coefficients(posterior), &posterior.spectrum.scales);
+            axpy(*weight, &own, &mut theta);
+        }
+        theta
+    }
+
+    /// The mean of the many small coefficients alone.
+    pub fn small(&self) -> Vec<f64> {
+        self.averaged(Posterior::small_coefficients)
+    }
+
     /// The mean of θ.
     fn theta(&self) -> Vec<f64> {
         let (data, free) = (&self.model.data, &self.accounts[0].1.spectrum.free);
-        let mut theta = zeros(data.x.ncols());
-        for (weight, posterior) in &self.accounts {
-            axpy(
-                *weight,
-                &product(&posterior.coefficients(), &posterior.spectrum.scales),
-                &mut theta,
-            );
-        }
+        let mut theta = self.averaged(Posterior::coefficients);
         let mut left = moved(
             &self.response,
             -1.0,

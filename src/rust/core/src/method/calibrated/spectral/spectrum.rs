@@ -23,6 +23,15 @@ const HEAD: usize = 160;
 /// Vectors are multiplied by the columns in blocks of this many, which bounds the memory and lets a run be interrupted.
 const BLOCK: usize = 32;
 
+/// What each column is multiplied by.
+#[derive(Clone, Copy)]
+pub enum Scales<'s> {
+    /// What gives it this weight as its squared norm, or 1 if there is none.
+    ToWeights(&'s [f64]),
+    /// This.
+    Given(&'s [f64]),
+}
+
 /// How approximate eigenvectors are made.
 #[derive(Clone, Copy)]
 pub struct Sketch<'s> {
@@ -61,12 +70,12 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    /// For columns that lie in a space of the dimension `freedom`. Without `scales`, each gets the norm 1.
+    /// For columns that lie in a space of the dimension `freedom`.
     pub fn new(
         source: Arc<dyn Columns>,
         freedom: usize,
         free: &[usize],
-        scales: Option<&[f64]>,
+        scales: Scales,
         sketch: Sketch,
         run: &Run,
     ) -> Result<Self> {
@@ -85,7 +94,12 @@ impl Spectrum {
             let left = Some(*square - along.row(j).squared_norm_l2())
                 .filter(|&left| left > 1e-11 * *square)
                 .unwrap_or(0.0);
-            used[j] = scales.map_or_else(|| reciprocal(left.sqrt()), |scales| scales[j]);
+            used[j] = match scales {
+                Scales::ToWeights(weights) => {
+                    weights.get(j).unwrap_or(&1.0).sqrt() * reciprocal(left.sqrt())
+                }
+                Scales::Given(scales) => scales[j],
+            };
             *square = left * used[j] * used[j];
         }
         let x = Standardized {
@@ -164,6 +178,7 @@ impl Spectrum {
     pub fn plain(x: Arc<dyn Columns>, free: &[usize], scales: Option<&[f64]>) -> Self {
         let order = Order::given(x.ncols());
         let rows = x.nrows();
+        let scales = scales.map_or(Scales::ToWeights(&[]), Scales::Given);
         Self::new(
             x,
             rows,

@@ -101,7 +101,11 @@ impl Spectral<'_> {
             &live
                 .iter()
                 .map(|&j| {
-                    1.0 / variance.factor(spare.col_as_slice(j), fitted.confounded[own.len() + j])
+                    1.0 / variance.factor(
+                        spare.col_as_slice(j),
+                        1.0,
+                        fitted.confounded[own.len() + j],
+                    )
                 })
                 .collect::<Vec<f64>>(),
         );

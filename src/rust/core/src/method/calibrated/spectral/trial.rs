@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::fit::{Fitted, Problem};
 use super::folds::{Folds, FOLDS};
 use super::mixed::Mixed;
-use super::spectrum::{Sketch, Spectrum};
+use super::spectrum::{Scales, Sketch, Spectrum};
 use crate::el::{Distribution, Law};
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::rule::{Facts, Trial};
@@ -73,7 +73,11 @@ impl<'m> Spectral<'m> {
         tuning: Tuning,
         run: &Run,
     ) -> Result<Option<Self>> {
-        let Some(local) = model.local(theta, run)? else {
+        let near = match model.regression() {
+            None if !tuning.rules.scores_near_fit => model.start(),
+            _ => theta.to_vec(),
+        };
+        let Some(local) = model.local(&near, run)? else {
             return Ok(None);
         };
         let response = moved(
@@ -87,7 +91,8 @@ impl<'m> Spectral<'m> {
             order: &folds.order,
             withheld: &|j| folds.shared == Some(folds.of(j)),
         };
-        let spectrum = Spectrum::new(columns, local.freedom(), free, None, sketch, run)?;
+        let scales = Scales::ToWeights(model.scaling().weights());
+        let spectrum = Spectrum::new(columns, local.freedom(), free, scales, sketch, run)?;
 
         let (mut mixed, mut outstanding) = (
             Mixed::new(
@@ -313,7 +318,7 @@ impl<'m> Spectral<'m> {
             columns,
             self.local.freedom(),
             &free,
-            Some(scales),
+            Scales::Given(scales),
             sketch,
             run,
         )

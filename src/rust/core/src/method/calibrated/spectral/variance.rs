@@ -1,6 +1,7 @@
 //! What the scores of a spectral fit can show of their own variance.
 
 use super::fit::Fitted;
+use crate::method::calibrated::freedom::leave_out;
 use crate::model::sampling::Covariance;
 use crate::model::Sampling;
 use crate::numeric::linalg::{axpy, dot, inverse, product, times};
@@ -89,9 +90,16 @@ impl<'f> Errors<'f> {
             .max(2.0 / sampling.units() as f64)
     }
 
-    /// The factor on the variance of its scores, which then counts for no less than the one under the components.
-    /// What the confounding adds, which no single row shows, comes on top.
-    pub fn factor(&self, projection: &[f64], confounded: f64) -> f64 {
+    /// By how much a target's estimate shrinks the sum of squares of its own scores, given its projection and its slope.
+    pub fn shrinkage(&self, projection: &[f64], slope: &[f64]) -> f64 {
+        let scores = self.sampling.products(projection, &self.residuals);
+        let left_out = leave_out(&scores, &self.sampling.products(projection, slope));
+        dot(&left_out, &left_out) / dot(&scores, &scores)
+    }
+
+    /// The factor on the variance of a projection's scores, given their `shrinkage`. That variance then counts for no
+    /// less than the one under the components. What the confounding adds, which no single row shows, comes on top.
+    pub fn factor(&self, projection: &[f64], shrinkage: f64, confounded: f64) -> f64 {
         let mut forms = vec![dot(projection, projection)];
         if !self.covariance.parts.is_empty() {
             forms.extend(
@@ -103,7 +111,7 @@ impl<'f> Errors<'f> {
         let own = self
             .sampling
             .variance(&self.sampling.products(projection, &self.residuals));
-        (dot(&self.components, &forms) / own).max(1.0 / self.retained(projection))
+        (dot(&self.components, &forms) / own).max(shrinkage / self.retained(projection))
             + confounded / own
     }
 }

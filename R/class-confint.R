@@ -164,6 +164,7 @@ print.hdel_confint <- function(x, n = if (nrow(x) > 20) 10 else 20, digits = 4, 
     cat("\nEach p-value tests that `fun` is 0. For another value, such as 1 for a ratio, use hdel_test(value = 1).\n")
   }
   print_statuses(x$status, advised_flags(x))
+  print_curvature(x)
   invisible(x)
 }
 

@@ -21,6 +21,10 @@
 #' The status is `"poor_overlap"` where over a fifth of the rows that are averaged over have almost no counterpart in
 #' the other arm. The estimate then rests on extrapolation. `plot()` shows the balance and the overlap.
 #'
+#' The status is `"curvature"` where the response is not linear in a control that differs between the arms, so that a
+#' linear adjustment may leave confounding behind. The printed result names those controls, and so does its attribute
+#' `curved`. Give each a spline, as in `y ~ splines::ns(age, 4) + sex`. Interactions among the controls are not tested.
+#'
 #' @param x The controls, as for [hdel_linear()]; or a formula, `y ~ controls`. Its `.` leaves the treatment out.
 #' @param y The response; or, after a formula, the data.
 #' @param treatment Each row's treatment: 0 and 1, logical, or a factor of two levels, whose second is the treated one.
@@ -168,6 +172,7 @@ effect_attributes <- function(model, task, found) {
       before = found$before,
       after = nan_to_na(found$after)
     ),
+    curved = unique(rep((model$groups %||% model$terms)[-1], length(task$labels))[which(found$curved)]),
     # The rows of each arm, in twenty bins of their chance of treatment.
     overlap = unclass(table(model$treatment, factor(pmin(floor(20 * found$chances), 19), 0:19), dnn = NULL))
   )
@@ -181,5 +186,14 @@ describe_estimand <- function(estimand) {
       if (estimand$conditional) ", in this sample\n" else ", in the population\n",
       if (!is.null(estimand$arms)) sprintf("Treatment: %s against %s\n", estimand$arms[2], estimand$arms[1])
     )
+  }
+}
+
+# Names the controls in which the response is curved, and shows how to allow for that.
+print_curvature <- function(x) {
+  curved <- attr(x, "curved")
+  if (length(curved) > 0L && "curvature" %in% unlist(row_flags(x))) {
+    splines <- paste(sprintf("splines::ns(%s, 4)", utils::head(curved, 3L)), collapse = " + ")
+    cat("  It is curved in ", listing(curved, 10L), ".\n  In a formula, write ", splines, ".\n", sep = "")
   }
 }

@@ -42,7 +42,8 @@ status_advice <- c(
   oversmoothed = "smoothing shifts this estimate. Report slopes, not an intercept, or give a smaller `smoothing`.",
   fallback = "one step failed, and a simpler one stood in. The result may be less precise, or less well checked.",
   tau_raised = "no projection exists at the tau asked for, so a larger one was used. hdel_projection() gives it.",
-  not_converged = "a solver stopped short. Do not report the numbers."
+  not_converged = "a solver stopped short. Do not report the numbers.",
+  curvature = "the response is not linear in controls that differ between the arms, which can bias this. Add splines."
 )
 
 print_advice <- function(status) {

@@ -15,6 +15,8 @@ pub enum Status {
     NearSeparation,
     /// Too few events, or non-events, for the limit to be accurate.
     RareClass,
+    /// The response is curved in controls that differ between the arms of a treatment.
+    Curvature,
     /// Many rows have almost no counterpart in the other arm of a treatment.
     PoorOverlap,
     /// The smoothing of a quantile's equations shifts the estimate.
@@ -45,13 +47,14 @@ pub enum Status {
 
 impl Status {
     /// Every status in order, with the name that users see.
-    pub const NAMED: [(&str, Self); 19] = [
+    pub const NAMED: [(&str, Self); 20] = [
         ("ok", Self::Ok),
         ("tau_raised", Self::TauRaised),
         ("fallback", Self::Fallback),
         ("high_leverage", Self::HighLeverage),
         ("near_separation", Self::NearSeparation),
         ("rare_class", Self::RareClass),
+        ("curvature", Self::Curvature),
         ("poor_overlap", Self::PoorOverlap),
         ("oversmoothed", Self::Oversmoothed),
         ("discrete", Self::Discrete),

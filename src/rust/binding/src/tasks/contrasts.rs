@@ -122,7 +122,12 @@ impl Task<'_> {
         let [before, after] = found.balance;
         self.interval_list(
             &[interval],
-            list!(before = before, after = after, chances = found.chances),
+            list!(
+                before = before,
+                after = after,
+                chances = found.chances,
+                curved = found.curved
+            ),
         )
     }
 }

@@ -31,6 +31,15 @@ pub struct Design<'a> {
     x: Vec<f64>,
     /// The number of controls.
     pub controls: usize,
+    /// The relative variance of the intercept's coefficient and of each control's, or none where they are all alike.
+    pub weights: &'a [f64],
+}
+
+/// Some controls with their companions.
+pub struct Widened {
+    /// The columns, one after another.
+    x: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 /// The mean effect.
@@ -62,11 +71,12 @@ impl<'a> Design<'a> {
             input: *input,
             x,
             controls: count,
+            weights: &[],
         }
     }
 
-    /// The controls with their companions, one after another, unless they have none.
-    pub fn with_companions(&self, tuning: &Tuning, run: &Run) -> Result<Option<Vec<f64>>> {
+    /// The controls with their companions, unless they have none.
+    pub fn with_companions(&self, tuning: &Tuning, run: &Run) -> Result<Option<Widened>> {
         if !tuning.rules.companions {
             return Ok(None);
         }
@@ -77,16 +87,22 @@ impl<'a> Design<'a> {
         }
         require(data.x.nrows(), data.x.ncols());
         let column = |j: usize| data.sampling.restore(&data.x.column(j));
-        Ok(Some((1..data.x.ncols()).flat_map(column).collect()))
+        Ok(Some(Widened {
+            x: (1..data.x.ncols()).flat_map(column).collect(),
+            weights: data.scaling.weights().to_vec(),
+        }))
     }
 
     /// The same design on other `controls`.
-    pub fn on(&self, controls: &'a [f64]) -> Self {
+    pub fn on(&self, controls: &'a Widened) -> Self {
         let input = Input {
-            x: Entries::Dense(controls),
+            x: Entries::Dense(&controls.x),
             ..self.input
         };
-        Self::new(&input, self.estimand)
+        Self {
+            weights: &controls.weights,
+            ..Self::new(&input, self.estimand)
+        }
     }
 
     /// The parameter of the treatment. Those of the controls lie between it and the intercept.
@@ -190,12 +206,6 @@ impl<'a> Design<'a> {
         let constant = value - dot(&gradient, &coefficients);
         let (loadings, centre) = model.scaling().combination(&gradient, constant);
         let contrast = Contrast::new(Target::Effect, loadings, centre, self.treatment());
-        if self.estimand.conditional {
-            return Mean {
-                contrast,
-                added: Vec::new(),
-            };
-        }
         for difference in &mut differences {
             *difference = (*difference - value) / contrast.unit;
         }

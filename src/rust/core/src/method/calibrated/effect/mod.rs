@@ -1,6 +1,7 @@
 //! The average effect of a binary treatment, as a contrast in a regression with interactions. docs/effects.md has the
 //! method in words.
 
+mod curvature;
 mod design;
 mod overlap;
 
@@ -32,6 +33,8 @@ pub struct Effect<T> {
     pub chances: Vec<f64>,
     /// Each control's standardized difference between the arms, before and after weighting.
     pub balance: [Vec<f64>; 2],
+    /// For each control, whether curvature in it may bias the effect.
+    pub curved: Vec<bool>,
 }
 
 /// Makes a result of one subject.
@@ -73,7 +76,7 @@ pub fn effect<T>(
         }
     }
     let controls = design.with_companions(&settings.tuning, run)?;
-    let widened = controls.as_deref().map(|controls| design.on(controls));
+    let widened = controls.as_ref().map(|controls| design.on(controls));
     let work = Work {
         design: widened.as_ref().unwrap_or(&design),
         reason: Reason::ManyLoadings,
@@ -108,7 +111,10 @@ impl<T> Work<'_, T> {
             .fit(&propensity.data, &self.tuning, self.run)?
             .0;
         let exact = Exact::new(&model, &self.tuning, self.run)?;
-        let mean = self.design.mean(&model, family, &exact.start().theta);
+        let mut mean = self.design.mean(&model, family, &exact.start().theta);
+        if self.design.estimand.conditional {
+            mean.added.clear();
+        }
         let weights = exact.instrument(&mean.contrast)?;
         let score = score(
             &propensity,
@@ -122,8 +128,12 @@ impl<T> Work<'_, T> {
     /// fixed, and the response may follow its many small coefficients to any extent that its own allow.
     fn spectral(&self) -> Result<Effect<T>> {
         let (design, propensity) = (self.design, self.design.propensity(self.run)?);
+        let prior = Prior {
+            weights: design.weights.to_vec(),
+            ..Prior::default()
+        };
         let (chosen, posterior) =
-            Prediction::new(&propensity, Prior::default(), self.run)?.fullest(self.run)?;
+            Prediction::new(&propensity, prior, self.run)?.fullest(self.run)?;
         let offset = design.treatment();
         let small = posterior.standardized();
         let direction = |offset: usize| {
@@ -132,6 +142,7 @@ impl<T> Work<'_, T> {
                 .collect()
         };
         let prior = Prior {
+            weights: design.weights.repeat(2),
             fixed: chosen.iter().flat_map(|&j| [j, offset + j]).collect(),
             shrunk: vec![direction(0), direction(offset)],
             second_block: Some(offset + 1),
@@ -140,7 +151,14 @@ impl<T> Work<'_, T> {
         let model = design.outcome(Family::GAUSSIAN, self.run)?;
         let prediction = Prediction::new(&model, prior, self.run)?;
 
-        let mean = design.mean(&model, Family::GAUSSIAN, &prediction.start().theta);
+        let mut mean = design.mean(&model, Family::GAUSSIAN, &prediction.start().theta);
+        if design.estimand.conditional {
+            // An arm's own noise cannot be told from many small differences between the arms' coefficients, which
+            // fit it. So what those make of the rows' effects counts as noise.
+            mean.added = design
+                .mean(&model, Family::GAUSSIAN, &prediction.small())
+                .added;
+        }
         let roots: Vec<f64> = model
             .data
             .weights
@@ -170,6 +188,14 @@ impl<T> Work<'_, T> {
         instrument: &[f64],
         score: &[f64],
     ) -> Result<Effect<T>> {
+        let residuals = model.residuals(&projector.start().theta);
+        let curved = curvature::curved_controls(
+            self.given,
+            &residuals,
+            model.sampling(),
+            &self.tuning,
+            self.run,
+        )?;
         let pivots = Pipeline::new(
             model,
             Choice::only(model, projector, Some(self.reason)),
@@ -186,7 +212,8 @@ impl<T> Work<'_, T> {
         let result = (self.finish)(&pivots, subject)?;
         Ok(Effect {
             result,
-            flags,
+            flags: flags.with(Status::Curvature.when(curved.contains(&true))),
+            curved,
             chances,
             balance: overlap::balance(self.given, &weights),
         })

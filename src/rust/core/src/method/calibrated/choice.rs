@@ -77,9 +77,7 @@ pub fn view(
     }
     let factors = Factors::new(input);
     let spared = model.data.free.clone();
-    model
-        .data
-        .spare(input, factors.iter().map(|factor| &factor.columns));
+    model.data.spare(input, factors.meant());
     if model.data.free != spared && is_exact(&model) {
         return Ok(model);
     }

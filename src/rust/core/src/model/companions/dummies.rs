@@ -20,6 +20,8 @@ pub struct Dummy {
     rare: Vec<u32>,
     /// That value less the other.
     jump: f64,
+    /// Whether that value is zero.
+    is_rare_zero: bool,
 }
 
 /// Which value of a dummy marks a level.
@@ -53,16 +55,17 @@ impl Dummy {
         let marked = (0..values.len()).filter(|&a| values[a] == second);
         let mut rare: Vec<u32> = marked.map(row).collect();
         rare.sort_unstable();
-        let mut jump = second - first;
+        let mut values = [second, first];
         if 2 * rare.len() > rows {
             let others = (0..rows as u32).filter(|row| rare.binary_search(row).is_err());
             rare = others.collect();
-            jump = -jump;
+            values.reverse();
         }
         Some(Self {
             parameter,
             rare,
-            jump,
+            jump: values[0] - values[1],
+            is_rare_zero: values[0] == 0.0,
         })
     }
 
@@ -86,6 +89,12 @@ impl Level<'_> {
             Side::Rare => self.dummy.jump,
             Side::Common => -self.dummy.jump,
         }
+    }
+
+    /// Whether a dummy would usually mark it: by its rarer value, or by the one that is not zero. Other levels exclude
+    /// one another wherever one trait implies another, as among linked genetic markers.
+    pub fn is_usual(&self) -> bool {
+        self.side == Side::Rare || self.dummy.is_rare_zero
     }
 
     /// Whether it shares no row with another level, which is not just the rest of the rows.

@@ -16,6 +16,8 @@ const ROUNDING: f64 = 1e-10;
 pub struct Factor {
     /// Their parameters.
     pub columns: Vec<usize>,
+    /// Whether the user can be taken to mean it as a factor.
+    is_meant: bool,
     coding: Coding,
 }
 
@@ -47,9 +49,9 @@ impl Factors {
         let others = (first..is_named.len()).filter(|&j| !is_named[j]);
         let candidates: Vec<Dummy> = others.filter_map(|j| Dummy::read(input, j)).collect();
         for levels in dummies::find(&candidates, input.y.len()) {
-            let members: Vec<&Dummy> = levels.iter().map(|level| level.dummy).collect();
             factors.push(Factor {
-                columns: members.iter().map(|dummy| dummy.parameter).collect(),
+                columns: levels.iter().map(|level| level.dummy.parameter).collect(),
+                is_meant: levels.iter().all(dummies::Level::is_usual),
                 coding: Coding::of_levels(&levels, input.y.len()),
             });
         }
@@ -62,8 +64,14 @@ impl Factors {
         Self(factors)
     }
 
+    /// The columns of those that the user can be taken to mean, and that are therefore worth sparing from the penalty.
+    pub fn meant(&self) -> impl Iterator<Item = &Vec<usize>> {
+        let meant = self.0.iter().filter(|factor| factor.is_meant);
+        meant.map(|factor| &factor.columns)
+    }
+
     /// Each factor.
-    pub fn iter(&self) -> impl Iterator<Item = &Factor> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Factor> {
         self.0.iter()
     }
 }
@@ -118,6 +126,7 @@ impl Factor {
         };
         Self {
             columns: columns.to_vec(),
+            is_meant: true,
             coding,
         }
     }

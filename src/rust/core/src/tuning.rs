@@ -240,6 +240,8 @@ pub const FACTOR: f64 = 2.0;
 
 /// Correlation is sought only among columns that are like at most this many independent ones for each row.
 pub const DISCERNIBLE: f64 = 4.0;
+/// Fewer rows than this, beside the unpenalized columns, cannot show that the other columns are independent.
+pub const DISCERNING: usize = 30;
 /// A screen points to sets where most columns have a squared correlation above this with another.
 pub const NEIGHBOURS: f64 = 0.5;
 /// A row has almost no counterpart in the other arm if, between equal arms, its chance of being there is under this.

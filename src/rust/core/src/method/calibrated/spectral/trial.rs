@@ -14,7 +14,7 @@ use crate::model::strength::Kind;
 use crate::model::{Contrast, Curvature, Model, Target};
 use crate::numeric::linalg::{axpy, distinct, dot, effective_number, mean, moved, product, Sparse};
 use crate::numeric::Combined;
-use crate::tuning::{Tuning, DISCERNIBLE};
+use crate::tuning::{Tuning, DISCERNIBLE, DISCERNING};
 use crate::{Error, Flags, Result, Run, Status};
 
 /// A model near its initial fit, with the spectrum of its columns.
@@ -148,9 +148,12 @@ impl<'m> Spectral<'m> {
 
     /// Whether the columns are like at most half as many independent ones. So many would have the effective rank
     /// 1 / (1 / n + 1 / p), which no longer tells them apart once they are several times n.
-    /// Columns of which most belong to factors or to close pairs count as correlated too.
+    /// Columns of which most belong to factors or to close pairs count as correlated too, and so do any among too few rows to tell.
     pub fn is_correlated(&self) -> bool {
-        if 2 * self.related > self.spectrum.count {
+        let rows = self.spectrum.head.len() + self.spectrum.tail.freedom;
+        if 2 * self.related > self.spectrum.count
+            || (self.tuning.rules.keep_spectral && rows < DISCERNING)
+        {
             return true;
         }
         let (rows, count) = (self.effective_rows(), self.spectrum.count);

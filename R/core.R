@@ -14,7 +14,7 @@ run_core <- function(task, control, model = NULL, fun = NULL, ...) {
       threads = if (custom || is.function(fun)) 1L else thread_count(control),
       poll = function(counts) progress$update(counts[1], counts[2]),
       tuning = getOption("hdel.ablation"), # only `make study-ablation` sets it
-      model = if (custom) with_callbacks(model) else with_plain_matrices(model),
+      model = if (custom) with_callbacks(model) else with_blocks(with_plain_matrices(model)),
       fun = if (is.function(fun)) tolerant(fun, list(...)$outputs) else fun,
       ...
     )

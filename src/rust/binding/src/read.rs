@@ -326,6 +326,7 @@ impl Fields {
             self.maybe_indices("keep").unwrap_or_default(),
             self.index_lists("factors", |i| i as usize),
         );
+        let blocks = self.index_lists("blocks", |i| i as usize);
         let (absorb, ways) = (self.index_lists("absorb", |i| i as u32), self.ways());
         let variables = self
             .maybe_numbers("slopes")
@@ -343,6 +344,7 @@ impl Fields {
             links: self.links(&ways),
             keep: &keep,
             factors: &factors,
+            blocks: &blocks,
             x: required(self.entries("x"), "x"),
             y: self.numbers("y"),
             z: self.entries("z"),

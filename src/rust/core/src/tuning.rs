@@ -204,9 +204,19 @@ pub const SCREENING_SUPPORT: f64 = 5.0;
 
 // Companion columns.
 
-/// Two columns get their difference as a companion if they are one another's closest, above this correlation. The
-/// difference then has under a quarter of the variance of their sum.
+/// The chance with which independent columns may be taken for a factor, a block or shares.
+pub const FALSE_STRUCTURE: f64 = 0.01;
+
+/// Two columns are close above this correlation. Their difference then has under a quarter of the variance of
+/// their sum.
 pub const CLOSE: f64 = 0.6;
+
+/// Columns that are linked by correlations form a block, if they are at most so many. That is a year of monthly
+/// lags with the present value.
+pub const LARGEST_BLOCK: usize = 13;
+
+/// A principal component of a block becomes a companion if it has under this share of the first one's variance.
+pub const MINOR: f64 = 0.5;
 
 // Constants of the literature.
 

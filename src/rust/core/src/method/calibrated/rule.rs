@@ -24,7 +24,7 @@ pub struct Trial {
     pub bounded: bool,
     /// Its instruments are weak, and nothing casts doubt on sparse controls.
     pub weak: bool,
-    /// The columns are correlated, or most belong to factors or to close pairs.
+    /// The columns are correlated, or most belong to factors or to blocks of close columns.
     pub correlated: bool,
     /// Both the target's column and the response show many small coefficients.
     pub confounded: bool,

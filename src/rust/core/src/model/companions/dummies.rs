@@ -5,13 +5,12 @@
 
 use crate::model::Input;
 use crate::numeric::linalg::argmax;
+use crate::tuning::FALSE_STRUCTURE;
 
 /// Up to this many two-valued columns, a factor is found wherever its dummies stand. Beyond, they must be adjacent.
 const ANY_ORDER: usize = 1024;
 /// So many sets are grown from each level.
 const TRIES: usize = 8;
-/// Minus the logarithm of the chance, 0.01, with which independent columns may be taken for a factor.
-const SURPRISE: f64 = 4.605;
 
 /// A column of two values.
 pub struct Dummy {
@@ -189,7 +188,7 @@ fn hand_over<'d>(before: &mut Vec<Level<'d>>, next: &mut Vec<Level<'d>>, rows: u
 pub fn find(dummies: &[Dummy], rows: usize) -> Vec<Vec<Level<'_>>> {
     // Standing together is evidence too, and it is what shows a rare level.
     let mut runs = runs(dummies, rows);
-    let least = SURPRISE + (dummies.len() as f64).ln();
+    let least = (dummies.len() as f64 / FALSE_STRUCTURE).ln();
     let is_clear = |levels: &Vec<Level>| evidence(levels, rows) > least;
     let in_clear_runs: usize = runs.iter().filter(|run| is_clear(run)).map(Vec::len).sum();
     // Where most dummies belong to clear runs, the matrix was made from factors, and the other runs are factors too.
@@ -284,7 +283,7 @@ fn in_any_order<'d>(dummies: &'d [Dummy], runs: &Found, rows: usize) -> Vec<Vec<
             // So may the last and smallest.
             let score = |count: usize| evidence(&set[..count], rows) - count as f64 * cost;
             let best = argmax((2..=set.len()).map(|count| (count, score(count))));
-            if let Some((count, score)) = best.filter(|&(_, score)| score > SURPRISE) {
+            if let Some((count, score)) = best.filter(|&(_, score)| score > -FALSE_STRUCTURE.ln()) {
                 set.truncate(count);
                 sets.push((score, set));
             }
@@ -311,7 +310,7 @@ fn grow<'d>(
         }
         set.push(*level);
         let is_foreign = runs.owner(level).is_some() && runs.owner(level) != runs.owner(&first);
-        if is_foreign && gain(&set, rows) < SURPRISE + 2.0 * cost {
+        if is_foreign && gain(&set, rows) < 2.0 * cost - FALSE_STRUCTURE.ln() {
             set.pop();
         }
     }

@@ -31,8 +31,14 @@ enum Coding {
     Other,
 }
 
-/// Those that the caller names, and those that stand among the other columns as dummies.
-pub struct Factors(Vec<Factor>);
+/// What belongs together in a design.
+pub struct Factors {
+    /// The cells of any interactions, the factors that the caller names, and those that stand among the other columns
+    /// as dummies. An earlier one may hold the columns of a later one.
+    factors: Vec<Factor>,
+    /// The caller's [`Input::blocks`].
+    pub(super) blocks: Vec<Vec<usize>>,
+}
 
 impl Factors {
     /// Reads the columns of an input.
@@ -40,6 +46,17 @@ impl Factors {
         let first = usize::from(input.intercept);
         let mut is_named = vec![false; first + input.x.count(input.y.len())];
         let mut factors = Vec::new();
+        for columns in input
+            .blocks
+            .iter()
+            .filter(|block| !input.factors.contains(block))
+        {
+            factors.push(Factor {
+                columns: columns.clone(),
+                is_meant: false,
+                coding: Coding::of_patterns(input, columns),
+            });
+        }
         for columns in input.factors.iter().filter(|columns| columns.len() > 1) {
             for &j in columns {
                 is_named[j] = true;
@@ -61,18 +78,21 @@ impl Factors {
                 factor.coding = Coding::Other;
             }
         }
-        Self(factors)
+        Self {
+            factors,
+            blocks: input.blocks.to_vec(),
+        }
     }
 
     /// The columns of those that the user can be taken to mean, and that are therefore worth sparing from the penalty.
     pub fn meant(&self) -> impl Iterator<Item = &Vec<usize>> {
-        let meant = self.0.iter().filter(|factor| factor.is_meant);
+        let meant = self.factors.iter().filter(|factor| factor.is_meant);
         meant.map(|factor| &factor.columns)
     }
 
     /// Each factor.
     pub(super) fn iter(&self) -> impl Iterator<Item = &Factor> {
-        self.0.iter()
+        self.factors.iter()
     }
 }
 
@@ -131,32 +151,38 @@ impl Factor {
         }
     }
 
-    /// Gives a `draft` a dummy for each level. In the data's units, a column is its internal one over its `scale`.
-    pub(super) fn expand(&self, scale: &[f64], draft: &mut Draft) {
+    /// Gives a `draft` a dummy for each level, in the places of the `penalized` ones among its columns. In the data's
+    /// units, a column is its internal one over its `scale`.
+    pub(super) fn expand(&self, penalized: &[usize], scale: &[f64], draft: &mut Draft) {
         match &self.coding {
-            Coding::Dummies { jumps } => {
+            Coding::Dummies { jumps } if penalized == self.columns => {
                 let terms = self.columns.iter().zip(jumps);
                 let missing = terms.map(|(&j, jump)| (j, -1.0 / (scale[j] * jump)));
                 draft.complete(&self.columns, &missing.collect());
             }
-            Coding::Contrasts { values } => {
-                let internal = |level: &Vec<f64>| -> Vec<f64> {
-                    let terms = self.columns.iter().zip(level);
-                    terms.map(|(&j, value)| value * scale[j]).collect()
+            Coding::Contrasts { values } if !penalized.is_empty() => {
+                let internal = |(a, &j): (usize, &usize)| -> Vec<f64> {
+                    values.iter().map(|level| level[a] * scale[j]).collect()
                 };
-                let values: Vec<Vec<f64>> = values.iter().map(internal).collect();
-                if let Some(dummies) = self.dummies(&values) {
-                    draft.replace(&self.columns, &dummies, &values);
-                }
+                let mut values: Vec<Vec<f64>> =
+                    self.columns.iter().enumerate().map(internal).collect();
+                let Some(dummies) = self.dummies(&values) else {
+                    return;
+                };
+                let mut columns = self.columns.iter();
+                values.retain(|_| columns.next().is_some_and(|j| penalized.contains(j)));
+                draft.replace(penalized, &dummies, &values);
             }
-            Coding::Other => {}
+            _ => {}
         }
     }
 
-    /// Each level's dummy as a combination of the columns, up to a constant, given the `values` that these take.
+    /// Each level's dummy as a combination of the columns, up to a constant, given the `values` that each takes.
     fn dummies(&self, values: &[Vec<f64>]) -> Option<Vec<Sparse>> {
-        let count = values.len();
-        let table = Mat::from_fn(count, count, |l, a| *values[l].get(a).unwrap_or(&1.0));
+        let count = values.len() + 1;
+        let table = Mat::from_fn(count, count, |l, a| {
+            values.get(a).map_or(1.0, |column| column[l])
+        });
         let inverse = inverse(&table)?;
         let dummy = |level: usize| {
             let weights = &inverse.col_as_slice(level)[..count - 1];

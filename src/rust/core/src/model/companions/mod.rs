@@ -2,14 +2,16 @@
 //!
 //! A penalty, or a prior on the coefficients, treats every column alike. So it matters which columns stand for a
 //! factor, and whether the change between two measurements has a column. The view gives each penalized factor a dummy
-//! for every level, keeps one of any copies, and adds the difference of each two close neighbours. The added columns are
+//! for every level, keeps one of any copies, and adds the minor principal components of each block of close columns. The added columns are
 //! the *companions*. They span nothing new, so every target keeps its meaning.
 
 mod dummies;
 mod factors;
+mod hashing;
 mod neighbours;
 mod order;
 mod recoding;
+mod shares;
 
 use std::sync::Arc;
 
@@ -32,23 +34,40 @@ impl Regression {
         let data = &self.data;
         let roles = self.outcome.roles();
         let endogenous = roles.map_or(&[][..], |roles| &roles.endogenous);
-        let is_fixed =
-            |j: usize| data.free.binary_search(&j).is_ok() || endogenous.binary_search(&j).is_ok();
+        let is_endogenous = |j: &usize| endogenous.binary_search(j).is_ok();
+        let is_penalized = |j: &usize| data.free.binary_search(j).is_err();
 
         let mut draft = Draft::new(data.x.clone());
         for factor in factors.iter() {
-            if !factor.columns.iter().any(|&j| is_fixed(j)) {
-                factor.expand(&data.scaling.scale, &mut draft);
+            let columns = &factor.columns;
+            if !columns
+                .iter()
+                .any(|j| is_endogenous(j) || draft.is_recoded(*j))
+            {
+                let penalized: Vec<usize> = columns.iter().copied().filter(is_penalized).collect();
+                factor.expand(&penalized, &data.scaling.scale, &mut draft);
             }
         }
-        let copies = copies(draft.columns().as_ref(), &data.free, endogenous);
-        for set in &copies {
-            draft.merge(set);
+        for set in copies(draft.columns().as_ref(), &data.free, endogenous) {
+            draft.merge(&set);
         }
-        let lone: Vec<usize> = draft.lone().filter(|&j| !is_fixed(j)).collect();
+        let lone = |draft: &Draft| -> Vec<usize> {
+            draft
+                .lone()
+                .filter(|j| is_penalized(j) && !is_endogenous(j))
+                .collect()
+        };
+        let before = lone(&draft);
+        for block in &factors.blocks {
+            let mut block = block.clone();
+            block.retain(|j| before.binary_search(j).is_ok());
+            if block.len() > 1 {
+                draft.add_components(&block)?;
+            }
+        }
         let units = data.sampling.units();
-        for pair in neighbours::pairs(draft.columns(), &lone, units, run)? {
-            draft.add_difference(pair);
+        for block in neighbours::blocks(draft.columns(), &lone(&draft), units, run)? {
+            draft.add_components(&block)?;
         }
         if draft.is_unchanged() {
             return Ok(self);
@@ -157,7 +176,7 @@ mod tests {
     use super::*;
     use crate::model::testing::{assert_close, linear, noise, RUN};
     use crate::model::{Input, Model};
-    use crate::numeric::linalg::moved;
+    use crate::numeric::linalg::{moved, signs};
 
     #[test]
     fn the_view_has_the_same_fits_and_gives_the_coefficients_back() {
@@ -168,12 +187,9 @@ mod tests {
         x.extend(noise(rows, 1));
         x.extend(moved(&noise(rows, 1), 0.3, &noise(rows, 500)));
         x.extend(noise(rows, 1).iter().map(|value| -2.0 * value));
-        x.extend((1..=20).flat_map(|j| noise(rows, 1000 * j)));
+        x.extend((1..=20).flat_map(|j| signs(rows, j)));
         let y = noise(rows, 7);
-        let input = Input {
-            factors: &[],
-            ..Input::new(&x, &y)
-        };
+        let input = Input::new(&x, &y);
         let declared = [vec![1, 2]];
         let factors = Factors::new(&Input {
             factors: &declared,

@@ -1,36 +1,26 @@
-//! Pairs of columns that are one another's closest neighbour, as a measurement before and after is.
+//! Blocks of columns that are close to one another, as measurements before and after, lags and powers are.
 //!
 //! Closeness is the correlation once the leading principal component is taken out, since a factor that all columns
-//! share makes no two of them a pair.
+//! share makes no two of them neighbours.
 
 use std::sync::Arc;
 
 use faer::Mat;
 use statrs::function::erf::erfc_inv;
 
+use super::hashing;
 use super::order::{ranks, row_sizes, unit_scales};
-use crate::model::sampling::mixed;
-use crate::numeric::linalg::{argmax, axpy, dot, from_columns, product, reciprocal, signs, Sparse};
+use super::shares;
+use crate::numeric::linalg::{argmax, distinct, dot, product, reciprocal, Sparse};
 use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
-use crate::tuning::CLOSE;
+use crate::tuning::{CLOSE, FALSE_STRUCTURE, LARGEST_BLOCK, MINOR};
 use crate::{Result, Run};
 
 /// Up to this many columns, all their correlations are computed. Beyond, neighbours are sought by hashing.
 const ALL_PAIRS: usize = 1024;
 /// The steps of the power method. A component that they do not find is too weak to matter.
 const POWER_STEPS: usize = 8;
-/// The chance with which independent columns may have a pair.
-const CHANCE: f64 = 0.01;
-
-/// Two neighbours.
-pub struct Pair {
-    pub columns: [usize; 2],
-    /// The weights that make their standardized difference.
-    pub weights: [f64; 2],
-    /// The plain correlation ρ of the two columns that it is the difference of.
-    pub correlation: f64,
-}
 
 /// Some columns, scaled to the norm 1, beside their leading component.
 struct Candidates {
@@ -44,42 +34,116 @@ struct Candidates {
     loadings: Vec<f64>,
 }
 
-/// The pairs among some `columns` of a design that has so many independent `units`.
-pub fn pairs(x: Arc<dyn Columns>, columns: &[usize], units: usize, run: &Run) -> Result<Vec<Pair>> {
+/// The blocks among some `columns` of a design that has so many independent `units`. A block is a small set of columns
+/// that are linked by correlations, and have none with any other. In a larger set, or among very many columns, it
+/// is two that are one another's closest. Shares of a whole are a block too.
+pub fn blocks(
+    x: Arc<dyn Columns>,
+    columns: &[usize],
+    units: usize,
+    run: &Run,
+) -> Result<Vec<Vec<usize>>> {
     let candidates = Candidates::new(x, columns);
     let count = candidates.members.len();
     // A partial correlation has n − 4 degrees of freedom, and of two columns the component is their sum.
     if count < 3 || units < 5 {
         return Ok(Vec::new());
     }
-    let nearest = if count <= ALL_PAIRS {
-        candidates.nearest()
+    let quantile =
+        std::f64::consts::SQRT_2 * erfc_inv(2.0 * FALSE_STRUCTURE / (count * count) as f64);
+    let chance = (quantile / (units as f64 - 4.0).sqrt()).tanh();
+    let mut blocks = if count <= ALL_PAIRS {
+        let correlations = candidates.correlations();
+        let mut blocks = linked(&correlations, chance);
+        let mut open = vec![true; count];
+        for &a in blocks.iter().flatten() {
+            open[a] = false;
+        }
+        blocks.extend(shares::find(&correlations, open, units));
+        blocks
     } else {
-        nearest_signatures(&candidates.signatures(run)?, run)?
+        candidates.close_pairs(CLOSE.max(chance), run)?
     };
-    let quantile = std::f64::consts::SQRT_2 * erfc_inv(2.0 * CHANCE / (count * count) as f64);
-    let least = CLOSE.max((quantile / (units as f64 - 4.0).sqrt()).tanh());
+    for position in blocks.iter_mut().flatten() {
+        *position = candidates.members[*position];
+    }
+    Ok(blocks)
+}
 
-    let mut pairs = Vec::new();
-    for (a, &b) in nearest.iter().enumerate() {
-        let Some(b) = b.filter(|&b| a < b && nearest[b] == Some(a)) else {
+/// Links between the columns whose correlation is over the `least` in size.
+struct Links<'c> {
+    correlations: &'c Mat<f64>,
+    least: f64,
+}
+
+impl Links<'_> {
+    /// The columns that one is linked to, each with the size of their correlation.
+    fn of(&self, a: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let sizes = self
+            .correlations
+            .col_as_slice(a)
+            .iter()
+            .map(|rho| rho.abs());
+        sizes
+            .enumerate()
+            .filter(move |&(b, size)| b != a && size > self.least)
+    }
+
+    /// The sets of several that they make of some `columns`, which have no link to any other.
+    fn sets(&self, columns: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
+        let mut sets = Vec::new();
+        let mut is_seen = vec![false; self.correlations.nrows()];
+        for first in columns {
+            if std::mem::replace(&mut is_seen[first], true) {
+                continue;
+            }
+            let mut set = vec![first];
+            let mut done = 0;
+            while let Some(&a) = set.get(done) {
+                for (b, _) in self.of(a) {
+                    if !std::mem::replace(&mut is_seen[b], true) {
+                        set.push(b);
+                    }
+                }
+                done += 1;
+            }
+            sets.push(distinct(set));
+        }
+        sets.retain(|set| set.len() > 1);
+        sets
+    }
+}
+
+/// The blocks of some `correlations`, of which none under the size `chance` counts. A set that is too large is split by
+/// its close links, and what is then still too large gives only pairs.
+fn linked(correlations: &Mat<f64>, chance: f64) -> Vec<Vec<usize>> {
+    // At the first of these correlations, the difference of two columns is just a minor component.
+    let [loose, close] = [(1.0 - MINOR) / (1.0 + MINOR), CLOSE].map(|least| Links {
+        correlations,
+        least: chance.max(least),
+    });
+    let closest = |a: usize| argmax(close.of(a)).map(|(b, _)| b);
+    let mut blocks = Vec::new();
+    for set in loose.sets(0..correlations.nrows()) {
+        if set.len() <= LARGEST_BLOCK {
+            blocks.push(set);
             continue;
-        };
-        run.check()?;
-        let [j, k] = [a, b].map(|a| candidates.members[a]);
-        let x = &candidates.x;
-        let product = dot(&x.column(j), &x.column(k));
-        let correlation = candidates.correlation(j, k, product);
-        if correlation.abs() > least {
-            let scales = &candidates.scales;
-            pairs.push(Pair {
-                columns: [j, k],
-                weights: [scales[j], -correlation.signum() * scales[k]],
-                correlation: correlation.signum() * product * scales[j] * scales[k],
-            });
+        }
+        for part in close.sets(set) {
+            if part.len() <= LARGEST_BLOCK {
+                blocks.push(part);
+            } else {
+                blocks.extend(part.iter().filter_map(|&a| mutual(a, closest)));
+            }
         }
     }
-    Ok(pairs)
+    blocks
+}
+
+/// A position with its `closest`, if that comes later and has it as its own closest.
+fn mutual(a: usize, closest: impl Fn(usize) -> Option<usize>) -> Option<Vec<usize>> {
+    let b = closest(a)?;
+    (a < b && closest(b) == Some(a)).then(|| vec![a, b])
 }
 
 impl Candidates {
@@ -116,115 +180,51 @@ impl Candidates {
         covariance * reciprocal((left(j) * left(k)).sqrt())
     }
 
-    /// The position of each member's closest.
-    fn nearest(&self) -> Vec<Option<usize>> {
+    /// That correlation for each two members.
+    fn correlations(&self) -> Mat<f64> {
         let members = &self.members;
         let gram = self.x.gram(members);
-        let closest = |a: usize| {
-            let closeness = |b: usize| self.correlation(members[a], members[b], gram[(b, a)]).abs();
-            let others = (0..members.len()).filter(|&b| b != a);
-            argmax(others.map(|b| (b, closeness(b)))).map(|(b, _)| b)
-        };
-        (0..members.len()).map(closest).collect()
+        Mat::from_fn(members.len(), members.len(), |a, b| {
+            self.correlation(members[a], members[b], gram[(a, b)])
+        })
     }
 
-    /// The signs of each member's products with random vectors. Two columns differ in a share of them that is their
-    /// angle over π (Charikar, 2002).
-    fn signatures(&self, run: &Run) -> Result<Vec<Signature>> {
-        let rows = self.x.nrows();
+    /// The positions of the members that seem one another's closest, and whose correlation is over the `least`.
+    fn close_pairs(&self, least: f64, run: &Run) -> Result<Vec<Vec<usize>>> {
         let ranks = ranks(&self.row_sizes);
-        let mut signatures = vec![[0; WORDS]; self.members.len()];
-        for word in 0..WORDS {
+        let signatures =
+            hashing::signatures(self.x.as_ref(), &self.members, &ranks, &self.component, run)?;
+        let nearest = hashing::nearest(&signatures, run)?;
+        let mut pairs = Vec::new();
+        for pair in (0..nearest.len()).filter_map(|a| mutual(a, |a| nearest[a])) {
             run.check()?;
-            let probes: Mat<f64> = from_columns(rows, 64, |bit, out| {
-                let drawn = signs(rows, 64 * word + bit);
-                for (out, &rank) in out.iter_mut().zip(&ranks) {
-                    *out = drawn[rank];
-                }
-                axpy(-dot(&self.component, out), &self.component, out);
-            });
-            let products = self.x.cross(&probes);
-            for bit in 0..64 {
-                for (signature, &j) in signatures.iter_mut().zip(&self.members) {
-                    signature[word] |= u64::from(products[(j, bit)] > 0.0) << bit;
-                }
+            let [j, k] = [0, 1].map(|a| self.members[pair[a]]);
+            let product = dot(&self.x.column(j), &self.x.column(k));
+            if self.correlation(j, k, product).abs() > least {
+                pairs.push(pair);
             }
         }
-        // A column and its negation get the same one.
-        let unsigned = |signature: Signature| signature.min(signature.map(|word| !word));
-        Ok(signatures.into_iter().map(unsigned).collect())
+        Ok(pairs)
     }
-}
-
-/// A signature has this many words of 64 signs.
-const WORDS: usize = 4;
-type Signature = [u64; WORDS];
-
-/// So many times the signatures are sorted into buckets. Among 100,000 columns that finds about nine in ten of the
-/// pairs with a correlation of 0.8.
-const TABLES: usize = 64;
-/// Within a bucket, each is compared with so many of the next.
-const WINDOW: usize = 16;
-/// Signatures that differ in more signs than this belong to columns with a correlation under about 0.5.
-const FAR: u32 = 85;
-
-/// The number of signs in which two signatures differ, or would if one column were negated.
-fn distance(a: &Signature, b: &Signature) -> u32 {
-    let different: u32 = a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum();
-    different.min(64 * WORDS as u32 - different)
-}
-
-/// The position of each signature's closest, among those that share a bucket with it. That takes O(p log p).
-fn nearest_signatures(signatures: &[Signature], run: &Run) -> Result<Vec<Option<usize>>> {
-    let count = signatures.len();
-    let mut nearest: Vec<Option<(u32, usize)>> = vec![None; count];
-    let mut offer = |a: usize, b: usize, distance: u32| {
-        let is_closer =
-            |(least, other): (u32, usize)| (distance, signatures[b]) < (least, signatures[other]);
-        if distance <= FAR && nearest[a].is_none_or(is_closer) {
-            nearest[a] = Some((distance, b));
-        }
-    };
-    for table in 0..TABLES {
-        run.check()?;
-        // With this many signs, a bucket has about eight columns by chance.
-        let mask = random_mask(count.ilog2() - 2, table);
-        let key = |a: usize| {
-            let word = signatures[a][table % WORDS];
-            (word & mask).min(!word & mask)
-        };
-        let mut keyed: Vec<(u64, u64, usize)> = (0..count)
-            .map(|a| (key(a), signatures[a][(table + 1) % WORDS], a))
-            .collect();
-        keyed.sort_unstable();
-        for bucket in keyed.chunk_by(|a, b| a.0 == b.0) {
-            for (position, &(_, _, a)) in bucket.iter().enumerate() {
-                for &(_, _, b) in bucket[position + 1..].iter().take(WINDOW) {
-                    let distance = distance(&signatures[a], &signatures[b]);
-                    offer(a, b, distance);
-                    offer(b, a, distance);
-                }
-            }
-        }
-    }
-    Ok(nearest.iter().map(|found| found.map(|(_, b)| b)).collect())
-}
-
-/// A word with so many `bits` set, which are the same for the same `seed`.
-fn random_mask(bits: u32, seed: usize) -> u64 {
-    let mut mask = 0_u64;
-    let mut state = seed as u64;
-    while mask.count_ones() < bits {
-        state = mixed(state.wrapping_add(1));
-        mask |= 1 << (state >> 58);
-    }
-    mask
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::model::testing::RUN;
+    use crate::numeric::linalg::{axpy, from_columns, signs};
+
+    #[test]
+    fn a_short_chain_is_one_block_and_a_long_one_has_pairs() {
+        // Each column is close to the next, and the first two are closest.
+        let chain = |count: usize| {
+            let closeness =
+                |a: usize, b: usize| f64::from(a.abs_diff(b) == 1) * (0.9 - 0.001 * (a + b) as f64);
+            linked(&Mat::from_fn(count, count, closeness), 0.0)
+        };
+        assert_eq!(chain(4), [[0, 1, 2, 3]]);
+        assert_eq!(chain(LARGEST_BLOCK + 1), [[0, 1]]);
+    }
 
     #[test]
     fn planted_pairs_are_found_by_either_search_and_a_shared_factor_makes_none() {
@@ -242,11 +242,9 @@ mod tests {
                 }
             });
             let all: Vec<usize> = (0..count).collect();
-            let found = pairs(Arc::new(x), &all, rows, &RUN).unwrap();
-            let columns: Vec<[usize; 2]> = found.iter().map(|pair| pair.columns).collect();
+            let found = blocks(Arc::new(x), &all, rows, &RUN).unwrap();
             let planted: Vec<[usize; 2]> = (0..20).map(|j| [j, count - 20 + j]).collect();
-            assert_eq!(columns, planted);
-            assert!(found[0].weights[1] < 0.0 && found[1].weights[1] > 0.0);
+            assert_eq!(found, planted);
         }
     }
 }

@@ -4,13 +4,19 @@
 
 use std::sync::Arc;
 
-use super::neighbours::Pair;
-use crate::numeric::linalg::{argmax, distinct, dot, rms, Sparse};
+use faer::Mat;
+
+use crate::numeric::linalg::{argmax, distinct, dot, eigen, product, reciprocal, rms, Sparse};
 use crate::numeric::memory::zeros;
 use crate::numeric::{Columns, Combined};
+use crate::tuning::MINOR;
+use crate::Result;
 
 /// A combination is zero if it is this small beside its coefficients. Absorbed effects leave more than rounding.
 const VANISHING: f64 = 1e-6;
+
+/// A component is rounding if its eigenvalue is under this share of the largest.
+const NO_VARIANCE: f64 = 1e-11;
 
 /// The finished map.
 #[derive(Debug)]
@@ -21,12 +27,14 @@ pub struct Recoding {
     rows: Vec<Sparse>,
     /// Each given column as a combination of the view's.
     embedding: Vec<Sparse>,
-    /// For each column of the view, the first of its *family*: its factor, its pair of neighbours, or itself.
+    /// For each column of the view, the first of its *family*: its factor, its block, or itself.
     pub families: Vec<usize>,
     /// For each, the variance that its coefficient has beside the others, where all are many and small.
     pub weights: Vec<f64>,
     /// For each, whether a coefficient in its place is not identified.
     pub aliased: Vec<bool>,
+    /// The companions whose families have all their given columns too, in order.
+    pub spare: Vec<usize>,
     /// How many were copies, and are now zero.
     pub copies: usize,
     /// The instruments that stand for no one of the user's, in order.
@@ -62,19 +70,14 @@ impl Recoding {
         distinct(parts.copied().collect())
     }
 
-    /// How many columns of the view belong to a factor or a pair.
+    /// How many columns of the view belong to a factor or a block.
     pub fn related(&self) -> usize {
-        let sizes = family_sizes(&self.families);
+        let mut sizes = vec![0; self.families.len()];
+        for &family in &self.families {
+            sizes[family] += 1;
+        }
         sizes.iter().filter(|&&size| size > 1).sum()
     }
-}
-
-fn family_sizes(families: &[usize]) -> Vec<usize> {
-    let mut sizes = vec![0; families.len()];
-    for &family in families {
-        sizes[family] += 1;
-    }
-    sizes
 }
 
 /// The map while it is being built.
@@ -84,9 +87,12 @@ pub struct Draft {
     columns: Vec<Sparse>,
     embedding: Vec<Sparse>,
     families: Vec<usize>,
+    /// For each given column, whether it belongs to a factor or a block.
+    is_member: Vec<bool>,
     weights: Vec<f64>,
-    /// The places of the dummies and the differences.
+    /// The places of the dummies and the components.
     recoded: Vec<usize>,
+    spare: Vec<usize>,
     /// The sets of copies. All but the first of each are now zero.
     merged: Vec<Vec<Copied>>,
 }
@@ -106,9 +112,11 @@ impl Draft {
         Self {
             families: (0..source.ncols()).collect(),
             weights: vec![1.0; source.ncols()],
+            is_member: vec![false; source.ncols()],
             embedding: identity.clone(),
             columns: identity,
             recoded: Vec::new(),
+            spare: Vec::new(),
             merged: Vec::new(),
             source,
         }
@@ -129,13 +137,17 @@ impl Draft {
         })
     }
 
-    /// The columns that belong to no factor or pair.
-    pub fn lone(&self) -> impl Iterator<Item = usize> + '_ {
-        let sizes = family_sizes(&self.families);
-        (0..self.columns.len()).filter(move |&j| sizes[self.families[j]] == 1)
+    /// Whether a column has been recoded already.
+    pub fn is_recoded(&self, j: usize) -> bool {
+        self.is_member[j]
     }
 
-    /// The dummies of the factors and the differences of the pairs, each with its place and its combination.
+    /// The columns that belong to no factor or block, and are not zero by having been merged.
+    pub fn lone(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.is_member.len()).filter(|&j| !self.is_member[j] && !self.columns[j].is_empty())
+    }
+
+    /// The dummies of the factors and the components of the blocks, each with its place and its combination.
     pub fn recoded(&self) -> impl Iterator<Item = (usize, &Sparse)> {
         let columns = self.recoded.iter().map(|&j| (j, &self.columns[j]));
         columns.filter(|(_, column)| !column.is_empty())
@@ -151,37 +163,47 @@ impl Draft {
         (scaled.collect(), size)
     }
 
-    /// Appends a companion to the family of some `members`.
-    fn append(&mut self, members: &[usize], combination: &Sparse, weight: f64) {
-        self.weights.push(weight);
+    /// Appends a companion to the family of some `members`, and returns what it was divided by.
+    fn append(&mut self, members: &[usize], combination: &Sparse, weight: f64) -> f64 {
+        let (column, size) = self.normalized(combination);
         self.recoded.push(self.columns.len());
-        self.columns.push(self.normalized(combination).0);
+        self.columns.push(column);
+        self.weights.push(weight);
         self.families.push(members[0]);
         for &j in members {
             self.families[j] = members[0];
+            self.is_member[j] = true;
         }
+        size
     }
 
     /// Appends the `missing` dummy of a factor, whose others are in these `places`.
     pub fn complete(&mut self, places: &[usize], missing: &Sparse) {
         self.recoded.extend(places);
+        self.spare.push(self.columns.len());
         self.append(places, missing, 1.0);
     }
 
-    /// Puts the `dummies` of a factor's levels in the places of its columns, and appends the last. `values[l][a]` is
-    /// the value of column a at level l.
+    /// Puts the `dummies` of a factor's levels in some `places`, and appends the rest. `values[a][l]` is the value at
+    /// level l of the column that stood in place a.
     pub fn replace(&mut self, places: &[usize], dummies: &[Sparse], values: &[Vec<f64>]) {
-        let mut sizes = Vec::new();
-        for (&place, dummy) in places.iter().zip(dummies) {
-            let (column, size) = self.normalized(dummy);
-            self.columns[place] = column;
-            sizes.push(size);
+        let mut levels = Sparse::default();
+        for (level, dummy) in dummies.iter().enumerate() {
+            if let Some(&place) = places.get(level) {
+                let (column, size) = self.normalized(dummy);
+                self.columns[place] = column;
+                self.recoded.push(place);
+                levels.push(place, size);
+            } else {
+                let place = self.columns.len();
+                levels.push(place, self.append(places, dummy, 1.0));
+            }
         }
-        self.complete(places, &dummies[places.len()]);
-        let last = &values[places.len()];
-        for (a, &k) in places.iter().enumerate() {
-            let weight = |l: usize| (places[l], (values[l][a] - last[a]) * sizes[l]);
-            self.embedding[k] = (0..places.len()).map(weight).collect();
+        for (&k, values) in places.iter().zip(values) {
+            self.embedding[k] = Sparse {
+                index: levels.index.clone(),
+                value: product(&levels.value, values),
+            };
         }
     }
 
@@ -204,12 +226,30 @@ impl Draft {
         self.merged.push(members);
     }
 
-    /// Appends the difference of two neighbours, which are given columns.
-    pub fn add_difference(&mut self, pair: Pair) {
-        let difference = pair.columns.into_iter().zip(pair.weights).collect();
-        // Two columns give their sum the variance 1 + ρ and their difference 1 − ρ. The weight 2 ρ makes the two equal.
-        let weight = (2.0 * pair.correlation).max(1.0);
-        self.append(&pair.columns, &difference, weight);
+    /// Appends the minor principal components of a `block` of given columns. For two columns that is their difference.
+    ///
+    /// Coefficients that are alike on the columns give each component a variance in proportion to its eigenvalue. The
+    /// weights make up for that, so that each such component has the variance of a lone column, as the first has.
+    pub fn add_components(&mut self, block: &[usize]) -> Result<()> {
+        let gram = self.source.gram(block);
+        let scales: Vec<f64> = (0..block.len())
+            .map(|a| reciprocal(gram[(a, a)].sqrt()))
+            .collect();
+        let correlation = |a: usize, b: usize| gram[(a, b)] * scales[a] * scales[b];
+        let (values, vectors) = eigen(&Mat::from_fn(block.len(), block.len(), correlation))?;
+        let is_minor = |a: &usize| (NO_VARIANCE..MINOR).contains(&(values[*a] / values[0]));
+        for a in (0..block.len()).filter(is_minor) {
+            let component = Sparse {
+                index: block.to_vec(),
+                value: product(vectors.col_as_slice(a), &scales),
+            };
+            self.spare.push(self.columns.len());
+            self.append(block, &component, 1.0 - values[a] / values[0]);
+            for &j in block {
+                self.weights[j] = 1.0 / values[0];
+            }
+        }
+        Ok(())
     }
 
     /// The map, given which of the given columns are `aliased`.
@@ -254,6 +294,7 @@ impl Draft {
             embedding: self.embedding,
             families: self.families,
             weights: self.weights,
+            spare: self.spare,
             aliased: flags,
             rows,
             unnamed_instruments,

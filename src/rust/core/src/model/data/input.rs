@@ -71,6 +71,8 @@ pub struct Input<'a> {
     pub keep: &'a [usize],
     /// For each factor among the regressors, the parameters of its dummies.
     pub factors: &'a [Vec<usize>],
+    /// Sets of several parameters whose columns are made from the same few variables, as those of a spline are.
+    pub blocks: &'a [Vec<usize>],
     /// Whether to add a constant to `x` and `z`.
     pub intercept: bool,
     /// Whether to standardize the columns, and a response that has the units of the index.
@@ -113,6 +115,7 @@ impl<'a> Input<'a> {
             links: Links::None,
             keep: &[],
             factors: &[],
+            blocks: &[],
             intercept: true,
             standardize: true,
             merge: true,

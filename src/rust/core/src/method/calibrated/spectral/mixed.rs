@@ -24,20 +24,24 @@ struct Gls<'e> {
 
 impl Gls<'_> {
     /// The residual sum of squares, and the factor on the determinant. A variable that is itself one of the columns
-    /// must be taken out of K with any partner, which Woodbury's formula does.
+    /// must be taken out of K with any partners, which Woodbury's formula does.
     fn squares(&self, response: &[f64], own: &[Vec<f64>]) -> [f64; 2] {
         let mut squares = dot(response, response);
-        let Some(first) = own.first() else {
-            return [squares, 1.0];
-        };
-        let mut left = (1.0 - self.ratio * dot(first, first)).max(0.0);
-        let along = dot(first, response);
-        squares += self.ratio * along.powi(2) / left;
-        if let Some(second) = own.get(1) {
-            let shared = self.ratio * dot(first, second);
-            let rest = (1.0 - self.ratio * dot(second, second) - shared * shared / left).max(0.0);
-            squares += self.ratio * (dot(second, response) + shared * along / left).powi(2) / rest;
-            left *= rest;
+        let mut left = 1.0;
+        // Elimination in I − h WᵀW, for the shares W. Each row ends with its product with the response.
+        let mut rows: Vec<Vec<f64>> = Vec::new();
+        for (a, share) in own.iter().enumerate() {
+            let entry =
+                |(b, other): (usize, &Vec<f64>)| f64::from(a == b) - self.ratio * dot(share, other);
+            let mut row: Vec<f64> = own.iter().enumerate().map(entry).collect();
+            row.push(dot(share, response));
+            for (b, earlier) in rows.iter().enumerate() {
+                axpy(-row[b] / earlier[b], earlier, &mut row);
+            }
+            let pivot = row[a].max(0.0);
+            squares += self.ratio * row[own.len()].powi(2) / pivot;
+            left *= pivot;
+            rows.push(row);
         }
         [squares, left]
     }
@@ -67,7 +71,7 @@ pub struct Best<'e> {
 }
 
 impl<'e> Mixed<'e> {
-    /// The regression on no columns. `own` has the shares of K of the variable and its partner, if they have any.
+    /// The regression on no columns. `own` has the shares of K of the variable and its partners, if they have any.
     pub fn new(eigenvalues: &'e Eigenvalues, variable: &[f64], own: &[Vec<f64>]) -> Self {
         let fit = |covariance: &'e Covariance| Gls {
             covariance,

@@ -11,7 +11,7 @@ use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::rule::{Facts, Trial};
 use crate::model::local::Local;
 use crate::model::strength::Kind;
-use crate::model::{Contrast, Curvature, Model, Target};
+use crate::model::{Contrast, Curvature, Model};
 use crate::numeric::linalg::{axpy, distinct, dot, effective_number, mean, moved, product, Sparse};
 use crate::numeric::Combined;
 use crate::tuning::{Tuning, DISCERNIBLE, DISCERNING};
@@ -29,7 +29,7 @@ pub struct Spectral<'m> {
     spectrum: Spectrum,
     folds: Folds,
     by_fold: [OnceLock<Result<Spectrum>>; FOLDS],
-    /// How many columns belong to a factor or a close pair.
+    /// How many columns belong to a factor or a block.
     related: usize,
     /// The columns that stand out for the response, each other column's squared t statistic beside them, and the
     /// evidence that many small coefficients remain.
@@ -148,7 +148,7 @@ impl<'m> Spectral<'m> {
 
     /// Whether the columns are like at most half as many independent ones. So many would have the effective rank
     /// 1 / (1 / n + 1 / p), which no longer tells them apart once they are several times n.
-    /// Columns of which most belong to factors or to close pairs count as correlated too, and so do any among too few rows to tell.
+    /// Columns of which most belong to factors or to blocks count as correlated too, and so do any among too few rows to tell.
     pub fn is_correlated(&self) -> bool {
         let rows = self.spectrum.head.len() + self.spectrum.tail.freedom;
         if 2 * self.related > self.spectrum.count
@@ -279,18 +279,17 @@ impl<'m> Spectral<'m> {
             .with(Status::SparsityAlone.when(self.is_correlated()))
     }
 
-    /// For each target, the one other column that it loads on, if all are coefficients that load on no more. That
-    /// column is a companion or a reference level, and leaving it out of the nuisance loses nothing of their span.
-    fn partners(&self, targets: &[Contrast]) -> Option<Vec<Option<usize>>> {
-        let places = Contrast::parameters(targets);
-        let partner = |target: &Contrast| match (target.kind, &target.others.index[..]) {
-            (_, []) => Some(None),
-            (Target::Coefficient(k), &[j]) if !self.model.scaling().is_intercept(k) => {
-                (!places.contains(&j)).then_some(Some(j))
-            }
-            _ => None,
+    /// For each target, the other columns that it loads on, if all of them are spare companions. Leaving those out of
+    /// the nuisance loses nothing of its span, and needs no change of coordinates.
+    fn partners(&self, targets: &[Contrast]) -> Option<Vec<Vec<usize>>> {
+        let recoding = self.model.scaling().recoding.as_ref();
+        let is_spare =
+            |j: &usize| recoding.is_some_and(|recoding| recoding.spare.binary_search(j).is_ok());
+        let partners = |target: &Contrast| {
+            let others = &target.others.index;
+            (others.iter().all(is_spare) && !is_spare(&target.parameter)).then(|| others.clone())
         };
-        targets.iter().map(partner).collect()
+        targets.iter().map(partners).collect()
     }
 
     /// The spectrum of the columns in some coordinates, without the unpenalized ones that are not among the `targets`.
@@ -359,10 +358,10 @@ impl<'m> Spectral<'m> {
         let places = Contrast::parameters(targets);
         let (partners, coordinates) = match self.partners(targets) {
             Some(partners) => (partners, None),
-            None => (vec![None; targets.len()], Some(&parametrization)),
+            None => (vec![Vec::new(); targets.len()], Some(&parametrization)),
         };
         let mut left_out = places.clone();
-        left_out.extend(distinct(partners.iter().flatten().copied().collect()));
+        left_out.extend(distinct(partners.concat()));
         let shared = match coordinates {
             None => self.shared_spectrum(&left_out, run)?,
             Some(_) => None,

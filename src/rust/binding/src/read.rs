@@ -371,27 +371,30 @@ impl Fields {
         run: &Run,
     ) -> Result<Regression> {
         self.input(method, settings, |input| {
-            let mut starts = self.maybe_numbers("entry");
-            let mut times = self.maybe_numbers("time").unwrap_or_default();
-            let joins = input.merge && settings.tuning.rules.join_pieces;
+            let view = |model: Regression, input: &Input| match design {
+                Design::Given => Ok(model),
+                Design::Viewed => method.view(model, input, settings, run),
+            };
+            if self.text("kind") != "cox" {
+                return view(self.outcome(&input, smoothing, run)?, &input);
+            }
+            let starts = self.maybe_numbers("entry");
+            let times = self.numbers("time");
+            let efron = self.text("ties") == "efron";
             let joined = match starts {
-                Some(starts) if joins => Joined::new(&input, starts, times),
+                Some(starts) if input.merge && settings.tuning.rules.join_pieces => {
+                    Joined::new(&input, starts, times)
+                }
                 _ => None,
             };
-            let mut input = input;
-            if let Some(joined) = &joined {
-                input = joined.replace(&input);
-                starts = Some(&joined.starts);
-                times = &joined.times;
-            }
-            let model = match self.text("kind") {
-                "cox" => cox(&input, starts, times, self.text("ties") == "efron", run)?,
-                _ => self.outcome(&input, smoothing, run)?,
+            let Some(joined) = joined else {
+                return view(cox(&input, starts, times, efron, run)?, &input);
             };
-            match design {
-                Design::Given => Ok(model),
-                Design::Viewed => method.view(model, &input, settings, run),
-            }
+            let input = joined.replace(&input);
+            view(
+                cox(&input, Some(&joined.starts), &joined.times, efron, run)?,
+                &input,
+            )
         })
     }
 

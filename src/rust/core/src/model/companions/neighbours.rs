@@ -54,13 +54,11 @@ pub fn blocks(
     let chance = (quantile / (units as f64 - 4.0).sqrt()).tanh();
     let mut blocks = if count <= ALL_PAIRS {
         let correlations = candidates.correlations();
-        let mut blocks = linked(&correlations, chance);
-        let mut open = vec![true; count];
-        for &a in blocks.iter().flatten() {
-            open[a] = false;
-        }
-        blocks.extend(shares::find(&correlations, open, units));
-        blocks
+        joined(
+            shares::find(&correlations, units),
+            linked(&correlations, chance),
+            count,
+        )
     } else {
         candidates.close_pairs(CLOSE.max(chance), run)?
     };
@@ -68,6 +66,21 @@ pub fn blocks(
         *position = candidates.members[*position];
     }
     Ok(blocks)
+}
+
+/// Some sets of `shares` among so many columns, and what they leave of some other `blocks`.
+fn joined(mut shares: Vec<Vec<usize>>, blocks: Vec<Vec<usize>>, count: usize) -> Vec<Vec<usize>> {
+    let mut is_share = vec![false; count];
+    for &a in shares.iter().flatten() {
+        is_share[a] = true;
+    }
+    for mut block in blocks {
+        block.retain(|&a| !is_share[a]);
+        if block.len() > 1 {
+            shares.push(block);
+        }
+    }
+    shares
 }
 
 /// Links between the columns whose correlation is over the `least` in size.

@@ -33,7 +33,8 @@ pub struct Recoding {
     pub weights: Vec<f64>,
     /// For each, whether a coefficient in its place is not identified.
     pub aliased: Vec<bool>,
-    /// The companions whose families have all their given columns too, in order.
+    /// The missing dummies and the differences of two columns, in order. Without one, its family spans as much, and
+    /// beside a target in that family it has no direction of its own to stand for.
     pub spare: Vec<usize>,
     /// How many were copies, and are now zero.
     pub copies: usize,
@@ -243,7 +244,9 @@ impl Draft {
                 index: block.to_vec(),
                 value: product(vectors.col_as_slice(a), &scales),
             };
-            self.spare.push(self.columns.len());
+            if block.len() == 2 {
+                self.spare.push(self.columns.len());
+            }
             self.append(block, &component, 1.0 - values[a] / values[0]);
             for &j in block {
                 self.weights[j] = 1.0 / values[0];

@@ -82,9 +82,9 @@ impl<'c> Sum<'c> {
     }
 }
 
-/// The sets of shares among the columns that are still `open`, given the `correlations` of all.
-pub fn find(correlations: &Mat<f64>, mut open: Vec<bool>, units: usize) -> Vec<Vec<usize>> {
-    let count = open.len();
+/// The sets of shares among some columns, given their `correlations`.
+pub fn find(correlations: &Mat<f64>, units: usize) -> Vec<Vec<usize>> {
+    let count = correlations.nrows();
     let mut found: Vec<(f64, Vec<usize>)> = Vec::new();
     let mut note = |sum: &Sum| {
         if let Some(score) = sum
@@ -97,19 +97,19 @@ pub fn find(correlations: &Mat<f64>, mut open: Vec<bool>, units: usize) -> Vec<V
             ));
         }
     };
-    for first in (0..count).filter(|&a| open[a]) {
+    for first in 0..count {
         // A sum grows by the column that opposes it most. Among many small shares that is a matter of chance, so
         // another grows by the columns that follow.
         let mut sum = Sum::new(correlations, first);
         loop {
-            let others = (0..count).filter(|&b| open[b] && !sum.holds(b));
+            let others = (0..count).filter(|&b| !sum.holds(b));
             match argmax(others.map(|b| (b, sum.covariances[b].abs()))) {
                 Some((next, _)) if sum.add(next) => note(&sum),
                 _ => break,
             }
         }
         let mut sum = Sum::new(correlations, first);
-        for next in (first + 1..count).take_while(|&b| open[b]) {
+        for next in first + 1..count {
             if !sum.add(next) {
                 break;
             }
@@ -117,6 +117,7 @@ pub fn find(correlations: &Mat<f64>, mut open: Vec<bool>, units: usize) -> Vec<V
         }
     }
     found.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut open = vec![true; count];
     let mut sets = Vec::new();
     for (_, set) in found {
         if set.iter().all(|&a| open[a]) {
@@ -145,9 +146,9 @@ mod tests {
                 -0.25 * f64::from(both) * sign(a) * sign(b)
             }
         });
-        assert_eq!(find(&opposed, vec![true; 10], 150), [shares]);
-        assert!(find(&opposed, vec![true; 10], 20).is_empty());
+        assert_eq!(find(&opposed, 150), [shares]);
+        assert!(find(&opposed, 20).is_empty());
         let chain = Mat::from_fn(10, 10, |a, b| 0.45_f64.powi(a.abs_diff(b) as i32));
-        assert!(find(&chain, vec![true; 10], 1000).is_empty());
+        assert!(find(&chain, 1000).is_empty());
     }
 }

@@ -9,7 +9,9 @@ use crate::model::diagnosis;
 use crate::model::working::{penalty_weights, Working};
 use crate::model::{from_moments, Curvature, Model, Moments};
 use crate::numeric::lasso::{Ending, Problem, Solution};
-use crate::numeric::linalg::{distinct, dot, max_abs, moved, reciprocal, Reduced, Sparse, Subset};
+use crate::numeric::linalg::{
+    distinct, dot, max_abs, moved, product, reciprocal, Reduced, Sparse, Subset,
+};
 use crate::numeric::search::{backtrack, halvings};
 use crate::tuning::{Tuning, CROWDED, SEPARATING};
 use crate::{Flags, Result, Run, Status};
@@ -221,12 +223,7 @@ impl<'m> Search<'m, '_> {
             let target = solution.coefficients.to_dense(theta.len());
 
             let step = moved(&target, -1.0, &theta);
-            let sizes: Vec<f64> = step
-                .iter()
-                .zip(working.precisions())
-                .map(|(s, precision)| s * precision)
-                .collect();
-            let size = max_abs(&sizes) * (working.rows as f64).sqrt();
+            let size = self.size(&working, &step);
             let penalty = |theta: &[f64]| {
                 Sparse::from_dense(theta)
                     .iter()
@@ -274,6 +271,19 @@ impl<'m> Search<'m, '_> {
             diagnosis::check_fit(model, &theta)?;
         }
         unreachable!("the last iteration accepts no step")
+    }
+
+    /// The size of a `step`, in standard errors. With companion columns, one fit has several sets of coefficients, and
+    /// the penalty can be as low for two of them. So there it is the size of the change in the fit.
+    fn size(&self, working: &Working, step: &[f64]) -> f64 {
+        let size = if self.model.scaling().recoding.is_some() {
+            let change = Sparse::from_dense(step);
+            let image = working.gram.times(&change, Subset::Only(&change.index));
+            dot(&change.value, &image).max(0.0).sqrt() / working.scale
+        } else {
+            max_abs(&product(step, &working.precisions()))
+        };
+        size * (working.rows as f64).sqrt()
     }
 
     /// The lasso of the working problem, raised if it would use over half the observations.

@@ -41,6 +41,8 @@ struct Penalized<'m> {
     facts: Facts,
     sparse: Box<dyn Projector + 'm>,
     spectral: Option<Spectral<'m>>,
+    /// Why an unpenalized fit failed. That casts doubt on a sparse result alone, since a spectral one assumes no sparsity.
+    failure: Flags,
 }
 
 /// The rooms of a model, given the `rank` of its regressors if that is known.
@@ -196,7 +198,7 @@ impl<'m> Choice<'m> {
             return Ok(Self::only(model, Box::new(exact), Some(reason)));
         }
 
-        let sparse = sparse_projector(model, origin, settings, &unpenalized, run)?;
+        let sparse = sparse_projector(model, origin, settings, within, run)?;
         let start = sparse.start();
         let has_start = !start.flags.is_fatal();
         let may_be_spectral = settings.tuning.rules.spectral && has_start;
@@ -225,6 +227,7 @@ impl<'m> Choice<'m> {
             penalized: Some(Penalized {
                 facts,
                 sparse,
+                failure: unpenalized.flags,
                 spectral: spectral.filter(|_| !settings.screening),
             }),
         })
@@ -296,9 +299,12 @@ impl Penalized<'_> {
         } = Verdict::new(facts, assessment);
         let mut projected = match spectral {
             Some(projected) => projected,
-            None => self.sparse.project(subject, run)?,
+            None => {
+                let mut projected = self.sparse.project(subject, run)?;
+                projected.flags.insert(doubt.with(self.failure));
+                projected
+            }
         };
-        projected.flags.insert(doubt);
         projected.sources.reason = Some(reason);
         Ok(projected)
     }
@@ -354,15 +360,14 @@ fn sparse_projector<'m>(
     model: &'m dyn Model,
     origin: Origin,
     settings: &Settings,
-    unpenalized: &Unpenalized,
+    room: Room,
     run: &Run,
 ) -> Result<Box<dyn Projector + 'm>> {
     let mut settings = settings.clone();
-    if unpenalized.rooms.within != Room::Scarce {
+    if room != Room::Scarce {
         settings.tuning.rules.least_spared = 0.0;
     }
-    let mut start = sparse::start(model, origin, &settings, run)?;
-    start.flags.insert(unpenalized.flags);
+    let start = sparse::start(model, origin, &settings, run)?;
     sparse::projector(model, start, settings, run)
 }
 

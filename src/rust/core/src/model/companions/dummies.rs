@@ -272,7 +272,11 @@ fn in_any_order<'d>(dummies: &'d [Dummy], runs: &Found, rows: usize) -> Vec<Vec<
     let levels = by_size(dummies, rows);
     let cost = (levels.len() as f64).ln();
     let mut sets = Vec::new();
-    for (position, &first) in levels.iter().enumerate() {
+    // Levels so small that two would not be expected to share a row exclude one another by chance.
+    let large = levels
+        .iter()
+        .take_while(|level| level.size(rows).pow(2) >= rows);
+    for (position, &first) in large.enumerate() {
         let smaller = levels[position + 1..].iter().copied();
         let partners: Vec<Level> = smaller
             .filter(|level| level.excludes(&first, rows))

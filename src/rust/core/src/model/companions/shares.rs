@@ -3,7 +3,7 @@
 
 use faer::Mat;
 
-use crate::numeric::linalg::{argmax, axpy, distinct};
+use crate::numeric::linalg::{axpy, distinct, max_abs};
 use crate::tuning::{FALSE_STRUCTURE, LARGEST_BLOCK, MINOR};
 
 /// The correlations of shares are alike. None may lie this many standard errors above their mean.
@@ -13,17 +13,19 @@ const ALIKE: f64 = 3.0;
 struct Sum<'c> {
     correlations: &'c Mat<f64>,
     members: Vec<(usize, f64)>,
-    /// Its covariance with each column, and its variance.
+    /// Its covariance with each column that it does not hold, and its variance.
     covariances: Vec<f64>,
     variance: f64,
 }
 
 impl<'c> Sum<'c> {
     fn new(correlations: &'c Mat<f64>, first: usize) -> Self {
+        let mut covariances = correlations.col_as_slice(first).to_vec();
+        covariances[first] = 0.0;
         Self {
             correlations,
             members: vec![(first, 1.0)],
-            covariances: correlations.col_as_slice(first).to_vec(),
+            covariances,
             variance: 1.0,
         }
     }
@@ -33,8 +35,14 @@ impl<'c> Sum<'c> {
         self.variance / self.members.len() as f64
     }
 
-    fn holds(&self, column: usize) -> bool {
-        self.members.iter().any(|&(member, _)| member == column)
+    /// The column that it covaries with most, in either direction.
+    fn closest(&self) -> usize {
+        let largest = max_abs(&self.covariances);
+        let is_largest = |covariance: &f64| covariance.abs() == largest;
+        self.covariances
+            .iter()
+            .position(is_largest)
+            .unwrap_or_default()
     }
 
     /// Adds a column, and says so, if that lowers the ratio.
@@ -42,7 +50,10 @@ impl<'c> Sum<'c> {
         let covariance = self.covariances[column];
         let variance = self.variance + 1.0 - 2.0 * covariance.abs();
         let count = self.members.len();
-        if count == LARGEST_BLOCK || variance / (count + 1) as f64 >= self.ratio() {
+        if covariance == 0.0
+            || count == LARGEST_BLOCK
+            || variance / (count + 1) as f64 >= self.ratio()
+        {
             return false;
         }
         let sign = -covariance.signum();
@@ -52,6 +63,9 @@ impl<'c> Sum<'c> {
             &mut self.covariances,
         );
         self.members.push((column, sign));
+        for &(member, _) in &self.members {
+            self.covariances[member] = 0.0;
+        }
         self.variance = variance;
         true
     }
@@ -101,12 +115,8 @@ pub fn find(correlations: &Mat<f64>, units: usize) -> Vec<Vec<usize>> {
         // A sum grows by the column that opposes it most. Among many small shares that is a matter of chance, so
         // another grows by the columns that follow.
         let mut sum = Sum::new(correlations, first);
-        loop {
-            let others = (0..count).filter(|&b| !sum.holds(b));
-            match argmax(others.map(|b| (b, sum.covariances[b].abs()))) {
-                Some((next, _)) if sum.add(next) => note(&sum),
-                _ => break,
-            }
+        while sum.add(sum.closest()) {
+            note(&sum);
         }
         let mut sum = Sum::new(correlations, first);
         for next in first + 1..count {

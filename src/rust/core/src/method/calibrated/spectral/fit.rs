@@ -16,8 +16,8 @@ const ROUNDS: usize = 3;
 /// A regression on some targets, in the coordinates of a spectrum.
 pub struct Problem<'s> {
     pub spectrum: &'s Spectrum,
-    /// For each target, any columns that leave the nuisance with it.
-    pub partners: Vec<Vec<usize>>,
+    /// For each target, any column that leaves the nuisance with it.
+    pub partners: Vec<Option<usize>>,
     /// The targets' places, and then those partners.
     pub left_out: Vec<usize>,
     /// The targets' columns, and then any further instruments that are to be projected.
@@ -70,9 +70,9 @@ impl<'s> Problem<'s> {
     /// The regression of one of the columns on the controls, before any of those stands out.
     fn regression(&self, column: usize) -> Mixed<'s> {
         let mut own = Vec::new();
-        if let Some(partners) = self.partners.get(column) {
+        if let Some(partner) = self.partners.get(column) {
             own.push(self.spectrum.share(self.left_out[column]));
-            own.extend(partners.iter().map(|&j| self.spectrum.share(j)));
+            own.extend(partner.map(|j| self.spectrum.share(j)));
         }
         Mixed::new(&self.spectrum.eigenvalues, &self.columns[column], &own)
     }

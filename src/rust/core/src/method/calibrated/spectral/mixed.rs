@@ -24,24 +24,21 @@ struct Gls<'e> {
 
 impl Gls<'_> {
     /// The residual sum of squares, and the factor on the determinant. A variable that is itself one of the columns
-    /// must be taken out of K with any partners, which Woodbury's formula does.
+    /// must be taken out of K with any partner, which Woodbury's formula does.
     fn squares(&self, response: &[f64], own: &[Vec<f64>]) -> [f64; 2] {
         let mut squares = dot(response, response);
-        let mut left = 1.0;
-        // Elimination in I − h WᵀW, for the shares W. Each row ends with its product with the response.
-        let mut rows: Vec<Vec<f64>> = Vec::new();
-        for (a, share) in own.iter().enumerate() {
-            let entry =
-                |(b, other): (usize, &Vec<f64>)| f64::from(a == b) - self.ratio * dot(share, other);
-            let mut row: Vec<f64> = own.iter().enumerate().map(entry).collect();
-            row.push(dot(share, response));
-            for (b, earlier) in rows.iter().enumerate() {
-                axpy(-row[b] / earlier[b], earlier, &mut row);
-            }
-            let pivot = row[a].max(0.0);
-            squares += self.ratio * row[own.len()].powi(2) / pivot;
-            left *= pivot;
-            rows.push(row);
+        let Some(column) = own.first() else {
+            return [squares, 1.0];
+        };
+        let mut left = (1.0 - self.ratio * dot(column, column)).max(0.0);
+        let along = dot(column, response);
+        squares += self.ratio * along.powi(2) / left;
+        // The same again for the partner, given the column.
+        if let Some(partner) = own.get(1) {
+            let shared = self.ratio * dot(column, partner);
+            let rest = (1.0 - self.ratio * dot(partner, partner) - shared * shared / left).max(0.0);
+            squares += self.ratio * (dot(partner, response) + shared * along / left).powi(2) / rest;
+            left *= rest;
         }
         [squares, left]
     }
@@ -71,7 +68,7 @@ pub struct Best<'e> {
 }
 
 impl<'e> Mixed<'e> {
-    /// The regression on no columns. `own` has the shares of K of the variable and its partners, if they have any.
+    /// The regression on no columns. `own` has the shares of K of the variable and its partner, if they have any.
     pub fn new(eigenvalues: &'e Eigenvalues, variable: &[f64], own: &[Vec<f64>]) -> Self {
         let fit = |covariance: &'e Covariance| Gls {
             covariance,
@@ -251,6 +248,23 @@ mod tests {
         .best();
         assert_close(best.covariance.ratio, 10.0);
         assert_close(best.dispersion, 3.0);
+    }
+
+    #[test]
+    fn taking_two_columns_out_of_the_kernel_is_starting_again_without_them() {
+        let all = Spectrum::plain(noisy(12, 20), &[], None);
+        let mut scales = all.scales.clone();
+        scales[..2].fill(0.0);
+        let rest = Spectrum::plain(noisy(12, 20), &[], Some(&scales));
+        let response = noise(12, 5);
+        let own = [all.share(0), all.share(1)];
+        let mixed = Mixed::new(&all.eigenvalues, &all.rotate(response.clone()), &own);
+        let fit = &mixed.fits[9];
+        let terms = rest.rotate(response).into_iter().zip(&rest.head);
+        let expected = terms
+            .map(|(y, value)| y * y / (1.0 + fit.ratio * value))
+            .sum();
+        assert_close(fit.squares(&fit.response, &fit.own)[0], expected);
     }
 
     #[test]

@@ -279,17 +279,19 @@ impl<'m> Spectral<'m> {
             .with(Status::SparsityAlone.when(self.is_correlated()))
     }
 
-    /// For each target, the other columns that it loads on, if all of them are spare companions. Leaving those out of
-    /// the nuisance loses nothing of its span, and needs no change of coordinates.
-    fn partners(&self, targets: &[Contrast]) -> Option<Vec<Vec<usize>>> {
+    /// For each target, any other column that it loads on, if that is at most a spare companion. Leaving such a one out
+    /// of the nuisance loses nothing, and needs no change of coordinates.
+    fn partners(&self, targets: &[Contrast]) -> Option<Vec<Option<usize>>> {
         let recoding = self.model.scaling().recoding.as_ref();
         let is_spare =
-            |j: &usize| recoding.is_some_and(|recoding| recoding.spare.binary_search(j).is_ok());
-        let partners = |target: &Contrast| {
-            let others = &target.others.index;
-            (others.iter().all(is_spare) && !is_spare(&target.parameter)).then(|| others.clone())
+            |j: usize| recoding.is_some_and(|recoding| recoding.spare.binary_search(&j).is_ok());
+        let partner = |target: &Contrast| match target.others.index[..] {
+            _ if is_spare(target.parameter) => None,
+            [] => Some(None),
+            [j] if is_spare(j) => Some(Some(j)),
+            _ => None,
         };
-        targets.iter().map(partners).collect()
+        targets.iter().map(partner).collect()
     }
 
     /// The spectrum of the columns in some coordinates, without the unpenalized ones that are not among the `targets`.
@@ -358,10 +360,10 @@ impl<'m> Spectral<'m> {
         let places = Contrast::parameters(targets);
         let (partners, coordinates) = match self.partners(targets) {
             Some(partners) => (partners, None),
-            None => (vec![Vec::new(); targets.len()], Some(&parametrization)),
+            None => (vec![None; targets.len()], Some(&parametrization)),
         };
         let mut left_out = places.clone();
-        left_out.extend(distinct(partners.concat()));
+        left_out.extend(distinct(partners.iter().flatten().copied().collect()));
         let shared = match coordinates {
             None => self.shared_spectrum(&left_out, run)?,
             Some(_) => None,

@@ -2,7 +2,6 @@
 
 use faer::Mat;
 
-use super::companions::Order;
 use super::local::Local;
 use super::working::Working;
 use super::{Regression, Sampling, Scaling, Slope};
@@ -78,14 +77,6 @@ pub trait Model: Sync {
     fn is_unit_level(&self, parameter: usize) -> bool {
         self.regression()
             .is_some_and(|model| model.data.is_unit_level(parameter))
-    }
-
-    /// An order of the parameters that follows their columns, where they have any.
-    fn order(&self) -> Order {
-        match self.regression() {
-            Some(model) => Order::new(model.data.x.as_ref(), &model.data.free),
-            None => Order::given(self.shape().parameters),
-        }
     }
 
     /// The model as a regression, if it has columns and a response. Only such a one has an unpenalized fit with leverages.

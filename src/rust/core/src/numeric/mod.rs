@@ -10,5 +10,5 @@ pub mod multiplier;
 pub mod search;
 pub mod simplex;
 
-pub use columns::{Columns, Combined, Compressed, Stored};
+pub use columns::{Beside, Columns, Combined, Compressed, Stored};
 pub use jacobian::{Dense, Jacobian};

@@ -10,7 +10,7 @@ use super::spectral::{Assessment, Prediction, Prior, Spectral};
 use crate::error::refuse;
 use crate::method::overid::{Request, Test};
 use crate::method::{Origin, Start, Subject};
-use crate::model::companions::Factors;
+use crate::model::companions::{Factors, Reach};
 use crate::model::strength::Kind;
 use crate::model::{Contrast, Curvature, Input, Model, Regression, Slope, Target};
 use crate::{Error, Flags, Reason, Result, Run, Settings, Status};
@@ -83,7 +83,12 @@ pub fn view(
     if model.data.free != spared && is_exact(&model) {
         return Ok(model);
     }
-    model.with_companions(&factors, run)
+    let reach = if settings.screening {
+        Reach::Apart
+    } else {
+        Reach::Everywhere
+    };
+    model.with_companions(&factors, reach, run)
 }
 
 /// The unpenalized fit, where there is one, and the rooms that its rank leaves.

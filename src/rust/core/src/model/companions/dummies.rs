@@ -313,7 +313,8 @@ fn grow<'d>(
             continue;
         }
         set.push(*level);
-        let is_foreign = runs.owner(level).is_some() && runs.owner(level) != runs.owner(&first);
+        let is_foreign =
+            matches!((runs.owner(level), runs.owner(&first)), (Some(a), Some(b)) if a != b);
         if is_foreign && gain(&set, rows) < 2.0 * cost - FALSE_STRUCTURE.ln() {
             set.pop();
         }

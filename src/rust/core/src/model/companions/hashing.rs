@@ -70,7 +70,7 @@ pub fn nearest(signatures: &[Signature], run: &Run) -> Result<Vec<Option<usize>>
     for table in 0..TABLES {
         run.check()?;
         // With this many signs, a bucket has about eight columns by chance.
-        let mask = random_mask(count.ilog2() - 2, table);
+        let mask = random_mask(count.ilog2().saturating_sub(2), table);
         let key = |a: usize| {
             let word = signatures[a][table % WORDS];
             (word & mask).min(!word & mask)

@@ -16,6 +16,7 @@ mod shares;
 use std::sync::Arc;
 
 pub use factors::Factors;
+pub use neighbours::Reach;
 pub use order::{relative_row_sizes, Order};
 pub use recoding::Recoding;
 
@@ -26,11 +27,12 @@ use crate::numeric::linalg::rank::Fingerprints;
 use crate::numeric::linalg::{dot, from_columns, Sparse};
 use crate::numeric::{Columns, Combined};
 use crate::{Result, Run};
+use order::unit_scales;
 use recoding::Draft;
 
 impl Regression {
     /// The same model on the view of its design, given its `factors`.
-    pub fn with_companions(mut self, factors: &Factors, run: &Run) -> Result<Self> {
+    pub fn with_companions(mut self, factors: &Factors, reach: Reach, run: &Run) -> Result<Self> {
         let data = &self.data;
         let roles = self.outcome.roles();
         let endogenous = roles.map_or(&[][..], |roles| &roles.endogenous);
@@ -51,10 +53,12 @@ impl Regression {
         for set in copies(draft.columns().as_ref(), &data.free, endogenous) {
             draft.merge(&set);
         }
+        let beside = data.beside_free(run)?;
+        let scales = unit_scales(beside.as_ref());
         let lone = |draft: &Draft| -> Vec<usize> {
             draft
                 .lone()
-                .filter(|j| is_penalized(j) && !is_endogenous(j))
+                .filter(|j| scales[*j] > 0.0 && is_penalized(j) && !is_endogenous(j))
                 .collect()
         };
         let before = lone(&draft);
@@ -62,12 +66,13 @@ impl Regression {
             let mut block = block.clone();
             block.retain(|j| before.binary_search(j).is_ok());
             if block.len() > 1 {
-                draft.add_components(&block)?;
+                draft.add_components(&block, &beside.gram(&block))?;
             }
         }
-        let units = data.sampling.units();
-        for block in neighbours::blocks(draft.columns(), &lone(&draft), units, run)? {
-            draft.add_components(&block)?;
+        let rows = (data.sampling.free_rows() + 1).saturating_sub(data.free.len());
+        let units = rows.min(data.sampling.units());
+        for block in neighbours::blocks(beside.clone(), &lone(&draft), units, reach, run)? {
+            draft.add_components(&block, &beside.gram(&block))?;
         }
         if draft.is_unchanged() {
             return Ok(self);
@@ -196,7 +201,9 @@ mod tests {
             ..input
         });
         let given = linear(&input);
-        let view = linear(&input).with_companions(&factors, &RUN).unwrap();
+        let view = linear(&input)
+            .with_companions(&factors, Reach::Everywhere, &RUN)
+            .unwrap();
         assert_eq!(view.shape().parameters, 26 + 2);
 
         let internal = noise(28, 3);

@@ -19,8 +19,20 @@ use crate::{Result, Run};
 
 /// Up to this many columns, all their correlations are computed. Beyond, neighbours are sought by hashing.
 const ALL_PAIRS: usize = 1024;
+/// The most entries of the dense copy that those correlations may need.
+const ALL_PAIRS_ENTRIES: usize = 200_000_000;
 /// The steps of the power method. A component that they do not find is too weak to matter.
 const POWER_STEPS: usize = 8;
+
+/// Where blocks are sought.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// Among all columns.
+    Everywhere,
+    /// Only where they stand apart from the rest. In a long chain of neighbours, their differences would cost a screen
+    /// a fifth of its discoveries.
+    Apart,
+}
 
 /// Some columns, scaled to the norm 1, beside their leading component.
 struct Candidates {
@@ -34,29 +46,31 @@ struct Candidates {
     loadings: Vec<f64>,
 }
 
-/// The blocks among some `columns` of a design that has so many independent `units`. A block is a small set of columns
+/// The blocks among some `columns`, none of them zero, of a design that has so many independent `units`. A block is a small set of columns
 /// that are linked by correlations, and have none with any other. In a larger set, or among very many columns, it
 /// is two that are one another's closest. Shares of a whole are a block too.
 pub fn blocks(
     x: Arc<dyn Columns>,
     columns: &[usize],
     units: usize,
+    reach: Reach,
     run: &Run,
 ) -> Result<Vec<Vec<usize>>> {
-    let candidates = Candidates::new(x, columns);
-    let count = candidates.members.len();
+    let count = columns.len();
+    let is_small = count <= ALL_PAIRS && count * x.nrows() <= ALL_PAIRS_ENTRIES;
     // A partial correlation has n − 4 degrees of freedom, and of two columns the component is their sum.
-    if count < 3 || units < 5 {
+    if count < 3 || units < 5 || (!is_small && reach == Reach::Apart) {
         return Ok(Vec::new());
     }
+    let candidates = Candidates::new(x, columns);
     let quantile =
         std::f64::consts::SQRT_2 * erfc_inv(2.0 * FALSE_STRUCTURE / (count * count) as f64);
     let chance = (quantile / (units as f64 - 4.0).sqrt()).tanh();
-    let mut blocks = if count <= ALL_PAIRS {
+    let mut blocks = if is_small {
         let correlations = candidates.correlations();
         joined(
             shares::find(&correlations, units),
-            linked(&correlations, chance),
+            linked(&correlations, chance, reach),
             count,
         )
     } else {
@@ -129,7 +143,7 @@ impl Links<'_> {
 
 /// The blocks of some `correlations`, of which none under the size `chance` counts. A set that is too large is split by
 /// its close links, and what is then still too large gives only pairs.
-fn linked(correlations: &Mat<f64>, chance: f64) -> Vec<Vec<usize>> {
+fn linked(correlations: &Mat<f64>, chance: f64, reach: Reach) -> Vec<Vec<usize>> {
     // At the first of these correlations, the difference of two columns is just a minor component.
     let [loose, close] = [(1.0 - MINOR) / (1.0 + MINOR), CLOSE].map(|least| Links {
         correlations,
@@ -140,6 +154,9 @@ fn linked(correlations: &Mat<f64>, chance: f64) -> Vec<Vec<usize>> {
     for set in loose.sets(0..correlations.nrows()) {
         if set.len() <= LARGEST_BLOCK {
             blocks.push(set);
+            continue;
+        }
+        if reach == Reach::Apart {
             continue;
         }
         for part in close.sets(set) {
@@ -162,7 +179,7 @@ fn mutual(a: usize, closest: impl Fn(usize) -> Option<usize>) -> Option<Vec<usiz
 impl Candidates {
     fn new(x: Arc<dyn Columns>, columns: &[usize]) -> Self {
         let all = unit_scales(x.as_ref());
-        let members: Vec<usize> = columns.iter().copied().filter(|&j| all[j] > 0.0).collect();
+        let members = columns.to_vec();
         let mut scales = zeros(all.len());
         for &j in &members {
             scales[j] = all[j];
@@ -233,7 +250,11 @@ mod tests {
         let chain = |count: usize| {
             let closeness =
                 |a: usize, b: usize| f64::from(a.abs_diff(b) == 1) * (0.9 - 0.001 * (a + b) as f64);
-            linked(&Mat::from_fn(count, count, closeness), 0.0)
+            linked(
+                &Mat::from_fn(count, count, closeness),
+                0.0,
+                Reach::Everywhere,
+            )
         };
         assert_eq!(chain(4), [[0, 1, 2, 3]]);
         assert_eq!(chain(LARGEST_BLOCK + 1), [[0, 1]]);
@@ -255,7 +276,7 @@ mod tests {
                 }
             });
             let all: Vec<usize> = (0..count).collect();
-            let found = blocks(Arc::new(x), &all, rows, &RUN).unwrap();
+            let found = blocks(Arc::new(x), &all, rows, Reach::Everywhere, &RUN).unwrap();
             let planted: Vec<[usize; 2]> = (0..20).map(|j| [j, count - 20 + j]).collect();
             assert_eq!(found, planted);
         }

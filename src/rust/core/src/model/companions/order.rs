@@ -5,6 +5,9 @@ use crate::numeric::linalg::{mean, reciprocal};
 use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
 
+/// A mean square below this is all that is left of a column that others reproduce.
+const ROUNDING: f64 = 1e-11;
+
 /// The order of some columns.
 #[derive(Debug, Clone)]
 pub struct Order {
@@ -36,12 +39,19 @@ impl Order {
     }
 }
 
-/// What gives each column the norm 1, or zero for a column of zeros.
+/// What gives each column the norm 1, or zero for one that is only rounding. All had the mean square 1 at first.
 pub fn unit_scales(x: &dyn Columns) -> Vec<f64> {
-    let squares = x.squares(&vec![1.0; x.nrows()]);
-    squares
-        .iter()
-        .map(|square| reciprocal(square.sqrt()))
+    let least = ROUNDING * x.nrows() as f64;
+    let scale = |square: f64| {
+        if square > least {
+            square.sqrt().recip()
+        } else {
+            0.0
+        }
+    };
+    x.squares(&vec![1.0; x.nrows()])
+        .into_iter()
+        .map(scale)
         .collect()
 }
 

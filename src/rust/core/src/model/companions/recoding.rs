@@ -227,12 +227,11 @@ impl Draft {
         self.merged.push(members);
     }
 
-    /// Appends the minor principal components of a `block` of given columns. For two columns that is their difference.
+    /// Appends the minor principal components of a `block` of given columns, from their `gram` matrix. For two columns that is their difference.
     ///
     /// Coefficients that are alike on the columns give each component a variance in proportion to its eigenvalue. The
     /// weights make up for that, so that each such component has the variance of a lone column, as the first has.
-    pub fn add_components(&mut self, block: &[usize]) -> Result<()> {
-        let gram = self.source.gram(block);
+    pub fn add_components(&mut self, block: &[usize], gram: &Mat<f64>) -> Result<()> {
         let scales: Vec<f64> = (0..block.len())
             .map(|a| reciprocal(gram[(a, a)].sqrt()))
             .collect();

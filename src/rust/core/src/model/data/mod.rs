@@ -17,13 +17,13 @@ use std::sync::Arc;
 
 use std::collections::BTreeSet;
 
-use super::sampling::{Effects, Groups, Sampling, Sweep};
+use super::sampling::{Effects, Groups, Sampling, Sweep, Swept};
 use crate::error::refuse;
 use crate::model::Family;
 use crate::numeric::lasso::DesignGram;
-use crate::numeric::linalg::{deviation, effective_number, mean, rms, Sparse};
+use crate::numeric::linalg::{deviation, effective_number, mean, rms, Orthonormal, Sparse};
 use crate::numeric::memory::zeros;
-use crate::numeric::Columns;
+use crate::numeric::{Beside, Columns};
 use crate::tuning::{is_handful, UNITS_PER_EQUATION};
 use crate::{Flags, Result, Run, Status};
 use design::{standardized, Design, Recipe};
@@ -240,6 +240,23 @@ impl Data {
             }
         }
         self.free = free.into_iter().collect();
+    }
+
+    /// The weighted columns, less what the unpenalized ones explain of them.
+    pub(crate) fn beside_free(&self, run: &Run) -> Result<Arc<dyn Columns>> {
+        let is_even = self.weights.iter().all(|&w| w == self.weights[0]);
+        // The columns are centred already.
+        if is_even && self.free.len() <= usize::from(self.scaling.intercept) {
+            return Ok(self.x.clone());
+        }
+        let roots = self.weights.iter().map(|w| w.sqrt()).collect();
+        let source = Arc::new(Swept::new(self.x.clone(), None, roots));
+        let fill = |a: usize, out: &mut [f64]| {
+            out.copy_from_slice(&source.column(self.free[a]));
+            Ok(())
+        };
+        let basis = Orthonormal::new(self.x.nrows(), self.free.len(), fill, run)?;
+        Ok(Arc::new(Beside { source, basis }))
     }
 
     /// Whether a regressor is constant within units that have several rows.

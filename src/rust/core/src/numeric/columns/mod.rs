@@ -1,9 +1,11 @@
 //! The one interface through which models and solvers reach a design matrix.
 
+mod beside;
 mod combined;
 mod compressed;
 mod stored;
 
+pub use beside::Beside;
 pub use combined::Combined;
 pub use compressed::Compressed;
 pub use stored::Stored;

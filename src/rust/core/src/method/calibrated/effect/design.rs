@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::model::companions::Factors;
+use crate::model::companions::{Factors, Reach};
 use crate::model::glm::glm;
 use crate::model::{Contrast, Entries, Family, Input, Model, Regression, Target};
 use crate::numeric::linalg::{axpy, dot, product};
@@ -81,7 +81,10 @@ impl<'a> Design<'a> {
             return Ok(None);
         }
         let factors = Factors::new(&self.input);
-        let data = self.propensity(run)?.with_companions(&factors, run)?.data;
+        let data = self
+            .propensity(run)?
+            .with_companions(&factors, Reach::Everywhere, run)?
+            .data;
         if data.scaling.recoding.is_none() {
             return Ok(None);
         }

@@ -3,8 +3,9 @@
 
 use super::spectrum::DIRECT;
 use crate::model::companions::Order;
-use crate::model::Model;
+use crate::model::{Model, Regression};
 use crate::tuning::Rules;
+use crate::{Result, Run};
 
 /// The number of folds. More would withhold fewer columns from each, and cost more spectra.
 pub const FOLDS: usize = 8;
@@ -20,12 +21,12 @@ pub struct Folds {
 
 impl Folds {
     /// Deals the columns in the order of their values, and each family as one.
-    pub fn new(model: &dyn Model, rules: &Rules) -> Self {
+    pub fn new(model: &dyn Model, rules: &Rules, run: &Run) -> Result<Self> {
         let count = model.shape().parameters;
         if !rules.companions {
-            return Self::in_runs(count);
+            return Ok(Self::in_runs(count));
         }
-        let order = order(model);
+        let order = order(model, run)?;
         let mut ranks = order.ranks.clone();
         if let Some(recoding) = &model.scaling().recoding {
             let mut least = vec![usize::MAX; count];
@@ -38,11 +39,11 @@ impl Folds {
                 .map(|&family| least[family])
                 .collect();
         }
-        Self {
+        Ok(Self {
             of: ranks.iter().map(|rank| rank % FOLDS).collect(),
             shared: None,
             order,
-        }
+        })
     }
 
     /// As regions of format 5 had them: the first 32 columns, and then runs of 32 in turn.
@@ -61,11 +62,13 @@ impl Folds {
     }
 }
 
-/// The order of a model's columns, which is only worth finding where eigenvectors are approximate.
-pub fn order(model: &dyn Model) -> Order {
+/// The order of a model's columns, if it has any. It is only worth finding where eigenvectors are approximate.
+pub fn order(model: &dyn Model, run: &Run) -> Result<Order> {
     let shape = model.shape();
-    if shape.rows.min(shape.parameters) <= DIRECT {
-        return Order::given(shape.parameters);
+    match model.regression() {
+        Some(Regression { data, .. }) if shape.rows.min(shape.parameters) > DIRECT => {
+            Ok(Order::new(data.beside_free(run)?.as_ref(), &data.free))
+        }
+        _ => Ok(Order::given(shape.parameters)),
     }
-    model.order()
 }

@@ -133,7 +133,7 @@ impl<'m> Prediction<'m> {
             return fail(Status::NotConverged);
         }
         let (columns, freedom) = (whitening.swept_columns(&data.x)?, data.sampling.free_rows());
-        let order = folds::order(model);
+        let order = folds::order(model, run)?;
         let spectrum = |scales: Scales| {
             Spectrum::new(
                 columns.clone(),

@@ -86,7 +86,7 @@ impl<'m> Spectral<'m> {
             &local.column(&Sparse::from_dense(local.theta())),
         );
         let (columns, free) = (local.columns().clone(), model.unpenalized());
-        let folds = Folds::new(model, &tuning.rules);
+        let folds = Folds::new(model, &tuning.rules, run)?;
         let sketch = Sketch {
             order: &folds.order,
             withheld: &|j| folds.shared == Some(folds.of(j)),

@@ -3,7 +3,7 @@
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
 use faer::MatRef;
 use hdel_core::error::choose;
-use hdel_core::method::{pel, Method, Start};
+use hdel_core::method::{pel, sets, Method, Start};
 use hdel_core::model::correlation::Basis;
 use hdel_core::model::cox::{cox, Joined};
 use hdel_core::model::custom::Custom;
@@ -32,6 +32,8 @@ pub enum Design {
     Given,
     /// The method's view of them.
     Viewed,
+    /// The view in which sets are sought.
+    Searched,
 }
 
 fn required<T>(value: Option<T>, name: &str) -> T {
@@ -373,6 +375,7 @@ impl Fields {
         self.input(method, settings, |input| {
             let view = |model: Regression, input: &Input| match design {
                 Design::Given => Ok(model),
+                Design::Searched => sets::view(model, input, settings, run),
                 Design::Viewed => method.view(model, input, settings, run),
             };
             if self.text("kind") != "cox" {

@@ -86,7 +86,8 @@ impl Task<'_> {
     /// have instruments.
     fn design(&self) -> Design {
         match self.request.text("task") {
-            "pel" | "projection" | "sets" => Design::Given,
+            "pel" | "projection" => Design::Given,
+            "sets" => Design::Searched,
             "overid" if self.request.list("model").text("kind") != "iv" => Design::Given,
             _ => Design::Viewed,
         }

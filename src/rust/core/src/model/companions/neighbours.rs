@@ -29,7 +29,7 @@ const POWER_STEPS: usize = 8;
 pub enum Reach {
     /// Among all columns.
     Everywhere,
-    /// Only where they stand apart from the rest. In a long chain of neighbours, their differences would cost a screen
+    /// Only where they are close, and stand apart from the rest. In a long chain of neighbours, their differences would cost a screen
     /// a fifth of its discoveries.
     Apart,
 }
@@ -152,12 +152,13 @@ fn linked(correlations: &Mat<f64>, chance: f64, reach: Reach) -> Vec<Vec<usize>>
     let closest = |a: usize| argmax(close.of(a)).map(|(b, _)| b);
     let mut blocks = Vec::new();
     for set in loose.sets(0..correlations.nrows()) {
-        if set.len() <= LARGEST_BLOCK {
-            blocks.push(set);
-            continue;
-        }
-        if reach == Reach::Apart {
-            continue;
+        match (set.len() <= LARGEST_BLOCK, reach) {
+            (true, Reach::Everywhere) => {
+                blocks.push(set);
+                continue;
+            }
+            (false, Reach::Apart) => continue,
+            _ => {}
         }
         for part in close.sets(set) {
             if part.len() <= LARGEST_BLOCK {

@@ -13,8 +13,9 @@ use super::Calibrated;
 use crate::el::{Distribution, Law};
 use crate::error::or_else_flags;
 use crate::method::{Method, Origin, Pivot, Subject};
-use crate::model::{diagnosis, Curvature, Model, Regression, Slope};
-use crate::numeric::linalg::{argmax, effective_number, moved};
+use crate::model::companions::{Factors, Reach};
+use crate::model::{diagnosis, Curvature, Input, Model, Regression, Slope};
+use crate::numeric::linalg::{argmax, effective_number, moved, Sparse};
 use crate::tuning::Tuning;
 use crate::{Flags, Result, Run, Settings, Status};
 use scan::{Problem, Scan};
@@ -46,6 +47,35 @@ struct Leads<'m> {
     theta: Vec<f64>,
     problem: Rc<Problem<'m>>,
     flags: Flags,
+}
+
+/// The model with the companions that may lead too. Without them, a column that a reference level or a change
+/// predicts would be taken for a signal in their place.
+pub fn view(
+    model: Regression,
+    input: &Input,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Regression> {
+    if !settings.tuning.rules.companions {
+        return Ok(model);
+    }
+    model.with_companions(&Factors::new(input), Reach::Apart, run)
+}
+
+/// Some `members` as the given columns that they are made of, which share their chances.
+fn given_members(model: &Regression, members: Vec<(usize, f64)>) -> Vec<(usize, f64)> {
+    let Some(recoding) = &model.scaling().recoding else {
+        return members;
+    };
+    let mut given = Sparse::default();
+    for (member, chance) in members {
+        let columns = recoding.given_columns(&[member]);
+        for &column in &columns {
+            given.add(column, chance / columns.len() as f64);
+        }
+    }
+    given.iter().collect()
 }
 
 /// The sets of a model, the strongest first, and the trouble that affects the whole search.
@@ -318,7 +348,7 @@ impl<'m> Search<'m> {
             self.working(problem, scan.gain(lead) / inflation.max(uneven), count) > self.level,
         );
         Ok(Some(Set {
-            members,
+            members: given_members(model, members),
             p_value,
             flags: flags.with(null.flags).with(dense),
         }))

@@ -5,6 +5,7 @@
 
 use crate::model::Input;
 use crate::numeric::linalg::argmax;
+use crate::numeric::memory::require;
 use crate::tuning::FALSE_STRUCTURE;
 
 /// Up to this many two-valued columns, a factor is found wherever its dummies stand. Beyond, they must be adjacent.
@@ -50,6 +51,7 @@ impl Dummy {
         {
             return None;
         }
+        require(values.len(), 2);
         let row = |a: usize| places.map_or(a as u32, |places| places[a] as u32);
         let marked = (0..values.len()).filter(|&a| values[a] == second);
         let mut rare: Vec<u32> = marked.map(row).collect();

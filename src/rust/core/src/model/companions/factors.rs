@@ -6,6 +6,7 @@ use super::dummies::{self, Dummy};
 use super::recoding::Draft;
 use crate::model::Input;
 use crate::numeric::linalg::{inverse, max_abs, Sparse};
+use crate::numeric::memory::require;
 
 /// Contrasts other than dummies are read for a factor of up to this many columns. That costs their cube.
 const MOST_CONTRASTS: usize = 200;
@@ -112,6 +113,7 @@ impl Coding {
         if columns.len() > MOST_CONTRASTS {
             return Self::Other;
         }
+        require(input.y.len(), columns.len());
         let dense: Vec<Vec<f64>> = columns.iter().map(|&j| input.column(j)).collect();
         let mut values: Vec<Vec<f64>> = Vec::new();
         for row in 0..input.y.len() {

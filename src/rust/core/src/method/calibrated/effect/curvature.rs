@@ -5,6 +5,8 @@ use super::design::Design;
 use crate::el::{Distribution, Law};
 use crate::model::Sampling;
 use crate::numeric::linalg::{axpy, dot, from_columns, product, reciprocal, sum, Reduced};
+use crate::numeric::memory::require;
+use crate::numeric::Stored;
 use crate::tuning::Tuning;
 use crate::{Result, Run};
 
@@ -29,6 +31,10 @@ pub fn curved_controls(
     for k in 1..=design.controls {
         run.check()?;
         let x = design.column(k);
+        if Stored::full(x).is_two_valued() {
+            p_values.push(None);
+            continue;
+        }
         let mut bends = hinges(x);
         bends.retain_mut(|hinge| take_out_lines(hinge, x, &arms));
         p_values.push((!bends.is_empty()).then(|| p_value(&bends, &errors, sampling)));
@@ -51,6 +57,8 @@ pub fn curved_controls(
 
 /// The distances of a control from its knots. They are the same for its negation.
 fn hinges(x: &[f64]) -> Vec<Vec<f64>> {
+    // The hinges, and what the tests make of them.
+    require(x.len(), 4 * KNOTS.len());
     let mut sorted = x.to_vec();
     let last = x.len() - 1;
     let mut quantile = |level: f64| {

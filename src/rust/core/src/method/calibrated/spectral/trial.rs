@@ -11,7 +11,7 @@ use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::rule::{Facts, Trial};
 use crate::model::local::Local;
 use crate::model::strength::Kind;
-use crate::model::{Contrast, Curvature, Model};
+use crate::model::{Contrast, Curvature, Model, Slope};
 use crate::numeric::linalg::{axpy, distinct, dot, effective_number, mean, moved, product, Sparse};
 use crate::numeric::Combined;
 use crate::tuning::{Tuning, DISCERNIBLE, DISCERNING};
@@ -148,6 +148,7 @@ impl<'m> Spectral<'m> {
 
     /// Whether the columns are like at most half as many independent ones. So many would have the effective rank
     /// 1 / (1 / n + 1 / p), which no longer tells them apart once they are several times n.
+    ///
     /// Columns of which most belong to factors or to blocks count as correlated too, and so do any among too few rows to tell.
     pub fn is_correlated(&self) -> bool {
         let rows = self.spectrum.head.len() + self.spectrum.tail.freedom;
@@ -418,24 +419,29 @@ impl<'m> Spectral<'m> {
     /// How much the uncertainty of its slope stretches a target's 95% interval, by Fieller's theorem. It is infinite
     /// unless the slope differs from zero.
     fn stretch(&self, fitted: &Fitted, target: usize) -> f64 {
-        let (projection, slope) = (&fitted.projections[target], &fitted.slopes[target]);
+        let projection = &fitted.projections[target];
+        let slope = &fitted.slopes[target];
         let sampling = self.local.roots().map(|_| self.model.sampling());
-        let mut terms = sampling.map_or_else(
-            || product(projection, slope),
-            |sampling| sampling.products(projection, slope),
-        );
-        let (sum, centre, freedom) = (
-            dot(projection, slope),
-            mean(&terms),
-            effective_number(&terms),
-        );
+        let mut terms = match sampling {
+            Some(sampling) => sampling.products(projection, slope),
+            None => product(projection, slope),
+        };
+        let sum = dot(projection, slope);
+        let centre = mean(&terms);
+        let freedom = effective_number(&terms);
         terms.iter_mut().for_each(|term| *term -= centre);
-        let variance =
+        let mut variance =
             sampling.map_or_else(|| dot(&terms, &terms), |sampling| sampling.variance(&terms));
+        // A few large values of the target's column raise that variance, but they add to the slope and cannot cancel
+        // it. So for independent rows it counts for no more than it would among normal variables.
+        let is_plain =
+            self.model.slope() != Slope::Estimated && self.model.sampling().parts().is_empty();
+        if is_plain && self.tuning.rules.keep_spectral {
+            let squares = dot(projection, projection) * dot(slope, slope);
+            variance = variance.min((squares + sum * sum) / terms.len() as f64);
+        }
         let critical = Distribution::new(Law::Hotelling(freedom.max(1.0)), 1).critical(0.05);
-        (1.0 - critical * variance / (sum * sum))
-            .max(0.0)
-            .sqrt()
-            .recip()
+        let left = (1.0 - critical * variance / (sum * sum)).max(0.0);
+        left.sqrt().recip()
     }
 }

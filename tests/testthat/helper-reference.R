@@ -116,22 +116,42 @@ reference_sparse <- function(x, y, k) {
   structure(unit * (start$b[k] + stretch * steps), restarted = restarted, confounders = length(confounders))
 }
 
-# The spectral estimate, where no column stands out and there is no common factor.
+# The variances 1 + h * lambda that are likeliest for some coordinates `r`.
+reference_variances <- function(r, lambda) {
+  each <- lapply(c(0, 10^(-8:12 / 4)), function(h) 1 + h * lambda)
+  each[[which.min(vapply(each, function(v) length(r) * log(sum(r^2 / v)) + sum(log(v)), 0))]]
+}
+
+# The spectral estimate and interval, where no column stands out, none has a companion, and there is no common factor.
 reference_spectral <- function(x, y, k) {
-  basis <- qr.Q(qr(cbind(rep(1, nrow(x)))), complete = TRUE)[, -1]
+  n <- nrow(x)
+  basis <- qr.Q(qr(cbind(rep(1, n))), complete = TRUE)[, -1]
   parts <- eigen(tcrossprod(crossprod(basis, scale(x[, -k]))), symmetric = TRUE)
+  vectors <- basis %*% parts$vectors
   lambda <- parts$values / mean(parts$values)
-  d <- drop(crossprod(basis %*% parts$vectors, x[, k]))
-  y <- drop(crossprod(basis %*% parts$vectors, y))
-  variances <- function(r) {
-    each <- lapply(c(0, 10^(-8:12 / 4)), function(h) 1 + h * lambda)
-    each[[which.min(vapply(each, function(v) length(r) * log(sum(r^2 / v)) + sum(log(v)), 0))]]
-  }
-  own <- variances(d)
+  d <- drop(crossprod(vectors, x[, k]))
+  y <- drop(crossprod(vectors, y))
+
+  own <- reference_variances(d, lambda)
   w <- 1 / own
   for (round in 1:3) {
-    noise <- variances(y - d * sum(w * d * y) / sum(w * d^2))
+    noise <- reference_variances(y - d * sum(w * d * y) / sum(w * d^2), lambda)
     w <- (1 - lambda / own * sum(lambda / noise) / sum(lambda^2 / own / noise)) / noise
   }
-  sum(w * d * y) / sum(w * d^2)
+  estimate <- sum(w * d * y) / sum(w * d^2)
+  e <- y - estimate * d
+
+  projection <- drop(vectors %*% (w * d * sqrt(noise)))
+  errors <- drop(vectors %*% (e / sqrt(noise)))
+  scores <- projection * errors
+  slopes <- projection * drop(vectors %*% (d / sqrt(noise)))
+
+  retained <- 1 - 1 / n
+  left_out <- sum((scores / (1 - slopes / sum(slopes)))^2) / retained
+  modelled <- sum(projection^2) * sum(errors^2) / (n - 1)
+  regressor <- lambda / own / reference_variances(e, lambda)
+  confounding <- sum(regressor * d * e) / sum(regressor * lambda)
+  variance <- max(left_out, modelled) + confounding^2 * sum((w * lambda)^2)
+  df <- retained * sum(abs(slopes))^2 / sum(slopes^2)
+  estimate + c(0, reference_ends(scores, slopes, qf(0.95, 1, df) * variance / sum(scores^2)))
 }

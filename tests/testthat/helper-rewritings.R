@@ -4,8 +4,7 @@ has_few_columns <- function(case) {
   !"many_columns" %in% case$features
 }
 
-# Each rewriting of the data gives the case again, or NULL where it does not apply. With many columns, a copy and the
-# coding of a factor still move the answer: see docs/limits.md.
+# Each rewriting of the data gives the case again, or NULL where it does not apply.
 data_rewritings <- list(
   `rows reordered` = function(case) {
     if (case$model == "repeated") {
@@ -19,20 +18,19 @@ data_rewritings <- list(
   },
   `a column rescaled and one negated` = function(case) with_columns(case, x3 = 1e4 * case$data$x3, x4 = -case$data$x4),
   `a column copied` = function(case) {
-    if (has_few_columns(case) && case$model != "own_equations") {
+    if (case$model != "own_equations") {
       replace(with_columns(case, copy = case$data$x4), c("terms", "skips"), list(c(case$terms, "copy"), counting))
     }
   },
-  `another reference level` = function(case) {
-    if (has_few_columns(case)) replace(with_columns(case, f = relevel(case$data$f, "c")), "skips", list(counting))
-  },
+  `another reference level` = function(case) recoded(case, relevel(case$data$f, "c")),
   `other contrasts` = function(case) {
-    if (has_few_columns(case)) replace(with_columns(case, f = ordered(case$data$f)), "skips", list(counting))
+    # In a matrix, only dummies show that columns belong to a factor.
+    if (has_few_columns(case) || case$form == "formula") recoded(case, ordered(case$data$f))
   },
   `another form` = function(case) {
     if (case$form == "compressed") {
       replace(case, "form", "matrix")
-    } else if (case$form == "formula" && has_few_columns(case)) {
+    } else if (case$form == "formula") {
       replace(case, c("form", "skips"), list(sample(c("matrix", "compressed"), 1), "sets"))
     }
   },
@@ -43,6 +41,14 @@ data_rewritings <- list(
 
 # The questions whose answers count the columns, or name them.
 counting <- c("sets", "screen")
+
+# The case with another coding `f` of its factor. The user's own equations do not show their columns, so among many the
+# coding still matters there.
+recoded <- function(case, f) {
+  if (has_few_columns(case) || case$model != "own_equations") {
+    replace(with_columns(case, f = f), "skips", list(counting))
+  }
+}
 
 with_columns <- function(case, ...) {
   case$data[...names()] <- list(...)

@@ -118,3 +118,9 @@ every_model <- function(seed = 1) {
     moments = as_user_moments(iv_design(100, 6, 15))
   )
 }
+
+# Leaves the designs as they are given, until the calling test ends.
+without_companions <- function(test = parent.frame()) {
+  previous <- options(hdel.ablation = list(companions = 0))
+  do.call(on.exit, list(call("options", previous), add = TRUE), envir = test)
+}

@@ -110,6 +110,7 @@ test_that("rows without a usable answer never lead a summary, or count as discov
   fit$p.value[1] <- 0
   expect_false("v1" %in% summary(fit)$rejected$term)
   expect_match(grep("^ +v[0-9]", capture.output(print(fit)), value = TRUE)[1], "v2")
-  spectra <- hdel_confint(I(oil.type == 1) ~ NIR, data = data_set("mayonnaise", "pls"), family = binomial, parm = 1:40)
+  oils <- data_set("mayonnaise", "pls")
+  spectra <- hdel_confint(I(oil.type == 1) ~ NIR, data = oils, family = binomial, parm = 1:40, sparse = TRUE)
   expect_equal(nrow(summary(spectra)$rejected), 0)
 })

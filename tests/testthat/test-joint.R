@@ -24,7 +24,11 @@ test_that("intervals, tests and regions agree for every model and method", {
       expect_equal(hdel_test(model, 1:2, points[3, ], method)$p.value < 0.05, TRUE)
       ratio <- function(theta) theta[1] / theta[2]
       limit <- hdel_confint(model, 1:2, method = method, fun = ratio)$conf.low
-      expect_equal(hdel_test(model, 1:2, limit, method, ratio)$p.value, 0.05, tolerance = 1e-4)
+      if (is.finite(limit)) {
+        expect_equal(hdel_test(model, 1:2, limit, method, ratio)$p.value, 0.05, tolerance = 1e-4)
+      } else {
+        expect_gt(hdel_test(model, 1:2, -1e6, method, ratio)$p.value, 0.05)
+      }
     }
   }
 })

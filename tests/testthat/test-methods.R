@@ -20,7 +20,7 @@ test_that("printing many targets shows the strongest and how to see the rest", {
   fit <- hdel_confint(hdel_linear(data$x, data$y))
   printed <- capture.output(print(fit))
   expect_lt(length(printed), 25)
-  expect_match(printed[6], fit$term[which.min(ifelse(fit$status == "ok", fit$p.value, 1))])
+  expect_match(printed[grep("^ +term", printed) + 1], fit$term[which.min(ifelse(fit$status == "ok", fit$p.value, 1))])
   expect_match(printed, "4088 targets. For the rest: print\\(x, n = Inf\\)", all = FALSE)
   expect_gt(length(capture.output(print(fit, n = Inf))), 4088)
 })

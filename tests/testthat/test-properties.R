@@ -61,14 +61,25 @@ test_that("trials in counts leave clustered answers alone", {
   }
 })
 
-test_that("follow-up in pieces leaves a Cox estimate and its status alone, and its endpoints nearly", {
+test_that("follow-up in pieces leaves a Cox model's answers alone", {
   for (seed in rounds) {
     set.seed(seed)
-    case <- pair_case("cox", c("clusters", sample(c("keep", "compressed", "weights", "absorb"), 2)))
-    fits <- lapply(list(case, as_pieces(case)), function(case) hdel_confint(pair_model(case), c("a", "b")))
-    expect_equal(fits[[2]]$estimate, fits[[1]]$estimate)
-    expect_equal(fits[[2]]$status, fits[[1]]$status)
-    expect_lt(relative_gap(fits[[2]], confint(fits[[1]])), 0.05)
+    for (features in list("clusters", "many_columns", c("clusters", "many_columns"))) {
+      case <- pair_case("cox", c(features, sample(c("keep", "compressed", "weights", "absorb"), 2)))
+      expect_one_answer(list(case, as_pieces(case)), sample(c("confint", "test", "screen"), 1), "pieces")
+    }
+  }
+})
+
+test_that("with many columns, no rewriting of the data moves an interval in any built-in model", {
+  for (seed in rounds) {
+    for (model in setdiff(names(pair_models()), "own_equations")) {
+      set.seed(seed)
+      case <- pair_case(model, "many_columns")
+      for (name in c("a column copied", "another reference level", "other contrasts", "another form")) {
+        expect_one_answer(list(case, data_rewritings[[name]](case)), "confint", name)
+      }
+    }
   }
 })
 

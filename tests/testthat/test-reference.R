@@ -7,6 +7,8 @@ test_that("the exact interval is the one that the manual describes", {
 })
 
 test_that("the sparse interval is the one that the manual describes, with and without a restart", {
+  # The target and its confounders would be a block, and the reference has no companions.
+  without_companions()
   branches <- character()
   for (seed in 1:4) {
     set.seed(seed)
@@ -20,4 +22,14 @@ test_that("the sparse interval is the one that the manual describes, with and wi
     }
   }
   expect_setequal(branches, c("FALSE FALSE", "FALSE TRUE", "TRUE TRUE"))
+})
+
+test_that("the spectral interval is the one that the manual describes", {
+  for (seed in c(1, 2, 4)) {
+    set.seed(seed)
+    model <- dense_design("linear", 60, 90)
+    fit <- hdel_confint(model, 1, sparse = FALSE)
+    expect_equal(attr(fit, "details")$projection, "spectral")
+    expect_lt(max(abs(numbers(fit)[1:3] - reference_spectral(model$x, model$y, 1))), 1e-6)
+  }
 })

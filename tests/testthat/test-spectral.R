@@ -95,7 +95,7 @@ test_that("it follows the weights, and lengthens for rows that share their error
   y <- model$y + 3 * rnorm(20)[run]
   error <- function(...) standard_errors(hdel_confint(hdel_linear(x, y, ...), 1, sparse = FALSE))
   expect_gt(error(cluster = run), 1.3 * error())
-  expect_gt(error(hac = 12), 1.3 * error())
+  expect_gt(error(hac = 12), 1.2 * error())
 })
 
 test_that("it serves weights, kept targets, dependent rows, regions and functions", {

@@ -28,7 +28,9 @@ enum Coding {
     Dummies { jumps: Vec<f64> },
     /// Each level has its own values of the columns.
     Contrasts { values: Vec<Vec<f64>> },
-    /// It has a dummy for every level already, or its columns do not span its levels, as those of an interaction may not.
+    /// Every level has a dummy already.
+    Full,
+    /// Its columns do not span its levels, as those of an interaction may not.
     Other,
 }
 
@@ -67,10 +69,13 @@ impl Factors {
         let others = (first..is_named.len()).filter(|&j| !is_named[j]);
         let candidates: Vec<Dummy> = others.filter_map(|j| Dummy::read(input, j)).collect();
         for levels in dummies::find(&candidates, input.y.len()) {
+            let coding = Coding::of_levels(&levels, input.y.len());
+            // Without a penalty, dummies for every level would reproduce the constant.
+            let is_full = matches!(coding, Coding::Full);
             factors.push(Factor {
                 columns: levels.iter().map(|level| level.dummy.parameter).collect(),
-                is_meant: levels.iter().all(dummies::Level::is_usual),
-                coding: Coding::of_levels(&levels, input.y.len()),
+                is_meant: !is_full && levels.iter().all(dummies::Level::is_usual),
+                coding,
             });
         }
         // Without a constant, the missing dummy is not a combination of the others.
@@ -101,7 +106,7 @@ impl Coding {
     fn of_levels(levels: &[dummies::Level], rows: usize) -> Self {
         let marked: usize = levels.iter().map(|level| level.size(rows)).sum();
         if marked == rows {
-            return Self::Other;
+            return Self::Full;
         }
         Self::Dummies {
             jumps: levels.iter().map(dummies::Level::jump).collect(),
@@ -175,6 +180,7 @@ impl Factor {
                 values.retain(|_| columns.next().is_some_and(|j| penalized.contains(j)));
                 draft.replace(penalized, &dummies, &values);
             }
+            Coding::Full if penalized == self.columns => draft.add_full(&self.columns),
             _ => {}
         }
     }

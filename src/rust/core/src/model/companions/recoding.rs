@@ -94,6 +94,8 @@ pub struct Draft {
     /// The places of the dummies and the components.
     recoded: Vec<usize>,
     spare: Vec<usize>,
+    /// The dummies of the factors that lacked none.
+    full: Vec<usize>,
     /// The sets of copies. All but the first of each are now zero.
     merged: Vec<Vec<Copied>>,
 }
@@ -118,13 +120,14 @@ impl Draft {
             columns: identity,
             recoded: Vec::new(),
             spare: Vec::new(),
+            full: Vec::new(),
             merged: Vec::new(),
             source,
         }
     }
 
     pub fn is_unchanged(&self) -> bool {
-        self.columns.len() == self.source.ncols() && self.merged.is_empty()
+        self.columns.len() == self.source.ncols() && self.merged.is_empty() && self.full.is_empty()
     }
 
     /// The view so far.
@@ -171,11 +174,22 @@ impl Draft {
         self.columns.push(column);
         self.weights.push(weight);
         self.families.push(members[0]);
+        self.unite(members);
+        size
+    }
+
+    /// Makes one family of some given columns.
+    fn unite(&mut self, members: &[usize]) {
         for &j in members {
             self.families[j] = members[0];
             self.is_member[j] = true;
         }
-        size
+    }
+
+    /// Notes a factor that has a dummy for every level in these `places`. Beside a constant, none is identified.
+    pub fn add_full(&mut self, places: &[usize]) {
+        self.unite(places);
+        self.full.extend(places);
     }
 
     /// Appends the `missing` dummy of a factor, whose others are in these `places`.
@@ -286,6 +300,9 @@ impl Draft {
             }
         }
         let mut flags = vec![false; count];
+        for &j in &self.full {
+            flags[j] = true;
+        }
         for (k, row) in rows.iter().enumerate() {
             let rests_on_copy = row.index.iter().any(|&j| is_copy[j]);
             flags[place(k, row)] |= aliased[k] || rests_on_copy;

@@ -37,6 +37,11 @@ trials <- list(
   logistic = covers(function() glm_design("binomial", 200, 300), 1:5),
   overdispersed = covers(overdispersed_design, 1:5),
   real_columns = covers(function() planted_design(markers, 120, "All confounders shared")),
+  reference_levels = covers(function() reference_design(150, 10)),
+  dense_200_150 = covers(function() dense_design("linear", 200, 150, b = 0.05)),
+  robust_scores = covers(robust_design),
+  skewed_treatment = covers(function() skewed_design(sample_columns(markers, 100))),
+  forty_rows = covers(function() planted_design(markers, 120, "Forty rows")),
   dense_logistic = covers(function() dense_design("logistic", 400, 80)),
   dense_iv = covers(function() dense_design("iv", 250, 40, instruments = 90)),
   weak_iv = measured("coverage", function() assess_set(weak_design(30, 10))$covered),
@@ -75,6 +80,11 @@ changes <- read.csv(
   risk_sets, 0, matched_pairs
   jackknife, 0, weak_iv
   spectral, 0, real_columns
+  rows_left, 1, dense_200_150
+  companions, 0, reference_levels
+  keep_spectral, 0, forty_rows
+  scores_near_fit, 0, robust_scores
+  own_leverage, 0, skewed_treatment
 ",
   strip.white = TRUE
 )

@@ -12,15 +12,18 @@
 #'
 #' @section Methods:
 #' * `"calibrated"` assumes sparsity only where the data leave no choice, and says when it does. Where
-#'   the other columns take at most half the rows, \eqn{a} is the *exact* projection, orthogonal to all of
-#'   them. The estimate is then that of [lm()], [glm()], two-stage least squares or generalized
+#'   the columns leave a fifth of the rows, or half of them in a nonlinear or repeated-measurement model,
+#'   \eqn{a} is the *exact* projection, orthogonal to all the other columns.
+#'   The estimate is then that of [lm()], [glm()], two-stage least squares or generalized
 #'   estimating equations, with its bias corrected in a binomial or Cox model where that matters. The
 #'   scores are adjusted for leverage, and the critical value is that of \eqn{F(1, \nu)} with Bell and McCaffrey's
-#'   \eqn{\nu}. With more columns, \eqn{a} is the *spectral* projection where that costs little, as it does among
-#'   correlated columns, or where many small coefficients show. It assumes that the other coefficients favour no
+#'   \eqn{\nu}. With more columns, \eqn{a} is the *spectral* projection among correlated columns, or
+#'   where it costs little or many small coefficients show. It assumes that the other coefficients favour no
 #'   direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is the *sparse* projection, from an
 #'   adaptive square-root lasso, which assumes that few coefficients are large.
-#'   Results do not depend on the units of the data.
+#'   The printed result gives the reason for the choice. Results do not depend on the units of the data, or on a
+#'   factor's reference level or contrasts. Splines, powers, lags and shares are allowed for too, most surely where a
+#'   formula names them.
 #' * `"paper"` is the recipe of Chang, Chen, Tang and Wu: [hdel_pel()], [hdel_projection()], fixed
 #'   nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
 #'   small samples.
@@ -40,8 +43,9 @@
 #'   A joint test of many small groups is flagged too. Coverage may be below `level`.
 #' * `"near_separation"`: a few columns predict a binary response almost perfectly, so few rows inform the target.
 #'   Coverage may be below `level`.
-#' * `"sparsity_alone"`: the columns are correlated, and the spectral projection cannot bound the target or is
-#'   much longer. The sparse result is given, and holds only if few of the other columns matter.
+#' * `"sparsity_alone"`: the columns are correlated or the rows very few, and the spectral projection cannot bound the
+#'   target. The sparse result is given, and holds only if few of the other columns matter.
+#' * `"curvature"`: the response is not linear in controls that differ between the arms of [hdel_effect()].
 #' * `"poor_overlap"`: many rows have almost no counterpart in the other arm, so [hdel_effect()] extrapolates.
 #' * `"discrete"`, `"oversmoothed"`: the smoothing of [hdel_quantile()] biases this result.
 #'
@@ -99,7 +103,7 @@
 #'   `estimate`, `conf.low`, `conf.high`, `p.value` (for the value zero) and `status`, in the data's
 #'   units. Its attribute `details` gives each row's `projection`, whether that is `sparse`, its `std.error`, its `df`,
 #'   the `first_stage` F statistic of an endogenous regressor, whether its set is `robust` to weak
-#'   instruments, and its `flags`. See [hdel-methods], [hdel_used()] and
+#'   instruments, its `flags`, and the `reason` for its projection. See [hdel-methods], [hdel_used()] and
 #'   [hdel-plots] for what can be done with it.
 #' @examples
 #' set.seed(1)

@@ -52,9 +52,9 @@ on_response_scale <- function(found, link) {
 #' regression. It is no interval for a single response.
 #'
 #' @section Method:
-#' The target is the index \eqn{x^T \theta} at a new unit's columns \eqn{x}. Where the columns take at most half the
-#' rows, the projection is exact, and the estimate is that of [predict.lm()] or [predict.glm()], but for any
-#' correction of its bias.
+#' The target is the index \eqn{x^T \theta} at a new unit's columns \eqn{x}. Where the columns leave enough
+#' rows, the projection is exact as in [hdel_confint()].
+#' The estimate is then that of [predict.lm()] or [predict.glm()], but for any correction of its bias.
 #'
 #' With more columns it is spectral. The estimate is then a weighted sum of the responses, \eqn{w^T y}, with the
 #' variance

@@ -9,7 +9,8 @@
 #' for shares \eqn{s_i} that are proportional to the `weights` over all the rows, or over the treated ones. With `by`,
 #' each subgroup is fitted on its own rows.
 #'
-#' Where each arm has at least twice as many rows as there are controls, the projection is *exact*. The estimate is then
+#' The projection is *exact* where the controls leave a fifth of each arm's rows, or half of them for a `family` other
+#' than the Gaussian. The estimate is then
 #' the standardization of `glm(y ~ treatment * controls)`. For a continuous response it is that of `estimatr::lm_lin()`,
 #' and so is the standard error with `conditional = TRUE`.
 #'

@@ -26,7 +26,8 @@
 #' @param hac Whether the rows are a time series, in order. `TRUE` chooses the bandwidth from the data,
 #'   and a number gives it, as the rows or periods in a block. See [hdel-dependence].
 #' @param time With `hac`, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
-#'   allows for gaps, and in a panel gives the errors of Driscoll and Kraay.
+#'   allows for gaps, and in a panel gives the errors of Driscoll and Kraay. Times that come in waves, with long
+#'   pauses between them, get one period for each wave.
 #' @param offset A known part of the linear predictor. A formula may use [offset()] too.
 #' @param subset The rows to use, with a formula.
 #' @param keep Columns that are never penalized, such as known confounders: names, positions or a

@@ -28,7 +28,7 @@ gravest <- function(flags) {
 
 status_advice <- c(
   not_sparse = "many coefficients seem to matter, so the result may be biased. Use `sparse = FALSE`, or `keep`.",
-  sparsity_alone = "among correlated columns, this holds only if few matter. Compare it with `sparse = FALSE`.",
+  sparsity_alone = "this holds only if few columns matter, which cannot be checked. Compare it with `sparse = FALSE`.",
   collinear = "other columns nearly reproduce the target. Ask for a sum of such columns, through `fun`.",
   weak_instruments = "the instruments say too little for their number, so the level may not hold. Use the strongest.",
   high_leverage = "a handful of rows or clusters decide this, so the level may not hold. Check them, or merge levels.",

@@ -64,7 +64,7 @@ A data frame of class \code{hdel_confint}, with a row for each target and the co
 \code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} (for the value zero) and \code{status}, in the data's
 units. Its attribute \code{details} gives each row's \code{projection}, whether that is \code{sparse}, its \code{std.error}, its \code{df},
 the \code{first_stage} F statistic of an endogenous regressor, whether its set is \code{robust} to weak
-instruments, and its \code{flags}. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
+instruments, its \code{flags}, and the \code{reason} for its projection. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
 \link{hdel-plots} for what can be done with it.
 }
 \description{
@@ -83,15 +83,18 @@ neither side is shorter than that of the Wald interval. To find which of many co
 
 \itemize{
 \item \code{"calibrated"} assumes sparsity only where the data leave no choice, and says when it does. Where
-the other columns take at most half the rows, \eqn{a} is the \emph{exact} projection, orthogonal to all of
-them. The estimate is then that of \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, two-stage least squares or generalized
+the columns leave a fifth of the rows, or half of them in a nonlinear or repeated-measurement model,
+\eqn{a} is the \emph{exact} projection, orthogonal to all the other columns.
+The estimate is then that of \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, two-stage least squares or generalized
 estimating equations, with its bias corrected in a binomial or Cox model where that matters. The
 scores are adjusted for leverage, and the critical value is that of \eqn{F(1, \nu)} with Bell and McCaffrey's
-\eqn{\nu}. With more columns, \eqn{a} is the \emph{spectral} projection where that costs little, as it does among
-correlated columns, or where many small coefficients show. It assumes that the other coefficients favour no
+\eqn{\nu}. With more columns, \eqn{a} is the \emph{spectral} projection among correlated columns, or
+where it costs little or many small coefficients show. It assumes that the other coefficients favour no
 direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is the \emph{sparse} projection, from an
 adaptive square-root lasso, which assumes that few coefficients are large.
-Results do not depend on the units of the data.
+The printed result gives the reason for the choice. Results do not depend on the units of the data, or on a
+factor's reference level or contrasts. Splines, powers, lags and shares are allowed for too, most surely where a
+formula names them.
 \item \code{"paper"} is the recipe of Chang, Chen, Tang and Wu: \code{\link[=hdel_pel]{hdel_pel()}}, \code{\link[=hdel_projection]{hdel_projection()}}, fixed
 nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
 small samples.
@@ -115,8 +118,9 @@ each coefficient of an exact fit), or fewer than five events, observations or cl
 A joint test of many small groups is flagged too. Coverage may be below \code{level}.
 \item \code{"near_separation"}: a few columns predict a binary response almost perfectly, so few rows inform the target.
 Coverage may be below \code{level}.
-\item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
-much longer. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
+target. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"curvature"}: the response is not linear in controls that differ between the arms of \code{\link[=hdel_effect]{hdel_effect()}}.
 \item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }

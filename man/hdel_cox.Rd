@@ -67,7 +67,7 @@ that matched sets need no \code{cluster}. Times that differ only by rounding are
 \details{
 With \code{Surv(start, stop, event)}, a row is at risk after its start and up to its stop. Covariates that change with
 time take a row for each stretch in which they are constant. Give the subjects as \code{cluster} if one can have several
-events.
+events. Rows that only cut one stretch into pieces are joined again, so they leave the answer as it is.
 
 The events, not the rows, decide how many columns there is room for. With the exact projection the estimate is
 that of

@@ -72,7 +72,8 @@ Each arm \eqn{t} has its own regression \eqn{\mu_t(x)} on the controls, and the 
 for shares \eqn{s_i} that are proportional to the \code{weights} over all the rows, or over the treated ones. With \code{by},
 each subgroup is fitted on its own rows.
 
-Where each arm has at least twice as many rows as there are controls, the projection is \emph{exact}. The estimate is then
+The projection is \emph{exact} where the controls leave a fifth of each arm's rows, or half of them for a \code{family} other
+than the Gaussian. The estimate is then
 the standardization of \code{glm(y ~ treatment * controls)}. For a continuous response it is that of \code{estimatr::lm_lin()},
 and so is the standard error with \code{conditional = TRUE}.
 
@@ -83,6 +84,10 @@ follows the same combination of the controls as the treatment does.
 
 The status is \code{"poor_overlap"} where over a fifth of the rows that are averaged over have almost no counterpart in
 the other arm. The estimate then rests on extrapolation. \code{plot()} shows the balance and the overlap.
+
+The status is \code{"curvature"} where the response is not linear in a control that differs between the arms, so that a
+linear adjustment may leave confounding behind. The printed result names those controls, and so does its attribute
+\code{curved}. Give each a spline, as in \code{y ~ splines::ns(age, 4) + sex}. Interactions among the controls are not tested.
 }
 
 \examples{

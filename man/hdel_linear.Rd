@@ -91,7 +91,8 @@ replace the intercept, get no intervals, and need no dummy matrix.}
 and a number gives it, as the rows or periods in a block. See \link{hdel-dependence}.}
 
 \item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
-allows for gaps, and in a panel gives the errors of Driscoll and Kraay.}
+allows for gaps, and in a panel gives the errors of Driscoll and Kraay. Times that come in waves, with long
+pauses between them, get one period for each wave.}
 
 \item{z}{The instruments, with the exogenous columns of \code{x} among them.}
 

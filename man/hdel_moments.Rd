@@ -36,7 +36,8 @@ of \code{data}, as in \code{~ firm + year}. See \link{hdel-dependence}.}
 and a number gives it, as the rows or periods in a block. See \link{hdel-dependence}.}
 
 \item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
-allows for gaps, and in a panel gives the errors of Driscoll and Kraay.}
+allows for gaps, and in a panel gives the errors of Driscoll and Kraay. Times that come in waves, with long
+pauses between them, get one period for each wave.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its

@@ -90,8 +90,9 @@ each coefficient of an exact fit), or fewer than five events, observations or cl
 A joint test of many small groups is flagged too. Coverage may be below \code{level}.
 \item \code{"near_separation"}: a few columns predict a binary response almost perfectly, so few rows inform the target.
 Coverage may be below \code{level}.
-\item \code{"sparsity_alone"}: the columns are correlated, and the spectral projection cannot bound the target or is
-much longer. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
+target. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"curvature"}: the response is not linear in controls that differ between the arms of \code{\link[=hdel_effect]{hdel_effect()}}.
 \item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
 }

@@ -54,7 +54,8 @@ and a number gives it, as the rows or periods in a block. See \link{hdel-depende
 \item{smoothing}{\eqn{h}, in the units of the response, for every row and in place of the rule's.}
 
 \item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
-allows for gaps, and in a panel gives the errors of Driscoll and Kraay.}
+allows for gaps, and in a panel gives the errors of Driscoll and Kraay. Times that come in waves, with long
+pauses between them, get one period for each wave.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its

@@ -58,9 +58,9 @@ regression. It is no interval for a single response.
 }
 \section{Method}{
 
-The target is the index \eqn{x^T \theta} at a new unit's columns \eqn{x}. Where the columns take at most half the
-rows, the projection is exact, and the estimate is that of \code{\link[=predict.lm]{predict.lm()}} or \code{\link[=predict.glm]{predict.glm()}}, but for any
-correction of its bias.
+The target is the index \eqn{x^T \theta} at a new unit's columns \eqn{x}. Where the columns leave enough
+rows, the projection is exact as in \code{\link[=hdel_confint]{hdel_confint()}}.
+The estimate is then that of \code{\link[=predict.lm]{predict.lm()}} or \code{\link[=predict.glm]{predict.glm()}}, but for any correction of its bias.
 
 With more columns it is spectral. The estimate is then a weighted sum of the responses, \eqn{w^T y}, with the
 variance

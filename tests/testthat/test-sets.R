@@ -16,14 +16,14 @@ test_that("the genotypes' first response gives its three true columns, as susieR
   expect_equal(unique(found$status), "ok")
 })
 
-test_that("a lone signal has Bonferroni's p-value from lm(), and its copy is in its set", {
+test_that("a lone signal has Bonferroni's p-value from lm(), and its copy counts once and is in its set", {
   set.seed(2)
   x <- matrix(rnorm(200 * 20), 200)
   y <- 0.5 * x[, 3] + rnorm(200) / (1 + x[, 3]^2)
   found <- hdel_sets(hdel_linear(cbind(x, -2 * x[, 3]), y))
   expect_equal(found$term[order(found$term)], c("x21", "x3"))
   expect_equal(found$chance, c(0.5, 0.5), tolerance = 1e-6)
-  expect_equal(log(found$p.adjusted[1]), log(21 * coef(summary(lm(y ~ x[, 3])))[2, 4]), tolerance = 1e-6)
+  expect_equal(log(found$p.adjusted[1]), log(20 * coef(summary(lm(y ~ x[, 3])))[2, 4]), tolerance = 1e-6)
 })
 
 test_that("every built-in model finds two signals among correlated columns", {

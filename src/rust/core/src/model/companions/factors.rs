@@ -17,8 +17,8 @@ const ROUNDING: f64 = 1e-10;
 pub struct Factor {
     /// Their parameters.
     pub columns: Vec<usize>,
-    /// Whether the user can be taken to mean it as a factor.
-    is_meant: bool,
+    /// Those that are worth sparing from the penalty. There are none unless the user can be taken to mean it as a factor.
+    meant: Vec<usize>,
     coding: Coding,
 }
 
@@ -56,7 +56,7 @@ impl Factors {
         {
             factors.push(Factor {
                 columns: columns.clone(),
-                is_meant: false,
+                meant: Vec::new(),
                 coding: Coding::of_patterns(input, columns),
             });
         }
@@ -70,11 +70,16 @@ impl Factors {
         let candidates: Vec<Dummy> = others.filter_map(|j| Dummy::read(input, j)).collect();
         for levels in dummies::find(&candidates, input.y.len()) {
             let coding = Coding::of_levels(&levels, input.y.len());
-            // Without a penalty, dummies for every level would reproduce the constant.
-            let is_full = matches!(coding, Coding::Full);
+            let columns: Vec<usize> = levels.iter().map(|level| level.dummy.parameter).collect();
+            let meant = match coding {
+                _ if !levels.iter().all(dummies::Level::is_usual) => Vec::new(),
+                // The constant and the others reproduce the first.
+                Coding::Full => columns[1..].to_vec(),
+                _ => columns.clone(),
+            };
             factors.push(Factor {
-                columns: levels.iter().map(|level| level.dummy.parameter).collect(),
-                is_meant: !is_full && levels.iter().all(dummies::Level::is_usual),
+                columns,
+                meant,
                 coding,
             });
         }
@@ -92,8 +97,7 @@ impl Factors {
 
     /// The columns of those that the user can be taken to mean, and that are therefore worth sparing from the penalty.
     pub fn meant(&self) -> impl Iterator<Item = &Vec<usize>> {
-        let meant = self.factors.iter().filter(|factor| factor.is_meant);
-        meant.map(|factor| &factor.columns)
+        self.factors.iter().map(|factor| &factor.meant)
     }
 
     /// Each factor.
@@ -153,7 +157,7 @@ impl Factor {
         };
         Self {
             columns: columns.to_vec(),
-            is_meant: true,
+            meant: columns.to_vec(),
             coding,
         }
     }
@@ -180,7 +184,7 @@ impl Factor {
                 values.retain(|_| columns.next().is_some_and(|j| penalized.contains(j)));
                 draft.replace(penalized, &dummies, &values);
             }
-            Coding::Full if penalized == self.columns => draft.add_full(&self.columns),
+            Coding::Full => draft.add_full(&self.columns, penalized),
             _ => {}
         }
     }

@@ -1,6 +1,6 @@
 //! Blocks of columns that are close to one another, as measurements before and after, lags and powers are.
 //!
-//! Closeness is the correlation once the leading principal component is taken out, since a factor that all columns
+//! Closeness is the correlation once any common factor is taken out, since a factor that all columns
 //! share makes no two of them neighbours.
 
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use super::shares;
 use crate::numeric::linalg::{argmax, distinct, dot, product, reciprocal, Sparse};
 use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
-use crate::tuning::{CLOSE, FALSE_STRUCTURE, LARGEST_BLOCK, MINOR};
+use crate::tuning::{CLOSE, FACTOR, FALSE_STRUCTURE, LARGEST_BLOCK, MINOR};
 use crate::{Result, Run};
 
 /// Up to this many columns, all their correlations are computed. Beyond, neighbours are sought by hashing.
@@ -34,7 +34,7 @@ pub enum Reach {
     Apart,
 }
 
-/// Some columns, scaled to the norm 1, beside their leading component.
+/// Some columns, scaled to the norm 1, beside their leading component if that is a common factor.
 struct Candidates {
     x: Arc<dyn Columns>,
     members: Vec<usize>,
@@ -193,8 +193,15 @@ impl Candidates {
             let factor = reciprocal(dot(&image, &image).sqrt());
             component = image.iter().map(|value| factor * value).collect();
         }
+        // Taking out a component that is only noise would itself make a few columns look opposed.
+        let mut loadings = product(&x.all_dots(&component), &scales);
+        let edge = (1.0 + (members.len() as f64 / x.nrows() as f64).sqrt()).powi(2);
+        if dot(&loadings, &loadings) <= FACTOR * edge {
+            loadings.fill(0.0);
+            component.fill(0.0);
+        }
         Self {
-            loadings: product(&x.all_dots(&component), &scales),
+            loadings,
             x,
             members,
             scales,

@@ -186,9 +186,10 @@ impl Draft {
         }
     }
 
-    /// Notes a factor that has a dummy for every level in these `places`. Beside a constant, none is identified.
-    pub fn add_full(&mut self, places: &[usize]) {
-        self.unite(places);
+    /// Notes a factor that has a dummy for every level in these `places`, of which some are `penalized`.
+    /// Beside a constant, none is identified.
+    pub fn add_full(&mut self, places: &[usize], penalized: &[usize]) {
+        self.unite(penalized);
         self.full.extend(places);
     }
 

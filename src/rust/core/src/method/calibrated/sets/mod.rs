@@ -123,7 +123,7 @@ pub fn sets(
         .into_iter()
         .fold(Status::NotSparse.when(crowded), Flags::with);
     let is_linear = model.likelihood().is_quadratic() && model.slope() == Slope::Known;
-    let spread = is_linear.then(|| Spread::new(model, &leads.theta));
+    let spread = is_linear.then(|| Spread::new(model, &leads.theta, tuning.strict_level));
     let found = leads
         .columns
         .iter()

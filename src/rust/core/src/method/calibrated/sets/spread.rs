@@ -3,6 +3,7 @@
 //! A few large rows then decide the score of a column with heavy tails, and their own residuals say too little of its
 //! variance. All the rows together show how the spread grows.
 
+use crate::el::{Distribution, Law};
 use crate::model::companions::relative_row_sizes;
 use crate::model::Regression;
 use crate::numeric::linalg::{argmax, dot, moved, product, Sparse};
@@ -17,8 +18,8 @@ pub struct Spread<'m> {
 }
 
 impl<'m> Spread<'m> {
-    /// That of a linear model's residuals at θ.
-    pub fn new(model: &'m Regression, theta: &[f64]) -> Self {
+    /// That of a linear model's residuals at θ. It is even unless they reject that at the `level`.
+    pub fn new(model: &'m Regression, theta: &[f64], level: f64) -> Self {
         let data = &model.data;
         let sizes = relative_row_sizes(data.x.as_ref(), &data.free);
         let residuals = moved(&data.response, -1.0, &data.index(theta));
@@ -37,6 +38,8 @@ impl<'m> Spread<'m> {
             -(squares.len() as f64 * misfit.ln() + determinant)
         };
         let best = argmax((0..=STEPS).map(|step| (step as usize, likelihood(step))));
+        let critical = Distribution::new(Law::ChiSquare, 1).critical(level);
+        let best = best.filter(|&(_, most)| most - likelihood(0) > critical);
         Self {
             variances: variances(best.map_or(0, |(step, _)| step as u32)),
             model,
@@ -66,7 +69,7 @@ mod tests {
         let x = product(&sizes, &hadamard(16, 2));
         let factor = |errors: &[f64]| {
             let model = linear(&Input::new(&x, errors));
-            Spread::new(&model, &[0.0; 2]).factor(&Sparse::unit(1))
+            Spread::new(&model, &[0.0; 2], 0.1).factor(&Sparse::unit(1))
         };
         assert_close(factor(&product(&sizes, &hadamard(16, 4))), 41.0 / 25.0);
         assert_close(factor(&hadamard(16, 4)), 1.0);

@@ -224,9 +224,12 @@ fn largest(values: &[f64], open: impl Fn(&usize) -> bool) -> Vec<usize> {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::super::eigenvalues::Tail;
     use super::*;
     use crate::model::testing::{assert_close, noise, noisy, RUN};
+    use crate::numeric::linalg::{from_columns, signs};
 
     #[test]
     fn squares_that_equal_their_expectations_give_the_ratio_and_the_scale_back() {
@@ -252,10 +255,13 @@ mod tests {
 
     #[test]
     fn taking_two_columns_out_of_the_kernel_is_starting_again_without_them() {
-        let all = Spectrum::plain(noisy(12, 20), &[], None);
+        let x = Arc::new(from_columns(12, 20, |j, out| {
+            out.copy_from_slice(&signs(12, j))
+        }));
+        let all = Spectrum::plain(x.clone(), &[], None);
         let mut scales = all.scales.clone();
         scales[..2].fill(0.0);
-        let rest = Spectrum::plain(noisy(12, 20), &[], Some(&scales));
+        let rest = Spectrum::plain(x, &[], Some(&scales));
         let response = noise(12, 5);
         let own = [all.share(0), all.share(1)];
         let mixed = Mixed::new(&all.eigenvalues, &all.rotate(response.clone()), &own);

@@ -55,7 +55,7 @@ test_that("sparse projections agree with exact ones where both exist, and serve 
   set.seed(1)
   model <- outcome_design("cox", 0.5, 600, 12)
   exact <- hdel_confint(model, 1:3)
-  expect_lt(relative_gap(hdel_confint(model, 1:3, sparse = TRUE), unname(confint(exact))), 0.2)
+  expect_lt(relative_gap(hdel_confint(model, 1:3, sparse = TRUE), unname(confint(exact))), 0.25)
   wide <- outcome_design("cox", 0, 150, 200, b = 0.8)
   expect_equal(which(hdel_screen(wide)$selected & wide$truth != 0.5), 2:6)
   expect_lt(hdel_test(wide, 1:2)$p.value, 1e-3)

@@ -3,8 +3,10 @@
 mod accumulator;
 mod cholesky;
 mod kernels;
+mod matrices;
 mod orthonormal;
 pub mod rank;
+mod ridge;
 mod sparse;
 
 pub use accumulator::Accumulator;
@@ -12,7 +14,11 @@ pub use cholesky::{Cholesky, Reduced};
 pub use kernels::{
     add_columns, add_slices, axpy, column_dots, dot, sum, sum_of_logs, weighted_dot, Subset,
 };
+pub use matrices::{
+    centred, chosen_columns, column_sums, combined, row_dots, scaled_columns, scaled_rows,
+};
 pub use orthonormal::Orthonormal;
+pub use ridge::{gram, Crossed, Ridge};
 pub use sparse::Sparse;
 
 use std::mem::MaybeUninit;
@@ -34,6 +40,11 @@ pub fn effective_number(sizes: &[f64]) -> f64 {
 /// The arithmetic mean.
 pub fn mean(values: &[f64]) -> f64 {
     sum(values) / values.len() as f64
+}
+
+/// The Euclidean length.
+pub fn norm(values: &[f64]) -> f64 {
+    dot(values, values).sqrt()
 }
 
 /// The root mean square.

@@ -16,6 +16,7 @@ print.hdel_region <- function(x, ...) {
   )
   print(cbind(estimate = x$estimate, x$extent), digits = 4)
   cat("\nThese ranges bound the region; hdel_contains() tests a point.\n")
+  print_sets(x)
   print_status(x[["flags"]] %||% x$status, x$robust)
   invisible(x)
 }

@@ -22,6 +22,12 @@ print.hdel_overid <- function(x, ...) {
   }
   if (nrow(x$marginals) > 0L) {
     print_marginals(x)
+    failing <- x$marginals$name[x$marginals[["p.adjusted"]] <= 1 - x$level]
+    if (length(failing) > 0L && x$p.value <= 1 - x$level) {
+      cat("Moments that fail by their adjusted p-values: ", listing(failing), "\n", sep = "")
+    }
+  } else if (is.na(x$p.value)) {
+    cat("No estimate was found, so the model was not tested.\n")
   } else if (paper) {
     cat(
       "Penalized EL selected no moment beyond those that its coefficients use up, so Method 1\n",
@@ -42,6 +48,12 @@ print_marginals <- function(x) {
   if (anyNA(marginals$critical)) {
     cat(sprintf("Critical value of the joint ratio at the %s%% level: %.4g\n", size, x$critical))
     cat(sprintf("Largest of %d marginal ratios, which do not decide: %s\n", nrow(marginals), largest(marginals)))
+    return()
+  }
+  if (!is.null(x[["components"]])) {
+    cat(sprintf("At the %s%% level, which two statistics share:\n", size))
+    print(x$components, digits = 4, row.names = FALSE)
+    cat(sprintf("Largest of %d marginal ratios: %s\n", nrow(marginals), largest(marginals)))
     return()
   }
   criticals <- unique(c(x$critical, marginals$critical))

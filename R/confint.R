@@ -7,8 +7,9 @@
 #' \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
 #' \eqn{t} where
 #' \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
-#' stays below a critical value. It need not be symmetric about the estimate, but under the default method
-#' neither side is shorter than that of the Wald interval. To find which of many columns matter, use [hdel_screen()].
+#' stays below a critical value. It need not be symmetric about the estimate, but for a built-in model under the
+#' default method neither side is shorter than that of the Wald interval.
+#' To find which of many columns matter, use [hdel_screen()].
 #'
 #' @section Methods:
 #' * `"calibrated"` assumes sparsity only where the data leave no choice, and says when it does. Where
@@ -23,7 +24,8 @@
 #'   adaptive square-root lasso, which assumes that few coefficients are large.
 #'   The printed result gives the reason for the choice. Results do not depend on the units of the data, or on a
 #'   factor's reference level or contrasts. Splines, powers, lags and shares are allowed for too, most surely where a
-#'   formula names them.
+#'   formula names them. [Your own equations][hdel_moments] get the *leave-one-out* projection, if they are more than
+#'   the parameters and those are at most half the rows.
 #' * `"paper"` is the recipe of Chang, Chen, Tang and Wu: [hdel_pel()], [hdel_projection()], fixed
 #'   nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
 #'   small samples.
@@ -36,7 +38,7 @@
 #' * `"fallback"`: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 #'   or less well checked.
 #' * `"unbounded"`: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
-#'   two pieces: see [hdel_pieces()].
+#'   pieces: see [hdel_pieces()].
 #' * `"tau_raised"`: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 #' * `"rare_class"`, `"high_leverage"`: events or non-events are too few (under ten, or under two for
 #'   each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
@@ -45,19 +47,22 @@
 #'   Coverage may be below `level`.
 #' * `"sparsity_alone"`: the columns are correlated or the rows very few, and the spectral projection cannot bound the
 #'   target. The sparse result is given, and holds only if few of the other columns matter.
+#' * `"many_equations"`: the equations are too many for `method = "classical"`, which needs ten observations for each,
+#'   or for two-way clusters. Coverage may be far below `level`.
+#' * `"not_smooth"`: your own equations jump near the estimate, which their slopes do not show.
 #' * `"curvature"`: the response is not linear in controls that differ between the arms of [hdel_effect()].
 #' * `"poor_overlap"`: many rows have almost no counterpart in the other arm, so [hdel_effect()] extrapolates.
 #' * `"discrete"`, `"oversmoothed"`: the smoothing of [hdel_quantile()] biases this result.
 #'
 #' Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 #' and never count as discoveries.
-#' * `"weak_instruments"`: the instruments explain too little of the target's regressor. The set of a lone
-#'   endogenous regressor allows for that and stays usable, though its standard error does not: see [hdel_pieces()].
+#' * `"weak_instruments"`: the instruments explain too little of the target's regressor. A set that is `robust`
+#'   allows for that and stays usable, though its standard error does not: see [hdel_pieces()].
 #' * `"not_sparse"`: the result is sparse, though many small coefficients appear to confound the target, or the
 #'   initial fit used most of the degrees of freedom. Use `sparse = FALSE`, or name known confounders in `keep`.
 #' * `"collinear"`: other columns reproduce over 99% of the target's, so only sparsity tells them apart.
 #'   Ask for a sum of such columns, through `fun`.
-#' * `"not_converged"`: a solver stopped short.
+#' * `"not_converged"`: a solver stopped short. For your own equations, try another `start`.
 #' * `"not_identified"`, `"separation"`, `"empty"`: the target cannot be told from other parameters,
 #'   the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 #'   are `NA`.
@@ -97,13 +102,15 @@
 #'   [hdel_iv()], `quantile` chooses [hdel_quantile()], a `Surv` response [hdel_cox()], `id`
 #'   [hdel_repeated()], and `family` alone [hdel_glm()].
 #' @param sparse For the default method: `FALSE` asks for the exact projection, or with more columns than rows the
-#'   spectral one. `TRUE` asks for the sparse one, and `NA` chooses by the data.
+#'   spectral one. For your own equations it asks for no penalty.
+#'   `TRUE` asks for the sparse one, and `NA` chooses by the data.
 #'
 #' @return A data frame of class `hdel_confint`, with a row for each target and the columns `term`,
 #'   `estimate`, `conf.low`, `conf.high`, `p.value` (for the value zero) and `status`, in the data's
 #'   units. Its attribute `details` gives each row's `projection`, whether that is `sparse`, its `std.error`, its `df`,
 #'   the `first_stage` F statistic of an endogenous regressor, whether its set is `robust` to weak
-#'   instruments, its `flags`, and the `reason` for its projection. See [hdel-methods], [hdel_used()] and
+#'   instruments, its `flags`, the `reason` for its projection, and any `gaps` in its set.
+#'   See [hdel-methods], [hdel_used()] and
 #'   [hdel-plots] for what can be done with it.
 #' @examples
 #' set.seed(1)

@@ -51,10 +51,9 @@ tolerant <- function(fun, outputs) {
     if (missing(exploring)) {
       return(fun(theta))
     }
-    tryCatch(fun(theta), error = function(error) if (is_time_limit(error)) stop(error) else rep(NaN, outputs))
+    quietly(fun(theta), rep(NaN, outputs))
   }
 }
-
 
 # What a pass of the binding over a vector finds. It calls nothing back, and so needs no settings.
 scan_vector <- function(task, x, ...) {

@@ -29,6 +29,7 @@ interval_details <- function(labels, found, request) {
   answered <- !is.na(found$p_value)
   single <- is.null(request[["fun"]]) && is.null(request$task)
   endogenous <- if (single) request$targets %in% found$roles$endogenous else FALSE
+  widest <- vapply(found$gaps, widest_gap, numeric(2))
   list2DF(list(
     term = labels,
     sparse = as.logical(found$sparse),
@@ -42,11 +43,12 @@ interval_details <- function(labels, found, request) {
     controls = found$controls,
     instruments = found$instruments,
     robust = found$robust,
-    gap.low = nan_to_na(found$gap_low),
-    gap.high = nan_to_na(found$gap_high),
+    gap.low = widest[1, ],
+    gap.high = widest[2, ],
     flags = found$flags,
     projection = found$projection,
-    reason = found$reason
+    reason = found$reason,
+    gaps = found$gaps
   ))
 }
 

@@ -134,7 +134,8 @@ hdel_region <- function(
       model = model_facts(request$core$model),
       format_version = format_version,
       statistic = if (is.list(found[["statistic"]])) found[["statistic"]],
-      reason = found$reason %||% NA_character_
+      reason = found$reason %||% NA_character_,
+      gaps = found[["gaps"]]
     ),
     class = "hdel_region",
     call = entered$call

@@ -213,7 +213,8 @@ check_joint_size <- function(targets, request) {
 assumptions <- c(
   exact = "no sparsity assumed",
   spectral = "no sparsity assumed, but that the other coefficients favour no direction of the columns",
-  sparse = "assumes sparsity: that few of the other coefficients are large"
+  sparse = "assumes sparsity: that few of the other coefficients are large",
+  leave_out = "no sparsity assumed, and no bias from many or weak equations"
 )
 
 # The method, and in plain words what it assumed. `projection` has a value for each result.
@@ -221,7 +222,7 @@ describe_method <- function(method, projection) {
   counts <- table(factor(projection, names(assumptions)))
   kinds <- names(counts)[counts > 0L]
   if (length(kinds) < 2L) {
-    named <- if (method == "calibrated") sprintf(", with the %s projection", kinds)
+    named <- if (method == "calibrated") sprintf(", with the %s projection", sub("leave_out", "leave-one-out", kinds))
     return(paste0(method, named, sprintf(" (%s)", assumptions[kinds])))
   }
   each <- function(kind) {

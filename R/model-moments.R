@@ -1,13 +1,22 @@
 #' Your own estimating equations
 #'
-#' A model given by any smooth equations with \eqn{E\,g_i(\theta_0) = 0} and a sparse
-#' \eqn{\theta_0}. Every parameter is penalized, so write the model such that most are zero.
+#' A model given by any smooth equations with \eqn{E\,g_i(\theta_0) = 0}. There may be more equations than
+#' parameters, and more than observations.
+#'
+#' With up to half as many parameters as rows, no parameter is penalized. An over-identified model then gets the
+#' leave-one-out projection: each row or cluster has its equations combined in the way that the others choose. That
+#' removes the bias of many moments, and the sets hold however weakly the equations identify the target, so they may be
+#' unbounded or [in pieces][hdel_pieces]. With more parameters, or under `sparse = TRUE`, the parameters outside `keep`
+#' are penalized, so write such a model so that most are zero. If its Jacobian is square and symmetric, as for a
+#' likelihood's score, the default method uses that to shorten the intervals.
+#'
+#' An equation need not hold a parameter, and it need not hold any data. So a known total, or the definition of a
+#' difference of two parameters, may be one of them.
 #'
 #' `g` may return `NA` or `Inf` outside the parameter space, and searches then turn back. If it
 #' fails or changes shape, the call stops with an error. Its warnings, messages and errors reach
-#' your handlers, as from any R function. If there are as many equations as
-#' parameters and the Jacobian is symmetric, as for a likelihood's score, the default method uses
-#' that to shorten the intervals.
+#' your handlers, as from any R function. It is also tried far from the estimate, and there a warning or an error only
+#' marks the end of the parameter space.
 #'
 #' @param g A function `g(theta, data)` that returns the \eqn{n \times r} matrix of equations, with
 #'   a row for each observation, as in the gmm package.
@@ -15,11 +24,16 @@
 #' @param start The \eqn{p} starting values. Their names label the parameters.
 #' @param jacobian A function `jacobian(theta, data, weights)` that returns the \eqn{r \times p}
 #'   matrix \eqn{\sum_i w_i \, \partial g_i / \partial \theta}. It is checked once against finite
-#'   differences. Without it, each Jacobian costs \eqn{p} calls of `g`.
+#'   differences. Without it, each Jacobian costs \eqn{p} calls of `g`. Each row's own slopes always come from
+#'   differences of `g`.
 #' @param cluster Labels of groups of `g`'s rows that may be dependent, in one way or two. They may be columns
 #'   of `data`, as in `~ firm + year`. See [hdel-dependence].
+#' @param keep The names or positions of parameters that are never penalized.
+#' @param weights Sampling weights, by which the rows of `g` are multiplied. They may be a column of `data`. A row of
+#'   weight zero is left out.
 #' @inheritParams hdel_linear
 #' @inherit hdel_linear return
+#' @seealso `vignette("gmm")`, for users of the gmm package.
 #' @examples
 #' # A Poisson count has equal mean and variance.
 #' set.seed(1)
@@ -28,14 +42,23 @@
 #' hdel_confint(model)
 #' hdel_overid(model)
 #' @export
-hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, hac = FALSE, time = NULL) {
+hdel_moments <- function(
+  g,
+  data,
+  start,
+  jacobian = NULL,
+  ...,
+  cluster = NULL,
+  hac = FALSE,
+  time = NULL,
+  keep = NULL,
+  weights = NULL
+) {
   check_no_dots(...)
   if (missing(g) || !is.function(g)) {
     abort("`g` is not a function.\nGive a function(theta, data) that returns the n x r matrix of equations.")
   }
-  if (!is.null(jacobian) && !is.function(jacobian)) {
-    abort("`jacobian` is ", describe(jacobian), ".\nGive a function(theta, data, weights), or leave it out.")
-  }
+  check_jacobian_form(jacobian)
   if (missing(data)) {
     abort("`data` is missing.\nGive what `g` needs as its second argument.")
   }
@@ -46,27 +69,19 @@ hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, h
   p <- length(start)
   check_jacobian_size(p, p)
   first <- as_numeric_matrix(call_user(g, "g", start, data), "g")
-  check_finite(first, "g(start, data)", "Choose a `start` where every equation is finite, and remove missing `data`.")
-  if (ncol(first) < p) {
-    abort(
-      "`g` returns ",
-      ncol(first),
-      " equations for the ",
-      p,
-      " parameters in `start`, so the model is not identified.\n",
-      "Return at least one column for each parameter."
-    )
-  }
-  if (nrow(first) < fewest_observations) {
-    abort(
-      "`g` returns ",
-      nrow(first),
-      " row(s).\nReturn one for each observation, at least ",
-      fewest_observations,
-      ", not their mean."
-    )
-  }
+  check_equation_shape(first, p, data)
   check_jacobian_size(ncol(first), p)
+
+  has_columns <- !missing(cluster) || !missing(time) || !missing(weights)
+  columns <- if (has_columns) tryCatch(as_data(data), hdel_error = function(e) NULL)
+  frames <- list(environment(), parent.frame())
+  given <- lapply(c(cluster = "cluster", time = "time", weights = "weights"), function(name) {
+    if (is.null(columns)) list(value = frames[[1]][[name]]) else find_column(name, frames[[1]], columns, frames[[2]])
+  })
+  weights <- equation_weights(given$weights$value, nrow(first))
+  used <- weighted_rows(first, weights)
+  check_finite(used, "g(start, data)", "Choose a `start` where every equation is finite, and remove missing `data`.")
+
   terms <- fill_names(names(start), p, "theta")
   model <- list(
     kind = "moments",
@@ -79,39 +94,100 @@ hdel_moments <- function(g, data, start, jacobian = NULL, ..., cluster = NULL, h
     terms = make.unique(terms),
     ambiguous = unique(terms[duplicated(terms)]),
     moment_names = make.unique(fill_names(colnames(first), ncol(first), "g")),
-    n = nrow(first),
+    n = nrow(used),
     p = p,
     r = ncol(first),
-    rows = nrow(first),
+    rows = nrow(used),
     dropped = 0L,
     format_version = format_version
   )
+  model$weights <- weights
+  model$keep <- find_kept(keep, model)
   found <- run_core("inspect", hdel_control(), model)
-  if (length(found$mismatch) > 0L) {
-    wrong <- found$mismatch
+  check_jacobian_values(found$mismatch)
+  check_one_series(hac, given$time$value, if (is.data.frame(data)) data, NULL)
+  model <- c(model, equation_dependence(given, hac, weights %||% rep(1, nrow(first))))
+  structure(c(model, found["step_units"]), class = c("hdel_moments", "hdel_model"))
+}
+
+# The weights of the rows of `g`, with a mean of 1, or NULL.
+equation_weights <- function(weights, rows) {
+  weights <- as_numbers(weights, "weights", rows)
+  if (is.null(weights)) {
+    return(NULL)
+  }
+  check_weights(weights)
+  if (sum(weights > 0) < fewest_observations) {
+    abort(sprintf(
+      "`weights` is positive in only %d row(s), and %d are needed.\nGive more rows a weight.",
+      sum(weights > 0),
+      fewest_observations
+    ))
+  }
+  weights / mean(weights)
+}
+
+# The fields for `cluster` and `hac`, over the rows whose `weights` are positive.
+equation_dependence <- function(given, hac, weights) {
+  used <- weights > 0
+  clusters <- as_clusters(given$cluster$value, length(used), given$cluster$name)
+  ways <- crossed_ways(lapply(clusters, function(way) way[used]))
+  time <- as_times(given$time$value, length(used))
+  if (is.null(time) && wants_hac(hac) && !all(used)) {
+    time <- seq_along(used)
+  }
+  dependence_fields(ways, hac, time[used], sum(used), length(ways) > 0L)
+}
+
+# `first` is what `g` returned at the start. The most rows of anything in `data` show what an observation may be.
+check_equation_shape <- function(first, p, data) {
+  parts <- if (is.list(data) && !is.data.frame(data)) data else list(data)
+  observations <- max(0L, vapply(parts, NROW, 0))
+  advice <- "`g` must return a row for each observation, and a column for each equation"
+  returned <- sprintf("`g` returns %d row(s) and %d column(s)", nrow(first), ncol(first))
+  if (ncol(first) == observations && nrow(first) < observations) {
+    is_plausible <- nrow(first) %in% vapply(parts, function(part) c(NROW(part), NCOL(part)), numeric(2))
+    (if (is_plausible) caution else abort)(
+      sprintf("%s, but `data` has %d rows.\n%s: it may need t().", returned, observations, advice)
+    )
+  }
+  if (nrow(first) < fewest_observations) {
+    abort(sprintf("%s.\n%s: at least %d rows, not their mean.", returned, advice, fewest_observations))
+  }
+  if (ncol(first) < p) {
     abort(
-      "`jacobian` disagrees with finite differences of `g`: for equation ",
-      wrong[1],
-      " and parameter ",
-      wrong[2],
-      " it gives ",
-      signif(wrong[3], 4),
-      ", not ",
-      signif(wrong[4], 4),
-      ".\n",
+      sprintf("`g` returns %d equations for the %d parameters in `start`, in %d rows. ", ncol(first), p, nrow(first)),
+      "So the model is not identified.\n",
+      sprintf("%s, not their means. Return at least one equation for each parameter.", advice)
+    )
+  }
+  if (ncol(first) == 1L && nrow(first) < 2L * fewest_observations && observations > 5L * nrow(first)) {
+    caution(sprintf("%s, but `data` has %d rows.\n%s, not their means.", returned, observations, advice))
+  }
+}
+
+check_jacobian_form <- function(jacobian) {
+  if (is.null(jacobian)) {
+    return()
+  }
+  if (!is.function(jacobian)) {
+    abort("`jacobian` is ", describe(jacobian), ".\nGive a function(theta, data, weights), or leave it out.")
+  }
+  arguments <- names(formals(args(jacobian)))
+  if (length(arguments) < 3L && !"..." %in% arguments) {
+    abort("`jacobian` has only ", length(arguments), " argument(s).\n", misplaced[["gradv"]])
+  }
+}
+
+# `mismatch` is empty, or has an equation, a parameter, the slope that `jacobian` gave, and the one that was found.
+check_jacobian_values <- function(mismatch) {
+  if (length(mismatch) > 0L) {
+    abort(
+      sprintf("`jacobian` disagrees with finite differences of `g`: for equation %d ", mismatch[1]),
+      sprintf("and parameter %d it gives %.4g, not %.4g.\n", mismatch[2], mismatch[3], mismatch[4]),
       "It must return sum_i weights[i] * dg_i/dtheta. Check its sign and its use of `weights`, or leave it out."
     )
   }
-  columns <- if (!missing(cluster) || !missing(time)) tryCatch(as_data(data), hdel_error = function(e) NULL)
-  frames <- list(environment(), parent.frame())
-  given <- lapply(c(cluster = "cluster", time = "time"), function(name) {
-    if (is.null(columns)) list(value = frames[[1]][[name]]) else find_column(name, frames[[1]], columns, frames[[2]])
-  })
-  ways <- crossed_ways(as_clusters(given$cluster$value, model$n, given$cluster$name))
-  time <- as_times(given$time$value, model$n)
-  check_one_series(hac, time, if (is.data.frame(data)) data, NULL)
-  model <- c(model, dependence_fields(ways, hac, time, model$n, length(ways) > 0L))
-  structure(c(model, found["step_units"]), class = c("hdel_moments", "hdel_model"))
 }
 
 check_jacobian_size <- function(r, p) {
@@ -121,79 +197,4 @@ check_jacobian_size <- function(r, p) {
     "The dense Jacobian of `g`",
     "Use a built-in model, which never forms it, or a shorter `start`."
   )
-}
-
-# Calls a user's function. A plain error is told where it arose, and other conditions pass as they are.
-call_user <- function(f, name, theta, ...) {
-  force(theta)
-  locate <- function(e) {
-    if (is_time_limit(e)) {
-      return()
-    }
-    e$message <- sprintf(
-      "`%s` failed at theta = (%s%s): %s\nMake it work there, or return NA outside the parameter space.",
-      name,
-      toString(signif(utils::head(theta, 5L), 4)),
-      if (length(theta) > 5L) ", ..." else "",
-      conditionMessage(e)
-    )
-    class(e) <- unique(c(setdiff(class(e), c("error", "condition")), "hdel_error", "error", "condition"))
-    stop(e)
-  }
-  # A warning that is given to stop() is fatal, but try() would not take it for an error.
-  if_fatal <- function(w) if (identical(sys.function(sys.nframe() - 1L), stop)) locate(w)
-  withCallingHandlers(f(theta, ...), warning = if_fatal, simpleError = locate)
-}
-
-# What a user's function returned, as a double matrix of the size `expected` if that is known.
-as_numeric_matrix <- function(value, name, expected = NULL) {
-  if (is.data.frame(value) || inherits(value, "Matrix")) {
-    value <- as.matrix(if (is.data.frame(value)) map_classed(value) else value)
-  }
-  value <- plain_values(value)
-  if (!is.numeric(value) && !is.logical(value)) {
-    abort("`", name, "` returned ", describe(value), ".\nIt must return a numeric matrix.")
-  }
-  if (length(dim(value)) < 2L) {
-    if (!is.null(expected) && length(value) == 1L && is.na(value)) {
-      return(matrix(NA_real_, expected[1], expected[2]))
-    }
-    value <- matrix(value, nrow = if (identical(expected[1], 1L)) 1L else length(value))
-  }
-  if (!is.matrix(value) || (!is.null(expected) && any(dim(value) != expected))) {
-    abort(
-      "`",
-      name,
-      "` returned ",
-      describe(value),
-      ", which is the wrong shape.\n",
-      "It must return a matrix",
-      if (!is.null(expected)) paste0(" of size ", expected[1], " x ", expected[2]),
-      " at every theta."
-    )
-  }
-  if (!is.double(value)) {
-    storage.mode(value) <- "double"
-  }
-  value
-}
-
-# The model with its functions wrapped for the core to call.
-with_callbacks <- function(model) {
-  wrap <- function(f, name, size) {
-    force(f)
-    function(theta, ...) {
-      names(theta) <- names(model$start)
-      as_numeric_matrix(call_user(f, name, theta, model$data, ...), name, size)
-    }
-  }
-  wrapped <- model
-  wrapped$g <- wrap(model$g, "g", c(model$n, model$r))
-  if (!is.null(model$jacobian)) {
-    jacobian <- wrap(model$jacobian, "jacobian", c(model$r, model$p))
-    wrapped$jacobian <- function(theta, weights) {
-      check_finite(jacobian(theta, weights), "jacobian(theta, data, weights)", "It must be finite wherever `g` is.")
-    }
-  }
-  wrapped
 }

@@ -64,10 +64,7 @@ new_model <- function(
 row_fields <- function(kind, data, family, labels) {
   rows <- nrow(data$x$x)
   weights <- as_numbers(data$weights, "weights", rows)
-  if (any(weights < 0)) {
-    row <- row_number(which(weights < 0)[1])
-    abort("`weights` has a negative value in position ", row, ".\nUse weights of zero or more.")
-  }
+  check_weights(weights)
   if (!is.null(data$z) && nrow(data$z$x) != rows) {
     abort("`z` has ", nrow(data$z$x), " rows, but `x` has ", rows, ".\nGive one row of each for every observation.")
   }
@@ -86,6 +83,13 @@ row_fields <- function(kind, data, family, labels) {
     list(absorb = check_effects(data$absorb, kind, family, rows), periods = data[["periods"]]),
     data$along
   )
+}
+
+check_weights <- function(weights) {
+  if (any(weights < 0)) {
+    row <- row_number(which(weights < 0)[1])
+    abort("`weights` has a negative value in position ", row, ".\nUse weights of zero or more.")
+  }
 }
 
 fewest_observations <- 5L

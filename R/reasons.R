@@ -13,7 +13,9 @@ reason_words <- c(
   weak_instruments = "the instruments are weak, and the test that allows for that needs sparse controls",
   confounded = "many small coefficients seem to confound the target",
   cheap = "the spectral interval costs little length here",
-  no_confounding = "the columns are nearly independent, and show no sign of many small confounders"
+  no_confounding = "the columns are nearly independent, and show no sign of many small confounders",
+  over_identified = "there are more equations than parameters, and enough rows to fit those without a penalty",
+  weak_for_several = "the instruments of several regressors are weak, or too many for two-stage least squares"
 )
 
 # A line for each reason that some results have, with its count if they differ. Earlier formats saved none.

@@ -27,6 +27,7 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
   details$flags <- unname(do.call(c, lapply(parts, row_flags)))
   details$projection <- unlist(lapply(parts, projections), use.names = FALSE)
   details$reason <- unlist(lapply(parts, function(part) as.character(detail(part, "reason"))), use.names = FALSE)
+  details$gaps <- unname(do.call(c, lapply(parts, row_gaps)))
   details$source <- rep(fill_names(names(parts), length(parts), "result "), vapply(parts, nrow, 0L))
   structure(
     stacked,

@@ -36,13 +36,15 @@ status_advice <- c(
   near_separation = "a few columns almost separate the classes, so the level may not hold. Try a linear model.",
   unbounded = "the data do not bound this on at least one side. Report the set as it is: see hdel_pieces().",
   separation = "a column predicts some responses perfectly, so the estimate is infinite. Merge or drop its levels.",
-  not_identified = "the data cannot tell this from other parameters. Look for constant or duplicated columns.",
+  not_identified = "the data cannot tell this from other parameters. Look for duplicated columns, or a flat `start`.",
   poor_overlap = "many rows have no counterpart in the other arm. See plot(), and use `subset` or another `estimand`.",
   discrete = "many responses equal the quantile, so the level may not hold. Model the mean, or another quantile.",
   oversmoothed = "smoothing shifts this estimate. Report slopes, not an intercept, or give a smaller `smoothing`.",
   fallback = "one step failed, and a simpler one stood in. The result may be less precise, or less well checked.",
   tau_raised = "no projection exists at the tau asked for, so a larger one was used. hdel_projection() gives it.",
-  not_converged = "a solver stopped short. Do not report the numbers.",
+  not_converged = "a solver stopped short. Do not report the numbers. For your own equations, try another `start`.",
+  not_smooth = "`g` jumps, which its slopes do not show, so the level may not hold. Smooth each indicator.",
+  many_equations = "the equations are too many for this method or for two-way clusters. Use the default, or fewer.",
   curvature = "the response is not linear in controls that differ between the arms, which can bias this. Add splines."
 )
 

@@ -128,6 +128,10 @@ misplaced <- c(
   corstr = "The working correlation is given by `basis`, in hdel_repeated().",
   na.action = "A formula always drops rows with missing values.",
   contrasts = "Set them on the factor, or in options(contrasts).",
+  gradv = paste(
+    "`jacobian` takes (theta, data, weights) and returns weighted sums, where gmm's `gradv` returns means:",
+    "write sum(weights * v) for each mean(v), and sum(weights) for each 1. Or leave it out."
+  ),
   conf.level = "It is called `level`.",
   vcov = "The errors are always robust, clusters go in `cluster`, and a time series takes `hac = TRUE`."
 )

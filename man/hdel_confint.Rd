@@ -57,14 +57,16 @@ intervals that hold together and step-down p-values, from a multiplier bootstrap
 \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
-spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
+spectral one. For your own equations it asks for no penalty.
+\code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 }
 \value{
 A data frame of class \code{hdel_confint}, with a row for each target and the columns \code{term},
 \code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} (for the value zero) and \code{status}, in the data's
 units. Its attribute \code{details} gives each row's \code{projection}, whether that is \code{sparse}, its \code{std.error}, its \code{df},
 the \code{first_stage} F statistic of an endogenous regressor, whether its set is \code{robust} to weak
-instruments, its \code{flags}, and the \code{reason} for its projection. See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
+instruments, its \code{flags}, the \code{reason} for its projection, and any \code{gaps} in its set.
+See \link{hdel-methods}, \code{\link[=hdel_used]{hdel_used()}} and
 \link{hdel-plots} for what can be done with it.
 }
 \description{
@@ -76,8 +78,9 @@ For a target \eqn{\theta_k}, the equations \eqn{g} are projected to \eqn{f = a^T
 \eqn{a} chosen so that errors in the other parameters hardly matter. The interval is the set of
 \eqn{t} where
 \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
-stays below a critical value. It need not be symmetric about the estimate, but under the default method
-neither side is shorter than that of the Wald interval. To find which of many columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
+stays below a critical value. It need not be symmetric about the estimate, but for a built-in model under the
+default method neither side is shorter than that of the Wald interval.
+To find which of many columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
 }
 \section{Methods}{
 
@@ -94,7 +97,8 @@ direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is th
 adaptive square-root lasso, which assumes that few coefficients are large.
 The printed result gives the reason for the choice. Results do not depend on the units of the data, or on a
 factor's reference level or contrasts. Splines, powers, lags and shares are allowed for too, most surely where a
-formula names them.
+formula names them. \link[=hdel_moments]{Your own equations} get the \emph{leave-one-out} projection, if they are more than
+the parameters and those are at most half the rows.
 \item \code{"paper"} is the recipe of Chang, Chen, Tang and Wu: \code{\link[=hdel_pel]{hdel_pel()}}, \code{\link[=hdel_projection]{hdel_projection()}}, fixed
 nuisance parameters and the \eqn{\chi^2} limit, on the data as they are. It undercovers in
 small samples.
@@ -111,7 +115,7 @@ usable answer outranks any that does.
 \item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 or less well checked.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
-two pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
+pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
@@ -120,6 +124,9 @@ A joint test of many small groups is flagged too. Coverage may be below \code{le
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
 target. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"many_equations"}: the equations are too many for \code{method = "classical"}, which needs ten observations for each,
+or for two-way clusters. Coverage may be far below \code{level}.
+\item \code{"not_smooth"}: your own equations jump near the estimate, which their slopes do not show.
 \item \code{"curvature"}: the response is not linear in controls that differ between the arms of \code{\link[=hdel_effect]{hdel_effect()}}.
 \item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
@@ -128,13 +135,13 @@ target. The sparse result is given, and holds only if few of the other columns m
 Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 and never count as discoveries.
 \itemize{
-\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
-endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. A set that is \code{robust}
+allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"not_sparse"}: the result is sparse, though many small coefficients appear to confound the target, or the
 initial fit used most of the degrees of freedom. Use \code{sparse = FALSE}, or name known confounders in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
 Ask for a sum of such columns, through \code{fun}.
-\item \code{"not_converged"}: a solver stopped short.
+\item \code{"not_converged"}: a solver stopped short. For your own equations, try another \code{start}.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 are \code{NA}.

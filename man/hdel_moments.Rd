@@ -12,7 +12,9 @@ hdel_moments(
   ...,
   cluster = NULL,
   hac = FALSE,
-  time = NULL
+  time = NULL,
+  keep = NULL,
+  weights = NULL
 )
 }
 \arguments{
@@ -25,7 +27,8 @@ a row for each observation, as in the gmm package.}
 
 \item{jacobian}{A function \code{jacobian(theta, data, weights)} that returns the \eqn{r \times p}
 matrix \eqn{\sum_i w_i \, \partial g_i / \partial \theta}. It is checked once against finite
-differences. Without it, each Jacobian costs \eqn{p} calls of \code{g}.}
+differences. Without it, each Jacobian costs \eqn{p} calls of \code{g}. Each row's own slopes always come from
+differences of \code{g}.}
 
 \item{...}{Must be empty.}
 
@@ -38,6 +41,11 @@ and a number gives it, as the rows or periods in a block. See \link{hdel-depende
 \item{time}{With \code{hac}, each row's time: numbers, dates or a factor with its levels in order. It orders a series,
 allows for gaps, and in a panel gives the errors of Driscoll and Kraay. Times that come in waves, with long
 pauses between them, get one period for each wave.}
+
+\item{keep}{The names or positions of parameters that are never penalized.}
+
+\item{weights}{Sampling weights, by which the rows of \code{g} are multiplied. They may be a column of \code{data}. A row of
+weight zero is left out.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -45,15 +53,24 @@ A list of class \code{hdel_model}: plain data, which can be saved and sent to wo
 \code{moment_names} name the last two.
 }
 \description{
-A model given by any smooth equations with \eqn{E\,g_i(\theta_0) = 0} and a sparse
-\eqn{\theta_0}. Every parameter is penalized, so write the model such that most are zero.
+A model given by any smooth equations with \eqn{E\,g_i(\theta_0) = 0}. There may be more equations than
+parameters, and more than observations.
 }
 \details{
+With up to half as many parameters as rows, no parameter is penalized. An over-identified model then gets the
+leave-one-out projection: each row or cluster has its equations combined in the way that the others choose. That
+removes the bias of many moments, and the sets hold however weakly the equations identify the target, so they may be
+unbounded or \link[=hdel_pieces]{in pieces}. With more parameters, or under \code{sparse = TRUE}, the parameters outside \code{keep}
+are penalized, so write such a model so that most are zero. If its Jacobian is square and symmetric, as for a
+likelihood's score, the default method uses that to shorten the intervals.
+
+An equation need not hold a parameter, and it need not hold any data. So a known total, or the definition of a
+difference of two parameters, may be one of them.
+
 \code{g} may return \code{NA} or \code{Inf} outside the parameter space, and searches then turn back. If it
 fails or changes shape, the call stops with an error. Its warnings, messages and errors reach
-your handlers, as from any R function. If there are as many equations as
-parameters and the Jacobian is symmetric, as for a likelihood's score, the default method uses
-that to shorten the intervals.
+your handlers, as from any R function. It is also tried far from the estimate, and there a warning or an error only
+marks the end of the parameter space.
 }
 \examples{
 # A Poisson count has equal mean and variance.
@@ -62,4 +79,7 @@ g <- function(theta, data) cbind(mean = data - theta, variance = (data - theta)^
 model <- hdel_moments(g, rpois(200, 4), start = c(rate = 3))
 hdel_confint(model)
 hdel_overid(model)
+}
+\seealso{
+\code{vignette("gmm")}, for users of the gmm package.
 }

@@ -12,7 +12,8 @@ hdel_overid(
   ...,
   initial = NULL,
   control = hdel_control(),
-  sparse = NA
+  sparse = NA,
+  suspect = NULL
 )
 }
 \arguments{
@@ -24,7 +25,8 @@ hdel_overid(
 
 \item{moments}{\code{"selected"} (the paper's Method 1), \code{"all"} (Method 2), or the names or positions
 of moments among \code{model$moment_names}. Under \code{"calibrated"}, \code{"selected"} means those that load
-on the support, and \code{NULL} the split above. Under \code{"paper"}, \code{NULL} means \code{"selected"}.}
+on the support, and \code{NULL} the split above. Under \code{"paper"}, \code{NULL} means \code{"selected"}. The choice
+does not change the estimate.}
 
 \item{level}{One minus the size at which the critical value is given.}
 
@@ -38,14 +40,22 @@ on the support, and \code{NULL} the split above. Under \code{"paper"}, \code{NUL
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
 \item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
-spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
+spectral one. For your own equations it asks for no penalty.
+\code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
+
+\item{suspect}{The names or positions of moments that may be invalid. The parameters are then estimated from the
+others, which are taken for valid, and these alone are tested.}
 }
 \value{
 An \code{htest}, whose \code{parameter} is the number of spare restrictions. It also holds the
 \code{critical} value; the positions of the tested \code{moments}; \code{marginals}, a data frame of each one's
-\code{name}, \code{ratio} and \code{critical} value, the strongest evidence first; the \code{coefficients} at which
+\code{name}, \code{ratio}, \code{critical} value and \code{p.adjusted}, the strongest evidence first; the \code{coefficients} at which
 they were tested; a \code{status}; its \code{projection}; and whether that is \code{sparse}. Under \code{"paper"},
 \code{estimating}, \code{added} and \code{dropped} are the \code{moments}, \code{added} and \code{dropped} of \code{\link[=hdel_pel]{hdel_pel()}}.
+
+\code{p.adjusted} is a step-down p-value. In a valid model, the chance that any moment has one below 0.05 is at most 5\%.
+An invalid moment also moves the estimate, and so can make valid ones fail; \code{suspect} avoids that.
+A test of two statistics has both in \code{components}. Where no estimate is found, the p-value is \code{NA}.
 }
 \description{
 Tests whether some \eqn{\theta} satisfies all the equations of a model that has more equations
@@ -56,8 +66,12 @@ for the estimation of \eqn{\theta}.
 }
 \details{
 \itemize{
-\item \code{"calibrated"} treats the controls as \code{\link[=hdel_confint]{hdel_confint()}} does. With the exact projection, each moment is made
-orthogonal to all the regressors and adjusted for leverage. With the spectral one, each instrument
+\item For \link[=hdel_moments]{your own equations} with up to half as many parameters as rows, and wherever there is a
+\code{suspect}, \code{"calibrated"} tests at the unpenalized estimate of the leave-one-out projection. It takes both the
+largest ratio, which sees one equation that fails, and a joint statistic like Hansen's J, which sees many that fail
+a little. The p-value allows for taking the stronger of the two, and \code{statistic} is that one.
+\item Elsewhere \code{"calibrated"} treats the controls as \code{\link[=hdel_confint]{hdel_confint()}} does. With the exact projection, each moment is
+made orthogonal to all the regressors and adjusted for leverage. With the spectral one, each instrument
 gets its own projection. With the sparse one, the selected
 coefficients are refitted, and each moment is made
 orthogonal to that fit. Where there are ten observations for each restriction, the exact projection and
@@ -83,7 +97,7 @@ usable answer outranks any that does.
 \item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 or less well checked.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
-two pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
+pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
@@ -92,6 +106,9 @@ A joint test of many small groups is flagged too. Coverage may be below \code{le
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
 target. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"many_equations"}: the equations are too many for \code{method = "classical"}, which needs ten observations for each,
+or for two-way clusters. Coverage may be far below \code{level}.
+\item \code{"not_smooth"}: your own equations jump near the estimate, which their slopes do not show.
 \item \code{"curvature"}: the response is not linear in controls that differ between the arms of \code{\link[=hdel_effect]{hdel_effect()}}.
 \item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
@@ -100,13 +117,13 @@ target. The sparse result is given, and holds only if few of the other columns m
 Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 and never count as discoveries.
 \itemize{
-\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
-endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. A set that is \code{robust}
+allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"not_sparse"}: the result is sparse, though many small coefficients appear to confound the target, or the
 initial fit used most of the degrees of freedom. Use \code{sparse = FALSE}, or name known confounders in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
 Ask for a sum of such columns, through \code{fun}.
-\item \code{"not_converged"}: a solver stopped short.
+\item \code{"not_converged"}: a solver stopped short. For your own equations, try another \code{start}.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 are \code{NA}.

@@ -7,15 +7,16 @@
 hdel_pieces(x)
 }
 \arguments{
-\item{x}{A result of \code{\link[=hdel_confint]{hdel_confint()}}.}
+\item{x}{A result of \code{\link[=hdel_confint]{hdel_confint()}}, or a region, for which the pieces are those of each component's range.}
 }
 \value{
 A data frame with a row for each piece, and the columns \code{term}, \code{conf.low} and \code{conf.high}.
 }
 \description{
-A confidence set can be an interval, the whole line, or two rays with a gap between them. \code{conf.low} and \code{conf.high}
-always enclose it, and \code{hdel_pieces()} gives it as it is. Such sets arise for a \code{fun} such as a ratio whose
-denominator may be zero, and under weak instruments.
+A confidence set can be an interval, the whole line, or any number of pieces with gaps between them. \code{conf.low} and
+\code{conf.high} always enclose it, and \code{hdel_pieces()} gives it as it is. Such sets arise for a \code{fun} such as a ratio
+whose denominator may be zero, under weak instruments, and where \link[=hdel_moments]{your own equations} have several
+roots.
 }
 \details{
 With one endogenous regressor, \code{\link[=hdel_confint]{hdel_confint()}} gives that regressor a set that holds however weak
@@ -31,9 +32,12 @@ predicts better. With one instrument this is the test of Anderson and Rubin. The
 two-stage least squares, unless the test rejects it at the 5\% level, or the instruments are strong and the test's
 own root is over half a standard error away. The other coefficients and the predictions then follow that root.
 
-\code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}} and \code{fun} use the same test for that regressor alone. Other coefficients, joint
-hypotheses, and models with several endogenous regressors have no such guarantee, and are
-flagged where the instruments are weak.
+\code{\link[=hdel_test]{hdel_test()}}, \code{\link[=hdel_region]{hdel_region()}} and \code{fun} use the same test for that regressor alone. Other coefficients and joint
+hypotheses have no such guarantee, and are flagged where the instruments are weak.
+
+With several endogenous regressors whose instruments are weak or too many, every target gets the leave-one-out
+projection of \code{\link[=hdel_moments]{hdel_moments()}}. Among many controls, or with absorbed effects that cross the clusters, the results
+are only flagged.
 }
 \examples{
 # Given a car's power, its carburettors say little about its weight.

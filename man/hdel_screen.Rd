@@ -30,7 +30,8 @@ false ones.}
 \code{\link[=hdel_repeated]{hdel_repeated()}}, and \code{family} alone \code{\link[=hdel_glm]{hdel_glm()}}.}
 
 \item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
-spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
+spectral one. For your own equations it asks for no penalty.
+\code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 }
 \value{
 A data frame of class \code{hdel_screen}, with a row for each column but the intercept and those

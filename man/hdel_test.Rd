@@ -76,7 +76,8 @@ paper's limit for diverging \eqn{m}, \eqn{m + \sqrt{2m}\,N(0, 1)}.}
 \item{control}{Settings from \code{\link[=hdel_control]{hdel_control()}}.}
 
 \item{sparse}{For the default method: \code{FALSE} asks for the exact projection, or with more columns than rows the
-spectral one. \code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
+spectral one. For your own equations it asks for no penalty.
+\code{TRUE} asks for the sparse one, and \code{NA} chooses by the data.}
 
 \item{level}{The confidence level.}
 
@@ -115,7 +116,7 @@ usable answer outranks any that does.
 \item \code{"fallback"}: one step failed or reached a cap, and a simpler one stood in. The result may be less precise,
 or less well checked.
 \item \code{"unbounded"}: the data do not bound the target on a side, and that endpoint is infinite. The set may be in
-two pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
+pieces: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"tau_raised"}: the paper's \eqn{\tau}, or yours, is infeasible, and a larger one was used.
 \item \code{"rare_class"}, \code{"high_leverage"}: events or non-events are too few (under ten, or under two for
 each coefficient of an exact fit), or fewer than five events, observations or clusters decide the target.
@@ -124,6 +125,9 @@ A joint test of many small groups is flagged too. Coverage may be below \code{le
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
 target. The sparse result is given, and holds only if few of the other columns matter.
+\item \code{"many_equations"}: the equations are too many for \code{method = "classical"}, which needs ten observations for each,
+or for two-way clusters. Coverage may be far below \code{level}.
+\item \code{"not_smooth"}: your own equations jump near the estimate, which their slopes do not show.
 \item \code{"curvature"}: the response is not linear in controls that differ between the arms of \code{\link[=hdel_effect]{hdel_effect()}}.
 \item \code{"poor_overlap"}: many rows have almost no counterpart in the other arm, so \code{\link[=hdel_effect]{hdel_effect()}} extrapolates.
 \item \code{"discrete"}, \code{"oversmoothed"}: the smoothing of \code{\link[=hdel_quantile]{hdel_quantile()}} biases this result.
@@ -132,13 +136,13 @@ target. The sparse result is given, and holds only if few of the other columns m
 Rows with any of the following statuses have no usable answer. They never lead a summary or a plot,
 and never count as discoveries.
 \itemize{
-\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. The set of a lone
-endogenous regressor allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
+\item \code{"weak_instruments"}: the instruments explain too little of the target's regressor. A set that is \code{robust}
+allows for that and stays usable, though its standard error does not: see \code{\link[=hdel_pieces]{hdel_pieces()}}.
 \item \code{"not_sparse"}: the result is sparse, though many small coefficients appear to confound the target, or the
 initial fit used most of the degrees of freedom. Use \code{sparse = FALSE}, or name known confounders in \code{keep}.
 \item \code{"collinear"}: other columns reproduce over 99\% of the target's, so only sparsity tells them apart.
 Ask for a sum of such columns, through \code{fun}.
-\item \code{"not_converged"}: a solver stopped short.
+\item \code{"not_converged"}: a solver stopped short. For your own equations, try another \code{start}.
 \item \code{"not_identified"}, \code{"separation"}, \code{"empty"}: the target cannot be told from other parameters,
 the response is predicted perfectly, or no parameter value satisfies the equations. The numbers
 are \code{NA}.

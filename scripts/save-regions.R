@@ -38,8 +38,11 @@ regions <- list(
   repeated_sparse = hdel_region(unbalanced_design(20, 40), 1:2, sparse = TRUE),
   own_profile = hdel_region(hdel_moments(two_moments, rnorm(60, 2), c(2, 1)), 1:2),
   own_exact = hdel_region(own_regression(seq(1, 50, 7)), 1:2),
-  own_sparse = hdel_region(as_user_moments(iv_design(60, 4, 15)), 1:2),
+  own_sparse = hdel_region(as_user_moments(iv_design(60, 4, 15)), 1:2, sparse = TRUE),
   own_spectral = hdel_region(own_regression(1:50), c(1, 25), sparse = FALSE),
+  own_curved = hdel_region(as_moments(exponential_design(60, 4)), 1),
+  own_series = hdel_region(hdel_moments(two_moments, rnorm(120, 2), c(2, 1), hac = 6), 1:2),
+  own_clusters = hdel_region(as_moments(cluster_instrument_design(15, 4, 8)), 1:2),
   paper = hdel_region(stress_design("baseline", 40, 10), 1:2, method = "paper")
 )
 

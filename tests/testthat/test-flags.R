@@ -4,14 +4,17 @@ flags_of <- function(result) {
   attr(result, "details")$flags
 }
 
-test_that("an unbounded interval of weak instruments is no usable answer", {
+test_that("an unbounded interval of weak instruments is no usable answer, unless it allows for them", {
   set.seed(4)
   z <- matrix(rnorm(400), 200)
   error <- rnorm(200)
-  fit <- hdel_confint(hdel_iv(0.05 * z + error + matrix(rnorm(400), 200), error + 0.3 * z[, 1], z), 1)
-  expect_equal(flags_of(fit), list(c("weak_instruments", "unbounded")))
-  expect_equal(fit$status, "weak_instruments")
+  model <- hdel_iv(0.05 * z + error + matrix(rnorm(400), 200), error + 0.3 * z[, 1], z)
+  fit <- hdel_confint(model, 1, sparse = TRUE)
+  expect_true(all(c("weak_instruments", "unbounded") %in% flags_of(fit)[[1]]))
+  expect_false(is_usable(fit$status))
   expect_equal(nrow(summary(fit)$rejected), 0)
+  # The default's set holds however weak they are.
+  expect_equal(flags_of(hdel_confint(model, 1)), list(c("unbounded", "weak_instruments")))
 })
 
 test_that("a quantity has one answer, with or without the intercept among the targets", {

@@ -84,15 +84,26 @@ pub struct UserEquations {
     pub units: usize,
 }
 
-impl Callbacks for UserEquations {
-    fn values(&self, theta: &[f64]) -> Result<Mat<f64>> {
-        let matrix = self.values.call(&[theta], false)?;
+impl UserEquations {
+    fn matrix(&self, arguments: &[&[f64]]) -> Result<Mat<f64>> {
+        let matrix = self.values.call(arguments, false)?;
         let entries = matrix.as_real_slice().ok_or(Error::Callback)?;
         memory::require(self.units, entries.len() / self.units);
         Ok(
             MatRef::from_column_major_slice(entries, self.units, entries.len() / self.units)
                 .to_owned(),
         )
+    }
+}
+
+impl Callbacks for UserEquations {
+    fn values(&self, theta: &[f64]) -> Result<Mat<f64>> {
+        self.matrix(&[theta])
+    }
+
+    /// The R function gets a second argument where it may fail.
+    fn explore(&self, theta: &[f64]) -> Result<Mat<f64>> {
+        self.matrix(&[theta, &[]])
     }
 
     fn jacobian(&self, theta: &[f64], weights: &[f64]) -> Result<Option<Vec<f64>>> {

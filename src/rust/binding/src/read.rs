@@ -300,7 +300,9 @@ impl Fields {
         run: &Run,
     ) -> Result<Box<dyn Model>> {
         if self.text("kind") == "moments" {
-            return Ok(Box::new(self.custom()?.linking(self.links(&self.ways()))));
+            let kept = self.maybe_indices("keep").unwrap_or_default();
+            let model = self.custom()?.keeping(kept);
+            return Ok(Box::new(model.linking(self.links(&self.ways()))));
         }
         Ok(Box::new(
             self.regression(method, design, None, settings, run)?,

@@ -1,8 +1,8 @@
 //! A region's statistic as an R list. Saved regions hold these lists, so their fields are part of the format.
 
 use faer::Mat;
-use hdel_core::el::{Quotient, Recipe, SavedRatio, SavedScore};
-use hdel_core::method::{Saved, SavedTest};
+use hdel_core::el::{FirstOrder, PairVariance, Quotient, Recipe, SavedRatio, SavedScore};
+use hdel_core::method::{Saved, SavedPath, SavedTest};
 use hdel_core::numeric::linalg::Sparse;
 
 use crate::read::Fields;
@@ -27,6 +27,15 @@ pub fn write(saved: Saved) -> Value {
             estimate = score.estimate,
             influence = score.influence
         ),
+        SavedTest::Studentized(first, path) => list!(
+            kind = "studentized",
+            scores = write_matrix(&first.scores),
+            slopes = write_matrices(&first.slopes),
+            own = write_matrix(&first.pairs.own),
+            pairs = write_matrix(&first.pairs.pairs),
+            bartlett = first.bartlett,
+            path = path.map(|path| write_path(*path))
+        ),
     };
     list!(
         test = test,
@@ -38,15 +47,14 @@ pub fn write(saved: Saved) -> Value {
 /// The statistic of a list.
 pub fn read(fields: &Fields) -> Saved {
     let test = fields.list("test");
-    let test = if test.text("kind") == "el" {
-        SavedTest::El(SavedRatio {
+    let test = match test.text("kind") {
+        "el" => SavedTest::El(SavedRatio {
             recipe: read_recipe(&test.list("equations")),
             step: test.numbers("step").to_vec(),
             anchor: Some(test.number("anchor")).filter(|anchor| anchor.is_finite()),
             bounded: test.flag("bounded"),
-        })
-    } else {
-        SavedTest::Jackknife(SavedScore {
+        }),
+        "jackknife" => SavedTest::Jackknife(SavedScore {
             quotient: Quotient {
                 origin: test.number("origin"),
                 unit: test.number("unit"),
@@ -55,13 +63,68 @@ pub fn read(fields: &Fields) -> Saved {
             },
             estimate: test.number("estimate"),
             influence: test.numbers("influence").to_vec(),
-        })
+        }),
+        "studentized" => read_studentized(&test),
+        other => panic!("a region has a statistic of the unknown kind `{other}`"),
     };
     Saved {
         test,
         origin: fields.numbers("origin").to_vec(),
         map: read_matrix(fields, "map"),
     }
+}
+
+fn read_studentized(fields: &Fields) -> SavedTest {
+    let scores = read_matrix(fields, "scores");
+    let first = FirstOrder {
+        slopes: read_matrices(fields, "slopes", scores.ncols()),
+        pairs: PairVariance {
+            own: read_matrix(fields, "own"),
+            pairs: read_matrix(fields, "pairs"),
+        },
+        bartlett: fields.number("bartlett"),
+        scores,
+    };
+    let path = fields
+        .get("path")
+        .map(|path| Box::new(read_path(&Fields::new(path))));
+    SavedTest::Studentized(Box::new(first), path)
+}
+
+fn write_path(path: SavedPath) -> Value {
+    list!(
+        origin = path.origin,
+        directions = write_matrix(&path.directions),
+        nuisance = write_matrix(&path.nuisance),
+        nuisance_equations = write_matrix(&path.nuisance_equations),
+        scales = path.scales,
+        drifts = write_matrix(&path.drifts),
+        projections = write_matrices(&path.projections),
+        pooling = path.pooling.concat()
+    )
+}
+
+fn read_path(fields: &Fields) -> SavedPath {
+    let origin = fields.numbers("origin").to_vec();
+    let scales = fields.numbers("scales").to_vec();
+    SavedPath {
+        directions: read_matrix(fields, "directions"),
+        nuisance: from_lists(origin.len(), &fields.number_lists("nuisance")),
+        nuisance_equations: from_lists(scales.len(), &fields.number_lists("nuisance_equations")),
+        drifts: read_matrix(fields, "drifts"),
+        projections: read_matrices(fields, "projections", scales.len()),
+        pooling: read_pairs(fields, "pooling"),
+        origin,
+        scales,
+    }
+}
+
+fn read_pairs(fields: &Fields, name: &str) -> Vec<[f64; 2]> {
+    fields
+        .numbers(name)
+        .chunks(2)
+        .map(|pair| [pair[0], pair[1]])
+        .collect()
 }
 
 fn write_recipe(recipe: Recipe) -> Value {
@@ -125,11 +188,7 @@ fn read_recipe(fields: &Fields) -> Recipe {
         "pooled" => Recipe::Pooled {
             rows: Box::new(read_recipe(&fields.list("rows"))),
             combination: read_matrix(fields, "combination"),
-            weights: fields
-                .numbers("weights")
-                .chunks(2)
-                .map(|pair| [pair[0], pair[1]])
-                .collect(),
+            weights: read_pairs(fields, "weights"),
         },
         other => panic!("a region has equations of the unknown kind `{other}`"),
     }
@@ -142,7 +201,26 @@ fn write_matrix(matrix: &Mat<f64>) -> Value {
 
 fn read_matrix(fields: &Fields, name: &str) -> Mat<f64> {
     let columns = fields.number_lists(name);
-    Mat::from_fn(columns[0].len(), columns.len(), |i, j| columns[j][i])
+    from_lists(columns[0].len(), &columns)
+}
+
+fn from_lists(rows: usize, columns: &[Vec<f64>]) -> Mat<f64> {
+    Mat::from_fn(rows, columns.len(), |i, j| columns[j][i])
+}
+
+/// Matrices of one size are the list of all their columns.
+fn write_matrices(matrices: &[Mat<f64>]) -> Value {
+    let columns =
+        |matrix| (0..Mat::ncols(matrix)).map(move |j| Mat::col_as_slice(matrix, j).to_vec());
+    Value::from_values(matrices.iter().flat_map(columns))
+}
+
+fn read_matrices(fields: &Fields, name: &str, width: usize) -> Vec<Mat<f64>> {
+    let columns = fields.number_lists(name);
+    columns
+        .chunks(width)
+        .map(|own| from_lists(own[0].len(), own))
+        .collect()
 }
 
 /// Sparse vectors are a list of their positions, counted from 1, and a list of their values.

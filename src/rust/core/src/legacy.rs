@@ -32,6 +32,7 @@ pub fn tuning(format: usize) -> Tuning {
         join_pieces: seventh,
         scores_near_fit: seventh,
         own_leverage: seventh,
+        leave_out: format >= 8,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

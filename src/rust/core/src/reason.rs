@@ -29,6 +29,10 @@ pub enum Reason {
     Cheap,
     /// The columns are nearly independent, and nothing shows many small confounders.
     NoConfounding,
+    /// The equations outnumber the parameters, and the rows are enough to fit those without a penalty.
+    OverIdentified,
+    /// Several regressors are endogenous, and their instruments are weak or too many.
+    WeakForSeveral,
 }
 
 impl Reason {
@@ -48,6 +52,8 @@ impl Reason {
             Self::Confounded => "confounded",
             Self::Cheap => "cheap",
             Self::NoConfounding => "no_confounding",
+            Self::OverIdentified => "over_identified",
+            Self::WeakForSeveral => "weak_for_several",
         }
     }
 }

@@ -23,6 +23,10 @@ pub enum Status {
     Oversmoothed,
     /// The fitted quantile lies on a heap of equal responses.
     Discrete,
+    /// The equations jump, which their slopes do not show.
+    NotSmooth,
+    /// The equations are too many for a method that does not allow for their number.
+    ManyEquations,
     /// The columns are correlated, and nothing but sparsity vouches for the result.
     SparsityAlone,
     /// The spare equations differ too little to test anything, or the paper's method selected none.
@@ -47,7 +51,7 @@ pub enum Status {
 
 impl Status {
     /// Every status in order, with the name that users see.
-    pub const NAMED: [(&str, Self); 20] = [
+    pub const NAMED: [(&str, Self); 22] = [
         ("ok", Self::Ok),
         ("tau_raised", Self::TauRaised),
         ("fallback", Self::Fallback),
@@ -58,6 +62,8 @@ impl Status {
         ("poor_overlap", Self::PoorOverlap),
         ("oversmoothed", Self::Oversmoothed),
         ("discrete", Self::Discrete),
+        ("not_smooth", Self::NotSmooth),
+        ("many_equations", Self::ManyEquations),
         ("sparsity_alone", Self::SparsityAlone),
         ("nothing_to_test", Self::NothingToTest),
         ("unbounded", Self::Unbounded),

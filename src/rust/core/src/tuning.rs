@@ -88,6 +88,16 @@ pub struct Rules {
     pub scores_near_fit: bool,
     /// Whether the spectral variance rests on residuals that leave their own unit out of the estimate.
     pub own_leverage: bool,
+    /// Whether a user's equations with few parameters get the leave-one-out projection.
+    pub leave_out: bool,
+    /// Whether a unit that is left out of it also leaves the equations' scales.
+    pub own_scales: bool,
+    /// Whether some of its candidates weight the equations by the rows' directions.
+    pub row_directions: bool,
+    /// Whether its variance has the term for pairs of units.
+    pub pairs: bool,
+    /// One ridge, in place of all its candidates.
+    pub only_ridge: Option<f64>,
     /// τ as a multiple of u, in place of `liberal`.
     pub tau: Option<f64>,
     /// A cap on the support of a nodewise lasso for so many rows, in place of a penalty that rises with p.
@@ -139,6 +149,11 @@ impl Default for Rules {
             join_pieces: true,
             scores_near_fit: true,
             own_leverage: true,
+            leave_out: true,
+            own_scales: true,
+            row_directions: true,
+            pairs: true,
+            only_ridge: None,
             tau: None,
             nodewise_cap: None,
         }
@@ -184,6 +199,11 @@ impl Tuning {
             "keep_spectral" => self.rules.keep_spectral = value != 0.0,
             "scores_near_fit" => self.rules.scores_near_fit = value != 0.0,
             "own_leverage" => self.rules.own_leverage = value != 0.0,
+            "leave_out" => self.rules.leave_out = value != 0.0,
+            "own_scales" => self.rules.own_scales = value != 0.0,
+            "row_directions" => self.rules.row_directions = value != 0.0,
+            "pairs" => self.rules.pairs = value != 0.0,
+            "only_ridge" => self.rules.only_ridge = Some(value),
             "tail" => self.rules.tail = value != 0.0,
             "wald" => self.rules.wald = value != 0.0,
             "risk_sets" => self.rules.risk_sets = value != 0.0,

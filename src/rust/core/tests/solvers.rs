@@ -160,7 +160,7 @@ fn the_maximum_of_independent_scores_has_sidaks_quantile() {
         &Run::unwatched(2),
     );
     assert_close(
-        maxima.unwrap().critical(0.05),
+        maxima.unwrap().draws.critical(0.05),
         Distribution::new(Law::ChiSquare, 1).critical(1.0 - 0.95_f64.powf(0.05)),
         0.02,
     );

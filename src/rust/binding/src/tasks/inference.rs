@@ -131,10 +131,9 @@ impl Task<'_> {
         };
         let own = list!(
             estimate = column(found, |i| i.estimate),
-            low = column(found, |i| i.endpoints[0]),
-            high = column(found, |i| i.endpoints[1]),
-            gap_low = column(found, |i| i.gap.map_or(f64::NAN, |gap| gap[0])),
-            gap_high = column(found, |i| i.gap.map_or(f64::NAN, |gap| gap[1])),
+            low = column(found, |i| i.set.endpoints[0]),
+            high = column(found, |i| i.set.endpoints[1]),
+            gaps = Value::from_values(found.iter().map(|i| i.set.gaps.concat())),
             robust = column(found, |i| i.robust),
             p_value = column(found, |i| i.p_value),
             flags = Value::from_values(found.iter().map(|i| self.statuses(i.flags))),
@@ -227,7 +226,9 @@ impl Task<'_> {
 
     pub fn overid(&self) -> Result<Value> {
         let model = self.model()?;
-        let choice = if self.request.text("moments").is_empty() {
+        let choice = if let Some(suspects) = self.request.maybe_indices("suspect") {
+            Choice::Suspect(suspects)
+        } else if self.request.text("moments").is_empty() {
             Choice::Given(self.request.indices("moments"))
         } else {
             let named = [
@@ -266,6 +267,13 @@ impl Task<'_> {
             moment = column(&test.marginals, |m| m.moment as i32 + 1),
             ratio = column(&test.marginals, |m| m.ratio),
             threshold = column(&test.marginals, |m| m.critical),
+            adjusted = column(&test.marginals, |m| m.adjusted),
+            components = list!(
+                name = column(&test.components, |c| c.name),
+                statistic = column(&test.components, |c| c.statistic),
+                critical = column(&test.components, |c| c.critical),
+                p_value = column(&test.components, |c| c.p_value)
+            ),
             coefficients = model.scaling().external(&test.theta),
             projection = test.projection.name(),
             reason = reason(test.reason),

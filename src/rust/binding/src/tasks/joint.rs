@@ -73,6 +73,7 @@ impl Task<'_> {
             .flag("extent")
             .then(|| Saved::new(&pivot.statistic));
         let mut extent = Vec::new();
+        let mut gaps = Vec::new();
         if let Some(saved) = &statistic {
             let region = Region {
                 model,
@@ -82,8 +83,9 @@ impl Task<'_> {
                 critical,
             };
             for k in 0..dimension {
-                let (endpoints, flags) = region.extent(k, &self.run)?;
-                extent.extend(endpoints);
+                let (set, flags) = region.extent(k, &self.run)?;
+                extent.extend(set.endpoints);
+                gaps.push(set.gaps.concat());
                 pivot.flags.insert(flags);
             }
         }
@@ -99,6 +101,7 @@ impl Task<'_> {
             robust = pivot.is_robust(),
             programme = pivot.sources.programme,
             extent = extent,
+            gaps = Value::from_values(gaps),
             statistic = statistic.map(saved::write),
             flags = self.statuses(pivot.flags),
             start = start

@@ -6,7 +6,9 @@ use super::dual::Dual;
 use super::minimize::{Descent, Objective, Unconstrained};
 use super::Equations;
 use crate::error::fail;
-use crate::numeric::linalg::{cross_product, dot, moved, times, transpose_times, Reduced};
+use crate::numeric::linalg::{
+    column_sums, cross_product, dot, moved, product, sum, times, transpose_times, Reduced,
+};
 use crate::numeric::memory::zero_matrix;
 use crate::numeric::search::{backtrack, halvings};
 use crate::{Flags, Result, Run, Status};
@@ -65,10 +67,17 @@ impl Linearization {
     }
 }
 
-fn sums(values: &Mat<f64>) -> Vec<f64> {
-    (0..values.ncols())
-        .map(|j| values.col_as_slice(j).iter().sum())
-        .collect()
+/// Whether any of some directions changes a quantity whose `gradients` are these columns.
+pub fn moves_any(directions: &[Vec<f64>], gradients: &Mat<f64>) -> bool {
+    let moves = |direction: &[f64], gradient: &[f64]| {
+        let terms = product(direction, gradient);
+        sum(&terms).abs() > 1e-6 * terms.iter().map(|term| term.abs()).sum::<f64>()
+    };
+    (0..gradients.ncols()).any(|k| {
+        directions
+            .iter()
+            .any(|direction| moves(direction, gradients.col_as_slice(k)))
+    })
 }
 
 impl Fit {
@@ -85,7 +94,7 @@ impl Fit {
         let mut iterations = 0;
         let (mut local, decrement) = loop {
             let local = Linearization::new(equations, &estimate, &values, &floors, run)?;
-            let (information, sum) = (Reduced::new(&local.information), sums(&values));
+            let (information, sum) = (Reduced::new(&local.information), column_sums(&values));
             let gradient = transpose_times(&local.instruments, &sum);
             let step = information.solve(&gradient);
             let decrement = dot(&step, &gradient);
@@ -99,7 +108,7 @@ impl Fit {
             let improved = backtrack(halvings().take(30), |length| {
                 let candidate = moved(&estimate, -length, &step);
                 equations.values(&candidate, &mut trial)?;
-                Ok((misfit(&sums(&trial)) < misfit(&sum)).then_some(candidate))
+                Ok((misfit(&column_sums(&trial)) < misfit(&sum)).then_some(candidate))
             })?;
             let Some(candidate) = improved else {
                 break (local, decrement);

@@ -5,7 +5,7 @@ use faer::Mat;
 use super::minimize::{Objective, Reached, Surface};
 use super::quantity::Level;
 use super::survey::{Root, Survey};
-use super::{Fit, Probe, Quantity};
+use super::{Probe, Quantity};
 use crate::numeric::linalg::{axpy, moved};
 use crate::Result;
 
@@ -57,11 +57,11 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// For a quantity with this `estimate`, and the units' `influence` on it.
-    pub fn new(estimate: &[f64], fit: &Fit, influence: &Mat<f64>) -> Self {
+    /// For a quantity with this `estimate` at this `step`, and the units' `influence` on it.
+    pub fn new(estimate: &[f64], step: &[f64], influence: &Mat<f64>) -> Self {
         let estimate = Stop {
             value: estimate.to_vec(),
-            step: fit.estimate.clone(),
+            step: step.to_vec(),
         };
         let standard_errors = influence
             .col_iter()

@@ -1,6 +1,8 @@
 //! A score test whose score is linear in the hypothesized value, and whose variance is quadratic.
 //! As in Fieller's theorem, the values that it accepts are an interval, two rays or the whole line.
 
+use super::Set;
+
 /// (a − b t)² / (v₀ − 2 v₁ t + v₂ t²), where a value is `origin` + `unit` t.
 #[derive(Debug, Clone, Copy)]
 pub struct Quotient {
@@ -12,15 +14,6 @@ pub struct Quotient {
     pub score: [f64; 2],
     /// v₀, v₁ and v₂.
     pub variance: [f64; 3],
-}
-
-/// A confidence set.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Set {
-    /// Its least and greatest value.
-    pub endpoints: [f64; 2],
-    /// The ends of the values between its two pieces, if it has two.
-    pub gap: Option<[f64; 2]>,
 }
 
 impl Quotient {
@@ -64,24 +57,18 @@ impl Quotient {
             linear * linear - square * constant,
         );
         if discriminant.is_nan() || (square <= 0.0 && discriminant <= 0.0) {
-            return Set {
-                endpoints: line,
-                gap: None,
-            };
+            return Set::interval(line);
         }
         // The form that loses no digits where one root is far larger than the other.
         let far = linear + discriminant.max(0.0).sqrt().copysign(linear);
         let [one, other] = [far / square, constant / far].map(|t| self.origin + self.unit * t);
         let roots = [one.min(other), one.max(other)];
         if square >= 0.0 {
-            Set {
-                endpoints: roots,
-                gap: None,
-            }
+            Set::interval(roots)
         } else {
             Set {
                 endpoints: line,
-                gap: Some(roots),
+                gaps: vec![roots],
             }
         }
     }
@@ -104,22 +91,14 @@ mod tests {
     #[test]
     fn the_set_has_fiellers_three_shapes() {
         let edge = 1.0 / 3.0_f64.sqrt();
-        let Set {
-            endpoints,
-            gap: None,
-        } = ratio(0.0, 4.0).accepted(4.0)
-        else {
-            panic!("two pieces")
-        };
+        let endpoints = ratio(0.0, 4.0).accepted(4.0).ends();
+        assert_eq!(endpoints.len(), 2);
         assert!((endpoints[0] + edge).abs() < 1e-12 && (endpoints[1] - edge).abs() < 1e-12);
-        let gap = ratio(4.0, 0.0).accepted(4.0).gap.unwrap();
+        let gap = ratio(4.0, 0.0).accepted(4.0).gaps[0];
         assert!((gap[0] + 1.0 / edge).abs() < 1e-12 && (gap[1] - 1.0 / edge).abs() < 1e-12);
         assert_eq!(
             ratio(1.0, 1.0).accepted(4.0),
-            Set {
-                endpoints: [f64::NEG_INFINITY, f64::INFINITY],
-                gap: None
-            }
+            Set::interval([f64::NEG_INFINITY, f64::INFINITY])
         );
         assert!(
             (ratio(4.0, 0.0).at(gap[1]) - 4.0).abs() < 1e-12

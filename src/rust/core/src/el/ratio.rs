@@ -12,7 +12,7 @@ use super::profile::{Hypothesis, Profile};
 use super::survey::Survey;
 use super::tail::Tail;
 use super::wald::Wald;
-use super::{Distribution, Equations, Fit, Quantity, Recipe};
+use super::{moves_any, Distribution, Equations, Fit, Quantity, Recipe};
 use crate::error::fail;
 use crate::numeric::linalg::{add_columns, argmax, dot, from_columns, moved, times, Reduced};
 use crate::numeric::memory::zero_matrix;
@@ -66,18 +66,7 @@ impl<'a> Ratio<'a> {
             return fail(fit.flags);
         }
         let estimate = quantity.value(&fit.estimate)?;
-        let changes = |direction: &Vec<f64>, gradient: &[f64]| {
-            dot(gradient, direction).abs()
-                > 1e-6
-                    * gradient
-                        .iter()
-                        .zip(direction)
-                        .map(|(g, d)| (g * d).abs())
-                        .sum::<f64>()
-        };
-        if fit.null_space.iter().any(|direction| {
-            (0..quantity.map.ncols()).any(|k| changes(direction, quantity.map.col_as_slice(k)))
-        }) {
+        if moves_any(&fit.null_space, &quantity.map) {
             return fail(Status::NotIdentified);
         }
         let gradients = quantity.gradients(&fit.estimate, &fit.covariance)?;
@@ -100,7 +89,7 @@ impl<'a> Ratio<'a> {
         Ok(Self {
             direct: (quantity.function.is_none() && estimate.len() == fit.estimate.len())
                 .then(|| spread * variance.inverse()),
-            profile: Profile::new(&estimate, &fit, &influence),
+            profile: Profile::new(&estimate, &fit.estimate, &influence),
             surveys: Vec::new(),
             bound: None,
             tail: None,
@@ -229,18 +218,9 @@ impl<'a> Ratio<'a> {
 
     /// The survey of each output of a nonlinear function, which is made once it is needed.
     pub fn surveys(&mut self) -> Result<&[Survey]> {
-        if self.quantity.function.is_some() && self.surveys.is_empty() {
-            let survey = |output: usize| {
-                Survey::new(
-                    &self.quantity,
-                    output,
-                    &self.fit.estimate,
-                    &self.fit.covariance,
-                )
-            };
-            self.surveys = (0..self.estimate.len())
-                .map(survey)
-                .collect::<Result<_>>()?;
+        if self.surveys.is_empty() {
+            self.surveys =
+                Survey::of_outputs(&self.quantity, &self.fit.estimate, &self.fit.covariance)?;
         }
         Ok(&self.surveys)
     }

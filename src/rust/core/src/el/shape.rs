@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use crate::numeric::linalg::{cross_product, dot, from_columns, mean, Reduced};
+use crate::numeric::linalg::{centred, cross_product, dot, mean, Reduced};
 use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
@@ -42,13 +42,7 @@ pub fn bartlett(scores: &Mat<f64>, run: &Run) -> Result<f64> {
     if scores.ncols() == 1 {
         return Ok(scalar_bartlett(scores.col_as_slice(0)));
     }
-    let centred = from_columns(scores.nrows(), scores.ncols(), |j, out| {
-        let centre = mean(scores.col_as_slice(j));
-        out.iter_mut()
-            .zip(scores.col_as_slice(j))
-            .for_each(|(out, v)| *out = v - centre);
-    });
-    let whitened = whitened_rows(&centred, run)?;
+    let whitened = whitened_rows(&centred(scores), run)?;
     let (m, n) = whitened.shape();
     let fourth: f64 = (0..n)
         .map(|i| dot(whitened.col_as_slice(i), whitened.col_as_slice(i)).powi(2))

@@ -5,7 +5,7 @@
 
 use faer::Mat;
 
-use super::{Probe, Quantity};
+use super::{Probe, Quantity, Set};
 use crate::numeric::linalg::{dot, moved, times, Reduced};
 use crate::numeric::search::climb;
 use crate::Result;
@@ -118,6 +118,66 @@ impl Survey {
             standard_error: dot(gradient, &times(covariance, gradient)).sqrt(),
             lines,
         })
+    }
+
+    /// That of each output, or none if the quantity is linear.
+    pub fn of_outputs(
+        quantity: &Quantity,
+        centre: &[f64],
+        covariance: &Mat<f64>,
+    ) -> Result<Vec<Self>> {
+        if quantity.function.is_none() {
+            return Ok(Vec::new());
+        }
+        (0..quantity.value(centre)?.len())
+            .map(|output| Self::new(quantity, output, centre, covariance))
+            .collect()
+    }
+
+    /// The values that a function of one step takes on some pieces, whose `ends` are given in pairs.
+    pub fn image(&self, quantity: &Quantity, ends: &[f64]) -> Result<Set> {
+        let line = &self.lines[0];
+        let course = Course {
+            quantity,
+            output: self.output,
+            centre: &self.centre,
+            direction: &line.direction,
+        };
+        let limit = |point: &Point| {
+            let is_endless = point.distance.abs() >= FARTHEST
+                || line
+                    .turns
+                    .iter()
+                    .any(|turn| turn.distance == point.distance);
+            if is_endless && self.is_pole(point) {
+                f64::INFINITY.copysign(point.value - self.estimate)
+            } else {
+                point.value
+            }
+        };
+        let mut intervals = Vec::new();
+        for piece in ends.chunks(2) {
+            let [one, other] =
+                [piece[0], piece[1]].map(|step| (step - self.centre[0]) / line.direction[0]);
+            let [first, last] = [one.min(other), one.max(other)];
+            let inside = line
+                .points
+                .iter()
+                .filter(|point| point.distance > first && point.distance < last);
+            let mut values = vec![limit(&course.at(first)?)];
+            values.extend(inside.map(limit));
+            values.push(limit(&course.at(last)?));
+            for pair in values
+                .windows(2)
+                .filter(|pair| !pair[0].is_nan() && !pair[1].is_nan())
+            {
+                // From one infinity to the other, the function jumps.
+                if pair[0].is_finite() || pair[1].is_finite() {
+                    intervals.push([pair[0].min(pair[1]), pair[0].max(pair[1])]);
+                }
+            }
+        }
+        Ok(Set::union(intervals))
     }
 
     /// Whether the function is defined, and rises or falls, on every line within so many standard errors.

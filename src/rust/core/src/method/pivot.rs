@@ -2,8 +2,9 @@
 
 use faer::Mat;
 
+use super::path::Path;
 use super::{Start, Subject};
-use crate::el::{Distribution, Law, Ratio, Score, Survey};
+use crate::el::{Distribution, Law, Ratio, Score, Studentized, Survey};
 use crate::error::fail;
 use crate::model::strength::Sources;
 use crate::model::{Contrast, Model};
@@ -36,6 +37,8 @@ pub enum Statistic<'a> {
     El(Box<Ratio<'a>>),
     /// The jackknife score test.
     Jackknife(Box<Score<'a>>),
+    /// The test of unpenalized equations, whose variance is taken at the hypothesized value.
+    Studentized(Box<Studentized<'a, Path<'a>>>),
 }
 
 /// A statistic with all that a result needs to know of it.
@@ -108,6 +111,7 @@ impl<'a> Pivot<'a> {
         match &self.statistic {
             Statistic::El(ratio) => &ratio.estimate,
             Statistic::Jackknife(score) => &score.estimate,
+            Statistic::Studentized(test) => &test.estimate,
         }
     }
 
@@ -116,6 +120,7 @@ impl<'a> Pivot<'a> {
         match &self.statistic {
             Statistic::El(ratio) => &ratio.influence,
             Statistic::Jackknife(score) => &score.influence,
+            Statistic::Studentized(test) => &test.influence,
         }
     }
 
@@ -130,7 +135,12 @@ impl<'a> Pivot<'a> {
 
     /// Whether it holds however weak the instruments are.
     pub fn is_robust(&self) -> bool {
-        matches!(self.statistic, Statistic::Jackknife(..))
+        match self.statistic {
+            Statistic::El(_) => false,
+            Statistic::Jackknife(_) => true,
+            // Only a model with instruments says so.
+            Statistic::Studentized(_) => self.sources.strength.is_some(),
+        }
     }
 
     /// The survey of a scalar quantity, if that is a nonlinear function.
@@ -138,6 +148,7 @@ impl<'a> Pivot<'a> {
         match &mut self.statistic {
             Statistic::El(ratio) => Ok(ratio.surveys()?.first()),
             Statistic::Jackknife(score) => Ok(score.survey()),
+            Statistic::Studentized(test) => Ok(test.surveys()?.first()),
         }
     }
 
@@ -146,6 +157,7 @@ impl<'a> Pivot<'a> {
         let (statistic, flags) = match &mut self.statistic {
             Statistic::El(ratio) => ratio.at(value, &self.distribution, run)?,
             Statistic::Jackknife(score) => (score.at(value[0])?, Flags::NONE),
+            Statistic::Studentized(test) => test.at(value, &self.distribution, run)?,
         };
         self.flags.insert(flags);
         Ok(statistic)

@@ -5,19 +5,25 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::calibrated::pooled::pooled;
+use super::path::{Path, SavedPath};
 use super::{finite_point, Statistic};
-use crate::el::{Equations, Fit, Function, Quantity, Ratio, Recipe, SavedRatio, SavedScore, Score};
+use crate::el::{
+    Equations, FirstOrder, Fit, Function, Quantity, Ratio, Recipe, SavedRatio, SavedScore, Score,
+    Studentized,
+};
 use crate::error::refuse;
 use crate::model::{local, Full, Model};
 use crate::{Result, Run};
 
-/// Either kind of statistic.
+/// Any kind of statistic.
 #[derive(Debug, Clone)]
 pub enum SavedTest {
     /// An EL ratio.
     El(SavedRatio),
     /// The jackknife score test.
     Jackknife(SavedScore),
+    /// Scores to first order, with their path if they are not linear.
+    Studentized(Box<FirstOrder>, Option<Box<SavedPath>>),
 }
 
 /// A statistic, with the map from its steps to the targets. The model and any nonlinear function are not part of it.
@@ -37,6 +43,17 @@ impl Saved {
         let (test, quantity) = match statistic {
             Statistic::El(ratio) => (SavedTest::El(ratio.save()), ratio.quantity()),
             Statistic::Jackknife(score) => (SavedTest::Jackknife(score.save()), score.quantity()),
+            Statistic::Studentized(test) => {
+                let path = test
+                    .scores
+                    .curve
+                    .as_ref()
+                    .map(|path| Box::new(path.saved.clone()));
+                (
+                    SavedTest::Studentized(Box::new(test.scores.first.clone()), path),
+                    &test.quantity,
+                )
+            }
         };
         Self {
             test,
@@ -69,6 +86,12 @@ impl Saved {
         match self.test {
             SavedTest::Jackknife(test) => {
                 Ok(Statistic::Jackknife(Box::new(Score::new(test, quantity)?)))
+            }
+            SavedTest::Studentized(first, path) => {
+                let path = path.map(|saved| Path::new(*saved, model)).transpose()?;
+                Ok(Statistic::Studentized(Box::new(Studentized::new(
+                    *first, path, quantity,
+                )?)))
             }
             SavedTest::El(saved) => {
                 let mut equations = equations(saved.recipe, model, run)?;

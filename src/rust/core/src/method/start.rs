@@ -68,13 +68,15 @@ impl Origin {
     }
 }
 
+/// The refusal of a start at which the equations are not finite.
+pub(super) const NOT_FINITE: &str =
+    "The equations are not finite at the initial estimate.\nGive one nearer to the truth through `initial`.";
+
 /// The equations at θ*, which is refused if they overflow or are undefined there.
 pub fn finite_point<'m>(model: &'m dyn Model, theta: &[f64]) -> Result<Box<dyn Moments<'m> + 'm>> {
     let point = model.at(theta)?;
     if !point.is_finite() {
-        return refuse(
-            "The equations are not finite at the initial estimate.\nGive one nearer to the truth through `initial`.",
-        );
+        return refuse(NOT_FINITE);
     }
     Ok(point)
 }

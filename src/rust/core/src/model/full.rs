@@ -4,8 +4,8 @@ use faer::Mat;
 
 use super::Model;
 use crate::el::{Equations, Recipe};
+use crate::numeric::explicit;
 use crate::numeric::linalg::{Sparse, Subset};
-use crate::numeric::memory::zero_matrix;
 use crate::{Result, Run};
 
 /// All the equations of a model, with s = θ.
@@ -33,14 +33,7 @@ impl Equations for Full<'_> {
 
     fn jacobian(&mut self, theta: &[f64], weights: &[f64]) -> Result<Mat<f64>> {
         let products = self.model.at(theta)?.jacobian(weights, Subset::All)?;
-        let mut jacobian = zero_matrix(self.dimensions().1, theta.len());
-        for k in 0..theta.len() {
-            self.run.check()?;
-            jacobian
-                .col_as_slice_mut(k)
-                .copy_from_slice(&products.times(&Sparse::unit(k), Subset::All));
-        }
-        Ok(jacobian)
+        explicit(products.as_ref(), self.run)
     }
 
     fn gradient(

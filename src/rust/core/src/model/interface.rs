@@ -5,10 +5,10 @@ use faer::Mat;
 use super::local::Local;
 use super::working::Working;
 use super::{Regression, Sampling, Scaling, Slope};
-use crate::el::Equations;
+use crate::el::{Equations, Probe};
 use crate::numeric::linalg::{from_columns, uniform, Sparse, Subset};
 use crate::numeric::memory::zeros;
-use crate::numeric::Jacobian;
+use crate::numeric::{explicit, Jacobian};
 use crate::{Result, Run};
 
 /// The sizes of a model.
@@ -49,6 +49,20 @@ pub trait Model: Sync {
 
     /// The equations at θ.
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>>;
+
+    /// The n × r matrix of the equations at θ, if they are all finite.
+    fn values(&self, theta: &[f64], _probe: Probe) -> Result<Option<Mat<f64>>> {
+        let point = self.at(theta)?;
+        Ok(point.is_finite().then(|| point.columns(Subset::All)))
+    }
+
+    /// The r × p Jacobian of their sums, if the model has it without finite differences.
+    fn given_jacobian(&self, theta: &[f64], run: &Run) -> Result<Option<Mat<f64>>> {
+        let products = self
+            .at(theta)?
+            .jacobian(&vec![1.0; self.shape().units], Subset::All)?;
+        explicit(products.as_ref(), run).map(Some)
+    }
 
     /// The least-squares problem that approximates the model near θ.
     fn working(&self, theta: &[f64], run: &Run) -> Result<Working<'_>>;

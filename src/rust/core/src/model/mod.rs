@@ -28,6 +28,7 @@ pub mod strength;
 pub(crate) mod testing;
 pub mod working;
 
+pub(crate) use custom::NO_DERIVATIVE;
 pub use data::{Contrast, Data, Entries, Input, Scaling, Target};
 pub use family::{Family, Link, Separation, Variance};
 pub use full::Full;

@@ -67,12 +67,14 @@ pub enum Kind {
     Spectral,
     /// It assumes that few of them are large.
     Sparse,
+    /// It assumes nothing of them either, and each unit has the one that the other units choose.
+    LeaveOut,
 }
 
 impl Kind {
     /// The name that users see.
     pub fn name(self) -> &'static str {
-        ["exact", "spectral", "sparse"][self as usize]
+        ["exact", "spectral", "sparse", "leave_out"][self as usize]
     }
 }
 

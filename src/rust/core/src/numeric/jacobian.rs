@@ -1,5 +1,7 @@
 //! The Jacobian Γ, implicit or held in memory.
 
+use crate::numeric::memory::zero_matrix;
+use crate::{Result, Run};
 use faer::Mat;
 
 use crate::numeric::linalg::{from_columns, Sparse, Subset};
@@ -61,4 +63,16 @@ impl<T: AsRef<[f64]> + Send + Sync> Jacobian for Dense<T> {
             .map(|k| projection.dot(self.column(parameters.index(k))))
             .collect()
     }
+}
+
+/// All the entries of a Jacobian.
+pub fn explicit(jacobian: &dyn Jacobian, run: &Run) -> Result<Mat<f64>> {
+    let (moments, parameters) = jacobian.dimensions();
+    let mut entries = zero_matrix(moments, parameters);
+    for k in 0..parameters {
+        run.check()?;
+        let column = jacobian.times(&Sparse::unit(k), Subset::All);
+        entries.col_as_slice_mut(k).copy_from_slice(&column);
+    }
+    Ok(entries)
 }

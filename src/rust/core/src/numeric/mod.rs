@@ -11,4 +11,4 @@ pub mod search;
 pub mod simplex;
 
 pub use columns::{Beside, Columns, Combined, Compressed, Stored};
-pub use jacobian::{Dense, Jacobian};
+pub use jacobian::{explicit, Dense, Jacobian};

@@ -20,31 +20,96 @@ pub struct Scores<'a> {
     pub fill: &'a (dyn Fn(usize, &mut [f64]) + Sync),
 }
 
+/// Draws of a statistic.
+pub struct Draws {
+    /// The draws, in the order in which they were made.
+    pub values: Vec<f64>,
+    sorted: Vec<f64>,
+}
+
 /// Draws of max G_j².
 pub struct Maxima {
-    sorted: Vec<f64>,
+    /// The draws.
+    pub draws: Draws,
     /// For each j, the draws in which the maximum up to j reached threshold j.
     exceedances: Vec<usize>,
 }
 
+/// The number of draws, and of columns of scores, that are held at once.
+fn batch_width(units: usize) -> usize {
+    (8_000_000 / units).clamp(4, 256)
+}
+
+/// What a `task` makes of each batch of multipliers, which have a column for each draw. Each batch has its own
+/// generator, so the draws depend only on the seed and on the number of units.
+fn each_batch<T: Send>(
+    units: usize,
+    settings: &Settings,
+    run: &Run,
+    task: impl Fn(&Mat<f64>) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let width = batch_width(units);
+    run.map(settings.draws.div_ceil(width), |batch| {
+        let draws = width.min(settings.draws - batch * width);
+        let mut generator =
+            Xoshiro256PlusPlus::seed_from_u64(settings.seed.wrapping_add((batch as u64) << 32));
+        task(&from_columns(units, draws, |_, out| {
+            out.fill_with(|| StandardNormal.sample(&mut generator))
+        }))
+    })
+}
+
+impl Draws {
+    /// Draws that were made elsewhere.
+    pub fn new(values: Vec<f64>) -> Self {
+        let mut sorted = values.clone();
+        sorted.sort_by(f64::total_cmp);
+        Self { values, sorted }
+    }
+
+    /// Draws of a `statistic`, which gives its value for each column of some multipliers on the units.
+    pub fn simulate(
+        units: usize,
+        settings: &Settings,
+        run: &Run,
+        statistic: impl Fn(&Mat<f64>) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Self> {
+        Ok(Self::new(
+            each_batch(units, settings, run, statistic)?.concat(),
+        ))
+    }
+
+    fn share(&self, count: usize) -> f64 {
+        (count + 1) as f64 / (self.sorted.len() + 1) as f64
+    }
+
+    /// The probability of a statistic at least this large.
+    pub fn p_value(&self, statistic: f64) -> f64 {
+        self.share(self.sorted.len() - self.sorted.partition_point(|&draw| draw < statistic))
+    }
+
+    /// The critical value: a statistic exceeds it exactly when its p-value is at most `alpha`.
+    pub fn critical(&self, alpha: f64) -> f64 {
+        let allowed = (alpha * (self.sorted.len() + 1) as f64 + 1e-9).floor() as usize;
+        self.sorted
+            .get(self.sorted.len() - allowed.min(self.sorted.len()))
+            .copied()
+            .unwrap_or(f64::INFINITY)
+    }
+}
+
 impl Maxima {
-    /// Simulates the maximum. `thresholds` is empty, or has one for each column.
+    /// Simulates the maximum, given a threshold for each column, or for none.
     pub fn simulate(
         scores: &Scores,
         thresholds: &[f64],
         settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
-        let width = (8_000_000 / scores.units).clamp(4, 256);
-        // Each batch has its own generator, so the draws do not depend on the number of threads.
-        let batches = run.map(settings.draws.div_ceil(width), |batch| {
-            let draws = width.min(settings.draws - batch * width);
-            let mut generator =
-                Xoshiro256PlusPlus::seed_from_u64(settings.seed.wrapping_add((batch as u64) << 32));
-            let multipliers: Mat<f64> = from_columns(scores.units, draws, |_, out| {
-                out.fill_with(|| StandardNormal.sample(&mut generator))
-            });
-            let (mut maxima, mut exceedances) = (zeros(draws), vec![0_u16; thresholds.len()]);
+        let width = batch_width(scores.units);
+        let batches = each_batch(scores.units, settings, run, |multipliers| {
+            let mut maxima = zeros(multipliers.ncols());
+            let mut exceedances = vec![0_u16; scores.count];
             for first in (0..scores.count).step_by(width) {
                 run.check()?;
                 let block =
@@ -57,45 +122,26 @@ impl Maxima {
                         .iter_mut()
                         .zip(normals.col_as_slice(j))
                         .for_each(|(most, g)| *most = f64::max(*most, g * g));
-                    if let Some(threshold) = thresholds.get(first + j) {
-                        exceedances[first + j] =
-                            maxima.iter().map(|most| u16::from(most >= threshold)).sum();
-                    }
+                    let threshold = thresholds.get(first + j).copied().unwrap_or(f64::INFINITY);
+                    exceedances[first + j] = maxima
+                        .iter()
+                        .map(|&most| u16::from(most >= threshold))
+                        .sum();
                 }
             }
             Ok((maxima, exceedances))
         })?;
-        let exceedances = (0..thresholds.len())
+        let exceedances = (0..scores.count)
             .map(|j| batches.iter().map(|batch| usize::from(batch.1[j])).sum())
             .collect();
-        let mut sorted: Vec<f64> = batches.into_iter().flat_map(|batch| batch.0).collect();
-        sorted.sort_by(f64::total_cmp);
         Ok(Self {
-            sorted,
+            draws: Draws::new(batches.into_iter().flat_map(|batch| batch.0).collect()),
             exceedances,
         })
     }
 
-    fn share(&self, count: usize) -> f64 {
-        (count + 1) as f64 / (self.sorted.len() + 1) as f64
-    }
-
-    /// The probability of a maximum at least this large.
-    pub fn p_value(&self, statistic: f64) -> f64 {
-        self.share(self.sorted.len() - self.sorted.partition_point(|&draw| draw < statistic))
-    }
-
     /// The p-value of threshold j against the maximum over the columns up to j.
     pub fn running_p_value(&self, j: usize) -> f64 {
-        self.share(self.exceedances[j])
-    }
-
-    /// The critical value: a statistic exceeds it exactly when its p-value is at most `alpha`.
-    pub fn critical(&self, alpha: f64) -> f64 {
-        let allowed = (alpha * (self.sorted.len() + 1) as f64 + 1e-9).floor() as usize;
-        self.sorted
-            .get(self.sorted.len() - allowed.min(self.sorted.len()))
-            .copied()
-            .unwrap_or(f64::INFINITY)
+        self.draws.share(self.exceedances[j])
     }
 }

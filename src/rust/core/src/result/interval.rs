@@ -1,6 +1,7 @@
 //! Confidence intervals, by inverting the EL ratio.
 
 use super::set::{accepted, reconcile};
+use crate::el::Set;
 use crate::error::or_else_flags;
 use crate::method::{Pivots, Subject};
 use crate::model::strength::Sources;
@@ -18,10 +19,8 @@ const BLOCK: usize = 1024;
 pub struct Interval {
     /// Where the ratio is zero.
     pub estimate: f64,
-    /// The lower and the upper endpoint.
-    pub endpoints: [f64; 2],
-    /// The values between the endpoints that are rejected, where the set is in two pieces.
-    pub gap: Option<[f64; 2]>,
+    /// The values that are accepted.
+    pub set: Set,
     /// Whether it holds however weak the instruments are.
     pub robust: bool,
     /// For the value zero.
@@ -60,8 +59,7 @@ impl<'a> Intervals<'a> {
     pub fn one(&self, subject: Subject, run: &Run) -> Result<Interval> {
         or_else_flags(self.find(subject, run), |flags| Interval {
             estimate: f64::NAN,
-            endpoints: [f64::NAN; 2],
-            gap: None,
+            set: Set::unknown(),
             robust: false,
             p_value: f64::NAN,
             flags,
@@ -88,8 +86,7 @@ impl<'a> Intervals<'a> {
         };
         Ok(Interval {
             estimate: pivot.estimate()[0],
-            endpoints: set.endpoints,
-            gap: set.gap,
+            set,
             robust: pivot.is_robust(),
             p_value: pivot.distribution.p_value(at_zero),
             flags: pivot.flags,

@@ -1,6 +1,7 @@
 //! What users ask for, from the pivots of any method: intervals, regions, joint tests and screens.
 
 pub mod interval;
+mod pieces;
 pub mod region;
 pub mod screen;
 mod set;

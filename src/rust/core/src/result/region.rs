@@ -1,6 +1,6 @@
 //! Joint tests and confidence regions.
 
-use crate::el::{Distribution, Function, Probe};
+use crate::el::{Distribution, Function, Probe, Set};
 use crate::error::or_else_flags;
 use crate::method::{Pivot, Saved};
 use crate::model::Model;
@@ -36,8 +36,8 @@ pub struct Region<'a> {
 }
 
 impl Region<'_> {
-    /// The least and the greatest value that component k takes in it.
-    pub fn extent(&self, k: usize, run: &Run) -> Result<([f64; 2], Flags)> {
+    /// The values that component k takes in it.
+    pub fn extent(&self, k: usize, run: &Run) -> Result<(Set, Flags)> {
         let found = match self.function {
             None => self.range(self.saved.component(k), None, run),
             Some(function) => {
@@ -45,18 +45,13 @@ impl Region<'_> {
                 self.range(self.saved.clone(), Some(&output), run)
             }
         };
-        or_else_flags(found, |flags| ([f64::NAN; 2], flags))
+        or_else_flags(found, |flags| (Set::unknown(), flags))
     }
 
-    fn range(
-        &self,
-        saved: Saved,
-        function: Option<Function>,
-        run: &Run,
-    ) -> Result<([f64; 2], Flags)> {
+    fn range(&self, saved: Saved, function: Option<Function>, run: &Run) -> Result<(Set, Flags)> {
         let statistic = saved.restore(self.model, function, run)?;
         let mut pivot = Pivot::restored(statistic, self.distribution);
         let set = accepted(&mut pivot, self.critical, run)?;
-        Ok((set.endpoints, pivot.flags))
+        Ok((set, pivot.flags))
     }
 }

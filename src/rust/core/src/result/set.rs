@@ -1,5 +1,6 @@
 //! The values of a scalar quantity that its test accepts.
 
+use super::pieces::{Inversion, JUST_BEYOND};
 use crate::el::Set;
 use crate::method::{Pivot, Statistic};
 use crate::numeric::search::{self, End, FAR};
@@ -11,25 +12,77 @@ const MARGIN: f64 = 2.0;
 const TESTED: usize = 24;
 /// Those lie within so many standard errors of the parameters, unless the test can accept values at any distance.
 const REACH: f64 = 40.0;
-/// The highest statistic between accepted values is sought in so many steps.
-const CLIMBS: usize = 16;
-/// A value is the end of the function's range if one that is this share of a standard error further out is impossible.
-const JUST_BEYOND: f64 = 1e-6;
-
-/// A value, with the statistic there.
-#[derive(Clone, Copy)]
-struct Tested {
-    value: f64,
-    statistic: f64,
-}
 
 /// The values at which the statistic is at most `critical`.
 pub fn accepted(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
+    let set = match scanned(pivot, critical, run)? {
+        Some(set) => set,
+        None => searched(pivot, critical, run)?,
+    };
+    pivot.flags.insert(flags_of(&set));
+    Ok(set)
+}
+
+/// The set of a test whose variance follows the hypothesized value, which may accept values at any distance. It is
+/// found along a line of steps. A function of several targets has no such line.
+fn scanned(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Option<Set>> {
+    let distribution = pivot.distribution;
+    let standard_error = pivot.standard_error(0);
+    let Statistic::Studentized(test) = &mut pivot.statistic else {
+        return Ok(None);
+    };
+    let is_linear = test.quantity.function.is_none();
+    if !is_linear && test.steps() > 1 {
+        return Ok(None);
+    }
+    let is_direct = is_linear && test.steps() == 1;
+    let estimate = test.estimate[0];
+    let direction = test.direction();
+    let landmarks = test.landmarks(critical)?;
+    // Each offset is a change in the quantity, or for a function in its first order.
+    let mut at = |offset: f64| {
+        if is_linear {
+            test.at(&[estimate + offset], &distribution, run)
+        } else {
+            test.at_step(&[offset * direction[0]], &distribution, run)
+        }
+    };
+    let mut inversion = Inversion {
+        statistic: &mut |offset| Ok(at(offset)?.0),
+        estimate: 0.0,
+        standard_error,
+        critical,
+    };
+    let mut offsets = inversion.set(&landmarks)?.ends();
+    // A search that failed matters only if it decided the end of a piece. An endpoint is then unknown.
+    let last = offsets.len() - 1;
+    for (position, offset) in offsets
+        .iter_mut()
+        .enumerate()
+        .filter(|end| end.1.is_finite())
+    {
+        let outward = if position % 2 == 0 { -1.0 } else { 1.0 };
+        let (_, flags) = at(*offset + outward * JUST_BEYOND * standard_error)?;
+        pivot.flags.insert(flags);
+        if !flags.is_empty() && is_direct && (position == 0 || position == last) {
+            *offset = f64::NAN;
+        }
+    }
+    if is_linear {
+        let ends: Vec<f64> = offsets.iter().map(|offset| estimate + offset).collect();
+        return Ok(Some(Set::from_ends(&ends)));
+    }
+    let steps: Vec<f64> = offsets.iter().map(|offset| offset * direction[0]).collect();
+    test.image(&steps).map(Some)
+}
+
+/// The set of any other test.
+fn searched(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
     let is_robust = pivot.is_robust();
     let regular = pivot
         .survey()?
         .map(|survey| !is_robust && survey.is_regular(MARGIN * critical.sqrt()));
-    let set = match (&pivot.statistic, regular) {
+    Ok(match (&pivot.statistic, regular) {
         (Statistic::Jackknife(score), None) => score.quotient().accepted(critical),
         (_, None) => around_estimate(pivot, critical, run)?,
         (_, Some(true)) => {
@@ -39,26 +92,20 @@ pub fn accepted(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
             let near = pivot
                 .survey()?
                 .map_or_else(Vec::new, |survey| survey.values(critical.sqrt() / MARGIN));
-            if is_unbounded(&set) || near.iter().any(|&value| value < low || value > high) {
+            if set.is_unbounded() || near.iter().any(|&value| value < low || value > high) {
                 in_pieces(pivot, critical, run)?
             } else {
                 set
             }
         }
         (_, Some(false)) => in_pieces(pivot, critical, run)?,
-    };
-    pivot.flags.insert(flags_of(&set));
-    Ok(set)
-}
-
-fn is_unbounded(set: &Set) -> bool {
-    set.endpoints.iter().any(|endpoint| endpoint.is_infinite())
+    })
 }
 
 fn flags_of(set: &Set) -> Flags {
     let is_unknown = set.endpoints.iter().any(|endpoint| endpoint.is_nan());
     Status::Unbounded
-        .when(is_unbounded(set))
+        .when(set.is_unbounded())
         .with(Status::NotConverged.when(is_unknown))
 }
 
@@ -68,10 +115,7 @@ fn around_estimate(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
     let stride = pivot.standard_error(0);
     let low = crossing(pivot, estimate, -stride, critical, run)?;
     let high = crossing(pivot, estimate, stride, critical, run)?;
-    Ok(Set {
-        endpoints: [low, high],
-        gap: None,
-    })
+    Ok(Set::interval([low, high]))
 }
 
 /// The next crossing from an accepted `origin`, in the direction of `stride`. The search first looks √`critical`
@@ -89,60 +133,20 @@ fn crossing(pivot: &mut Pivot, origin: f64, stride: f64, critical: f64, run: &Ru
     })
 }
 
-/// The set of a function that may have poles, turns or a bounded range. Of several gaps it keeps the widest.
+/// The set of a function that may have poles, turns or a bounded range.
 fn in_pieces(pivot: &mut Pivot, critical: f64, run: &Run) -> Result<Set> {
-    let mut tested = Vec::new();
-    for value in landmarks(pivot, critical)? {
-        tested.push(test(pivot, value, critical, run)?);
-    }
-    if tested.iter().all(|own| own.statistic <= critical) {
-        tested.extend(summit(pivot, &tested, critical, run)?);
-        tested.sort_by(|a, b| a.value.total_cmp(&b.value));
-    }
-    // A value at which the search failed is not rejected.
-    let is_rejected = |own: &Tested| own.statistic > critical;
-    let mut ends = Vec::new();
-    if !is_rejected(&tested[0]) {
-        ends.push(f64::NEG_INFINITY);
-    }
-    for pair in tested.windows(2) {
-        match (is_rejected(&pair[0]), is_rejected(&pair[1])) {
-            (false, true) => ends.push(boundary(
-                pivot,
-                pair[0].value,
-                pair[1].value,
-                critical,
-                run,
-            )?),
-            (true, false) => ends.push(boundary(
-                pivot,
-                pair[1].value,
-                pair[0].value,
-                critical,
-                run,
-            )?),
-            _ => {}
-        }
-    }
-    if ends.len() % 2 == 1 {
-        ends.push(f64::INFINITY);
-    }
-    let [first, inner @ .., last] = &ends[..] else {
-        return Ok(Set {
-            endpoints: [f64::NAN; 2],
-            gap: None,
-        });
+    let landmarks = landmarks(pivot, critical)?;
+    let mut inversion = Inversion {
+        estimate: pivot.estimate()[0],
+        standard_error: pivot.standard_error(0),
+        statistic: &mut |value| test(pivot, value, critical, run),
+        critical,
     };
-    let gaps = inner.chunks(2).map(|gap| [gap[0], gap[1]]);
-    let gap = gaps.max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-    Ok(Set {
-        endpoints: [*first, *last],
-        gap,
-    })
+    inversion.set(&landmarks)
 }
 
 /// A descent that stops short can only overstate the statistic, which does no harm where the value is still accepted.
-fn test(pivot: &mut Pivot, value: f64, critical: f64, run: &Run) -> Result<Tested> {
+fn test(pivot: &mut Pivot, value: f64, critical: f64, run: &Run) -> Result<f64> {
     run.check()?;
     let before = pivot.flags;
     let statistic = pivot.at(&[value], run)?;
@@ -152,16 +156,15 @@ fn test(pivot: &mut Pivot, value: f64, critical: f64, run: &Run) -> Result<Teste
     pivot
         .flags
         .insert(Status::NotConverged.when(statistic.is_nan()));
-    Ok(Tested { value, statistic })
+    Ok(statistic)
 }
 
 /// The values that are tested first, in order: some that the function takes, its extremes, one that it may jump
 /// over, zero, the estimate, and one at each end that stands for infinity.
 fn landmarks(pivot: &mut Pivot, critical: f64) -> Result<Vec<f64>> {
-    let reach = if pivot.is_robust() {
-        f64::INFINITY
-    } else {
-        REACH
+    let reach = match pivot.statistic {
+        Statistic::El(_) => REACH,
+        Statistic::Jackknife(_) | Statistic::Studentized(_) => f64::INFINITY,
     };
     let survey = pivot.survey()?.expect("only a function has pieces");
     let far = FAR * survey.standard_error;
@@ -193,51 +196,6 @@ fn landmarks(pivot: &mut Pivot, critical: f64) -> Result<Vec<f64>> {
     Ok(values)
 }
 
-/// The value with the highest statistic, near the highest of those `tested`. A narrow gap would lie there.
-fn summit(
-    pivot: &mut Pivot,
-    tested: &[Tested],
-    critical: f64,
-    run: &Run,
-) -> Result<Option<Tested>> {
-    let highest = tested
-        .windows(3)
-        .max_by(|a, b| a[1].statistic.total_cmp(&b[1].statistic));
-    let Some(&[low, best, high]) = highest else {
-        return Ok(None);
-    };
-    let mut three = [low, best, high];
-    for _ in 0..CLIMBS {
-        let evaluate = |value: f64| test(pivot, value, critical, run);
-        three = search::climb(three, |own| own.value, |own| own.statistic, evaluate)?;
-    }
-    Ok(Some(three[1]))
-}
-
-/// The crossing between an accepted value and a rejected one.
-fn boundary(pivot: &mut Pivot, inside: f64, outside: f64, critical: f64, run: &Run) -> Result<f64> {
-    let standard_error = pivot.standard_error(0);
-    let width = outside - inside;
-    let nudge = (JUST_BEYOND * standard_error)
-        .min(width.abs())
-        .copysign(width);
-    if pivot.at(&[inside + nudge], run)?.is_infinite() {
-        return Ok(inside);
-    }
-    let stride = width
-        .abs()
-        .min(standard_error + (inside - pivot.estimate()[0]).abs())
-        / critical.sqrt();
-    // The search keeps to the bracket, whose far end is known to be rejected.
-    let statistic =
-        |distance: f64| pivot.at(&[inside + distance.min(width.abs()).copysign(width)], run);
-    Ok(match search::find(statistic, critical, stride)? {
-        End::Finite(distance) => inside + distance.min(width.abs()).copysign(width),
-        End::Unbounded => outside,
-        End::Undefined => f64::NAN,
-    })
-}
-
 /// A ratio that rises and falls again can reject zero inside the endpoints, or accept it beyond them.
 /// The endpoint on that side then moves, so that the interval holds zero just when the test accepts it.
 pub fn reconcile(
@@ -247,7 +205,7 @@ pub fn reconcile(
     critical: f64,
     run: &Run,
 ) -> Result<()> {
-    if pivot.is_robust() || set.gap.is_some() {
+    if pivot.is_robust() || !set.gaps.is_empty() {
         return Ok(());
     }
     let estimate = pivot.estimate()[0];

@@ -1,9 +1,8 @@
 //! Intervals that hold together, and step-down p-values (Romano and Wolf, 2005).
 
-use crate::el::{Distribution, Law};
+use crate::el::{Distribution, Law, StepDown};
 use crate::numeric::linalg::{dot, reciprocal};
-use crate::numeric::memory::zeros;
-use crate::numeric::multiplier::{Maxima, Scores};
+use crate::numeric::multiplier::Scores;
 use crate::{Result, Run, Settings};
 
 /// The joint calibration of some targets.
@@ -25,46 +24,35 @@ pub fn calibrate(
 ) -> Result<Simultaneous> {
     let (count, units) = (p_values.len(), influence.len() / p_values.len());
     let normal = Distribution::new(Law::ChiSquare, 1);
-    let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by(|&a, &b| p_values[b].total_cmp(&p_values[a]));
-    let thresholds: Vec<f64> = order
+    let statistics: Vec<f64> = p_values
         .iter()
-        .map(|&k| normal.critical(p_values[k].max(1e-100)))
+        .map(|p| normal.critical(p.max(1e-100)))
         .collect();
-    let fill = |position: usize, out: &mut [f64]| {
-        let column = &influence[order[position] * units..][..units];
+    let fill = |k: usize, out: &mut [f64]| {
+        let column = &influence[k * units..][..units];
         let scale = reciprocal(dot(column, column).sqrt());
         out.iter_mut()
             .zip(column)
             .for_each(|(out, v)| *out = v * scale);
     };
-    let maxima = Maxima::simulate(
-        &Scores {
-            units,
-            count,
-            fill: &fill,
-        },
-        &thresholds,
-        settings,
-        run,
-    )?;
-
-    // The simulation cannot resolve tiny p-values, but Holm's bound holds for those too.
-    let (mut adjusted, mut floor) = (zeros(count), 0.0);
-    for (position, &k) in order.iter().enumerate().rev() {
-        let holm = (position + 1) as f64 * p_values[k];
-        floor = f64::max(
-            floor,
-            maxima.running_p_value(position).min(holm).max(p_values[k]),
-        );
-        adjusted[k] = floor;
-    }
+    let scores = Scores {
+        units,
+        count,
+        fill: &fill,
+    };
+    let found = StepDown::new(&scores, &statistics, settings, run)?;
+    // The way to the normal scale and back must not round a p-value down.
+    let adjusted = found
+        .p_values
+        .iter()
+        .zip(p_values)
+        .map(|(adjusted, own)| adjusted.max(*own));
     let alpha = 1.0 - level;
     Ok(Simultaneous {
         level: 1.0
             - normal
-                .p_value(maxima.critical(alpha))
+                .p_value(found.maxima.critical(alpha))
                 .clamp(alpha / count as f64, alpha),
-        p_values: adjusted,
+        p_values: adjusted.collect(),
     })
 }

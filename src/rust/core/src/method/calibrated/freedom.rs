@@ -1,11 +1,14 @@
 //! The degrees of freedom of the scores' variance, and the distribution that they give a ratio.
 
+use faer::Mat;
+
 use crate::el::{bartlett, Distribution, Law, Ratio};
 use crate::error::refuse;
 use crate::method::pivot::few_units;
 use crate::model::sampling::Dependence;
 use crate::model::{Model, Sampling, Slope};
-use crate::tuning::DECIDING;
+use crate::numeric::linalg::{dot, max_abs};
+use crate::tuning::{is_handful, DECIDING};
 use crate::{Flags, Result, Run, Status};
 
 /// What a projection knows of the variance of its scores.
@@ -120,6 +123,16 @@ impl Variance {
         }
         Ok((hotelling(dimension, denominator, most, factor)?, flags))
     }
+}
+
+/// Flags an estimate whose variance is all but that of one unit, as when one response dwarfs the rest.
+pub fn one_outlier(influence: &Mat<f64>) -> Flags {
+    if influence.ncols() > 1 {
+        return Flags::NONE;
+    }
+    let influence = influence.col_as_slice(0);
+    let share = max_abs(influence).powi(2) / dot(influence, influence);
+    Status::HighLeverage.when(share > DECIDING && is_handful(1.0 / share, influence.len()))
 }
 
 /// Hotelling's law times a `factor`. Its F distribution has these degrees of `freedom` in the denominator, as far as

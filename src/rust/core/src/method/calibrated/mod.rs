@@ -3,9 +3,11 @@
 mod choice;
 mod dimension;
 pub mod effect;
+mod endogenous;
 mod exact;
 mod freedom;
 mod jackknife;
+mod leave_out;
 mod own;
 mod parametrization;
 mod pipeline;
@@ -18,7 +20,7 @@ mod sparse;
 mod spectral;
 
 use super::adaptive::View;
-use super::overid::{Request, Test};
+use super::overid::{self, Request, Test};
 use super::pivot::Failed;
 use super::{pel, Method, Origin, Pivots, Start};
 use crate::model::{diagnosis, Input, Model, Regression, Target};
@@ -52,9 +54,10 @@ fn pipeline<'m>(
     run: &Run,
 ) -> Result<Box<dyn Pivots + 'm>> {
     match choice {
-        Ok(choice) => Ok(Box::new(
-            Pipeline::new(model, choice, settings.tuning).with_jackknife(run)?,
-        )),
+        Ok(choice) => {
+            let usual = Pipeline::new(model, choice, settings.tuning).with_jackknife(run)?;
+            endogenous::pivots(model, usual, settings, run)
+        }
         Err(Error::Failed(flags)) => Ok(Box::new(Failed(Start {
             flags,
             ..Start::given(model.start())
@@ -81,6 +84,9 @@ impl Method for Calibrated {
         settings: &Settings,
         run: &Run,
     ) -> Result<Start> {
+        if leave_out::applies(model, settings) {
+            return leave_out::start(model, origin, run);
+        }
         // The spectrum comes after the start, and has no part in it.
         let mut settings = settings.clone();
         settings.tuning.rules.spectral = false;
@@ -95,6 +101,9 @@ impl Method for Calibrated {
         settings: &'m Settings,
         run: &Run,
     ) -> Result<Box<dyn Pivots + 'm>> {
+        if leave_out::applies(model, settings) {
+            return leave_out::pivots(model, origin, settings, run);
+        }
         if own::is_unpenalized(model, settings) {
             return own::pivots(model, origin, settings, run);
         }
@@ -113,8 +122,9 @@ impl Method for Calibrated {
         settings: &Settings,
         run: &Run,
     ) -> Result<Test> {
-        if own::is_unpenalized(model, settings) && own::takes(&request, settings)? {
-            return own::test(model, request, settings, run);
+        let has_suspects = matches!(request.choice, overid::Choice::Suspect(_));
+        if leave_out::applies(model, settings) || has_suspects {
+            return leave_out::test(model, request, settings, run);
         }
         let test = choice::test(model, request, settings, run)?;
         Ok(Test {

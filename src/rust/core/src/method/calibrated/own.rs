@@ -1,16 +1,13 @@
-//! The default for a user's own equations where they are few enough to need no penalty. Very few get the classical
-//! profile ratio, and a just-identified model gets projections from its inverse Jacobian.
+//! A user's own equations as they were treated before the leave-one-out projection, which regions of formats 1 to 5
+//! need, and which the studies compare with. Very few get the classical profile ratio, and a just-identified model gets projections from its inverse Jacobian.
 
-use super::choice::Choice as Projectors;
+use super::choice::Choice;
 use super::freedom::Variance;
 use super::pipeline::Pipeline;
 use super::projector::{Projected, Projector};
-use super::restrictions::{is_joint, joint, marginal, maximum};
 
-use crate::error::{fail, refuse};
-use crate::method::classical::test::Profiled;
+use crate::error::fail;
 use crate::method::classical::Profile;
-use crate::method::overid::{Choice, Marginal, Request, Test};
 use crate::method::projection::{Initial, Projection};
 use crate::method::{Origin, Pivots, Start, Subject};
 use crate::model::strength::Sources;
@@ -28,7 +25,7 @@ pub fn is_unpenalized(model: &dyn Model, settings: &Settings) -> bool {
         ..
     } = model.shape();
     match settings.sparse {
-        _ if model.regression().is_some() => false,
+        _ if model.regression().is_some() || settings.tuning.rules.leave_out => false,
         None => is_few(moments, units) || (moments == parameters && 2 * (parameters - 1) <= units),
         Some(sparse) => !sparse && moments + 1 < units,
     }
@@ -54,7 +51,7 @@ pub fn pivots<'m>(
             .map(|initial| initial.point.score_scales())
             .transpose()?
             .flatten();
-        let choice = Projectors::only(
+        let choice = Choice::only(
             model,
             Box::new(Unpenalized {
                 profile,
@@ -140,71 +137,4 @@ impl Projector for Unpenalized<'_> {
             sources: Sources::default(),
         })
     }
-}
-
-/// Whether the joint test serves a request. A choice among the moments needs the sparse one.
-pub fn takes(request: &Request, settings: &Settings) -> Result<bool> {
-    if request.choice != Choice::Split && settings.sparse.is_some() {
-        return refuse(
-            "With `sparse = FALSE`, your own equations are tested jointly, so `moments` cannot choose among them.\nLeave one of the two out.",
-        );
-    }
-    Ok(request.choice == Choice::Split)
-}
-
-pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run) -> Result<Test> {
-    let Profiled {
-        test,
-        residuals,
-        fitted,
-    } = Profiled::new(model, request.origin, run)?;
-    let sampling = model.sampling();
-    let retained = sampling.retained(fitted as f64);
-    if sampling.dependence().is_none() {
-        let verdict = joint(
-            sampling,
-            &residuals,
-            Some(test.statistic),
-            test.restrictions,
-            retained,
-            request.level,
-            run,
-        )?;
-        return Ok(Test {
-            marginals: test.marginals.clone(),
-            ..test.with_verdict(verdict)
-        });
-    }
-    let ratio = |m: &Marginal| {
-        (
-            m.moment,
-            marginal(sampling, residuals.col_as_slice(m.moment), retained),
-        )
-    };
-    let ratios: Vec<(usize, f64)> = test.marginals.iter().map(ratio).collect();
-    let verdict = if is_joint(test.restrictions, sampling) {
-        joint(
-            sampling,
-            &residuals,
-            None,
-            test.restrictions,
-            retained,
-            request.level,
-            run,
-        )?
-        .beside(ratios)
-    } else {
-        let fill = |j: usize, out: &mut [f64]| out.copy_from_slice(residuals.col_as_slice(j));
-        maximum(
-            ratios,
-            &Choice::All,
-            &[],
-            sampling,
-            &fill,
-            request.level,
-            settings,
-            run,
-        )?
-    };
-    Ok(test.with_verdict(verdict))
 }

@@ -3,17 +3,16 @@
 use std::sync::OnceLock;
 
 use super::choice::Choice;
+use super::freedom::one_outlier;
 use super::jackknife::Jackknife;
 use super::pooled::pool;
 use super::projector::Projected;
-use crate::el::Ratio;
 use crate::error::or_else_flags;
 use crate::method::{Pivot, Pivots, Start, Subject};
 use crate::model::strength::Kind;
 use crate::model::{diagnosis, Contrast, Model, Slope, Target};
-use crate::numeric::linalg::{dot, max_abs};
-use crate::tuning::{is_handful, Tuning, ANCHOR, DECIDING, UNITS_PER_EQUATION};
-use crate::{Flags, Result, Run, Status};
+use crate::tuning::{Tuning, ANCHOR, UNITS_PER_EQUATION};
+use crate::{Result, Run, Status};
 
 /// The default at work on one model.
 pub struct Pipeline<'m> {
@@ -40,7 +39,7 @@ impl<'m> Pipeline<'m> {
         let Some(target) = self.lone_endogenous() else {
             return Ok(self);
         };
-        if !self.choice.is_exact(std::slice::from_ref(&target)) {
+        if !self.is_exact(&target) {
             return Ok(self);
         }
         if let Some(jackknife) = self.jackknife(&target, run)? {
@@ -49,6 +48,11 @@ impl<'m> Pipeline<'m> {
             }
         }
         Ok(self)
+    }
+
+    /// Whether a target gets the exact projection.
+    pub fn is_exact(&self, target: &Contrast) -> bool {
+        self.choice.is_exact(std::slice::from_ref(target))
     }
 
     /// The coefficient that the jackknife may test.
@@ -120,7 +124,12 @@ impl<'m> Pipeline<'m> {
         if sources.projection == Kind::Spectral {
             trouble = trouble.without(Status::NotSparse);
         }
-        flags.insert(ratio.flags().with(trouble).with(one_outlier(&ratio)));
+        flags.insert(
+            ratio
+                .flags()
+                .with(trouble)
+                .with(one_outlier(&ratio.influence)),
+        );
 
         // 4. Pool the scores of dependent rows.
         if let Some(dependence) = model.sampling().dependence() {
@@ -201,16 +210,6 @@ impl Pipeline<'_> {
             None => self.projected(subject, run),
         }
     }
-}
-
-/// Flags an estimate whose variance is all but that of one unit, as when one response dwarfs the rest.
-fn one_outlier(ratio: &Ratio) -> Flags {
-    if ratio.estimate.len() > 1 {
-        return Flags::NONE;
-    }
-    let influence = ratio.influence.col_as_slice(0);
-    let share = max_abs(influence).powi(2) / dot(influence, influence);
-    Status::HighLeverage.when(share > DECIDING && is_handful(1.0 / share, influence.len()))
 }
 
 /// The ratio beyond which it is continued as a quadratic. Where the slope of the scores is estimated, a ratio that

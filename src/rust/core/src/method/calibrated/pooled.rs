@@ -77,18 +77,7 @@ pub fn pool<'a>(
     } else {
         ratio.influence.clone()
     };
-    let groups = dependence
-        .parts
-        .iter()
-        .map(Part::count)
-        .max()
-        .unwrap_or_default();
-    if count >= groups {
-        return refuse(format!(
-            "`parm` has {count} parameters, too many to treat jointly with {groups} blocks or clusters.\n\
-             Name fewer, or use hdel_confint(adjust = \"simultaneous\")."
-        ));
-    }
+    check_groups(count, dependence)?;
     let change = |rows, fit: &Fit| -> Box<dyn Equations + 'a> {
         let targets = &fit.values * &fit.sensitivity;
         let columns = [&targets, &asked]
@@ -98,4 +87,21 @@ pub fn pool<'a>(
         pooled(rows, fit.sensitivity.clone(), pooling)
     };
     ratio.rebuilt(change, run)
+}
+
+/// Refuses a joint test of as many parameters as there are groups.
+pub fn check_groups(count: usize, dependence: &Dependence) -> Result<()> {
+    let groups = dependence
+        .parts
+        .iter()
+        .map(Part::count)
+        .max()
+        .unwrap_or_default();
+    if count < groups {
+        return Ok(());
+    }
+    refuse(format!(
+        "`parm` has {count} parameters, too many to treat jointly with {groups} blocks or clusters.\n\
+         Name fewer, or use hdel_confint(adjust = \"simultaneous\")."
+    ))
 }

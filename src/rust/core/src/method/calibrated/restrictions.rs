@@ -22,7 +22,7 @@ pub fn is_joint(count: usize, sampling: &Sampling) -> bool {
 }
 
 /// Some columns of scores over independent units or groups, and the effective number of those.
-fn independent(sampling: &Sampling, columns: &[&[f64]]) -> (Mat<f64>, f64) {
+pub fn independent(sampling: &Sampling, columns: &[&[f64]]) -> (Mat<f64>, f64) {
     let Some(dependence) = sampling.dependence() else {
         let copy = from_columns(sampling.units(), columns.len(), |j, out| {
             out.copy_from_slice(columns[j])

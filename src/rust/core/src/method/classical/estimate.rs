@@ -6,7 +6,8 @@ use crate::method::pel::{self, Candidate, Selection};
 use crate::method::{finite_point, Origin, Start};
 use crate::model::{diagnosis, Full, Model, Separation};
 use crate::numeric::linalg::{times, Sparse};
-use crate::{Result, Run, Status};
+use crate::tuning::is_few;
+use crate::{Flags, Result, Run, Status};
 
 /// Minimizes the EL ratio over all parameters, from `theta`.
 pub fn fit(model: &dyn Model, theta: &[f64], run: &Run) -> Result<Fit> {
@@ -33,6 +34,11 @@ pub fn estimate(model: &dyn Model, origin: Origin, run: &Run) -> Result<Start> {
         flags: flags.with(diagnosis::of_fit(model, &theta)),
         ..Start::given(theta)
     })
+}
+
+/// Flags an over-identified fit whose equations are too many for the χ² limit.
+pub fn many_equations(model: &dyn Model, fit: &Fit) -> Flags {
+    Status::ManyEquations.when(fit.spare() > 0 && !is_few(fit.dual.kept.len(), model.shape().units))
 }
 
 /// The first-stage F statistic of the combination of θ with some `loadings`, where there are instruments.

@@ -1,7 +1,7 @@
 //! The profile EL ratio and the χ²(r − p) test of Qin and Lawless (1994).
 
 mod estimate;
-pub(super) mod test;
+mod test;
 
 use std::sync::Arc;
 
@@ -37,7 +37,7 @@ impl Method for Classical {
     }
 
     fn test(&self, model: &dyn Model, request: Request, _: &Settings, run: &Run) -> Result<Test> {
-        Ok(test::Profiled::new(model, request.origin, run)?.chi_square(model, request.level))
+        test::test(model, request.origin, request.level, run)
     }
 
     fn penalized(
@@ -126,7 +126,9 @@ impl Pivots for Profile<'_> {
     }
 
     fn pivot<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Pivot<'a>> {
-        let trouble = subject.trouble(self.model, &self.start)?;
+        let trouble = subject
+            .trouble(self.model, &self.start)?
+            .with(estimate::many_equations(self.model, &self.fit));
         let (ratio, sources) = self.ratio(&subject, run)?;
         Pivot::asymptotic(self.model, ratio, trouble, sources)
     }

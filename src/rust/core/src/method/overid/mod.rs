@@ -6,12 +6,12 @@ pub(super) use orthogonal::Orthogonal;
 
 use super::pel::Selection;
 use super::{finite_point, Origin};
-use crate::el::Distribution;
+use crate::el::{holm, Distribution, StepDown};
 use crate::error::refuse;
 use crate::model::strength::Kind;
 use crate::model::Model;
 use crate::numeric::linalg::argmax;
-use crate::numeric::multiplier::{Maxima, Scores};
+use crate::numeric::multiplier::Scores;
 use crate::{Flags, Reason, Result, Run, Settings, Status};
 
 /// Which moments are tested.
@@ -25,6 +25,8 @@ pub enum Choice {
     All,
     /// These.
     Given(Vec<usize>),
+    /// These, which have no part in the estimate either.
+    Suspect(Vec<usize>),
 }
 
 impl Choice {
@@ -33,7 +35,7 @@ impl Choice {
         match self {
             Self::Split | Self::All => (0..loading.len()).collect(),
             Self::Selected => (0..loading.len()).filter(|&j| loading[j]).collect(),
-            Self::Given(moments) => moments.clone(),
+            Self::Given(moments) | Self::Suspect(moments) => moments.clone(),
         }
     }
 }
@@ -69,6 +71,21 @@ pub struct Marginal {
     pub ratio: f64,
     /// The critical value of its group; NaN in the classical test, which has none.
     pub critical: f64,
+    /// Its step-down p-value, which allows for the number of moments.
+    pub adjusted: f64,
+}
+
+/// One of the statistics that a test combines.
+#[derive(Debug, Clone)]
+pub struct Component {
+    /// The name that users see.
+    pub name: &'static str,
+    /// Its value.
+    pub statistic: f64,
+    /// The value beyond which it makes the test reject.
+    pub critical: f64,
+    /// Its own p-value.
+    pub p_value: f64,
 }
 
 /// The verdict. With two groups of moments, the statistic and critical value are those of the
@@ -85,6 +102,8 @@ pub struct Test {
     pub restrictions: usize,
     /// The moments that were tested.
     pub marginals: Vec<Marginal>,
+    /// The statistics that it combines, if there are several kinds.
+    pub components: Vec<Component>,
     /// The estimate at which they were.
     pub theta: Vec<f64>,
     /// Whether it can be trusted.
@@ -100,6 +119,24 @@ pub struct Test {
 }
 
 impl Test {
+    /// The test of a model that has no estimate. It is rejected if no weights can satisfy it, but a search that has
+    /// failed is no evidence against it.
+    pub(super) fn without_estimate(theta: Vec<f64>, flags: Flags) -> Self {
+        let [statistic, p_value] = if flags.contains(Status::Empty) {
+            [f64::INFINITY, 0.0]
+        } else {
+            [f64::NAN; 2]
+        };
+        Self {
+            statistic,
+            critical: f64::NAN,
+            p_value,
+            theta,
+            flags,
+            ..Self::default()
+        }
+    }
+
     /// This test when it has no restriction to look at, and so does not reject.
     pub(super) fn vacuous(self) -> Self {
         Self {
@@ -110,23 +147,16 @@ impl Test {
         }
     }
 
-    /// This test's estimate and restrictions, with the verdict of another.
-    pub(super) fn with_verdict(self, verdict: Self) -> Self {
-        Self {
-            restrictions: self.restrictions,
-            theta: self.theta,
-            flags: self.flags,
-            ..verdict
-        }
-    }
-
     /// A joint test, with pairs of moment and marginal ratio that only show what drives it.
     pub(super) fn beside(self, ratios: Vec<(usize, f64)>) -> Self {
-        let marginals = ratios.into_iter().map(|(moment, ratio)| Marginal {
+        let statistics: Vec<f64> = ratios.iter().map(|entry| entry.1).collect();
+        let marginal = |((moment, ratio), adjusted)| Marginal {
             moment,
             ratio,
             critical: f64::NAN,
-        });
+            adjusted,
+        };
+        let marginals = ratios.into_iter().zip(holm(&statistics)).map(marginal);
         Self {
             marginals: marginals.collect(),
             ..self
@@ -145,6 +175,10 @@ impl Test {
 
 pub(super) const NOTHING_TO_TEST: &str = "`model` has no more equations than parameters once redundant equations are set aside, \
     so there is no spare restriction to test.\nAdd instruments or equations; for repeated measurements, try another `basis`.";
+
+pub(super) const NOTHING_LEFT: &str =
+    "Estimating the parameters uses up every moment in `moments`, so none is left to test.\n\
+    Use `moments = \"all\"`, or name others.";
 
 /// The number of equations beyond p at θ*; a model with none is refused.
 pub(super) fn restrictions(model: &dyn Model, theta: &[f64]) -> Result<usize> {
@@ -178,9 +212,7 @@ pub(super) fn decide(
         .filter(|group| !group.ratios.is_empty())
         .collect();
     if groups.is_empty() {
-        return refuse(
-            "Estimating the parameters uses up every moment in `moments`, so none is left to test.\nUse `moments = \"all\"`, or name others.",
-        );
+        return refuse(NOTHING_LEFT);
     }
     let total: f64 = groups.iter().map(|group| group.share).sum();
     let mut test = Test {
@@ -194,7 +226,8 @@ pub(super) fn decide(
             count: ratios.len(),
             fill: &|j: usize, out: &mut [f64]| fill(ratios[j].0, out),
         };
-        let maxima = Maxima::simulate(&scores, &[], settings, run)?;
+        let statistics: Vec<f64> = ratios.iter().map(|entry| entry.1).collect();
+        let StepDown { maxima, p_values } = StepDown::new(&scores, &statistics, settings, run)?;
         let statistic = argmax(ratios.iter().copied()).map_or(f64::NAN, |largest| largest.1);
         let (p_value, critical) = (
             maxima.p_value(statistic) * total / share,
@@ -203,12 +236,17 @@ pub(super) fn decide(
         if p_value < test.p_value {
             (test.statistic, test.critical, test.p_value) = (statistic, critical, p_value);
         }
-        test.marginals
-            .extend(ratios.iter().map(|&(moment, ratio)| Marginal {
-                moment,
-                ratio,
-                critical,
-            }));
+        test.marginals.extend(
+            ratios
+                .iter()
+                .zip(p_values)
+                .map(|(&(moment, ratio), adjusted)| Marginal {
+                    moment,
+                    ratio,
+                    critical,
+                    adjusted: (adjusted * total / share).min(1.0),
+                }),
+        );
     }
     test.marginals.sort_by_key(|marginal| marginal.moment);
     Ok(Test {

@@ -77,7 +77,7 @@ pub fn test(
             .filter(|j| !selection.added.contains(j))
             .collect(),
         Choice::All => (0..shape.moments).collect(),
-        Choice::Given(moments) => moments.clone(),
+        Choice::Given(moments) | Choice::Suspect(moments) => moments.clone(),
     };
     let known = Test {
         restrictions,

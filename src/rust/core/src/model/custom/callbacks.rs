@@ -11,6 +11,11 @@ pub trait Callbacks: Sync {
     /// The n × r matrix of g_i(θ), which may hold values that are not finite.
     fn values(&self, theta: &[f64]) -> Result<Mat<f64>>;
 
+    /// The same far from any estimate, where a failure only means that the equations are not defined.
+    fn explore(&self, theta: &[f64]) -> Result<Mat<f64>> {
+        self.values(theta)
+    }
+
     /// Σ w_i ∂g_i/∂θ by columns, or `None` to have it found by finite differences.
     fn jacobian(&self, theta: &[f64], weights: &[f64]) -> Result<Option<Vec<f64>>>;
 }
@@ -23,5 +28,7 @@ pub struct Custom<'a> {
     pub(super) scaling: Scaling,
     /// For each parameter, a change that moves the equations by about their own size.
     pub(super) steps: Vec<f64>,
+    /// The parameters that are never penalized.
+    pub(super) kept: Vec<usize>,
     pub(super) sampling: Sampling,
 }

@@ -10,6 +10,10 @@ use crate::Result;
 /// The step of a forward difference, in natural units: near the root of the rounding error.
 const STEP: f64 = 1e-7;
 
+/// The refusal of equations that are finite at one point alone.
+pub const NO_DERIVATIVE: &str = "`g` returns missing or infinite values on both sides of a theta where it is finite, so it has no derivative there.\n\
+     Make `g` smooth in theta, or supply `jacobian`.";
+
 fn shifted(theta: &[f64], direction: &Sparse, length: f64) -> Vec<f64> {
     let mut moved = theta.to_vec();
     direction.iter().for_each(|(k, d)| moved[k] += length * d);
@@ -74,10 +78,7 @@ impl Custom<'_> {
                 return Ok(change.into_iter().map(|v| v / step).collect());
             }
         }
-        refuse(
-            "`g` returns missing or infinite values on both sides of a theta where it is finite, so it has no derivative there.\n\
-             Make `g` smooth in theta, or supply `jacobian`.",
-        )
+        refuse(NO_DERIVATIVE)
     }
 
     /// A θ a little off the start in every coordinate.

@@ -5,11 +5,15 @@ mod derivative;
 mod point;
 
 pub use callbacks::{Callbacks, Custom};
+pub(crate) use derivative::NO_DERIVATIVE;
+
+use faer::{Mat, MatRef};
 
 use super::local::{Local, Root};
 use super::sampling::Links;
 use super::working::Working;
 use super::{from_moments, Curvature, Model, Moments, Sampling, Scaling, Shape};
+use crate::el::Probe;
 use crate::numeric::linalg::rank::dimension;
 use crate::numeric::linalg::{
     axpy, effective_number, median, moved, product, signs, times, Subset,
@@ -47,6 +51,7 @@ impl<'a> Custom<'a> {
             scaling: Scaling::identity(start.len()),
             start,
             steps,
+            kept: Vec::new(),
             sampling: Sampling::new(shape.rows, None),
         })
     }
@@ -57,6 +62,11 @@ impl<'a> Custom<'a> {
             sampling: self.sampling.linking(links),
             ..self
         }
+    }
+
+    /// The same model, in which some parameters are never penalized. They are given in order.
+    pub fn keeping(self, kept: Vec<usize>) -> Self {
+        Self { kept, ..self }
     }
 
     /// The natural unit of each parameter, which sets the steps of finite differences.
@@ -104,6 +114,26 @@ impl Model for Custom<'_> {
 
     fn at(&self, theta: &[f64]) -> Result<Box<dyn Moments<'_> + '_>> {
         Ok(Box::new(Point::new(self, theta)?))
+    }
+
+    fn values(&self, theta: &[f64], probe: Probe) -> Result<Option<Mat<f64>>> {
+        let values = match probe {
+            Probe::Needed => self.callbacks.values(theta)?,
+            Probe::Exploring => self.callbacks.explore(theta)?,
+        };
+        Ok(point::is_finite(&values).then_some(values))
+    }
+
+    fn given_jacobian(&self, theta: &[f64], _: &Run) -> Result<Option<Mat<f64>>> {
+        let Shape { units, moments, .. } = self.shape;
+        let entries = self.callbacks.jacobian(theta, &vec![1.0; units])?;
+        Ok(entries.map(|entries| {
+            MatRef::from_column_major_slice(&entries, moments, theta.len()).to_owned()
+        }))
+    }
+
+    fn unpenalized(&self) -> &[usize] {
+        &self.kept
     }
 
     /// Dependence raises the noise of all the scores by the equations' median design effect.

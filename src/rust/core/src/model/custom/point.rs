@@ -7,10 +7,16 @@ use faer::Mat;
 use super::Custom;
 use crate::el::{Equations, Recipe};
 use crate::model::{Moments, Shape};
-use crate::numeric::linalg::{add_columns, argmax, column_dots, uniform, Sparse, Subset};
+use crate::numeric::linalg::{add_columns, argmax, column_dots, dot, uniform, Sparse, Subset};
 use crate::numeric::memory::zeros;
 use crate::numeric::{Dense, Jacobian};
 use crate::Result;
+
+/// Whether every value is small enough for its square to be summed.
+pub fn is_finite(values: &Mat<f64>) -> bool {
+    let is_small = |column: &[f64]| dot(column, column) < 1e200;
+    (0..values.ncols()).all(|j| is_small(values.col_as_slice(j)))
+}
 
 pub struct Point<'m> {
     model: &'m Custom<'m>,
@@ -70,8 +76,7 @@ impl<'m> Moments<'m> for Point<'m> {
     }
 
     fn is_finite(&self) -> bool {
-        (0..self.values.ncols())
-            .all(|j| self.values.col_as_slice(j).iter().all(|g| g.abs() < 1e100))
+        is_finite(&self.values)
     }
 
     fn combine(&self, projection: &Sparse, out: &mut [f64]) {

@@ -4,15 +4,11 @@
 //! w = d̂ − (N ∘ J) d leaves out each row's own part in its fit, so that wᵀe has the mean zero for
 //! e = y − β d. Its variance has a second term, Σ J_ij J_ji e_i d_i e_j d_j over independent pairs.
 
-use faer::Mat;
-
 use super::partialled::{Partialled, Smoother};
-use crate::el::Quotient;
+use crate::el::{pair_covariances, Quotient};
 use crate::model::sampling::{Covariance, Sampling};
 use crate::numeric::lanczos::SINGULAR;
-use crate::numeric::linalg::{
-    axpy, cross_product, dot, effective_number, from_columns, moved, reciprocal,
-};
+use crate::numeric::linalg::{axpy, dot, effective_number, from_columns, moved, reciprocal};
 use crate::numeric::memory::zeros;
 use crate::{Result, Run};
 
@@ -195,8 +191,8 @@ fn adjustments(model: &Partialled, instrument: &[f64], squares: &[f64]) -> Vec<f
         .collect()
 }
 
-/// The second term of the variance, as v₀, v₁ and v₂. With C = Σ_g (Bᵀe)_g (Bᵀd)_gᵀ over the units, it
-/// is tr C² less each unit's own square.
+/// The second term of the variance, as v₀, v₁ and v₂. With J = B Bᵀ, a unit's equations are Bᵀe, and it adds Bᵀd to
+/// the others' projections.
 fn pair_variance(
     model: &Partialled,
     smoother: &Smoother,
@@ -210,24 +206,13 @@ fn pair_variance(
         })
     };
     let around = table(&|column| sampling.neighbourhood(column, &model.regressor));
-    let [first, second] = [errors, &model.regressor].map(|values| {
-        let sums = table(&|column| sampling.products(column, values));
-        let own: Vec<f64> = (0..sums.nrows())
-            .map(|g| sums.row(g) * around.row(g).transpose())
-            .collect();
-        cross_product(sums.as_ref(), around.as_ref(), run).map(|product| (product, own))
-    });
-    let form = |(a, own_a): &(Mat<f64>, Vec<f64>), (b, own_b): &(Mat<f64>, Vec<f64>)| {
-        let trace: f64 = (0..a.ncols()).map(|j| a.row(j) * b.col(j)).sum();
-        (trace - dot(own_a, own_b)) / model.share_left().powi(2)
-    };
-    let (first, second) = (first?, second?);
-    let (level, bend) = (
-        form(&first, &first).max(0.0),
-        form(&second, &second).max(0.0),
-    );
+    let sums =
+        [errors, &model.regressor].map(|values| table(&|column| sampling.products(column, values)));
+    let pairs = pair_covariances(&sums, &around, run)? / model.share_left().powi(2);
+    let level = pairs[(0, 0)].max(0.0);
+    let bend = pairs[(1, 1)].max(0.0);
     let bound = (level * bend).sqrt();
-    Ok([level, form(&first, &second).max(-bound).min(bound), bend])
+    Ok([level, pairs[(0, 1)].max(-bound).min(bound), bend])
 }
 
 #[cfg(test)]

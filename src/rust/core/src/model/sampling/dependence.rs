@@ -3,9 +3,11 @@
 //! A model is then fitted row by row, and only its scores are pooled: into smooth blocks, or into the
 //! clusters of each way. The pooled scores keep the total, and their spread gives its variance.
 
+use faer::Mat;
+
 use super::effects::Factor;
 use super::series::{bandwidth, persistence, Blocks};
-use crate::numeric::linalg::{axpy, deviation, mean};
+use crate::numeric::linalg::{axpy, deviation, from_columns, mean};
 use crate::numeric::memory::zeros;
 use crate::tuning::PERSISTENT_RULE;
 
@@ -36,6 +38,15 @@ impl Part {
             Self::Clusters(factor) => factor.levels,
             Self::Blocks(blocks) => blocks.count,
         }
+    }
+
+    /// The group of each row, where groups may not overlap. They are numbered in the order in which they first appear.
+    pub fn disjoint(&self) -> Vec<u32> {
+        let codes = match self {
+            Self::Clusters(factor) => factor.codes.clone(),
+            Self::Blocks(blocks) => blocks.disjoint(),
+        };
+        Factor::new(codes).renumbered().codes
     }
 
     /// Each group's sum.
@@ -263,6 +274,13 @@ impl Pooling<'_> {
             .iter()
             .flat_map(|weighted| weighted.rescale(weighted.part.sums(scores)))
             .collect()
+    }
+
+    /// The groups' scores for each column of the rows'.
+    pub fn apply_to_columns(&self, scores: &Mat<f64>) -> Mat<f64> {
+        from_columns(self.count(), scores.ncols(), |j, out| {
+            out.copy_from_slice(&self.apply(scores.col_as_slice(j)));
+        })
     }
 
     /// The weights on the rows that some weights on the groups amount to.

@@ -66,6 +66,19 @@ impl Blocks {
         })
     }
 
+    /// The block of each row, if the series is cut into as many plain stretches of time.
+    pub fn disjoint(&self) -> Vec<u32> {
+        let block = |period: usize| (period * self.count / self.length) as u32;
+        match &self.periods {
+            Some(periods) => periods
+                .codes
+                .iter()
+                .map(|&period| block(period as usize))
+                .collect(),
+            None => (0..self.length).map(block).collect(),
+        }
+    }
+
     /// Whether some period has several rows.
     pub fn is_panel(&self) -> bool {
         self.periods.as_ref().is_some_and(|periods| {

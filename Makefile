@@ -11,7 +11,7 @@ export LC_ALL := C.UTF-8
 endif
 # One profile and one set of features, so that the crates are compiled only once.
 CARGO := --locked --release --workspace --manifest-path src/rust/Cargo.toml
-STUDIES := real columns coding statuses sets effects dense confounded weak dependent longitudinal outcomes random screen ablation coverage joint pairs overid selection paper-test paper-intervals comparators
+STUDIES := real columns coding statuses sets effects equations dense confounded weak dependent longitudinal outcomes random screen ablation coverage joint pairs overid selection paper-test paper-intervals comparators
 
 .PHONY: demo test test-package lint lint-rust lint-r test-rust test-r check test-install test-current site dist credits bench studies docs install setup clean
 .NOTPARALLEL:

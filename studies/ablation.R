@@ -12,6 +12,14 @@ measured <- function(measure, value) function() data.frame(measure, value = as.n
 rejects <- function(measure, design) {
   measured(measure, function() hdel_overid(design(), control = hdel_control(draws = 500))$p.value <= 0.05)
 }
+covers_equations <- function(design) {
+  function() {
+    sample <- design()
+    fit <- hdel_confint(as_moments(sample), 1)
+    value <- c(holds_value(fit, sample$truth), fit$conf.high - fit$conf.low)
+    data.frame(measure = c("coverage", "length"), value)
+  }
+}
 confounded <- function(...) covers(function() confounded_design(...))
 
 hard <- function(design) {
@@ -49,6 +57,9 @@ trials <- list(
   sparse_flags = measured("flagged", function() hdel_confint(stress_design(), 1)$status != "ok"),
   triplet_sum = measured("usable", function() hdel_confint(triplet_design(), 1:3, fun = t(rep(1, 3)))$status == "ok"),
   far_tail = measured("power", function() hdel_confint(screening_design(0, 0.8, 1), 250)$p.value < 1e-8),
+  known_means = covers_equations(function() calibration_design(100, 40)),
+  uncentred_instruments = covers_equations(function() instrument_design(200, 60, 60, 150, shift = 3)),
+  many_irrelevant = covers_equations(function() instrument_design(150, 50, 1, 0)),
   iv_wide = rejects("power", function() iv_design(100, 110, 250, invalid = 0.6)),
   iv_invalid = rejects("power", function() iv_design(200, 20, 200, invalid = 0.3))
 )
@@ -85,6 +96,9 @@ changes <- read.csv(
   keep_spectral, 0, forty_rows
   scores_near_fit, 0, robust_scores
   own_leverage, 0, skewed_treatment
+  own_scales, 0, known_means
+  row_directions, 0, uncentred_instruments
+  pairs, 0, many_irrelevant
 ",
   strip.white = TRUE
 )

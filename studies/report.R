@@ -55,6 +55,7 @@ tables <- list(
     spread("[Drawn at random, few columns](#designs-drawn-at-random)", drawn("exact")),
     spread("[Drawn at random, more columns than rows](#designs-drawn-at-random)", drawn("wide")),
     spread("[Weak instruments](#weak-instruments)", shipped("weak")$coverage),
+    spread("[Your own equations, drawn at random](#your-own-equations)", shipped("equations-random")$coverage),
     spread("[Series and two-way clusters](#time-series-and-two-way-clusters)", shipped("dependent")$coverage),
     spread(
       "[Other links, survival times and quantiles](#other-links-survival-times-and-quantiles)",
@@ -74,6 +75,19 @@ tables <- list(
   worst_further_exact = random_worst("further_exact", random),
   random_further_wide = random_summary("further_wide", random),
   worst_further_wide = random_worst("further_wide", random),
+  equations = shipped("equations"),
+  equations_power = shipped("equations-power"),
+  equations_few = shipped("equations-few"),
+  equations_random = summarize_by(shipped("equations-random"), "kind", function(part) {
+    data.frame(
+      designs = nrow(part),
+      least = min(part$coverage),
+      median = median(part$coverage),
+      most_wrong_and_ok = max(part$wrong_and_ok),
+      unbounded = mean(part$unbounded),
+      most_rejected = max(part$rejected)
+    )
+  }),
   weak = shipped("weak"),
   dependent = shipped("dependent"),
   dependent_test = shipped("dependent-test"),

@@ -19,7 +19,7 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [hdel, economics, biostatistics, own-equations]
+    contents: [hdel, economics, biostatistics, own-equations, gmm]
   - title: The paper's examples
     navbar: The paper's examples
     contents: [linear, repeated, specification]

@@ -45,7 +45,8 @@
 #'   they were tested; a `status`; its `projection`; and whether that is `sparse`. Under `"paper"`,
 #'   `estimating`, `added` and `dropped` are the `moments`, `added` and `dropped` of [hdel_pel()].
 #'
-#'   `p.adjusted` is a step-down p-value. In a valid model, the chance that any moment has one below 0.05 is at most 5%.
+#'   `p.adjusted` is a step-down p-value. In a valid model, the chance that any moment has one below 0.05 is about 5% or
+#'   less. Dozens of very skewed equations can raise that chance, and the size of the test.
 #'   An invalid moment also moves the estimate, and so can make valid ones fail; `suspect` avoids that.
 #'   A test of two statistics has both in `components`. Where no estimate is found, the p-value is `NA`.
 #' @examples

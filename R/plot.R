@@ -1,8 +1,8 @@
 #' Plots of results
 #'
 #' * Intervals: a forest plot. Of many targets it shows the `n` with the smallest p-values, beside a
-#'   panel of all of them. An endpoint that is infinite or off the axis is an arrow, a set in two pieces is drawn with
-#'   its gap, and a doubtful status is dashed and named. Red marks a usable interval that excludes zero. The axis
+#'   panel of all of them. An endpoint that is infinite or off the axis is an arrow, a set in pieces is drawn with
+#'   its gaps, and a doubtful status is dashed and named. Red marks a usable interval that excludes zero. The axis
 #'   follows the intervals that are `"ok"`.
 #' * Several results: `plot(rbind(a = first, b = second))` or `plot(first, second)` overlays them, term by term.
 #' * An event study: `along` gives each row's period, and the intervals are drawn against those.

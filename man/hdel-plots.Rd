@@ -63,8 +63,8 @@ leaves out the terms that have none.}
 \description{
 \itemize{
 \item Intervals: a forest plot. Of many targets it shows the \code{n} with the smallest p-values, beside a
-panel of all of them. An endpoint that is infinite or off the axis is an arrow, a set in two pieces is drawn with
-its gap, and a doubtful status is dashed and named. Red marks a usable interval that excludes zero. The axis
+panel of all of them. An endpoint that is infinite or off the axis is an arrow, a set in pieces is drawn with
+its gaps, and a doubtful status is dashed and named. Red marks a usable interval that excludes zero. The axis
 follows the intervals that are \code{"ok"}.
 \item Several results: \code{plot(rbind(a = first, b = second))} or \code{plot(first, second)} overlays them, term by term.
 \item An event study: \code{along} gives each row's period, and the intervals are drawn against those.

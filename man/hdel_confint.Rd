@@ -79,7 +79,7 @@ For a target \eqn{\theta_k}, the equations \eqn{g} are projected to \eqn{f = a^T
 \eqn{t} where
 \deqn{\ell(t) = 2 \max_\lambda \sum_i \log\{1 + \lambda f_i(t)\}}
 stays below a critical value. It need not be symmetric about the estimate, but for a built-in model under the
-default method neither side is shorter than that of the Wald interval.
+default method neither side is shorter than that of the Wald interval, unless the set allows for weak instruments.
 To find which of many columns matter, use \code{\link[=hdel_screen]{hdel_screen()}}.
 }
 \section{Methods}{

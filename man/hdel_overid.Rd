@@ -53,7 +53,8 @@ An \code{htest}, whose \code{parameter} is the number of spare restrictions. It 
 they were tested; a \code{status}; its \code{projection}; and whether that is \code{sparse}. Under \code{"paper"},
 \code{estimating}, \code{added} and \code{dropped} are the \code{moments}, \code{added} and \code{dropped} of \code{\link[=hdel_pel]{hdel_pel()}}.
 
-\code{p.adjusted} is a step-down p-value. In a valid model, the chance that any moment has one below 0.05 is at most 5\%.
+\code{p.adjusted} is a step-down p-value. In a valid model, the chance that any moment has one below 0.05 is about 5\% or
+less. Dozens of very skewed equations can raise that chance, and the size of the test.
 An invalid moment also moves the estimate, and so can make valid ones fail; \code{suspect} avoids that.
 A test of two statistics has both in \code{components}. Where no estimate is found, the p-value is \code{NA}.
 }

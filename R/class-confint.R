@@ -23,6 +23,8 @@
 #'   so `mice::pool()` and `lmtest::coeftest()` work. In `coeftest()` each row keeps its own degrees of freedom.
 #'   `pool()` takes one number, so a row that has fewer hands it a standard error that is larger by the ratio of the two
 #'   95% points of t, where that is over 1.05.
+#' * For repeated measurements, `glance()` adds the working `correlation` and its mean `correlation.value`. Each row's
+#'   own is in `attr(x, "details")$correlation`.
 #' * A standard error gives a warning in `vcov()`, `tidy()` and `coeftest()` if its row has no usable answer or is
 #'   unbounded. That reaches car, multcomp, marginaleffects and modelsummary.
 #' * A modelsummary table has its intervals at its own `conf_level`. Its foot gives the rows, the kind of model, the
@@ -133,6 +135,7 @@ interval_heading <- function(x) {
     describe_estimand(attr(x, "estimand")),
     if (is.null(attr(x, "model"))) "Several models" else describe_model(attr(x, "model")),
     "\n",
+    describe_correlations(detail(x, "correlation")),
     if (adjust == "mixed") {
       "The rows differ in `adjust`.\n"
     } else if (!adjust %in% c("none", "simultaneous")) {
@@ -183,6 +186,7 @@ summary.hdel_confint <- function(object, ...) {
       compared = both_projections(object),
       robust = object[is_robust(object) | !is.na(detail(object, "gap.low")), ],
       advised = advised_flags(object),
+      correlation = Find(function(one) is.list(one) && is.matrix(one$value), detail(object, "correlation"))$value,
       named = !is.null(attr(object, "columns")),
       rejected = as.data.frame(object)[intersect(strongest_first(object), rejected), ]
     ),
@@ -220,6 +224,10 @@ print.summary.hdel_confint <- function(x, ...) {
   if (!is.null(x$compared)) {
     cat("\nWhat sparsity buys, in pointwise intervals with and without it:\n")
     print(x$compared, digits = 4, row.names = FALSE)
+  }
+  if (!is.null(x[["correlation"]])) {
+    cat("\nThe working correlation of the visits:\n")
+    print(round(x$correlation, 2))
   }
   print_first_stage(x$first_stage)
   if (!is.null(x$robust)) {

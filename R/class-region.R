@@ -11,7 +11,9 @@ print.hdel_region <- function(x, ...) {
     "\n",
     describe_reasons(x[["reason"]]),
     describe_model(x$model),
-    "\n\n",
+    "\n",
+    describe_correlations(list(x[["correlation"]])),
+    "\n",
     sep = ""
   )
   print(cbind(estimate = x$estimate, x$extent), digits = 4)

@@ -8,7 +8,7 @@ print.hdel_test <- function(x, ...) {
     cat("Method: ", describe_method(sub(".*[(](.*)[)]$", "\\1", x$method), projection), "\n", sep = "")
     cat(describe_reasons(x[["reason"]]))
   }
-  cat(describe_model(x$model), "\n", sep = "")
+  cat(describe_model(x$model), "\n", describe_correlations(list(x[["correlation"]])), sep = "")
   print_status(x[["flags"]] %||% x$status, x$robust)
   invisible(x)
 }
@@ -25,6 +25,9 @@ print.hdel_overid <- function(x, ...) {
     failing <- x$marginals$name[x$marginals[["p.adjusted"]] <= 1 - x$level]
     if (length(failing) > 0L && x$p.value <= 1 - x$level) {
       cat("Moments that fail by their adjusted p-values: ", listing(failing), "\n", sep = "")
+    }
+    if (x$model$kind == "repeated" && isTRUE(x$p.value <= 1 - x$level)) {
+      cat(rejection_advice(x$model))
     }
   } else if (is.na(x$p.value)) {
     cat("No estimate was found, so the model was not tested.\n")

@@ -56,7 +56,8 @@ describe <- function(x) {
     return(if (is.character(x)) dQuote(x, FALSE) else format(x))
   }
   size <- if (is.null(dim(x))) paste("of length", length(x)) else paste("of size", paste(dim(x), collapse = " x "))
-  paste("a", if (is.matrix(x)) paste(typeof(x), "matrix") else class(x)[1], size)
+  kind <- if (is.matrix(x)) paste(typeof(x), "matrix") else if (is.factor(x)) "factor" else class(x)[1]
+  paste("a", kind, size)
 }
 
 listing <- function(x, most = 5L) {

@@ -130,10 +130,11 @@ is_linked <- function(model) {
   isTRUE(model[["hac"]]) || !is.null(model[["clusters"]])
 }
 
-# The model with every bandwidth, and any negative binomial theta, that it leaves to a pilot fit.
+# The model with all that it leaves to a pilot fit: bandwidths, a negative binomial theta, and an unstructured basis.
 with_bandwidths <- function(model) {
   open <- c(
     shape = identical(model$family, "negative.binomial") && is.null(model[["theta"]]),
+    visit_covariance = has_basis(model[["basis"]], "unstructured") && is.null(model[["visit_covariance"]]),
     smoothing = model$kind == "quantile" && is.null(model[["smoothing"]]),
     block_length = isTRUE(model[["hac"]]) && is.null(model[["bandwidth"]])
   )

@@ -30,7 +30,7 @@ interval_details <- function(labels, found, request) {
   single <- is.null(request[["fun"]]) && is.null(request$task)
   endogenous <- if (single) request$targets %in% found$roles$endogenous else FALSE
   widest <- vapply(found$gaps, widest_gap, numeric(2))
-  list2DF(list(
+  details <- list2DF(list(
     term = labels,
     sparse = as.logical(found$sparse),
     std.error = nan_to_na(found$standard_error),
@@ -50,6 +50,10 @@ interval_details <- function(labels, found, request) {
     reason = found$reason,
     gaps = found$gaps
   ))
+  if (request$model$kind == "repeated") {
+    details$correlation <- replace(lapply(found$correlation, kept_correlation, request), !answered, list(NULL))
+  }
+  details
 }
 
 # For each row of a table, its row among the details. `[` and rbind() keep the two in step, and so does

@@ -106,6 +106,12 @@ as_response <- function(y, family, weights, rows, quasi = FALSE) {
     }
     y <- as.integer(droplevels(y)) > 1L
   }
+  if (is.ordered(y)) {
+    abort(
+      "`y` is an ordered factor, and hdel has no ordinal model.\n",
+      "Model its scores with as.integer(y), or one split such as `y >= \"high\"` with `family = binomial`."
+    )
+  }
   y <- as_numbers(y, "y", rows)
   outside <- switch(
     family,

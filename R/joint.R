@@ -79,7 +79,8 @@ hdel_test <- function(
       projection = found$projection %||% NA_character_,
       model = model_facts(request$core$model),
       format_version = format_version,
-      reason = found$reason %||% NA_character_
+      reason = found$reason %||% NA_character_,
+      correlation = kept_correlation(found[["correlation"]], request$core)
     ),
     class = c("hdel_test", "htest"),
     data = model,
@@ -135,7 +136,8 @@ hdel_region <- function(
       format_version = format_version,
       statistic = if (is.list(found[["statistic"]])) found[["statistic"]],
       reason = found$reason %||% NA_character_,
-      gaps = found[["gaps"]]
+      gaps = found[["gaps"]],
+      correlation = kept_correlation(found[["correlation"]], request$core)
     ),
     class = "hdel_region",
     call = entered$call

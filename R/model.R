@@ -102,7 +102,7 @@ check_estimable <- function(model) {
     abort(
       if (is.null(model$unit)) {
         "`x` has only "
-      } else if (model$kind == "repeated") {
+      } else if (model$kind == "repeated" && is.null(model[["subject"]])) {
         "`id` has only "
       } else {
         "`cluster` has only "
@@ -145,6 +145,7 @@ model_facts <- function(model) {
     facts,
     unclass(model)[optional],
     if (model$kind == "cox") list(events = sum(model$y)),
+    if (!is.null(model[["subject"]])) list(subjects = length(unique(model$subject))),
     format_version = format_version
   )
 }
@@ -163,12 +164,15 @@ model_kind <- function(facts) {
 }
 
 describe_model <- function(facts) {
-  units <- if (facts$rows > facts$n) {
+  subjects <- facts[["subjects"]]
+  units <- if (!is.null(subjects)) {
+    sprintf(" clusters (%d subjects, %d rows)", subjects, facts$rows)
+  } else if (facts$rows > facts$n) {
     paste0(if (facts$kind == "repeated") " subjects (" else " clusters (", facts$rows, " rows)")
   }
   paste0(
     model_kind(facts),
-    if (facts$kind == "cox") sprintf(" (%d events)", facts$events %||% sum(facts$y)),
+    if (facts$kind == "cox") sprintf(" (%d events)", facts$events),
     if (facts$kind == "quantile") {
       sprintf(
         " (%s)",
@@ -196,7 +200,7 @@ describe_model <- function(facts) {
 
 #' @export
 print.hdel_model <- function(x, ...) {
-  cat(describe_model(x), "\nParameters: ", listing(x$terms, 8L), "\n", sep = "")
+  cat(describe_model(model_facts(x)), "\nParameters: ", listing(x$terms, 8L), "\n", sep = "")
   invisible(x)
 }
 

@@ -77,7 +77,8 @@ hdel_overid <- function(
       "`model` has as many equations as parameters (r = p = ",
       model$p,
       "), so it is not over-identified and there is ",
-      "nothing to test.\nAdd instruments or equations."
+      "nothing to test.\n",
+      if (model$kind == "repeated") "Name more than one `basis`." else "Add instruments or equations."
     )
   }
   check_control(control)
@@ -128,7 +129,7 @@ hdel_overid <- function(
       added = found$added,
       dropped = found$dropped,
       projection = found$projection,
-      model = model_facts(model),
+      model = c(model_facts(model), if (model$kind == "repeated") list(dropouts = count_dropouts(model))),
       format_version = format_version,
       reason = found$reason,
       components = test_components(found$components)

@@ -158,6 +158,9 @@ terms_expression <- function(expression, parts, name, columns) {
     in_frame(labelled_by_text(unique(rev(parts))))
   } else if (name == "cluster" && length(ways) > 1L) {
     in_frame(lapply(labelled_by_text(ways), row_expression, name, columns))
+  } else if (name == "id" && is_call(expression, "/") && identical(operands(expression, c("/", ":", "(")), parts)) {
+    outermost <- rev(operands(expression, c("/", "(")))[[1]]
+    in_frame(list(cluster = row_expression(outermost, name, columns), subject = as.call(c(combine_labels, parts))))
   } else if (name %in% c("id", "cluster") && identical(operands(expression, c(":", "^", "(")), parts)) {
     as.call(c(combine_labels, parts))
   }
@@ -168,7 +171,10 @@ grouping_advice <- c(
     "it takes one variable, or a sum of two.\n",
     "Write `~ a + b` for two-way clusters, or `~ a:b` for each combination."
   ),
-  id = "it takes one variable.\nWrite `id = subject` and `time = visit`, or `id = ~ a:b` for each combination.",
+  id = paste0(
+    "it takes one variable.\n",
+    "Write `id = subject` and `time = visit`, or `id = ~ site / subject` for subjects within clusters."
+  ),
   time = "it takes one variable.\nWrite `time = visit`, dates, or a count such as `I(12 * year + month)`.",
   by = "it takes labels.\nWrite `~ a + b` for each combination."
 )

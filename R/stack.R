@@ -28,6 +28,9 @@ rbind.hdel_confint <- function(..., deparse.level = 1) {
   details$projection <- unlist(lapply(parts, projections), use.names = FALSE)
   details$reason <- unlist(lapply(parts, function(part) as.character(detail(part, "reason"))), use.names = FALSE)
   details$gaps <- unname(do.call(c, lapply(parts, row_gaps)))
+  if (any(vapply(parts, function(part) is.list(detail(part, "correlation")), NA))) {
+    details$correlation <- unname(do.call(c, lapply(parts, function(part) as.list(detail(part, "correlation")))))
+  }
   details$source <- rep(fill_names(names(parts), length(parts), "result "), vapply(parts, nrow, 0L))
   structure(
     stacked,

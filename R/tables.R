@@ -14,7 +14,7 @@ table_foot <- function(x, ...) {
     Projection = words(intersect(names(assumptions), projections(x))),
     Status = words(setdiff(x$status, "ok"))
   )
-  foot[setdiff(names(glance_confint(x)), "nobs")] <- NA
+  foot[setdiff(names(glance_confint(x)), c("nobs", "correlation"))] <- NA
   as.data.frame(foot, check.names = FALSE)
 }
 

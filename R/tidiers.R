@@ -99,7 +99,7 @@ glance_confint <- function(x, ...) {
     targets = nrow(x),
     flagged = sum(x$status != "ok")
   )
-  cbind(row, df.residual = df.residual(x))
+  data.frame(c(row, df.residual = df.residual(x), correlation_columns(detail(x, "correlation"))))
 }
 
 #' @rawNamespace S3method(generics::glance, hdel_screen, glance_screen)
@@ -120,12 +120,13 @@ glance_sets <- function(x, ...) {
 
 #' @rawNamespace S3method(generics::glance, hdel_test, glance_test)
 glance_test <- function(x, ...) {
-  glance_row(x$model, as.data.frame(x))
+  data.frame(c(glance_row(x$model, as.data.frame(x)), correlation_columns(list(x[["correlation"]]))))
 }
 
 #' @rawNamespace S3method(generics::glance, hdel_region, glance_region)
 glance_region <- function(x, ...) {
-  glance_row(x$model, x[c("method", "level", "critical", "status")])
+  row <- glance_row(x$model, x[c("method", "level", "critical", "status")])
+  data.frame(c(row, correlation_columns(list(x[["correlation"]]))))
 }
 
 #' @rawNamespace S3method(generics::glance, hdel_pel, glance_pel)

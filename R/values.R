@@ -112,7 +112,7 @@ misspelt <- "Check its spelling. Settings go in `control = hdel_control()`, and 
 
 # Arguments that exist, but for another model or in another package.
 misplaced <- c(
-  cluster = "It belongs to the model's constructor, such as hdel_linear(). With `id`, the subject is the cluster.",
+  cluster = "It belongs to the model's constructor, such as hdel_linear().",
   id = "It belongs to hdel_repeated(). In an IV or quantile model, use `cluster`.",
   hac = "It belongs to hdel_linear(), hdel_iv(), hdel_glm(), hdel_quantile() and hdel_moments().",
   time = "It goes with `hac`, or in hdel_repeated() with `id`. A Cox model's times are in its response.",
@@ -126,6 +126,12 @@ misplaced <- c(
   interval = "predict() always gives a confidence interval for the mean.",
   robust = "The errors are always robust.",
   corstr = "The working correlation is given by `basis`, in hdel_repeated().",
+  waves = "The visit of each row is `time`, in hdel_repeated().",
+  zcor = "A known working correlation `R` is `basis = solve(R)`, in hdel_repeated().",
+  correlation = "The working correlation is given by `basis`, in hdel_repeated().",
+  random = "The models are marginal. Give the subject as `id`, and any level above it as `cluster`.",
+  std.err = "The errors are always robust.",
+  scale.fix = "The errors are always robust, and do not depend on a scale.",
   na.action = "A formula always drops rows with missing values.",
   contrasts = "Set them on the factor, or in options(contrasts).",
   gradv = paste(

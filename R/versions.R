@@ -1,7 +1,7 @@
 # The format of saved models and results.
 
 # The layout of every saved model and result. See CONTRIBUTING.md before changing one.
-format_version <- 8L
+format_version <- 9L
 
 check_version <- function(object, name) {
   version <- object$format_version

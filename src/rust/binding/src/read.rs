@@ -1,7 +1,7 @@
 //! Reads R lists into the core's types. R counts from 1 and the core from 0.
 
 use extendr_api::prelude::{Conversions, Rinternals, Robj};
-use faer::MatRef;
+use faer::{Mat, MatRef};
 use hdel_core::error::choose;
 use hdel_core::method::{pel, sets, Method, Start};
 use hdel_core::model::correlation::Basis;
@@ -10,7 +10,7 @@ use hdel_core::model::custom::Custom;
 use hdel_core::model::glm::glm;
 use hdel_core::model::iv::iv;
 use hdel_core::model::quantile::{quantile, Smoothing};
-use hdel_core::model::repeated::repeated;
+use hdel_core::model::repeated::{repeated, Named};
 use hdel_core::model::sampling::Links;
 use hdel_core::model::{Entries, Family, Input, Link, Model, Regression, Variance};
 use hdel_core::numeric::linalg::Sparse;
@@ -114,6 +114,12 @@ impl Fields {
                 .map(|&i| i as usize - 1)
                 .collect()
         })
+    }
+
+    /// Labels of the rows that are counted from 1, as ones that are counted from 0.
+    fn maybe_labels(&self, name: &str) -> Option<Vec<u32>> {
+        let labels = required(self.get(name)?.as_integer_slice(), name);
+        Some(labels.iter().map(|&label| label as u32 - 1).collect())
     }
 
     pub fn indices(&self, name: &str) -> Vec<usize> {
@@ -318,13 +324,8 @@ impl Fields {
     ) -> Result<T> {
         // The labels are copied below, before the core has made any check of its own.
         memory::require(self.numbers("y").len(), 1);
-        let code = |&label: &i32| label as u32 - 1;
-        let units: Option<Vec<u32>> = self.get("unit").map(|unit| {
-            required(unit.as_integer_slice(), "unit")
-                .iter()
-                .map(code)
-                .collect()
-        });
+        let units = self.maybe_labels("unit");
+        let subjects = self.maybe_labels("subject");
         let visits = self.maybe_indices("visit");
         let (keep, factors) = (
             self.maybe_indices("keep").unwrap_or_default(),
@@ -355,8 +356,8 @@ impl Fields {
             weights: self.maybe_numbers("weights"),
             offset: self.maybe_numbers("offset"),
             units: units.as_deref(),
+            subjects: subjects.as_deref(),
             visits: visits.as_deref(),
-
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
             merge: method.standardizes()
@@ -381,7 +382,7 @@ impl Fields {
                 Design::Viewed => method.view(model, input, settings, run),
             };
             if self.text("kind") != "cox" {
-                return view(self.outcome(&input, smoothing, run)?, &input);
+                return view(self.outcome(&input, smoothing, settings, run)?, &input);
             }
             let starts = self.maybe_numbers("entry");
             let times = self.numbers("time");
@@ -408,6 +409,7 @@ impl Fields {
         &self,
         input: &Input,
         smoothing: Option<&Smoothing>,
+        settings: &Settings,
         run: &Run,
     ) -> Result<Regression> {
         match self.text("kind") {
@@ -416,7 +418,11 @@ impl Fields {
                 repeated(
                     input,
                     self.family()?,
-                    bases.values().map(|b| basis(&b)).collect::<Result<_>>()?,
+                    bases
+                        .values()
+                        .map(|one| self.basis(&one))
+                        .collect::<Result<_>>()?,
+                    settings.tuning.rules,
                     run,
                 )
             }
@@ -437,19 +443,24 @@ impl Fields {
             _ => glm(input, self.family()?, run),
         }
     }
+
+    /// One basis of these fields' repeated measurements, given its name or its matrix.
+    fn basis(&self, basis: &Robj) -> Result<Named> {
+        if let Some(entries) = basis.as_real_slice() {
+            return Ok(Named::Ready(Basis::Matrix(square_matrix(entries))));
+        }
+        let covariance = self.maybe_numbers("visit_covariance").map(square_matrix);
+        let named = [
+            ("identity", &Named::Ready(Basis::Identity)),
+            ("exchangeable", &Named::Ready(Basis::Exchangeable)),
+            ("ar1", &Named::Ready(Basis::Ar1)),
+            ("unstructured", &Named::Unstructured(covariance)),
+        ];
+        choose("basis", basis.as_str().unwrap_or_default(), &named).cloned()
+    }
 }
 
-fn basis(basis: &Robj) -> Result<Basis> {
-    if let Some(entries) = basis.as_real_slice() {
-        let size = entries.len().isqrt();
-        return Ok(Basis::Matrix(
-            MatRef::from_column_major_slice(entries, size, size).to_owned(),
-        ));
-    }
-    let named = [
-        ("identity", &Basis::Identity),
-        ("exchangeable", &Basis::Exchangeable),
-        ("ar1", &Basis::Ar1),
-    ];
-    choose("basis", basis.as_str().unwrap_or_default(), &named).cloned()
+fn square_matrix(entries: &[f64]) -> Mat<f64> {
+    let size = entries.len().isqrt();
+    MatRef::from_column_major_slice(entries, size, size).to_owned()
 }

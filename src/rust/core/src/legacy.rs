@@ -9,6 +9,7 @@ pub fn tuning(format: usize) -> Tuning {
     let [second, fourth, fifth] = [2, 4, 5].map(|since| format >= since);
     let sixth = format >= 6;
     let seventh = format >= 7;
+    let ninth = format >= 9;
     let rules = Rules {
         pooled_spreads: second,
         adaptive_nodewise: second,
@@ -33,6 +34,7 @@ pub fn tuning(format: usize) -> Tuning {
         scores_near_fit: seventh,
         own_leverage: seventh,
         leave_out: format >= 8,
+        sound_correlation: ninth,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

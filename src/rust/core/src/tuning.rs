@@ -96,6 +96,8 @@ pub struct Rules {
     pub row_directions: bool,
     /// Whether its variance has the term for pairs of units.
     pub pairs: bool,
+    /// Whether a working correlation is fitted by restricted likelihood where its moment estimate is unsound.
+    pub sound_correlation: bool,
     /// One ridge, in place of all its candidates.
     pub only_ridge: Option<f64>,
     /// τ as a multiple of u, in place of `liberal`.
@@ -153,6 +155,7 @@ impl Default for Rules {
             own_scales: true,
             row_directions: true,
             pairs: true,
+            sound_correlation: true,
             only_ridge: None,
             tau: None,
             nodewise_cap: None,
@@ -203,6 +206,7 @@ impl Tuning {
             "own_scales" => self.rules.own_scales = value != 0.0,
             "row_directions" => self.rules.row_directions = value != 0.0,
             "pairs" => self.rules.pairs = value != 0.0,
+            "sound_correlation" => self.rules.sound_correlation = value != 0.0,
             "only_ridge" => self.rules.only_ridge = Some(value),
             "tail" => self.rules.tail = value != 0.0,
             "wald" => self.rules.wald = value != 0.0,
@@ -237,6 +241,12 @@ pub const LARGEST_BLOCK: usize = 13;
 
 /// A principal component of a block becomes a companion if it has under this share of the first one's variance.
 pub const MINOR: f64 = 0.5;
+
+// Repeated measurements.
+
+/// The residuals give the working correlation by moments while the regressors take up no more than this share of the
+/// degrees of freedom between subjects.
+pub const ABSORBED: f64 = 0.2;
 
 // Constants of the literature.
 

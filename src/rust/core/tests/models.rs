@@ -8,7 +8,7 @@ use hdel_core::model::cox::cox;
 use hdel_core::model::glm::glm;
 use hdel_core::model::iv::iv;
 use hdel_core::model::quantile::{quantile, Smoothing};
-use hdel_core::model::repeated::repeated;
+use hdel_core::model::repeated::{repeated, Named};
 use hdel_core::model::{Family, Input, Link, Model, Variance};
 use hdel_core::numeric::linalg::{Sparse, Subset};
 use hdel_core::Run;
@@ -173,7 +173,8 @@ fn jacobian_products_match_finite_differences() {
                         ..input
                     },
                     family,
-                    bases.clone(),
+                    bases.iter().cloned().map(Named::Ready).collect(),
+                    Default::default(),
                     &run,
                 )
                 .unwrap(),

@@ -12,7 +12,7 @@ use hdel_core::numeric::{Dense, Jacobian};
 use hdel_core::Result;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{column, names, positions, Task};
+use super::{column, entries, names, positions, Task};
 use crate::value::{list, Value};
 
 impl Task<'_> {
@@ -33,6 +33,11 @@ impl Task<'_> {
         let [bandwidth, shorter] =
             pilot::block_lengths(self.model()?.as_ref(), &self.settings, &self.run)?;
         Ok(list!(bandwidth = bandwidth, shorter_bandwidth = shorter))
+    }
+
+    pub fn visit_covariance(&self) -> Result<Value> {
+        let found = pilot::visit_covariance(&self.regression()?, &self.settings, &self.run)?;
+        Ok(list!(visit_covariance = found.as_ref().map(entries)))
     }
 
     pub fn residuals(&self) -> Result<Value> {

@@ -12,7 +12,7 @@ use hdel_core::result::interval::{covariance, Interval, Intervals};
 use hdel_core::result::{screen, simultaneous};
 use hdel_core::Result;
 
-use super::{column, names, positions, reason, Task};
+use super::{column, correlation, names, positions, reason, Task};
 use crate::read::Fields;
 use crate::value::{list, Value};
 
@@ -143,6 +143,11 @@ impl Task<'_> {
                 i.sources.projection.name()
             }),
             reason = column(found, |i| reason(i.sources.reason)),
+            correlation = Value::from_values(
+                found
+                    .iter()
+                    .map(|i| correlation(i.sources.correlation.as_ref()))
+            ),
             standard_error = column(found, |i| i.standard_error),
             freedom = column(found, |i| i.freedom),
             influence = if keep { influence.concat() } else { Vec::new() },

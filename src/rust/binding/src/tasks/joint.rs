@@ -7,7 +7,7 @@ use hdel_core::result::region::{evaluate, Region};
 use hdel_core::{Error, Result};
 
 use super::inference::start_list;
-use super::{column, reason, Task};
+use super::{column, correlation, reason, Task};
 use crate::saved;
 use crate::value::{list, Value};
 
@@ -98,6 +98,7 @@ impl Task<'_> {
             critical = critical,
             projection = pivot.sources.projection.name(),
             reason = reason(pivot.sources.reason),
+            correlation = correlation(pivot.sources.correlation.as_ref()),
             robust = pivot.is_robust(),
             programme = pivot.sources.programme,
             extent = extent,

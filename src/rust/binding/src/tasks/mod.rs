@@ -6,13 +6,15 @@ mod inference;
 mod joint;
 mod vectors;
 
+use faer::Mat;
 use hdel_core::method::{self, Method, Origin, Start};
+use hdel_core::model::correlation::Description;
 use hdel_core::model::{Model, Regression};
 use hdel_core::{Flags, Reason, Result, Run, Settings, Status};
 
 use crate::callback::Watch;
 use crate::read::{Design, Fields};
-use crate::value::Value;
+use crate::value::{list, Value};
 
 /// A request with what every task needs of it.
 struct Task<'a> {
@@ -56,6 +58,7 @@ pub fn run(request: &Fields) -> Result<Value> {
         "inspect" => task.inspect(),
         "block_length" => task.block_length(),
         "smoothing" => task.smoothing(),
+        "visit_covariance" => task.visit_covariance(),
         "shape" => task.shape(),
         "residuals" => task.residuals(),
         "compose" => task.compose(),
@@ -157,4 +160,22 @@ fn positions(indices: &[usize]) -> Value {
 /// The name of the reason for a projection, which is empty where there was no choice.
 fn reason(reason: Option<Reason>) -> &'static str {
     reason.map_or("", Reason::name)
+}
+
+/// The entries of a matrix, column after column.
+fn entries(matrix: &Mat<f64>) -> Vec<f64> {
+    let columns = (0..matrix.ncols()).map(|j| matrix.col_as_slice(j));
+    columns.flatten().copied().collect()
+}
+
+/// The name of a working correlation, and its parameter or its matrix.
+fn correlation(description: Option<&Description>) -> Value {
+    let (name, value) = match description {
+        None => ("independence", Vec::new()),
+        Some(Description::Exchangeable(rho)) => ("exchangeable", vec![*rho]),
+        Some(Description::Ar1(rho)) => ("ar1", vec![*rho]),
+        Some(Description::Unstructured(matrix)) => ("unstructured", entries(matrix)),
+        Some(Description::Combined) => ("combined", Vec::new()),
+    };
+    list!(name = name, value = value)
 }

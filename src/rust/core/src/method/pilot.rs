@@ -1,7 +1,10 @@
-//! Bandwidths, which are chosen once for a model from a pilot fit, and then hold for all its targets.
+//! Bandwidths and the like, which are chosen once for a model from a pilot fit, and then hold for all its targets.
+
+use faer::Mat;
 
 use super::calibrated::Calibrated;
 use super::{Method, Origin};
+use crate::error::or_else_flags;
 use crate::model::glm::likeliest_shape;
 use crate::model::quantile::Smoothing;
 use crate::model::sampling::series::{bandwidth, persistence};
@@ -31,6 +34,28 @@ pub fn block_lengths(model: &dyn Model, settings: &Settings, run: &Run) -> Resul
             .summarize(&|scores| persistence(&series.in_time(scores))),
     );
     Ok([rho.max(PERSISTENT_RULE[1]), rho].map(|rho| bandwidth(series.length, rho)))
+}
+
+/// The covariance of the visits that an unstructured basis inverts, from the residuals of the initial fit.
+pub fn visit_covariance(
+    model: &Regression,
+    settings: &Settings,
+    run: &Run,
+) -> Result<Option<Mat<f64>>> {
+    let data = &model.data;
+    let Some(structure) = model.outcome.structure(data) else {
+        return Ok(None);
+    };
+    let start = Calibrated.start(model, Origin::Own, settings, run)?;
+    let linear = model
+        .likelihood()
+        .linearize(data, &data.index(&start.theta), &data.weights);
+    let found = structure.of_residuals(&linear.pearson(), run);
+    // The results show what is wrong with a fit whose residuals give none.
+    or_else_flags(
+        found.map(|found| found.matrix(structure.subjects.visits())),
+        |_| None,
+    )
 }
 
 /// The θ of a negative binomial response. Each fit's means give the likeliest, for the next fit. It is flagged if the

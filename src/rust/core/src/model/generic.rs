@@ -93,6 +93,7 @@ fn assemble<'m>(
         .collect();
     let scale = crate::numeric::linalg::median(ratios).unwrap_or(1.0);
     Working {
+        correlation: None,
         candidates: norms.len(),
         gram,
         jacobian: None,

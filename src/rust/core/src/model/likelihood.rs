@@ -24,6 +24,13 @@ impl Linear<'_> {
         self.weights.len() as f64 / effective_number(&self.weights)
     }
 
+    /// The working residuals, times the roots of their weights.
+    pub fn pearson(&self) -> Vec<f64> {
+        let rows = self.residuals().into_iter().zip(&self.weights);
+        rows.map(|(residual, weight)| residual * weight.sqrt())
+            .collect()
+    }
+
     /// The working residuals, on the scale of the index.
     pub fn residuals(&self) -> Vec<f64> {
         self.scores

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::correlation::Correlation;
+use super::correlation::Structure;
 use super::fit::{self, Fitted};
 use super::likelihood::{Likelihood, RiskSets};
 use super::strength::{Instruments, RobustTest, Roles, Sources};
@@ -53,13 +53,7 @@ pub trait Outcome: Send + Sync {
         run: &Run,
     ) -> Result<(Fitted<'a>, Option<Instruments>)> {
         Ok((
-            fit::fit(
-                data,
-                self.likelihood(),
-                &|pearson| self.correlation(data, pearson, run),
-                tuning,
-                run,
-            )?,
+            fit::fit(data, self.likelihood(), self.structure(data), tuning, run)?,
             None,
         ))
     }
@@ -89,14 +83,9 @@ pub trait Outcome: Send + Sync {
         Slope::Known
     }
 
-    /// The working correlation within units, fitted to Pearson residuals; `None` for independence.
-    fn correlation<'a>(
-        &'a self,
-        _data: &'a Data,
-        _pearson: &[f64],
-        _run: &Run,
-    ) -> Result<Option<Correlation<'a>>> {
-        Ok(None)
+    /// The working correlations that a subject's rows may have; `None` for independence.
+    fn structure<'a>(&'a self, _data: &'a Data) -> Option<Structure<'a>> {
+        None
     }
 
     /// Multiplies by the symmetric matrix through which one block mixes a unit's Pearson residuals.

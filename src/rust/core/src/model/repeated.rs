@@ -4,24 +4,56 @@
 
 use std::sync::Arc;
 
-use super::correlation::{precision_weights, Basis, Correlation};
+use faer::Mat;
+
+use super::correlation::{implied, precision_weights, Basis, Structure, Subjects};
+use super::fit::{fit, Fitted};
 use super::glm::Glm;
+use super::strength::Instruments;
 use super::working::{Blocks, Working};
 use super::{Data, Family, Input, Likelihood, Outcome, Regression};
 use crate::numeric::lasso::{DesignGram, Weighting};
 use crate::numeric::linalg::{axpy, dot, product};
-use crate::numeric::memory::zeros;
+use crate::tuning::{Rules, Tuning};
 use crate::{Result, Run};
 
-/// The model of data whose `units` are subjects and whose `visits` are given.
-pub fn repeated(input: &Input, family: Family, bases: Vec<Basis>, run: &Run) -> Result<Regression> {
+/// A basis as the caller names it.
+#[derive(Clone)]
+pub enum Named {
+    /// One that needs nothing of the data.
+    Ready(Basis),
+    /// The unstructured one, with the covariance of the visits once a pilot fit has found that.
+    Unstructured(Option<Mat<f64>>),
+}
+
+/// The model of data whose `visits` are given. Its `units` are subjects, or clusters of its `subjects`.
+pub fn repeated(
+    input: &Input,
+    family: Family,
+    bases: Vec<Named>,
+    rules: Rules,
+    run: &Run,
+) -> Result<Regression> {
     let (data, glm) = Glm::new(input, family, run)?;
-    let visits = data
-        .sampling
-        .arrange(input.visits.expect("repeated measurements have visits"));
+    let visits = input.visits.expect("repeated measurements have visits");
+    let mut outcome = Repeated {
+        glm,
+        bases: Vec::new(),
+        visits: data.sampling.arrange(visits),
+        rules,
+    };
+    let subjects = outcome.subjects(&data);
+    let basis = |named: Named| match named {
+        Named::Ready(basis) => Ok(basis),
+        Named::Unstructured(covariance) => {
+            let independence = || Mat::identity(subjects.visits(), subjects.visits());
+            Basis::unstructured(covariance.unwrap_or_else(independence), subjects, run)
+        }
+    };
+    outcome.bases = bases.into_iter().map(basis).collect::<Result<_>>()?;
     Ok(Regression {
         data,
-        outcome: Arc::new(Repeated { glm, bases, visits }),
+        outcome: Arc::new(outcome),
     })
 }
 
@@ -29,6 +61,7 @@ struct Repeated {
     glm: Glm,
     bases: Vec<Basis>,
     visits: Vec<usize>,
+    rules: Rules,
 }
 
 /// K^½, with the sign of μ′, and the Pearson residuals.
@@ -43,17 +76,14 @@ fn pearson(family: Family, data: &Data, index: &[f64]) -> (Vec<f64>, Vec<f64>) {
 }
 
 impl Repeated {
+    fn subjects<'a>(&'a self, data: &'a Data) -> Subjects<'a> {
+        let groups = data.sampling.subjects().expect("the rows have subjects");
+        Subjects::new(groups, &self.visits)
+    }
+
     /// M v, subject by subject.
     fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
-        let mut out = zeros(values.len());
-        data.sampling.ranges().for_each(|rows| {
-            basis.apply(
-                &self.visits[rows.clone()],
-                &values[rows.clone()],
-                &mut out[rows],
-            )
-        });
-        out
+        basis.mix(self.subjects(data), values)
     }
 
     /// The derivatives in η of K^½ and of the Pearson residuals.
@@ -122,13 +152,23 @@ impl Outcome for Repeated {
         }
     }
 
-    fn correlation<'a>(
+    fn structure<'a>(&'a self, data: &'a Data) -> Option<Structure<'a>> {
+        Structure::new(&self.bases, self.subjects(data), &self.rules)
+    }
+
+    /// Generalized estimating equations are no likelihood's scores, so their root is kept unless its bias is large.
+    fn fit<'a>(
         &'a self,
         data: &'a Data,
-        pearson: &[f64],
+        tuning: &Tuning,
         run: &Run,
-    ) -> Result<Option<Correlation<'a>>> {
-        Correlation::fit(&self.bases, &self.visits, &data.sampling, pearson, run)
+    ) -> Result<(Fitted<'a>, Option<Instruments>)> {
+        let mut tuning = *tuning;
+        if self.rules.sound_correlation {
+            tuning.negligible_bias = tuning.negligible_bias.max(tuning.most_bias);
+        }
+        let fitted = fit(data, &self.glm, self.structure(data), &tuning, run)?;
+        Ok((fitted, None))
     }
 
     fn apply_basis(&self, data: &Data, block: usize, values: &mut [f64]) {
@@ -146,9 +186,8 @@ impl Outcome for Repeated {
         run: &Run,
     ) -> Result<Option<Working<'a>>> {
         let (roots, residuals) = pearson(self.glm.family, data, index);
-        let Some(mut weights) =
-            precision_weights(&self.bases, &self.visits, &data.sampling, &residuals, run)?
-        else {
+        let subjects = self.subjects(data);
+        let Some(mut weights) = precision_weights(&self.bases, subjects, &residuals, run)? else {
             return Ok(None);
         };
         // The fitted precision holds 1/dispersion; taking that out leaves an inverse correlation.
@@ -156,6 +195,7 @@ impl Outcome for Repeated {
         weights
             .iter_mut()
             .for_each(|c| *c *= squares / index.len() as f64);
+        let correlation = implied(&self.bases, &weights, subjects);
         let combination = Box::new(Blocks {
             weights: weights.clone(),
             parameters: data.x.ncols(),
@@ -179,6 +219,7 @@ impl Outcome for Repeated {
         let working = Working::regression(gram, combination, data, &self.glm.linear(data, index));
         Ok(Some(Working {
             least_squares: self.glm.family == Family::GAUSSIAN,
+            correlation,
             ..working
         }))
     }

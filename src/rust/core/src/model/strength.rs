@@ -1,5 +1,6 @@
 //! Instruments: which they are, which of them a result uses, and how strong those are.
 
+use super::correlation::Description;
 use super::fit::Fitted;
 use super::Data;
 use crate::el::Quotient;
@@ -98,6 +99,8 @@ pub struct Sources {
     /// The first target's variance under the working model, up to a factor that all targets share, and the units'
     /// degrees of freedom that are left for it.
     pub working_variance: Option<[f64; 2]>,
+    /// The working correlation of repeated measurements, unless that is independence.
+    pub correlation: Option<Description>,
 }
 
 /// A test that holds however weak the instruments are.

@@ -5,6 +5,7 @@
 
 use faer::Mat;
 
+use super::correlation::Description;
 use super::likelihood::Linear;
 use super::sampling::{Dependence, DesignEffects, Part, Way};
 use super::Data;
@@ -101,6 +102,8 @@ pub struct Working<'a> {
     /// Whether H is proportional to the covariance of ψ, so that a regression on H gives a projection of
     /// low variance.
     pub efficient: bool,
+    /// The working correlation that H and B stand for, unless that is independence.
+    pub correlation: Option<Description>,
 }
 
 /// A Gram matrix with at most this many columns (2 MB) is formed once and shared among targets.
@@ -135,6 +138,7 @@ impl<'a> Working<'a> {
             scale,
             least_squares: false,
             efficient: true,
+            correlation: None,
         }
     }
 
@@ -215,11 +219,7 @@ fn split(gram: &DesignGram, data: &Data, linear: &Linear) -> Option<DesignEffect
         .and_then(Dependence::series)
         .filter(|series| !series.is_panel())
     {
-        let pearson: Vec<f64> = residuals
-            .iter()
-            .zip(&weights)
-            .map(|(e, w)| e * w.sqrt())
-            .collect();
+        let pearson = linear.pearson();
         return Some(DesignEffects::serial(
             columns().map(|column| series.in_time(&column).into_owned()),
             &series.in_time(&pearson),

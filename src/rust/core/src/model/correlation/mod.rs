@@ -1,114 +1,111 @@
 //! The working correlation R of a subject's visits, through a root C with CᵀC = R⁻¹.
 
+mod banded;
 mod basis;
+mod moments;
+mod patterns;
 mod precision;
+mod structure;
+mod subjects;
 
 pub use basis::Basis;
-pub use precision::precision_weights;
+pub use precision::{implied, precision_weights};
+pub use structure::Structure;
+pub use subjects::Subjects;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use faer::Mat;
 
-use crate::error::fail;
-use crate::model::Sampling;
-use crate::numeric::linalg::{dot, mean, times, Reduced};
-use crate::{Result, Run, Status};
-use precision::combined;
+use crate::numeric::linalg::{dot, mean, times};
+use patterns::Patterns;
 
 /// A correlation stays this far below 1, so that R can be inverted.
 const MOST: f64 = 0.999;
 
 /// A fitted working correlation.
+#[derive(Clone)]
 pub struct Correlation<'m> {
-    sampling: &'m Sampling,
-    visits: &'m [usize],
-    form: Form<'m>,
+    subjects: Subjects<'m>,
+    form: Form,
 }
 
-enum Form<'m> {
+#[derive(Clone)]
+enum Form {
     Exchangeable(f64),
     Ar1(f64),
-    /// R⁻¹ and its factor, for each pattern of visits.
-    Precision(BTreeMap<&'m [usize], (Mat<f64>, Reduced)>),
+    /// A covariance over all the visits, with its inverse for each pattern of them.
+    Unstructured(Mat<f64>, Arc<Patterns>),
+    /// R⁻¹ is a combination of basis matrices.
+    Combined(Arc<Patterns>),
 }
 
-impl<'m> Correlation<'m> {
-    /// The structure that the bases stand for, fitted to Pearson residuals; `None` for independence.
-    /// Of exchangeable and AR(1) together, the one with the higher Gaussian likelihood is taken.
-    pub fn fit(
-        bases: &[Basis],
-        visits: &'m [usize],
-        sampling: &'m Sampling,
-        residuals: &[f64],
-        run: &Run,
-    ) -> Result<Option<Self>> {
-        let of = |form: Form<'m>| Self {
-            sampling,
-            visits,
-            form,
-        };
-        if bases.iter().any(|basis| matches!(basis, Basis::Matrix(_))) {
-            let Some(mut weights) = precision_weights(bases, visits, sampling, residuals, run)?
-            else {
-                return fail(Status::NotConverged);
-            };
-            weights
-                .iter_mut()
-                .for_each(|c| *c *= dot(residuals, residuals) / residuals.len() as f64);
-            let mut patterns = BTreeMap::new();
-            for seen in sampling.ranges().map(|rows| &visits[rows]) {
-                patterns.entry(seen).or_insert_with(|| {
-                    let precision = combined(
-                        &bases
-                            .iter()
-                            .map(|basis| basis.restricted(seen))
-                            .collect::<Vec<_>>(),
-                        &weights,
-                    );
-                    let factor = Reduced::with_tolerance(&precision, 0.0);
-                    (precision, factor)
-                });
-            }
-            return Ok(Some(of(Form::Precision(patterns))));
+/// A working correlation as the user sees it.
+#[derive(Debug, Clone)]
+pub enum Description {
+    /// The correlation of any two visits.
+    Exchangeable(f64),
+    /// The correlation of neighbouring visits.
+    Ar1(f64),
+    /// The correlation matrix of all the visits.
+    Unstructured(Mat<f64>),
+    /// The inverse of a combination of the bases.
+    Combined,
+}
+
+impl Correlation<'_> {
+    /// Its structure and its value.
+    pub fn describe(&self) -> Description {
+        match &self.form {
+            Form::Exchangeable(rho) => Description::Exchangeable(*rho),
+            Form::Ar1(rho) => Description::Ar1(*rho),
+            Form::Unstructured(covariance, _) => unstructured(covariance),
+            Form::Combined(_) => Description::Combined,
         }
-        let forms = bases.iter().filter_map(|basis| match basis {
-            Basis::Exchangeable => exchangeable(sampling, residuals).map(Form::Exchangeable),
-            Basis::Ar1 => autoregressive(visits, sampling, residuals).map(Form::Ar1),
-            _ => None,
-        });
-        Ok(forms
-            .map(of)
-            .min_by(|a, b| a.deviance(residuals).total_cmp(&b.deviance(residuals))))
     }
 
-    /// −2 log of the Gaussian likelihood, with the scale at its best. C is triangular or has one
-    /// repeated eigenvalue, so its determinant is a product.
-    fn deviance(&self, residuals: &[f64]) -> f64 {
-        let mut whitened = residuals.to_vec();
-        self.whiten(&mut whitened);
-        let log_determinant = |visits: &[usize]| match self.form {
+    /// The factor on a variance that allows for the noise in R itself. An unstructured R has in effect regressed each
+    /// visit on the m − 1 others. Among n units that raises an estimate's variance by the share (m − 1) / n, and lowers
+    /// the variance that its scores show by as much.
+    pub fn inflation(&self, units: usize) -> f64 {
+        let Form::Unstructured(covariance, _) = &self.form else {
+            return 1.0;
+        };
+        let others = (covariance.nrows() - 1) as f64;
+        (1.0 + others / units as f64).powi(2)
+    }
+
+    /// The sum of log det R over the subjects.
+    pub fn log_determinant(&self) -> f64 {
+        let of_subject = |visits: &[usize]| match &self.form {
             Form::Exchangeable(rho) => {
                 let others = (visits.len() - 1) as f64;
                 others * (1.0 - rho).ln() + (others * rho).ln_1p()
             }
             Form::Ar1(rho) => (1..visits.len())
-                .map(|i| 2.0 * link(rho, visits, i).1.ln())
+                .map(|i| 2.0 * link(*rho, visits, i).1.ln())
                 .sum(),
-            Form::Precision(ref patterns) => -patterns[visits].1.factor.log_determinant(),
+            Form::Unstructured(_, patterns) | Form::Combined(patterns) => {
+                -patterns.of(visits).factor.factor.log_determinant()
+            }
         };
-        residuals.len() as f64 * dot(&whitened, &whitened).ln()
-            + self
-                .sampling
-                .ranges()
-                .map(|rows| log_determinant(&self.visits[rows]))
-                .sum::<f64>()
+        self.subjects
+            .each()
+            .map(|(_, visits)| of_subject(visits))
+            .sum()
+    }
+
+    /// −2 log of the Gaussian likelihood of some Pearson residuals, with the scale at its best.
+    pub fn deviance(&self, residuals: &[f64]) -> f64 {
+        let mut whitened = residuals.to_vec();
+        self.whiten(&mut whitened);
+        residuals.len() as f64 * dot(&whitened, &whitened).ln() + self.log_determinant()
     }
 
     /// Multiplies by C, subject by subject.
     pub fn whiten(&self, values: &mut [f64]) {
-        for rows in self.sampling.ranges() {
-            let (visits, values) = (&self.visits[rows.clone()], &mut values[rows]);
+        for (rows, visits) in self.subjects.each() {
+            let values = &mut values[rows];
             match &self.form {
                 Form::Exchangeable(rho) => exchangeable_power(*rho, |v| 1.0 / v.sqrt(), values),
                 Form::Ar1(rho) => {
@@ -117,9 +114,10 @@ impl<'m> Correlation<'m> {
                         values[i] = (values[i] - slope * values[i - 1]) / spread;
                     }
                 }
-                Form::Precision(patterns) => {
-                    let (precision, factor) = &patterns[visits];
-                    values.copy_from_slice(&factor.whiten(&times(precision, values)));
+                Form::Unstructured(_, patterns) | Form::Combined(patterns) => {
+                    let precision = patterns.of(visits);
+                    let weighted = times(&precision.matrix, values);
+                    values.copy_from_slice(&precision.factor.whiten(&weighted));
                 }
             }
         }
@@ -127,8 +125,8 @@ impl<'m> Correlation<'m> {
 
     /// Multiplies by C⁻ᵀ, which makes an instrument for the residuals into one for their whitened form.
     pub fn carry_over(&self, values: &mut [f64]) {
-        for rows in self.sampling.ranges() {
-            let (visits, values) = (&self.visits[rows.clone()], &mut values[rows]);
+        for (rows, visits) in self.subjects.each() {
+            let values = &mut values[rows];
             match &self.form {
                 Form::Exchangeable(rho) => exchangeable_power(*rho, f64::sqrt, values),
                 Form::Ar1(rho) => {
@@ -138,10 +136,33 @@ impl<'m> Correlation<'m> {
                         values[i] *= spread;
                     }
                 }
-                Form::Precision(patterns) => patterns[visits].1.factor.forward(values),
+                Form::Unstructured(_, patterns) | Form::Combined(patterns) => {
+                    patterns.of(visits).factor.factor.forward(values)
+                }
             }
         }
     }
+
+    /// The working covariance over so many visits, unless it differs by the pattern of visits.
+    pub fn matrix(&self, visits: usize) -> Option<Mat<f64>> {
+        let by_lag = |entry: &dyn Fn(usize) -> f64| {
+            Some(Mat::from_fn(visits, visits, |a, b| entry(a.abs_diff(b))))
+        };
+        match &self.form {
+            Form::Exchangeable(rho) => by_lag(&|lag| if lag == 0 { 1.0 } else { *rho }),
+            Form::Ar1(rho) => by_lag(&|lag| rho.powi(lag as i32)),
+            Form::Unstructured(covariance, _) => Some(covariance.clone()),
+            Form::Combined(_) => None,
+        }
+    }
+}
+
+/// The description of an unstructured covariance.
+fn unstructured(covariance: &Mat<f64>) -> Description {
+    let size = covariance.nrows();
+    Description::Unstructured(Mat::from_fn(size, size, |a, b| {
+        covariance[(a, b)] / (covariance[(a, a)] * covariance[(b, b)]).sqrt()
+    }))
 }
 
 /// The slope of the AR(1) regression of row i on the one before it, and the spread of its error.
@@ -160,46 +181,16 @@ fn exchangeable_power(rho: f64, power: fn(f64) -> f64, values: &mut [f64]) {
         .for_each(|v| *v = between * centre + within * (*v - centre));
 }
 
-/// The moment estimate of Liang and Zeger (1986), kept halfway above the least valid value.
-fn exchangeable(sampling: &Sampling, residuals: &[f64]) -> Option<f64> {
-    let (mut products, mut pairs, mut largest) = (0.0, 0, 0);
-    for subject in sampling.ranges().map(|rows| &residuals[rows]) {
-        products += subject.iter().sum::<f64>().powi(2) - dot(subject, subject);
-        (pairs, largest) = (
-            pairs + subject.len() * (subject.len() - 1),
-            largest.max(subject.len()),
-        );
-    }
-    let rho = products / pairs as f64 * residuals.len() as f64 / dot(residuals, residuals);
-    rho.is_finite()
-        .then(|| rho.clamp(-0.5 / (largest - 1) as f64, MOST))
-}
-
-/// The correlation between neighbouring visits.
-fn autoregressive(visits: &[usize], sampling: &Sampling, residuals: &[f64]) -> Option<f64> {
-    let (mut products, mut squares) = (0.0, 0.0);
-    for i in sampling
-        .ranges()
-        .flat_map(|rows| rows.skip(1))
-        .filter(|&i| visits[i] == visits[i - 1] + 1)
-    {
-        products += 2.0 * residuals[i] * residuals[i - 1];
-        squares += residuals[i].powi(2) + residuals[i - 1].powi(2);
-    }
-    (squares > 0.0).then(|| (products / squares).clamp(-MOST, MOST))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::sampling::Groups;
     use crate::numeric::linalg::from_columns;
 
     #[test]
     fn the_root_whitens_its_correlation_and_carries_instruments_over() {
-        let (visits, sampling) = (
-            [0, 1, 3, 4],
-            Sampling::new(4, Some(crate::model::sampling::Groups::new(&[0; 4]))),
-        );
+        let visits = [0, 1, 3, 4];
+        let groups = Groups::new(&[0; 4]);
         let exchangeable = Mat::from_fn(4, 4, |a, b| if a == b { 1.0 } else { 0.4 });
         let ar1 = Mat::from_fn(4, 4, |a, b| {
             0.6_f64.powi(usize::abs_diff(visits[a], visits[b]) as i32)
@@ -209,8 +200,7 @@ mod tests {
             (Form::Ar1(0.6), ar1),
         ] {
             let correlation = Correlation {
-                sampling: &sampling,
-                visits: &visits,
+                subjects: Subjects::new(&groups, &visits),
                 form,
             };
             let [root, dual] = [Correlation::whiten, Correlation::carry_over].map(|apply| {

@@ -59,6 +59,8 @@ pub struct Input<'a> {
     pub offset: Option<&'a [f64]>,
     /// The subject or cluster of each row, counted from 0 without gaps.
     pub units: Option<&'a [u32]>,
+    /// The subject of each row, where the units are clusters of subjects.
+    pub subjects: Option<&'a [u32]>,
     /// The visit of each row, counted from 0.
     pub visits: Option<&'a [usize]>,
     /// For each absorbed factor, the level of each row, counted from 0. There is then no intercept.
@@ -109,6 +111,7 @@ impl<'a> Input<'a> {
             weights: None,
             offset: None,
             units: None,
+            subjects: None,
             visits: None,
             absorb: &[],
             slopes: &[],

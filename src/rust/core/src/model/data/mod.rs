@@ -352,16 +352,17 @@ impl Data {
 /// How the rows of an input were sampled, given its units, and their weights in internal order with the mean 1.
 fn sampling_of(input: &Input, units: Option<Groups>) -> (Sampling, Vec<f64>) {
     let rows = input.y.len();
-    let sampling = Sampling::new(
-        rows,
-        units.map(|units| {
-            if let Some(visits) = input.visits {
-                units.sorted_by(visits)
-            } else {
-                units
-            }
-        }),
-    );
+    let units = units.map(|units| match input.visits {
+        Some(visits) => {
+            let subject = |row: usize| input.subjects.map(|subjects| subjects[row]);
+            units.sorted_by(|row| (subject(row), visits[row]))
+        }
+        None => units,
+    });
+    let mut sampling = Sampling::new(rows, units);
+    if let Some(subjects) = input.subjects {
+        sampling = sampling.nesting(subjects);
+    }
     let mut weights = input
         .weights
         .map_or_else(|| vec![1.0; rows], |weights| sampling.arrange(weights));

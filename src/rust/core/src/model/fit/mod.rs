@@ -5,6 +5,7 @@ mod bias;
 mod factored;
 mod fitted;
 mod regressors;
+mod restricted;
 mod scoring;
 mod whitening;
 

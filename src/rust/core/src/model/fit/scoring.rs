@@ -3,15 +3,16 @@
 
 use super::bias::firth_step;
 use super::fitted::{check_room, Fitted};
+use super::restricted;
 use super::{Endogenous, Regressors, Whitening};
 use crate::error::{fail, or_else_flags, refuse, BAD_START};
-use crate::model::correlation::Correlation;
+use crate::model::correlation::{Correlation, Structure};
 use crate::model::{Data, Likelihood, Separation};
 use crate::numeric::linalg::{axpy, dot, max_abs, moved, Sparse};
 use crate::numeric::memory::zeros;
 use crate::numeric::search::halvings;
-use crate::tuning::{is_few, Tuning};
-use crate::{Flags, Result, Run, Status};
+use crate::tuning::Tuning;
+use crate::{Error, Flags, Result, Run, Status};
 
 /// The squared length of a step, in standard errors, at which the fit has converged.
 const TOLERANCE: f64 = 1e-9;
@@ -37,7 +38,7 @@ pub fn null_fit(data: &Data, likelihood: &dyn Likelihood) -> Vec<f64> {
 pub fn fit<'m>(
     data: &'m Data,
     likelihood: &'m dyn Likelihood,
-    correlate: Correlate<'m, '_>,
+    structure: Option<Structure<'m>>,
     tuning: &Tuning,
     run: &Run,
 ) -> Result<Fitted<'m>> {
@@ -49,33 +50,15 @@ pub fn fit<'m>(
         let mut state = State::new(data, likelihood, null_fit(data, likelihood));
         (state.maximize(run)?, Some(state))
     };
-    let correlated = or_else_flags(
-        correlate(&independent.residuals).map(|found| found.is_some()),
-        |_| true,
-    )?;
-    if !correlated && state.is_none() {
+    if structure.is_none() && state.is_none() {
         return Ok(independent);
     }
     let mut state =
         state.unwrap_or_else(|| State::new(data, likelihood, independent.theta.clone()));
-    let (aliased, endless) = (independent.aliased.clone(), independent.endless.clone());
-    if correlated {
-        // With many columns the fit can follow the correlation and feed it, until it reaches 1.
-        let moving = is_few(
-            independent.regressors.basis.rank(),
-            data.sampling.rows() - data.sampling.units(),
-        );
-        let working = |pearson: &[f64]| {
-            correlate(if moving {
-                pearson
-            } else {
-                &independent.residuals
-            })
-        };
-        let mut state = state.clone();
-        let found = state
-            .iterate(&working, false, run)
-            .and_then(|fitted| state.corrected(fitted, &working, tuning, run));
+    let aliased = independent.aliased.clone();
+    let endless = independent.endless.clone();
+    if let Some(structure) = &structure {
+        let found = correlated(&state, &independent, structure, tuning, run);
         if let Some(fitted) = or_else_flags(found.map(Some), |_| None)? {
             return Ok(Fitted {
                 aliased,
@@ -89,9 +72,36 @@ pub fn fit<'m>(
     Ok(Fitted {
         aliased,
         endless,
-        flags: Status::Fallback.when(correlated),
+        flags: Status::Fallback.when(structure.is_some()),
         ..fitted
     })
+}
+
+/// Solves generalized estimating equations, from the `independent` fit and its `state`.
+fn correlated<'m>(
+    state: &State<'m>,
+    independent: &Fitted<'m>,
+    structure: &Structure<'m>,
+    tuning: &Tuning,
+    run: &Run,
+) -> Result<Fitted<'m>> {
+    let solve = |correlate: Correlate<'m, '_>| {
+        let mut state = state.clone();
+        let fitted = state.iterate(correlate, false, run)?;
+        state.corrected(fitted, correlate, tuning, run)
+    };
+    if restricted::leaves_residuals_whole(independent, structure) {
+        match solve(&|pearson| structure.by_moments(pearson, run).map(Some)) {
+            Err(Error::Failed(_)) if structure.has_search() => {}
+            found => return found,
+        }
+    }
+    let correlation = if structure.has_search() {
+        restricted::correlation(independent, structure, run)?
+    } else {
+        structure.by_moments(&independent.residuals, run)?
+    };
+    solve(&|_| Ok(Some(correlation.clone())))
 }
 
 /// Where an iteration stands.
@@ -148,11 +158,7 @@ impl<'m> State<'m> {
                 refuse(BAD_START)
             };
         }
-        let mut residuals: Vec<f64> = working
-            .iter()
-            .zip(&linear.weights)
-            .map(|(z, w)| z * w.sqrt())
-            .collect();
+        let mut residuals = linear.pearson();
         let correlation = correlate(&residuals)?;
         let gradient = linear
             .risk_sets

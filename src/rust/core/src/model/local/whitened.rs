@@ -42,22 +42,15 @@ impl<'m> Whitened<'m> {
         };
         let working = linear.residuals();
 
-        // Independence is always a valid working model.
-        let correlation = || {
-            or_else_flags(
-                outcome.correlation(data, &product(&working, &Whitening::new(data).roots), run),
-                |_| None,
-            )
+        let correlation = match outcome.structure(data) {
+            Some(structure) if model.likelihood().is_quadratic() => {
+                let pearson = product(&working, &Whitening::new(data).roots);
+                // Independence is always a valid working model.
+                or_else_flags(structure.of_residuals(&pearson, run).map(Some), |_| None)?
+            }
+            _ => None,
         };
-        let whitening = Whitening::near(
-            data,
-            linear,
-            if model.likelihood().is_quadratic() {
-                correlation()?
-            } else {
-                None
-            },
-        );
+        let whitening = Whitening::near(data, linear, correlation);
         let split = if data.sampling.parts().is_empty() {
             None
         } else {

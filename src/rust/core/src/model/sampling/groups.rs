@@ -89,14 +89,13 @@ impl Groups {
         }
     }
 
-    /// The same groups, each in the order of some `keys`.
-    pub fn sorted_by(self, keys: &[usize]) -> Self {
-        let mut order = self
-            .order
-            .unwrap_or_else(|| (0..keys.len() as u32).collect());
+    /// The same groups, each in the order of a `key` of its rows.
+    pub fn sorted_by<K: Ord>(self, key: impl Fn(usize) -> K) -> Self {
+        let rows = self.starts[self.count()] as u32;
+        let mut order = self.order.unwrap_or_else(|| (0..rows).collect());
         self.starts
             .windows(2)
-            .for_each(|ends| order[ends[0]..ends[1]].sort_by_key(|&row| keys[row as usize]));
+            .for_each(|ends| order[ends[0]..ends[1]].sort_by_key(|&row| key(row as usize)));
         Self {
             order: Some(order),
             starts: self.starts,
@@ -112,6 +111,11 @@ impl Groups {
     #[inline]
     pub fn range(&self, group: usize) -> Range<usize> {
         self.starts[group]..self.starts[group + 1]
+    }
+
+    /// Those of each group.
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.starts.windows(2).map(|ends| ends[0]..ends[1])
     }
 
     /// Those of the group at some position.
@@ -150,7 +154,7 @@ mod tests {
             [vec![1, 3], vec![4], vec![0, 2]]
         );
         assert_eq!(
-            rows(Groups::new(&[0, 0, 1]).sorted_by(&[5, 2, 0])),
+            rows(Groups::new(&[0, 0, 1]).sorted_by(|row| [5, 2, 0][row])),
             [vec![1, 0], vec![2]]
         );
     }

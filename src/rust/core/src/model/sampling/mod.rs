@@ -34,6 +34,8 @@ pub struct Sampling {
     rows: usize,
     /// Labelled units. Each one's rows stand next to one another in the internal order.
     groups: Option<Groups>,
+    /// Subjects within those units, by their internal rows, where the units are clusters of subjects.
+    members: Option<Groups>,
     /// The projection on any fixed effects, under the rows' own weights.
     sweep: Option<Arc<Sweep>>,
     dependence: Option<Dependence>,
@@ -59,6 +61,7 @@ impl Sampling {
         Self {
             rows,
             groups,
+            members: None,
             sweep: None,
             dependence: None,
             labels,
@@ -66,6 +69,27 @@ impl Sampling {
             nested: 0,
             first_nested: false,
         }
+    }
+
+    /// Adds subjects within the units, given each row's. A subject's rows must stand together in the internal order.
+    pub fn nesting(self, subjects: &[u32]) -> Self {
+        let mut number = numbering();
+        let arranged = self.arrange(subjects).into_iter();
+        let numbers: Vec<u32> = arranged.map(|label| number(label.into())).collect();
+        Self {
+            members: Some(Groups::new(&numbers)),
+            ..self
+        }
+    }
+
+    /// The subjects of repeated measurements, which are the units unless they are nested in those.
+    pub fn subjects(&self) -> Option<&Groups> {
+        self.members.as_ref().or(self.groups.as_ref())
+    }
+
+    /// Whether the units are clusters of subjects.
+    pub fn is_nested(&self) -> bool {
+        self.members.is_some()
     }
 
     /// Adds fixed effects, given as each row's level of each factor, counted from 0. Each of the `slopes` names one of

@@ -7,6 +7,7 @@
 use super::hat::{Adjusted, Hat};
 use crate::model::sampling::{Covariance, Part};
 use crate::numeric::linalg::{dot, product};
+use crate::tuning::Rules;
 use crate::{Result, Run};
 
 /// Independent clusters get the allowance only up to this many rows × clusters.
@@ -18,25 +19,28 @@ pub struct Components {
     weights: Vec<f64>,
     /// (I − H) B_k for each part k.
     residuals: Vec<Vec<Vec<f64>>>,
+    /// A constant error, whitened.
+    constant: Vec<f64>,
 }
 
-fn covariance<'h>(hat: &'h Hat) -> Covariance<'h> {
+fn covariance<'h>(hat: &'h Hat, constant: &'h [f64]) -> Covariance<'h> {
     Covariance {
         parts: hat.fitted.whitening.data.sampling.parts(),
-        roots: &hat.fitted.whitening.roots,
+        roots: constant,
     }
 }
 
 impl Components {
     /// Solves for the weights at which the residuals' forms equal their expectations. `None` if there is nothing to
-    /// allow for, as when a working correlation or the units' own effects have taken out what they share.
-    pub fn new(hat: &Hat, run: &Run) -> Result<Option<Self>> {
+    /// allow for, as when the units' own effects have taken out what they share.
+    pub fn new(hat: &Hat, rules: &Rules, run: &Run) -> Result<Option<Self>> {
         let whitening = &hat.fitted.whitening;
         let (sampling, pooled) = (
             &whitening.data.sampling,
             whitening.data.sampling.dependence().is_some(),
         );
-        let handled = whitening.correlation.is_some() || sampling.absorbs_units();
+        let trusts_correlation = whitening.correlation.is_some() && !rules.sound_correlation;
+        let handled = trusts_correlation || sampling.absorbs_units();
         if !pooled
             && (handled
                 || sampling.rows() * sampling.units() > LARGEST
@@ -44,7 +48,11 @@ impl Components {
         {
             return Ok(None);
         }
-        let covariance = covariance(hat);
+        let mut constant = whitening.roots.clone();
+        if let Some(correlation) = &whitening.correlation {
+            correlation.whiten(&mut constant);
+        }
+        let covariance = covariance(hat, &constant);
         let (observed, residuals) = (
             covariance.forms(&hat.fitted.residuals),
             covariance.residuals(|values| hat.residual(&values), run)?,
@@ -54,13 +62,17 @@ impl Components {
             .iter_mut()
             .for_each(|weight| *weight = weight.max(0.0));
         weights[0] = weights[0].max(1e-6 * observed[0] / sampling.rows() as f64);
-        Ok((pooled || weights[1] > 0.0).then_some(Self { weights, residuals }))
+        Ok((pooled || weights[1] > 0.0).then_some(Self {
+            weights,
+            residuals,
+            constant,
+        }))
     }
 
     /// For each part, the expected sum of squares of a projection's scores over its groups, and what that should be.
     pub fn variances(&self, hat: &Hat, projection: &[f64], adjusted: &Adjusted) -> Vec<[f64; 2]> {
         let (covariance, pooled) = (
-            covariance(hat),
+            covariance(hat, &self.constant),
             hat.fitted.whitening.data.sampling.dependence().is_some(),
         );
         let (square, variance) = (
@@ -131,7 +143,9 @@ mod tests {
                 .unwrap()
                 .0,
         );
-        let components = Components::new(&hat, &RUN).unwrap().unwrap();
+        let components = Components::new(&hat, &Rules::default(), &RUN)
+            .unwrap()
+            .unwrap();
         assert_close(components.weights[0], 2.0);
         assert_close(components.weights[1], (112.0 / 3.0 - 2.0) / 2.0);
         // The adjusted scores of a mean are unbiased whatever the clusters share, and others are not.

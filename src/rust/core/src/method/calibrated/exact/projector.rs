@@ -14,6 +14,7 @@ use crate::method::calibrated::freedom::Variance;
 use crate::method::calibrated::projector::{Projected, Projector};
 use crate::method::pivot::few_units;
 use crate::method::{Start, Subject};
+use crate::model::correlation::Correlation;
 use crate::model::diagnosis::{self, Findings};
 use crate::model::fit::Fitted;
 use crate::model::local;
@@ -109,7 +110,7 @@ impl<'m> Exact<'m> {
         let (null_space, hat) = (basis.null_space(), Hat::new(fitted));
         let (fitted, components, floor) = (
             &hat.fitted,
-            Components::new(&hat, run)?,
+            Components::new(&hat, &tuning.rules, run)?,
             1e-20 * hat.fitted.dispersion(),
         );
         let shows = |unit: &usize| {
@@ -429,16 +430,20 @@ impl Exact<'_> {
                 .when(self.stays_inflated(&ratio)),
         );
         let (freedom, few) = freedom;
+        let correlation = self.hat.fitted.whitening.correlation.as_ref();
         Ok(Projected {
             variance: Variance::Adjusted {
                 freedom,
                 residual: self.freedom,
                 corrections,
                 retained: left,
-                factor: 1.0,
+                factor: correlation.map_or(1.0, |own| own.inflation(sampling.units())),
             },
             flags: flags.with(few),
-            sources: self.sources(&coordinates[0], &tested),
+            sources: Sources {
+                correlation: correlation.map(Correlation::describe),
+                ..self.sources(&coordinates[0], &tested)
+            },
             ratio,
         })
     }

@@ -179,6 +179,7 @@ impl Projector for Lasso<'_> {
             .into_iter()
             .collect(),
             sources: Sources {
+                correlation: self.projections.working.correlation.clone(),
                 programme: self.projections.has_programme(),
                 working_variance: working_variance
                     .map(|variance| [variance * unit * unit, left.units]),

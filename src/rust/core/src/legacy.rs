@@ -35,6 +35,7 @@ pub fn tuning(format: usize) -> Tuning {
         own_leverage: seventh,
         leave_out: format >= 8,
         sound_correlation: ninth,
+        between_groups: ninth,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

@@ -98,6 +98,8 @@ pub struct Rules {
     pub pairs: bool,
     /// Whether a working correlation is fitted by restricted likelihood where its moment estimate is unsound.
     pub sound_correlation: bool,
+    /// Whether columns that vary mostly between subjects or clusters are weighed against the number of those.
+    pub between_groups: bool,
     /// One ridge, in place of all its candidates.
     pub only_ridge: Option<f64>,
     /// τ as a multiple of u, in place of `liberal`.
@@ -156,6 +158,7 @@ impl Default for Rules {
             row_directions: true,
             pairs: true,
             sound_correlation: true,
+            between_groups: true,
             only_ridge: None,
             tau: None,
             nodewise_cap: None,
@@ -207,6 +210,7 @@ impl Tuning {
             "row_directions" => self.rules.row_directions = value != 0.0,
             "pairs" => self.rules.pairs = value != 0.0,
             "sound_correlation" => self.rules.sound_correlation = value != 0.0,
+            "between_groups" => self.rules.between_groups = value != 0.0,
             "only_ridge" => self.rules.only_ridge = Some(value),
             "tail" => self.rules.tail = value != 0.0,
             "wald" => self.rules.wald = value != 0.0,
@@ -247,6 +251,9 @@ pub const MINOR: f64 = 0.5;
 /// The residuals give the working correlation by moments while the regressors take up no more than this share of the
 /// degrees of freedom between subjects.
 pub const ABSORBED: f64 = 0.2;
+
+/// A column is nearly constant within groups if its variation there is worth under this share of the groups.
+pub const NEARLY_CONSTANT: f64 = 0.2;
 
 // Constants of the literature.
 

@@ -15,6 +15,7 @@ mod generic;
 pub mod glm;
 mod interface;
 pub mod iv;
+pub mod level;
 mod likelihood;
 pub mod local;
 mod outcome;

@@ -1,16 +1,17 @@
 //! Finds the facts that the rule needs, and builds the projectors that it chooses.
 
-use super::dimension::{Dimension, Room, Rooms};
+use super::dimension::{counts_levels, room_between, Dimension, Room, Rooms};
 use super::exact::Exact;
 use super::projector::{Projected, Projector};
 use super::rule::{choose, Facts, Question};
 use super::sparse;
-use super::spectral::{Assessment, Prediction, Prior, Spectral};
+use super::spectral::{Assessment, Between, Prediction, Prior, Spectral};
 
 use crate::error::refuse;
 use crate::method::overid::{Request, Test};
 use crate::method::{Origin, Start, Subject};
 use crate::model::companions::{Factors, Reach};
+use crate::model::level::Level;
 use crate::model::strength::Kind;
 use crate::model::{Contrast, Curvature, Input, Model, Regression, Slope, Target};
 use crate::{Error, Flags, Reason, Result, Run, Settings, Status};
@@ -41,6 +42,9 @@ struct Penalized<'m> {
     facts: Facts,
     sparse: Box<dyn Projector + 'm>,
     spectral: Option<Spectral<'m>>,
+    /// The levels at which many columns vary between groups, each with the room that they leave. `None` if the model's
+    /// levels are not counted.
+    levels: Option<Vec<(Between<'m>, Room)>>,
     /// Why an unpenalized fit failed. That casts doubt on a sparse result alone, since a spectral one assumes no sparsity.
     failure: Flags,
 }
@@ -53,11 +57,15 @@ fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
     if settings.sparse == Some(true) {
         return Rooms::all(Room::None);
     }
-    let rooms = Dimension::new(regression, &settings.tuning).rooms(rank);
+    let dimension = Dimension::new(regression, &settings.tuning);
+    let mut rooms = dimension.rooms(rank);
     let fits = regression.data.span() < model.sampling().free_rows();
     if settings.sparse == Some(false) && (fits || rooms.within != Room::None) {
-        // Without sparsity, any unpenalized fit that exists must serve.
-        return rooms.at_least(Room::Scarce);
+        // Without sparsity, any unpenalized fit that exists must serve, for the targets that it identifies.
+        rooms.within = rooms.within.min(Room::Scarce);
+        if !(counts_levels(regression, &settings.tuning) && dimension.fills_groups()) {
+            rooms.between = rooms.between.min(Room::Scarce);
+        }
     }
     rooms
 }
@@ -226,12 +234,14 @@ impl<'m> Choice<'m> {
             ..facts
         };
         let exact = unpenalized.take(&of_varying);
+        let levels = levels(model, start, settings);
         Ok(Self {
             model,
             unpenalized: exact.map(|(exact, reason)| (Box::new(exact) as _, Some(reason))),
             penalized: Some(Penalized {
                 facts,
                 sparse,
+                levels,
                 failure: unpenalized.flags,
                 spectral: spectral.filter(|_| !settings.screening),
             }),
@@ -240,9 +250,16 @@ impl<'m> Choice<'m> {
 
     /// The projectors of some targets, unless they get the unpenalized fit.
     fn penalized(&self, targets: &[Contrast]) -> Option<&Penalized<'m>> {
-        let is_unit_level = |target: &Contrast| self.model.is_unit_level(target.parameter);
         let penalized = self.penalized.as_ref()?;
-        (self.unpenalized.is_none() || targets.iter().any(is_unit_level)).then_some(penalized)
+        let lacks_room = || match &penalized.levels {
+            Some(levels) => levels.iter().any(|(between, room)| {
+                *room != Room::Ample && !between.leading(targets).is_empty()
+            }),
+            None => targets
+                .iter()
+                .any(|target| self.model.is_unit_level(target.parameter)),
+        };
+        (self.unpenalized.is_none() || lacks_room()).then_some(penalized)
     }
 
     /// The projector that some targets get, unless the spectral one takes its place.
@@ -290,13 +307,47 @@ impl<'m> Choice<'m> {
     }
 }
 
+/// The field [`Penalized::levels`], around a `start`.
+fn levels<'m>(
+    model: &'m dyn Model,
+    start: &Start,
+    settings: &Settings,
+) -> Option<Vec<(Between<'m>, Room)>> {
+    let tuning = &settings.tuning;
+    let model = model
+        .regression()
+        .filter(|model| counts_levels(model, tuning))?;
+    let with_room = |level: Level<'m>| {
+        let room = room_between(model, &level, tuning);
+        (Between::new(model, level, &start.theta, *tuning), room)
+    };
+    Some(Level::all(&model.data).into_iter().map(with_room).collect())
+}
+
 impl Penalized<'_> {
+    /// Tries the spectral projection: between the groups of the coarsest level at which some target must be learnt, and
+    /// otherwise among the rows.
+    fn assess<'a>(
+        &'a self,
+        subject: &Subject<'a>,
+        facts: Facts,
+        run: &Run,
+    ) -> Result<Option<Assessment<Projected<'a>>>> {
+        let Some(spectral) = &self.spectral else {
+            return Ok(None);
+        };
+        for (between, _) in self.levels.iter().flatten() {
+            let leading = between.leading(&subject.targets);
+            if !leading.is_empty() {
+                return between.project(subject, &leading, facts, run).map(Some);
+            }
+        }
+        spectral.project(subject, facts, run).map(Some)
+    }
+
     fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {
         let facts = without_exact(self.facts);
-        let assessment = match &self.spectral {
-            Some(spectral) => Some(spectral.project(&subject, facts, run)?),
-            None => None,
-        };
+        let assessment = self.assess(&subject, facts, run)?;
         let Verdict {
             spectral,
             doubt,

@@ -1,5 +1,6 @@
 //! How much room a model has for the exact projection.
 
+use crate::model::level::Level;
 use crate::model::{diagnosis, Data, Regression};
 use crate::numeric::linalg::rank::Fingerprints;
 use crate::tuning::{Tuning, UNITS_PER_EQUATION};
@@ -71,14 +72,6 @@ impl Rooms {
             between: room,
         }
     }
-
-    /// These rooms, or the `least` one where they are smaller.
-    pub fn at_least(self, least: Room) -> Self {
-        Self {
-            within: self.within.min(least),
-            between: self.between.min(least),
-        }
-    }
 }
 
 /// The columns that could be penalized, and the room that the others leave them.
@@ -92,7 +85,7 @@ pub struct Dimension {
     rows: usize,
     /// So many rows are enough to be left over.
     enough: f64,
-    /// The room of a target that is constant within units, as far as such columns decide it.
+    /// The room of a target that is learnt between groups, as far as the columns that vary between them decide it.
     among_units: Room,
 }
 
@@ -136,7 +129,14 @@ impl Dimension {
             surcharge: (UNITS_PER_EQUATION / 2 - 1) * endogenous.saturating_sub(1),
             rows: data.capacity().saturating_sub(others),
             enough: fit.enough(data.capacity(), tuning),
-            among_units: Room::within(between, free_units, fit.enough(units, tuning)),
+            among_units: if counts_levels(model, tuning) {
+                let rooms = Level::all(data)
+                    .into_iter()
+                    .map(|level| room_between(model, &level, tuning));
+                rooms.max().unwrap_or(Room::Ample)
+            } else {
+                Room::within(between, free_units, fit.enough(units, tuning))
+            },
         }
     }
 
@@ -155,29 +155,77 @@ impl Dimension {
             between: room.max(self.among_units),
         }
     }
+
+    /// Whether the columns that vary between groups leave none of those over.
+    pub fn fills_groups(&self) -> bool {
+        self.among_units == Room::None
+    }
+}
+
+/// Whether a model's columns are counted against each of its levels. With instruments, only those that are constant
+/// within units are counted against the units.
+pub fn counts_levels(model: &Regression, tuning: &Tuning) -> bool {
+    let data = &model.data;
+    tuning.rules.between_groups && data.z.is_none() && data.sampling.levels().next().is_some()
+}
+
+/// The room of a target that must be learnt between the groups of a level.
+///
+/// The columns that vary mostly between groups compete for the groups, and for the share of the other rows in which
+/// they vary. The steadiest few of them can be short of room even where all together are not.
+pub fn room_between(model: &Regression, level: &Level, tuning: &Tuning) -> Room {
+    let data = &model.data;
+    // A working correlation hardly moves a comparison of groups.
+    let fit = if model.likelihood().is_quadratic() {
+        Fit::LeastSquares
+    } else {
+        Fit::Reweighted
+    };
+    let enough = fit.enough(level.count(), tuning);
+    let is_steady = |k: &&usize| level.is_nearly_constant(**k);
+    let groups = level
+        .count()
+        .saturating_sub(data.free.iter().filter(is_steady).count());
+
+    let given = level
+        .mostly_between()
+        .filter(|&j| j < data.scaling.parameters());
+    let mut shares: Vec<f64> = without_multiples(data, given.collect())
+        .into_iter()
+        .map(|j| level.within_share(j))
+        .collect();
+    shares.sort_by(f64::total_cmp);
+    let mut least = Room::Ample;
+    let mut total = 0.0;
+    for (count, share) in (1..).zip(shares) {
+        total += share;
+        let rows = total / count as f64 * level.freedom() as f64;
+        least = least.max(Room::within(count, groups + rows as usize, enough));
+    }
+    least
+}
+
+/// Some columns, less any that are zero or a multiple of an earlier one.
+fn without_multiples(data: &Data, columns: Vec<usize>) -> Vec<usize> {
+    // A few columns have room however they are counted.
+    if 2 * (columns.len() + data.free.len()) <= data.capacity().min(data.sampling.units()) {
+        return columns;
+    }
+    let mut prints = Fingerprints::new(data.x.nrows());
+    columns.iter().for_each(|&k| prints.push(&data.x.stored(k)));
+    let originals = prints.originals();
+    (0..columns.len())
+        .filter(|&a| originals[a] == Some(a))
+        .map(|a| columns[a])
+        .collect()
 }
 
 /// Among the first `count` columns, the distinct penalized ones that are and are not constant within units.
 fn distinct(data: &Data, count: usize) -> (usize, usize) {
-    let columns: Vec<usize> = (0..count)
-        .filter(|k| data.free.binary_search(k).is_err())
-        .collect();
-    let mut originals: Vec<Option<usize>> = (0..columns.len()).map(Some).collect();
-    // A few columns have room however they are counted.
-    if 2 * (columns.len() + data.free.len()) > data.capacity().min(data.sampling.units()) {
-        let mut prints = Fingerprints::new(data.x.nrows());
-        columns.iter().for_each(|&k| prints.push(&data.x.stored(k)));
-        originals = prints.originals();
-    }
-    let distinct = columns
-        .iter()
-        .zip(originals)
-        .enumerate()
-        .filter(|(a, entry)| entry.1 == Some(*a));
-    let (between, within): (Vec<usize>, Vec<usize>) = distinct
-        .map(|entry| *entry.1 .0)
-        .partition(|&k| data.is_unit_level(k));
-    (between.len(), within.len())
+    let penalized = (0..count).filter(|k| data.free.binary_search(k).is_err());
+    let columns = without_multiples(data, penalized.collect());
+    let between = columns.iter().filter(|&&k| data.is_unit_level(k)).count();
+    (between, columns.len() - between)
 }
 
 #[cfg(test)]

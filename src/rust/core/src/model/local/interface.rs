@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::el::Equations;
+use crate::model::correlation::Description;
 use crate::model::Regression;
 use crate::numeric::linalg::Sparse;
 use crate::numeric::Columns;
@@ -10,7 +11,7 @@ use crate::Result;
 
 /// The regression X̃ δ + ẽ near one θ. Its rows have weights that do not follow the fit: weights that did would
 /// depend on a target's column, and hide how the other columns predict it.
-pub trait Local: Sync {
+pub trait Rows: Sync {
     /// θ.
     fn theta(&self) -> &[f64];
 
@@ -42,7 +43,10 @@ pub trait Local: Sync {
     fn roots(&self) -> Option<&[f64]> {
         None
     }
+}
 
+/// Such a regression, with the way back from its rows to the model's units.
+pub trait Local: Rows {
     /// The units' shares of vᵀ(e − D s), for each of the `projections` v, the `errors` e and the `slopes` D.
     fn equations(
         &self,
@@ -53,6 +57,11 @@ pub trait Local: Sync {
 
     /// The model in which θ can make only some `changes`, and move the index along some whitened `vectors`.
     fn reduced(&self, changes: &[Sparse], vectors: &[Vec<f64>]) -> Reduced<'_>;
+
+    /// The working correlation by which the rows are whitened, unless that is independence.
+    fn correlation(&self) -> Option<Description> {
+        None
+    }
 
     /// One of the model's instruments, whitened as a column is, where it has any.
     fn instrument(&self, _moment: usize) -> Option<Vec<f64>> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::{Local, Reduced};
+use super::{Local, Reduced, Rows};
 use crate::el::{Equations, Recipe};
 use crate::model::working::Working;
 use crate::model::Moments;
@@ -101,7 +101,7 @@ impl<'m> Root<'m> {
     }
 }
 
-impl Local for Root<'_> {
+impl Rows for Root<'_> {
     fn theta(&self) -> &[f64] {
         &self.theta
     }
@@ -117,7 +117,9 @@ impl Local for Root<'_> {
     fn columns(&self) -> &Arc<dyn Columns> {
         &self.columns
     }
+}
 
+impl Local for Root<'_> {
     fn reduced(&self, changes: &[Sparse], vectors: &[Vec<f64>]) -> Reduced<'_> {
         let directions: Vec<Sparse> = changes
             .iter()

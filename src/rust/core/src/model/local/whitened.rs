@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{equations, Local, Reduced};
+use super::{equations, Local, Reduced, Rows};
 use crate::el::Equations;
 use crate::error::or_else_flags;
+use crate::model::correlation::{Correlation, Description};
 use crate::model::fit::Whitening;
 use crate::model::likelihood::Linear;
 use crate::model::Regression;
@@ -76,7 +77,7 @@ impl<'m> Whitened<'m> {
     }
 }
 
-impl Local for Whitened<'_> {
+impl Rows for Whitened<'_> {
     fn theta(&self) -> &[f64] {
         &self.theta
     }
@@ -104,7 +105,9 @@ impl Local for Whitened<'_> {
     fn roots(&self) -> Option<&[f64]> {
         Some(&self.whitening.roots)
     }
+}
 
+impl Local for Whitened<'_> {
     fn equations(
         &self,
         projections: Vec<Vec<f64>>,
@@ -140,6 +143,13 @@ impl Local for Whitened<'_> {
             },
         );
         Reduced::Regression(Box::new(self.model.with_columns(x)))
+    }
+
+    fn correlation(&self) -> Option<Description> {
+        self.whitening
+            .correlation
+            .as_ref()
+            .map(Correlation::describe)
     }
 
     fn instrument(&self, moment: usize) -> Option<Vec<f64>> {

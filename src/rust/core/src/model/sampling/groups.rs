@@ -7,6 +7,9 @@ use std::ops::Range;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
+use crate::numeric::linalg::mean;
+use crate::numeric::memory::zeros;
+
 /// A hash of one word, which is the first output of the SplitMix64 generator that it seeds.
 #[inline]
 pub fn mixed(word: u64) -> u64 {
@@ -91,7 +94,7 @@ impl Groups {
 
     /// The same groups, each in the order of a `key` of its rows.
     pub fn sorted_by<K: Ord>(self, key: impl Fn(usize) -> K) -> Self {
-        let rows = self.starts[self.count()] as u32;
+        let rows = self.total() as u32;
         let mut order = self.order.unwrap_or_else(|| (0..rows).collect());
         self.starts
             .windows(2)
@@ -105,6 +108,25 @@ impl Groups {
     /// The number of groups.
     pub fn count(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// The number of rows in all.
+    pub fn total(&self) -> usize {
+        self.starts[self.count()]
+    }
+
+    /// Each group's mean of some values, which stand in the order of the groups.
+    pub fn means(&self, values: &[f64]) -> Vec<f64> {
+        self.ranges().map(|rows| mean(&values[rows])).collect()
+    }
+
+    /// One value for each group, in each of its positions.
+    pub fn spread(&self, values: &[f64]) -> Vec<f64> {
+        let mut out = zeros(self.total());
+        for (rows, &value) in self.ranges().zip(values) {
+            out[rows].fill(value);
+        }
+        out
     }
 
     /// The positions of one group.

@@ -87,9 +87,27 @@ impl Sampling {
         self.members.as_ref().or(self.groups.as_ref())
     }
 
-    /// Whether the units are clusters of subjects.
-    pub fn is_nested(&self) -> bool {
-        self.members.is_some()
+    /// The units and any subjects within them, as far as they have several rows and no effects of their own.
+    pub fn levels(&self) -> impl Iterator<Item = &Groups> {
+        let levels = self.groups.iter().chain(&self.members);
+        levels.filter(|groups| groups.count() < self.rows && !self.absorbs_units())
+    }
+
+    /// The most levels of any absorbed factor that is constant within some groups.
+    pub fn absorbed_between(&self, groups: &Groups) -> usize {
+        let is_constant = |factor: &&Factor| {
+            let is_one = |codes: &[u32]| codes.iter().all(|&code| code == codes[0]);
+            !factor.is_sloped() && groups.ranges().all(|rows| is_one(&factor.codes[rows]))
+        };
+        let factors = self
+            .effects()
+            .into_iter()
+            .flat_map(|effects| effects.factors());
+        factors
+            .filter(is_constant)
+            .map(|factor| factor.levels)
+            .max()
+            .unwrap_or(0)
     }
 
     /// Adds fixed effects, given as each row's level of each factor, counted from 0. Each of the `slopes` names one of

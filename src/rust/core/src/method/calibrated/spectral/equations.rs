@@ -4,23 +4,21 @@ use std::sync::Arc;
 
 use faer::Mat;
 
+use super::controlled::{Controlled, Kept};
 use super::fit::Fitted;
 use super::trial::{Assessment, Spectral};
 use super::variance::Errors;
-use crate::el::{Fit, Quantity, Ratio, Transform};
-use crate::method::calibrated::exact::Exact;
+use crate::el::{Fit, Quantity, Ratio};
 use crate::method::calibrated::freedom::Variance;
-use crate::method::calibrated::parametrization::Parametrization;
-use crate::method::calibrated::projector::{Projected, Projector};
+use crate::method::calibrated::projector::Projected;
 use crate::method::calibrated::rule::Facts;
 use crate::method::Subject;
 use crate::model::local::Reduced;
 use crate::model::strength::{self, Kind, Sources};
 use crate::model::{diagnosis, Contrast};
-use crate::numeric::linalg::{distinct, dot, mean, moved, Sparse};
+use crate::numeric::linalg::{dot, mean, moved};
 use crate::numeric::memory::zeros;
-use crate::tuning::LEAST_DEFLATION;
-use crate::{Flags, Result, Run, Status};
+use crate::{Flags, Result, Run};
 
 impl Spectral<'_> {
     /// The equations of a subject. They are given only if the rule could take them, beside these `facts`.
@@ -99,7 +97,10 @@ impl Spectral<'_> {
                 factor,
             },
             flags: Flags::NONE,
-            sources: self.sources(&subject.targets, fitted, run)?,
+            sources: Sources {
+                correlation: self.local.correlation(),
+                ..self.sources(&subject.targets, fitted, run)?
+            },
         })
     }
 
@@ -111,64 +112,20 @@ impl Spectral<'_> {
         fitted: &Fitted,
         run: &Run,
     ) -> Result<Projected<'a>> {
-        let (sampling, theta, targets) =
-            (self.model.sampling(), self.local.theta(), &subject.targets);
-        let kept = distinct([self.model.unpenalized(), &Contrast::parameters(targets)].concat());
-        let (parametrization, position) =
-            (Parametrization::new(targets, theta.len()), |k: usize| {
-                kept.partition_point(|&j| j < k)
-            });
-        let changes: Vec<Sparse> = kept.iter().map(|&j| parametrization.change(j)).collect();
-        let sources = Sources {
-            projection: Kind::Spectral,
-            ..Sources::default()
-        };
-        match self.local.reduced(&changes, &fitted.controls()) {
+        let sampling = self.model.sampling();
+        let theta = self.local.theta();
+        let targets = &subject.targets;
+        let kept = Kept::new(self.model, targets, &[]);
+        let position = |k: usize| kept.position(k);
+        match self.local.reduced(&kept.changes, &fitted.controls()) {
             Reduced::Regression(model) => {
-                let exact = Exact::new(&model, &self.tuning, run)?;
-                // What the controls leave of the index attenuates an odds or a hazard ratio, by the share of the
-                // scores' variance that it explains.
-                let [share, noise] = diagnosis::attenuating(&model, &exact.start().theta)
-                    .map_or([0.0; 2], |scores| fitted.explained(scores));
-                let left = (1.0 - share).max(LEAST_DEFLATION);
-                let moved: Vec<Contrast> = targets
-                    .iter()
-                    .map(|target| target.at(position(target.parameter), 1.0 / left))
-                    .collect();
-                let Projected {
-                    ratio,
-                    variance,
-                    flags,
-                    ..
-                } = exact.equations(
-                    Subject::new(&moved, subject.transform.clone()),
-                    sampling,
-                    run,
-                )?;
-                // The error in that share counts by the targets' own t statistics, whatever function of them is asked for.
-                let plain = match subject.transform {
-                    Transform::Identity => None,
-                    _ => Some(exact.equations(
-                        Subject::new(&moved, Transform::Identity),
-                        sampling,
-                        run,
-                    )?),
+                let controlled = Controlled {
+                    model: &model,
+                    kept: &kept,
+                    inflation: fitted.inflation,
+                    explained: &|scores| fitted.explained(scores),
                 };
-                let own = plain.as_ref().map_or(&ratio, |plain| &plain.ratio);
-                let size = mean(
-                    &(0..moved.len())
-                        .map(|a| (own.estimate[a] / own.standard_error(a) / left).powi(2))
-                        .collect::<Vec<f64>>(),
-                );
-                let flags = flags
-                    .with(exact.start().flags)
-                    .with(Status::Fallback.when(left <= LEAST_DEFLATION));
-                Ok(Projected {
-                    ratio,
-                    variance: variance.inflated(fitted.inflation + size * noise),
-                    flags,
-                    sources,
-                })
+                controlled.project(subject, sampling, &self.tuning, run)
             }
             Reduced::Equations(mut equations) => {
                 let count = equations.dimensions().1;
@@ -187,7 +144,10 @@ impl Spectral<'_> {
                         .inflated(fitted.inflation),
                     ratio,
                     flags: Flags::NONE,
-                    sources,
+                    sources: Sources {
+                        projection: Kind::Spectral,
+                        ..Sources::default()
+                    },
                 })
             }
         }

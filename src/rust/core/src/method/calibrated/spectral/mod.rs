@@ -4,6 +4,8 @@
 //! eigenvectors. Many small coefficients give E(d_i e_i) = c λ_i, for one unknown c. So for any weights with
 //! Σ w_i λ_i = 0, the equation Σ w_i d_i e_i = 0 is unbiased whatever c is.
 
+mod between;
+mod controlled;
 mod eigenvalues;
 mod equations;
 mod fit;
@@ -19,5 +21,6 @@ mod trial;
 mod variance;
 mod weights;
 
+pub use between::Between;
 pub use prediction::{Prediction, Prior};
 pub use trial::{Assessment, Spectral};

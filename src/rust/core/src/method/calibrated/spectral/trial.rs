@@ -9,7 +9,7 @@ use super::spectrum::{Scales, Sketch, Spectrum};
 use crate::el::{Distribution, Law};
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::calibrated::rule::{Facts, Trial};
-use crate::model::local::Local;
+use crate::model::local::{Local, Rows};
 use crate::model::strength::Kind;
 use crate::model::{Contrast, Curvature, Model, Slope};
 use crate::numeric::linalg::{axpy, distinct, dot, effective_number, mean, moved, product, Sparse};
@@ -18,9 +18,9 @@ use crate::tuning::{Tuning, DISCERNIBLE, DISCERNING};
 use crate::{Error, Flags, Result, Run, Status};
 
 /// A model near its initial fit, with the spectrum of its columns.
-pub struct Spectral<'m> {
+pub struct Spectral<'m, R: ?Sized = dyn Local + 'm> {
     pub(super) model: &'m dyn Model,
-    pub(super) local: Box<dyn Local + 'm>,
+    pub(super) local: Box<R>,
     pub(super) curved: bool,
     pub(super) tuning: Tuning,
     /// The working response.
@@ -77,9 +77,16 @@ impl<'m> Spectral<'m> {
             None if !tuning.rules.scores_near_fit => model.start(),
             _ => theta.to_vec(),
         };
-        let Some(local) = model.local(&near, run)? else {
-            return Ok(None);
-        };
+        let local = model.local(&near, run)?;
+        local
+            .map(|local| Self::of_rows(model, local, tuning, run))
+            .transpose()
+    }
+}
+
+impl<'m, R: Rows + ?Sized> Spectral<'m, R> {
+    /// That of a regression which stands for the model.
+    pub fn of_rows(model: &'m dyn Model, local: Box<R>, tuning: Tuning, run: &Run) -> Result<Self> {
         let response = moved(
             local.residuals(),
             1.0,
@@ -108,7 +115,7 @@ impl<'m> Spectral<'m> {
             model.curvature()? == Curvature::Curved,
             Distribution::new(Law::ChiSquare, 1).critical(tuning.dense_level),
         );
-        Ok(Some(Self {
+        Ok(Self {
             model,
             local,
             curved,
@@ -126,7 +133,7 @@ impl<'m> Spectral<'m> {
             statistics,
             evidence,
             threshold,
-        }))
+        })
     }
 
     /// Whether the response shows many small coefficients, at some level.

@@ -36,6 +36,7 @@ pub fn tuning(format: usize) -> Tuning {
         leave_out: format >= 8,
         sound_correlation: ninth,
         between_groups: ninth,
+        informed_equations: ninth,
         least_spared: if second && !fifth { 0.5 } else { 0.0 },
         ..Rules::default()
     };

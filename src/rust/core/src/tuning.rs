@@ -100,6 +100,8 @@ pub struct Rules {
     pub sound_correlation: bool,
     /// Whether columns that vary mostly between subjects or clusters are weighed against the number of those.
     pub between_groups: bool,
+    /// Whether equations of repeated measurements that differ in too few subjects are left out.
+    pub informed_equations: bool,
     /// One ridge, in place of all its candidates.
     pub only_ridge: Option<f64>,
     /// τ as a multiple of u, in place of `liberal`.
@@ -159,6 +161,7 @@ impl Default for Rules {
             pairs: true,
             sound_correlation: true,
             between_groups: true,
+            informed_equations: true,
             only_ridge: None,
             tau: None,
             nodewise_cap: None,
@@ -254,6 +257,10 @@ pub const ABSORBED: f64 = 0.2;
 
 /// A column is nearly constant within groups if its variation there is worth under this share of the groups.
 pub const NEARLY_CONSTANT: f64 = 0.2;
+
+/// A spare equation counts if this share of the units informs it, however few they are. A normal column is informed by
+/// at least a third.
+pub const INFORMING: f64 = 0.2;
 
 // Constants of the literature.
 

@@ -56,6 +56,11 @@ pub trait Equations {
     /// What they are made of.
     fn recipe(&self) -> Recipe;
 
+    /// Those that are to be left out.
+    fn idle(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// Writes f_i(s) as row i.
     fn values(&mut self, step: &[f64], out: &mut Mat<f64>) -> Result<()>;
 

@@ -87,9 +87,12 @@ impl Fit {
         let (mut values, mut trial) = (zero_matrix(units, count), Mat::new());
         let mut estimate = start.to_vec();
         equations.values(&estimate, &mut values)?;
-        let floors: Vec<f64> = (0..count)
+        let mut floors: Vec<f64> = (0..count)
             .map(|j| 1e-26 * dot(values.col_as_slice(j), values.col_as_slice(j)))
             .collect();
+        for j in equations.idle() {
+            floors[j] = f64::INFINITY;
+        }
 
         let mut iterations = 0;
         let (mut local, decrement) = loop {

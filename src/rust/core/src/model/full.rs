@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use super::informed::idle_equations;
 use super::Model;
 use crate::el::{Equations, Recipe};
 use crate::numeric::explicit;
@@ -23,6 +24,10 @@ impl Equations for Full<'_> {
 
     fn dimensions(&self) -> (usize, usize) {
         (self.model.shape().units, self.model.shape().moments)
+    }
+
+    fn idle(&self) -> Vec<usize> {
+        idle_equations(self.model)
     }
 
     fn values(&mut self, theta: &[f64], out: &mut Mat<f64>) -> Result<()> {

@@ -13,6 +13,7 @@ pub mod fit;
 mod full;
 mod generic;
 pub mod glm;
+pub mod informed;
 mod interface;
 pub mod iv;
 pub mod level;

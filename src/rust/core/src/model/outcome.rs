@@ -88,6 +88,11 @@ pub trait Outcome: Send + Sync {
         None
     }
 
+    /// Whether its spare equations come from basis matrices, and so may add nothing. Those that the user gave always count.
+    fn has_derived_equations(&self) -> bool {
+        false
+    }
+
     /// Multiplies by the symmetric matrix through which one block mixes a unit's Pearson residuals.
     fn apply_basis(&self, _data: &Data, _block: usize, _values: &mut [f64]) {}
 

@@ -119,7 +119,7 @@ impl Model for Regression {
 
 impl Regression {
     /// The instrument that a projection a makes for each block of residuals.
-    fn instrument(&self, projection: &Sparse) -> Vec<f64> {
+    pub(super) fn instrument(&self, projection: &Sparse) -> Vec<f64> {
         let z = self.data.instruments();
         let mut blocks = zeros(self.outcome.blocks() * z.nrows());
         for (l, block) in blocks.chunks_mut(z.nrows()).enumerate() {

@@ -171,6 +171,10 @@ impl Outcome for Repeated {
         Ok((fitted, None))
     }
 
+    fn has_derived_equations(&self) -> bool {
+        self.rules.informed_equations
+    }
+
     fn apply_basis(&self, data: &Data, block: usize, values: &mut [f64]) {
         values.copy_from_slice(&self.mix(data, &self.bases[block], values));
     }

@@ -5,6 +5,7 @@ use crate::el::{scalar, Distribution, Fit, Law};
 use crate::error::{or_else_flags, refuse};
 use crate::method::overid::{Orthogonal, Test, NOTHING_TO_TEST};
 use crate::method::Origin;
+use crate::model::informed::idle_equations;
 use crate::model::Model;
 use crate::numeric::linalg::Sparse;
 use crate::numeric::memory::zeros;
@@ -16,9 +17,21 @@ pub fn test(model: &dyn Model, origin: Origin, level: f64, run: &Run) -> Result<
     let start = estimate::estimate(model, origin, run)?;
     let shape = model.shape();
     let fit = or_else_flags(estimate::fit(model, &start.theta, run).map(Some), |_| None)?;
-    let Some(fit) = fit.filter(|fit| fit.spare() > 0) else {
+    let Some(fit) = fit else {
         return refuse(NOTHING_TO_TEST);
     };
+    let idle = idle_equations(model);
+    if fit.spare() == 0 {
+        if idle.is_empty() || model.spare_restrictions(&fit.estimate)? <= 0 {
+            return refuse(NOTHING_TO_TEST);
+        }
+        let test = Test {
+            theta: fit.estimate,
+            flags: start.flags,
+            ..Test::default()
+        };
+        return Ok(test.vacuous());
+    }
     let support: Vec<usize> = (0..shape.parameters)
         .filter(|&k| fit.covariance[(k, k)] > 0.0)
         .collect();
@@ -26,7 +39,8 @@ pub fn test(model: &dyn Model, origin: Origin, level: f64, run: &Run) -> Result<
         .iter()
         .filter_map(|&k| strength(model, &fit, &Sparse::unit(k).to_dense(shape.parameters)));
     let weak = strengths.any(|strength| strength < WEAK);
-    let ratios = marginal_ratios(model, &fit, &support)?;
+    let mut ratios = marginal_ratios(model, &fit, &support)?;
+    ratios.retain(|(moment, _)| !idle.contains(moment));
     let distribution = Distribution {
         law: Law::ChiSquare,
         dimension: fit.spare(),

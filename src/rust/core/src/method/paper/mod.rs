@@ -9,6 +9,7 @@ use super::pivot::Failed;
 use super::projection::{collect, paper_tau, sequential, Initial, Projection};
 use super::{pel, Method, Origin, Pivot, Pivots, Start, Subject};
 use crate::error::fail;
+use crate::model::informed::without_idle;
 use crate::model::strength::Sources;
 use crate::model::{Bias, Contrast, Model};
 use crate::numeric::linalg::Sparse;
@@ -118,7 +119,9 @@ impl Programme<'_> {
             if found[0].status == Status::NotIdentified {
                 return fail(Status::NotIdentified);
             }
-            flags.insert(collect(found, &mut vectors, true));
+            let mut own = Vec::new();
+            flags.insert(collect(found, &mut own, true));
+            vectors.extend(without_idle(self.initial.model, own));
         }
         let directions = targets.iter().map(|&k| Sparse::unit(k)).collect();
         Ok(Projection {

@@ -23,13 +23,18 @@ impl Span {
 
     /// Adds a vector and returns the new direction, unless the span already holds the vector.
     pub fn insert(&mut self, vector: &[f64]) -> Option<&[f64]> {
+        self.insert_if(vector, |_| true)
+    }
+
+    /// The same, unless that direction is not `wanted`.
+    pub fn insert_if(&mut self, vector: &[f64], wanted: impl Fn(&[f64]) -> bool) -> Option<&[f64]> {
         let mut residual = vector.to_vec();
         // The second sweep removes what rounding left of the first.
         for direction in self.basis.iter().chain(&self.basis) {
             axpy(-dot(direction, &residual), direction, &mut residual);
         }
         let norm = dot(&residual, &residual).sqrt();
-        if norm <= 1e-7 * dot(vector, vector).sqrt() {
+        if norm <= 1e-7 * dot(vector, vector).sqrt() || !wanted(&residual) {
             return None;
         }
         residual.iter_mut().for_each(|v| *v /= norm);

@@ -9,8 +9,9 @@ use crate::error::{fail, refuse};
 use crate::method::calibrated::parametrization::Parametrization;
 use crate::method::nodewise::{Nodewise, Residual};
 use crate::method::projection::{Initial, Projection};
+use crate::model::informed::without_idle;
 use crate::model::working::Working;
-use crate::model::Contrast;
+use crate::model::{Contrast, Model};
 use crate::numeric::lasso::Gram;
 use crate::numeric::linalg::{distinct, Sparse};
 
@@ -139,8 +140,13 @@ impl<'m> Projections<'m> {
 
         // Regress each target's column on the others, which gives its projection and its confounders.
         let residuals = self.residuals(targets, prepared, gram, run)?;
-        let (mut vectors, confounders, flags) =
-            self.vectors(targets, &residuals, &parametrization, run)?;
+        let (mut vectors, confounders, flags) = self.vectors(
+            selected.initial.model,
+            targets,
+            &residuals,
+            &parametrization,
+            run,
+        )?;
 
         // Let those and the start's support move with the targets.
         let added = confounders.iter().filter(|j| !selected.support.contains(j));
@@ -242,6 +248,7 @@ impl<'m> Projections<'m> {
     /// The projections, the parameters that could confound the targets, and any trouble.
     fn vectors(
         &self,
+        model: &dyn Model,
         targets: &[usize],
         residuals: &[Residual],
         parametrization: &Parametrization,
@@ -274,7 +281,7 @@ impl<'m> Projections<'m> {
             if own.is_empty() {
                 return fail(Status::NotIdentified);
             }
-            vectors.append(&mut own);
+            vectors.extend(without_idle(model, own));
         }
         confounders.retain(|j| self.settings.tuning.rules.confounders && !targets.contains(j));
         Ok((vectors, distinct(confounders), flags))

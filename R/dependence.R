@@ -139,7 +139,9 @@ with_bandwidths <- function(model) {
     block_length = isTRUE(model[["hac"]]) && is.null(model[["bandwidth"]])
   )
   for (task in names(which(open))) {
-    chosen <- run_core(task, hdel_control(), model, method = "calibrated")
+    # A pilot needs no working correlation, and an unstructured one is itself still to be found.
+    pilot <- if (open[["visit_covariance"]]) replace(model, "basis", list(list("identity"))) else model
+    chosen <- run_core(task, hdel_control(), pilot, method = "calibrated")
     model[names(chosen)] <- chosen
   }
   model

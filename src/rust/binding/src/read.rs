@@ -360,6 +360,7 @@ impl Fields {
             visits: visits.as_deref(),
             intercept: self.flag("intercept"),
             standardize: method.standardizes(),
+            counts_groups: settings.tuning.rules.between_groups,
             merge: method.standardizes()
                 && settings.tuning.rules.clusters
                 && !self.flag("unmerged"),
@@ -449,14 +450,18 @@ impl Fields {
         if let Some(entries) = basis.as_real_slice() {
             return Ok(Named::Ready(Basis::Matrix(square_matrix(entries))));
         }
-        let covariance = self.maybe_numbers("visit_covariance").map(square_matrix);
+        let name = basis.as_str().unwrap_or_default();
+        if name == "unstructured" {
+            return Ok(Named::Unstructured(square_matrix(
+                self.numbers("visit_covariance"),
+            )));
+        }
         let named = [
-            ("identity", &Named::Ready(Basis::Identity)),
-            ("exchangeable", &Named::Ready(Basis::Exchangeable)),
-            ("ar1", &Named::Ready(Basis::Ar1)),
-            ("unstructured", &Named::Unstructured(covariance)),
+            ("identity", &Basis::Identity),
+            ("exchangeable", &Basis::Exchangeable),
+            ("ar1", &Basis::Ar1),
         ];
-        choose("basis", basis.as_str().unwrap_or_default(), &named).cloned()
+        choose("basis", name, &named).cloned().map(Named::Ready)
     }
 }
 

@@ -37,7 +37,7 @@ impl Task<'_> {
 
     pub fn visit_covariance(&self) -> Result<Value> {
         let found = pilot::visit_covariance(&self.regression()?, &self.settings, &self.run)?;
-        Ok(list!(visit_covariance = found.as_ref().map(entries)))
+        Ok(list!(visit_covariance = entries(&found)))
     }
 
     pub fn residuals(&self) -> Result<Value> {

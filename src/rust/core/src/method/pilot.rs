@@ -5,6 +5,7 @@ use faer::Mat;
 use super::calibrated::Calibrated;
 use super::{Method, Origin};
 use crate::error::or_else_flags;
+use crate::model::correlation::{Basis, Structure};
 use crate::model::glm::likeliest_shape;
 use crate::model::quantile::Smoothing;
 use crate::model::sampling::series::{bandwidth, persistence};
@@ -36,26 +37,24 @@ pub fn block_lengths(model: &dyn Model, settings: &Settings, run: &Run) -> Resul
     Ok([rho.max(PERSISTENT_RULE[1]), rho].map(|rho| bandwidth(series.length, rho)))
 }
 
-/// The covariance of the visits that an unstructured basis inverts, from the residuals of the initial fit.
-pub fn visit_covariance(
-    model: &Regression,
-    settings: &Settings,
-    run: &Run,
-) -> Result<Option<Mat<f64>>> {
+/// The covariance of the visits that an unstructured basis inverts, from the residuals of a model's initial fit. It is
+/// the identity where those show none.
+pub fn visit_covariance(model: &Regression, settings: &Settings, run: &Run) -> Result<Mat<f64>> {
     let data = &model.data;
-    let Some(structure) = model.outcome.structure(data) else {
-        return Ok(None);
+    let subjects = model.outcome.subjects(data).expect("the rows have visits");
+    let visits = subjects.visits();
+    let identity = Mat::identity(visits, visits);
+    let bases = [Basis::unstructured(identity.clone(), subjects, run)?];
+    let Some(structure) = Structure::new(&bases, subjects, &settings.tuning.rules) else {
+        return Ok(identity);
     };
     let start = Calibrated.start(model, Origin::Own, settings, run)?;
     let linear = model
         .likelihood()
         .linearize(data, &data.index(&start.theta), &data.weights);
     let found = structure.of_residuals(&linear.pearson(), run);
-    // The results show what is wrong with a fit whose residuals give none.
-    or_else_flags(
-        found.map(|found| found.matrix(structure.subjects.visits())),
-        |_| None,
-    )
+    let matrix = or_else_flags(found.map(|found| found.matrix(visits)), |_| None)?;
+    Ok(matrix.unwrap_or(identity))
 }
 
 /// The θ of a negative binomial response. Each fit's means give the likeliest, for the next fit. It is flagged if the

@@ -3,6 +3,7 @@
 //! With more columns than rows every column depends on the rest, and sparsity is what identifies
 //! it. Only small dependent sets defeat that: constants, duplicates, full sets of dummies.
 
+use super::sampling::{Groups, Squares};
 use super::Data;
 use crate::numeric::linalg::rank::Fingerprints;
 use crate::numeric::linalg::{Reduced, Sparse};
@@ -82,10 +83,14 @@ pub fn aliased(data: &Data, run: &Run) -> Result<Vec<bool>> {
                 .iter()
                 .map(|(j, v)| (pool[j], v))
                 .collect();
-            // Columns that are constant within units must depend on one another once they outnumber the units.
-            if dependence.len() <= sampling.units() * 3 / 4
-                || !dependence.index.iter().all(|&j| data.is_unit_level(j))
-            {
+            // Columns that are constant within groups must depend on one another once they outnumber the groups.
+            let is_forced = |groups: &Groups| {
+                let is_constant = |j: &&usize| Squares::new(&x.stored(**j), groups).within == 0.0;
+                let most = groups.count() * 3 / 4;
+                dependence.len() > most
+                    && dependence.index.iter().filter(is_constant).count() > most
+            };
+            if !sampling.levels().any(is_forced) {
                 mark(dependence);
             }
         }

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::correlation::Structure;
+use super::correlation::{Structure, Subjects};
 use super::fit::{self, Fitted};
 use super::likelihood::{Likelihood, RiskSets};
 use super::strength::{Instruments, RobustTest, Roles, Sources};
@@ -81,6 +81,11 @@ pub trait Outcome: Send + Sync {
     /// How well their slope is known.
     fn slope_kind(&self) -> Slope {
         Slope::Known
+    }
+
+    /// The subjects and their visits, in a model of repeated measurements.
+    fn subjects<'a>(&'a self, _data: &'a Data) -> Option<Subjects<'a>> {
+        None
     }
 
     /// The working correlations that a subject's rows may have; `None` for independence.

@@ -22,8 +22,8 @@ use crate::{Result, Run};
 pub enum Named {
     /// One that needs nothing of the data.
     Ready(Basis),
-    /// The unstructured one, with the covariance of the visits once a pilot fit has found that.
-    Unstructured(Option<Mat<f64>>),
+    /// The unstructured one, with the covariance of the visits that a pilot fit has found.
+    Unstructured(Mat<f64>),
 }
 
 /// The model of data whose `visits` are given. Its `units` are subjects, or clusters of its `subjects`.
@@ -42,13 +42,10 @@ pub fn repeated(
         visits: data.sampling.arrange(visits),
         rules,
     };
-    let subjects = outcome.subjects(&data);
+    let subjects = outcome.visited(&data);
     let basis = |named: Named| match named {
         Named::Ready(basis) => Ok(basis),
-        Named::Unstructured(covariance) => {
-            let independence = || Mat::identity(subjects.visits(), subjects.visits());
-            Basis::unstructured(covariance.unwrap_or_else(independence), subjects, run)
-        }
+        Named::Unstructured(covariance) => Basis::unstructured(covariance, subjects, run),
     };
     outcome.bases = bases.into_iter().map(basis).collect::<Result<_>>()?;
     Ok(Regression {
@@ -76,14 +73,14 @@ fn pearson(family: Family, data: &Data, index: &[f64]) -> (Vec<f64>, Vec<f64>) {
 }
 
 impl Repeated {
-    fn subjects<'a>(&'a self, data: &'a Data) -> Subjects<'a> {
+    fn visited<'a>(&'a self, data: &'a Data) -> Subjects<'a> {
         let groups = data.sampling.subjects().expect("the rows have subjects");
         Subjects::new(groups, &self.visits)
     }
 
     /// M v, subject by subject.
     fn mix(&self, data: &Data, basis: &Basis, values: &[f64]) -> Vec<f64> {
-        basis.mix(self.subjects(data), values)
+        basis.mix(self.visited(data), values)
     }
 
     /// The derivatives in η of K^½ and of the Pearson residuals.
@@ -152,8 +149,12 @@ impl Outcome for Repeated {
         }
     }
 
+    fn subjects<'a>(&'a self, data: &'a Data) -> Option<Subjects<'a>> {
+        Some(self.visited(data))
+    }
+
     fn structure<'a>(&'a self, data: &'a Data) -> Option<Structure<'a>> {
-        Structure::new(&self.bases, self.subjects(data), &self.rules)
+        Structure::new(&self.bases, self.visited(data), &self.rules)
     }
 
     /// Generalized estimating equations are no likelihood's scores, so their root is kept unless its bias is large.
@@ -190,7 +191,7 @@ impl Outcome for Repeated {
         run: &Run,
     ) -> Result<Option<Working<'a>>> {
         let (roots, residuals) = pearson(self.glm.family, data, index);
-        let subjects = self.subjects(data);
+        let subjects = self.visited(data);
         let Some(mut weights) = precision_weights(&self.bases, subjects, &residuals, run)? else {
             return Ok(None);
         };

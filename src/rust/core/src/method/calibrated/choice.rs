@@ -1,6 +1,6 @@
 //! Finds the facts that the rule needs, and builds the projectors that it chooses.
 
-use super::dimension::{counts_levels, room_between, Dimension, Room, Rooms};
+use super::dimension::{counts_levels, needs_groups, room_between, Dimension, Room, Rooms};
 use super::exact::Exact;
 use super::projector::{Projected, Projector};
 use super::rule::{choose, Facts, Question};
@@ -62,9 +62,12 @@ fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
     let fits = regression.data.span() < model.sampling().free_rows();
     if settings.sparse == Some(false) && (fits || rooms.within != Room::None) {
         // Without sparsity, any unpenalized fit that exists must serve, for the targets that it identifies.
-        rooms.within = rooms.within.min(Room::Scarce);
-        if !(counts_levels(regression, &settings.tuning) && dimension.fills_groups()) {
+        let is_filled = counts_levels(regression, &settings.tuning) && dimension.fills_groups();
+        if !is_filled {
             rooms.between = rooms.between.min(Room::Scarce);
+        }
+        if !is_filled || !needs_groups(regression, &settings.tuning) {
+            rooms.within = rooms.within.min(Room::Scarce);
         }
     }
     rooms
@@ -325,8 +328,8 @@ fn levels<'m>(
 }
 
 impl Penalized<'_> {
-    /// Tries the spectral projection: between the groups of the coarsest level at which some target must be learnt, and
-    /// otherwise among the rows.
+    /// Tries the spectral projection: between the groups of the coarsest level at which some target must be learnt, or
+    /// of the finest whose columns would harm a nonlinear fit, and otherwise among the rows.
     fn assess<'a>(
         &'a self,
         subject: &Subject<'a>,
@@ -342,7 +345,14 @@ impl Penalized<'_> {
                 return between.project(subject, &leading, facts, run).map(Some);
             }
         }
-        spectral.project(subject, facts, run).map(Some)
+        let mut finest_first = self.levels.iter().flatten().rev();
+        let crowded = finest_first.find(|(between, room)| {
+            *room != Room::Ample && needs_groups(between.model, &between.tuning)
+        });
+        match crowded {
+            Some((between, _)) => between.project(subject, &[], facts, run).map(Some),
+            None => spectral.project(subject, facts, run).map(Some),
+        }
     }
 
     fn project<'a>(&'a self, subject: Subject<'a>, run: &'a Run) -> Result<Projected<'a>> {

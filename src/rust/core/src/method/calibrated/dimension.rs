@@ -87,6 +87,8 @@ pub struct Dimension {
     enough: f64,
     /// The room of a target that is learnt between groups, as far as the columns that vary between them decide it.
     among_units: Room,
+    /// What [`needs_groups`] says.
+    needs_groups: bool,
 }
 
 impl Dimension {
@@ -129,6 +131,7 @@ impl Dimension {
             surcharge: (UNITS_PER_EQUATION / 2 - 1) * endogenous.saturating_sub(1),
             rows: data.capacity().saturating_sub(others),
             enough: fit.enough(data.capacity(), tuning),
+            needs_groups: needs_groups(model, tuning),
             among_units: if counts_levels(model, tuning) {
                 let rooms = Level::all(data)
                     .into_iter()
@@ -147,6 +150,8 @@ impl Dimension {
         });
         let room = if span == 0 {
             self.among_units
+        } else if self.needs_groups && self.among_units != Room::Ample {
+            Room::None
         } else {
             Room::within(span + self.surcharge, self.rows, self.enough)
         };
@@ -169,6 +174,13 @@ pub fn counts_levels(model: &Regression, tuning: &Tuning) -> bool {
     tuning.rules.between_groups && data.z.is_none() && data.sampling.levels().next().is_some()
 }
 
+/// Whether every target of a model needs room between the groups. Where the index is no location, columns that fit the
+/// groups' own levels do harm: they turn a marginal odds or hazard ratio into the larger one within groups, and the level
+/// of a group without events is infinite.
+pub fn needs_groups(model: &Regression, tuning: &Tuning) -> bool {
+    counts_levels(model, tuning) && !model.data.kind.is_location()
+}
+
 /// The room of a target that must be learnt between the groups of a level.
 ///
 /// The columns that vary mostly between groups compete for the groups, and for the share of the other rows in which
@@ -183,9 +195,13 @@ pub fn room_between(model: &Regression, level: &Level, tuning: &Tuning) -> Room 
     };
     let enough = fit.enough(level.count(), tuning);
     let is_steady = |k: &&usize| level.is_nearly_constant(**k);
-    let groups = level
-        .count()
-        .saturating_sub(data.free.iter().filter(is_steady).count());
+    // Of an outcome only the rarer value counts, which is at most half.
+    let informative = if data.kind.is_outcome() {
+        level.count() / 2
+    } else {
+        level.count()
+    };
+    let groups = informative.saturating_sub(data.free.iter().filter(is_steady).count());
 
     let given = level
         .mostly_between()

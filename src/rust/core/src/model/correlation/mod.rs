@@ -65,14 +65,14 @@ impl Correlation<'_> {
     }
 
     /// The factor on a variance that allows for the noise in R itself. An unstructured R has in effect regressed each
-    /// visit on the m − 1 others. Among n units that raises an estimate's variance by the share (m − 1) / n, and lowers
+    /// visit on the m − 1 others. Among n subjects that raises an estimate's variance by the share (m − 1) / n, and lowers
     /// the variance that its scores show by as much.
-    pub fn inflation(&self, units: usize) -> f64 {
+    pub fn inflation(&self) -> f64 {
         let Form::Unstructured(covariance, _) = &self.form else {
             return 1.0;
         };
         let others = (covariance.nrows() - 1) as f64;
-        (1.0 + others / units as f64).powi(2)
+        (1.0 + others / self.subjects.count() as f64).powi(2)
     }
 
     /// The sum of log det R over the subjects.

@@ -221,10 +221,10 @@ impl<'m> Structure<'m> {
     /// An unstructured covariance that is always positive definite. The products of some `errors`, whose variance is
     /// about 1, are summed over the subjects. The `prior` counts as one more subject for each visit, which bounds the
     /// least eigenvalue if no visit is missed. Otherwise it counts for as much more as keeps that bound.
-    pub fn widened(
+    pub fn widened<'e>(
         &self,
         prior: &Correlation,
-        errors: impl Iterator<Item = Vec<f64>>,
+        errors: impl Iterator<Item = &'e [f64]>,
         run: &Run,
     ) -> Result<Correlation<'m>> {
         let size = self.subjects.visits();
@@ -233,7 +233,7 @@ impl<'m> Structure<'m> {
         let mut sums = &prior * prior_weight;
         for vector in errors {
             run.check()?;
-            sums += visit_products(self.subjects, &vector);
+            sums += visit_products(self.subjects, vector);
         }
         let counts = self.visit_counts();
         let estimate = Mat::from_fn(size, size, |a, b| {
@@ -261,8 +261,8 @@ impl<'m> Structure<'m> {
             return Ok(scalar);
         }
         let scale = rms(residuals);
-        let errors = residuals.iter().map(|e| e / scale).collect();
-        self.widened(&scalar, std::iter::once(errors), run)
+        let errors: Vec<f64> = residuals.iter().map(|e| e / scale).collect();
+        self.widened(&scalar, std::iter::once(&errors[..]), run)
     }
 }
 

@@ -81,6 +81,8 @@ pub struct Input<'a> {
     pub standardize: bool,
     /// Whether to merge the rows of a cluster that have the same regressors.
     pub merge: bool,
+    /// Whether factors that are constant within subjects or clusters must find their room among those.
+    pub counts_groups: bool,
 }
 
 impl<'a> Input<'a> {
@@ -122,6 +124,7 @@ impl<'a> Input<'a> {
             intercept: true,
             standardize: true,
             merge: true,
+            counts_groups: true,
         }
     }
 }

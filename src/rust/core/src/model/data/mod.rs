@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use std::collections::BTreeSet;
 
-use super::sampling::{Effects, Groups, Sampling, Sweep, Swept};
+use super::sampling::{Effects, Groups, Sampling, Squares, Sweep, Swept};
 use crate::error::refuse;
 use crate::model::Family;
 use crate::numeric::lasso::DesignGram;
@@ -206,6 +206,8 @@ impl Data {
     /// Spares from the penalty the intercept, `keep`, and the dummies of the `factors` that there is room for, since those are
     /// not sparse. The largest factors come first. They may fill half the room, or nearly all if
     /// one stands alone, as a panel's units do. That many would bias a logistic fit.
+    ///
+    /// Factors that are constant within subjects or clusters must also find that room among those.
     pub(crate) fn spare<'f>(
         &mut self,
         input: &Input,
@@ -228,7 +230,27 @@ impl Data {
                 capacity.saturating_sub(free.len()),
             );
             let alone = alike.len() == 1 && self.kind != Response::Binary;
-            if 2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room) {
+            let fits = |needed: usize, room: usize| {
+                2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room)
+            };
+            let fits_between = |groups: &Groups| {
+                let is_steady =
+                    |j: &&usize| Squares::new(&self.x.stored(**j), groups).within == 0.0;
+                let steady = alike.iter().copied().flatten().filter(is_steady).count();
+                // The groups' own effects are meant to fill them.
+                let are_effects = alone && steady + 1 >= groups.count();
+                steady == 0
+                    || are_effects
+                    || fits(
+                        steady,
+                        groups
+                            .count()
+                            .saturating_sub(free.iter().filter(is_steady).count()),
+                    )
+            };
+            if fits(needed, room)
+                && (!input.counts_groups || self.sampling.levels().all(fits_between))
+            {
                 // Without a penalty, the coefficient of a level that separates the response is infinite.
                 let finite = |&j: &usize| !self.separates(j, input.intercept);
                 free.extend(

@@ -2,63 +2,69 @@
 //! regressors take from the residuals. Columns that vary between subjects take up the subjects' own levels, and the
 //! residuals alone then show too little correlation.
 
-use super::{Fitted, Whitening};
-use crate::model::correlation::{Correlation, Structure};
-use crate::numeric::linalg::{dot, moved, product, sum, times, Orthonormal, Sparse};
-use crate::tuning::{is_few, ABSORBED};
+use std::ops::Range;
+
+use faer::Mat;
+
+use super::Fitted;
+use crate::model::correlation::{Correlation, Structure, Subjects};
+use crate::numeric::linalg::{chosen_columns, dot, from_columns, moved, sum, times, Orthonormal};
+use crate::numeric::memory::zeros;
+use crate::tuning::ABSORBED;
 use crate::{Result, Run};
 
-/// Whether the regressors of an `independent` fit are so few that its residuals can stand for the errors, both within
-/// and between subjects.
-pub fn leaves_residuals_whole(independent: &Fitted, structure: &Structure) -> bool {
-    let subjects = structure.subjects;
-    let rank = independent.regressors.basis.rank();
-    if !is_few(rank, subjects.rows() - subjects.count()) {
-        return false;
-    }
-    let allowed = ABSORBED * subjects.count() as f64;
-    if rank as f64 <= allowed || !structure.has_search() {
-        return true;
-    }
-    // The part of each orthonormal regressor that lies between subjects. Their sum is the hat matrix's trace there.
-    let between = |a: usize| -> f64 {
-        let vector = independent.projection(&Sparse::unit(a).to_dense(rank));
-        subjects
-            .each()
-            .map(|(rows, visits)| sum(&vector[rows]).powi(2) / visits.len() as f64)
-            .sum()
-    };
-    (0..rank).map(between).sum::<f64>() <= allowed
+/// One vector of the orthonormal basis of a fit's regressors.
+fn regressor(fitted: &Fitted, position: usize) -> Vec<f64> {
+    let mut along = zeros(fitted.regressors.basis.rank());
+    along[position] = 1.0;
+    fitted.projection(&along)
 }
 
-/// Generalized least squares under one correlation, near the independent fit.
-struct Generalized<'m> {
-    whitening: Whitening<'m>,
+/// Whether the regressors of an `independent` fit take up over the share [`ABSORBED`] of the degrees of freedom between subjects.
+pub fn absorbs(independent: &Fitted, subjects: Subjects) -> bool {
+    let rank = independent.regressors.basis.rank();
+    let allowed = ABSORBED * subjects.count() as f64;
+    // The parts of the orthonormal regressors that lie between subjects add up to the hat matrix's trace there.
+    let between = |position: usize| -> f64 {
+        let vector = regressor(independent, position);
+        let of_subject = |(rows, visits): (Range<usize>, &[usize])| {
+            sum(&vector[rows]).powi(2) / visits.len() as f64
+        };
+        subjects.each().map(of_subject).sum()
+    };
+    rank as f64 > allowed && (0..rank).map(between).sum::<f64>() > allowed
+}
+
+/// Generalized least squares of some residuals, under one correlation.
+struct Generalized {
+    /// The whitened regressors.
     basis: Orthonormal,
-    /// The coordinates of its fit to the independent residuals.
+    /// The coordinates of the fit.
     along: Vec<f64>,
-    /// The residuals' degrees of freedom, and their mean square.
+    /// The degrees of freedom that it leaves, and their mean square.
     freedom: f64,
     dispersion: f64,
 }
 
-impl<'m> Generalized<'m> {
-    fn new(independent: &Fitted<'m>, correlation: &Correlation<'m>, run: &Run) -> Result<Self> {
-        let data = independent.whitening.data;
-        let whitening = Whitening {
-            roots: independent.whitening.roots.clone(),
-            correlation: Some(correlation.clone()),
-            ..Whitening::new(data)
+impl Generalized {
+    fn new(
+        regressors: &Mat<f64>,
+        residuals: &[f64],
+        correlation: &Correlation,
+        run: &Run,
+    ) -> Result<Self> {
+        let whitened = |j: usize, out: &mut [f64]| {
+            out.copy_from_slice(regressors.col_as_slice(j));
+            correlation.whiten(out);
+            Ok(())
         };
-        let columns: Vec<usize> = (0..data.x.ncols()).collect();
-        let basis = whitening.basis(&*data.x, &columns, run)?;
-        let mut residuals = independent.residuals.clone();
-        correlation.whiten(&mut residuals);
-        let along = basis.remove(&mut residuals);
-        let freedom = (residuals.len() - basis.rank()) as f64;
+        let basis = Orthonormal::new(regressors.nrows(), regressors.ncols(), whitened, run)?;
+        let mut left = residuals.to_vec();
+        correlation.whiten(&mut left);
+        let along = basis.remove(&mut left);
+        let freedom = (left.len() - basis.rank()) as f64;
         Ok(Self {
-            dispersion: dot(&residuals, &residuals) / freedom,
-            whitening,
+            dispersion: dot(&left, &left) / freedom,
             basis,
             along,
             freedom,
@@ -71,28 +77,22 @@ impl<'m> Generalized<'m> {
         kept.map(|(a, &j)| self.basis.coordinates[(a, j)].powi(2).ln())
             .sum()
     }
-
-    /// The change in the Pearson residuals that some coefficients of the kept columns make.
-    fn fitted(&self, coefficients: Vec<f64>) -> Vec<f64> {
-        let change = Sparse {
-            index: self.basis.kept.clone(),
-            value: coefficients,
-        };
-        product(
-            &self.whitening.data.x.product(&change),
-            &self.whitening.roots,
-        )
-    }
 }
 
-/// The likeliest correlation of a structure.
+/// The likeliest correlation of a structure, near the `independent` fit.
 pub fn correlation<'m>(
     independent: &Fitted<'m>,
     structure: &Structure<'m>,
     run: &Run,
 ) -> Result<Correlation<'m>> {
+    let residuals = &independent.residuals;
+    let rank = independent.regressors.basis.rank();
+    independent.whitening.data.x.check_dense(rank)?;
+    let regressors = from_columns(residuals.len(), rank, |a, out| {
+        out.copy_from_slice(&regressor(independent, a))
+    });
     let scalar = structure.likeliest(&|correlation| {
-        let fit = Generalized::new(independent, correlation, run)?;
+        let fit = Generalized::new(&regressors, residuals, correlation, run)?;
         Ok(fit.freedom * fit.dispersion.ln()
             + correlation.log_determinant()
             + fit.log_information())
@@ -102,13 +102,12 @@ pub fn correlation<'m>(
     }
 
     // One step of the EM algorithm from there. The errors are expected to have the products of the residuals, plus the
-    // covariance of the fitted values.
-    let fit = Generalized::new(independent, &scalar, run)?;
-    let inverse = fit.basis.inverse();
-    let fitted = fit.fitted(times(&inverse, &fit.along));
-    let mut residuals = moved(&independent.residuals, -1.0, &fitted);
+    // covariance of the fitted values, which the columns of `root` have.
+    let fit = Generalized::new(&regressors, residuals, &scalar, run)?;
+    let root = chosen_columns(&regressors, &fit.basis.kept) * fit.basis.inverse();
+    let mut left = moved(residuals, -1.0, &times(&root, &fit.along));
     let scale = fit.dispersion.sqrt();
-    residuals.iter_mut().for_each(|e| *e /= scale);
-    let taken = (0..inverse.ncols()).map(|a| fit.fitted(inverse.col_as_slice(a).to_vec()));
-    structure.widened(&scalar, taken.chain([residuals]), run)
+    left.iter_mut().for_each(|e| *e /= scale);
+    let taken = (0..root.ncols()).map(|a| root.col_as_slice(a));
+    structure.widened(&scalar, taken.chain([&left[..]]), run)
 }

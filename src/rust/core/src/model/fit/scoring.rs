@@ -11,7 +11,7 @@ use crate::model::{Data, Likelihood, Separation};
 use crate::numeric::linalg::{axpy, dot, max_abs, moved, Sparse};
 use crate::numeric::memory::zeros;
 use crate::numeric::search::halvings;
-use crate::tuning::Tuning;
+use crate::tuning::{is_few, Tuning};
 use crate::{Error, Flags, Result, Run, Status};
 
 /// The squared length of a step, in standard errors, at which the fit has converged.
@@ -90,7 +90,13 @@ fn correlated<'m>(
         let fitted = state.iterate(correlate, false, run)?;
         state.corrected(fitted, correlate, tuning, run)
     };
-    if restricted::leaves_residuals_whole(independent, structure) {
+    // Moments serve while the regressors leave the residuals nearly whole, both within and between subjects.
+    let subjects = structure.subjects;
+    let is_whole = is_few(
+        independent.regressors.basis.rank(),
+        subjects.rows() - subjects.count(),
+    ) && !(structure.has_search() && restricted::absorbs(independent, subjects));
+    if is_whole {
         match solve(&|pearson| structure.by_moments(pearson, run).map(Some)) {
             Err(Error::Failed(_)) if structure.has_search() => {}
             found => return found,

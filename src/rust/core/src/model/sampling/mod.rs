@@ -9,6 +9,7 @@ mod groups;
 mod hat;
 mod linked;
 pub mod series;
+mod squares;
 mod sweep;
 mod swept;
 
@@ -18,6 +19,7 @@ pub use design_effect::{DesignEffects, Way};
 pub use effects::Effects;
 pub use groups::{mixed, numbering, Groups};
 pub use hat::Scratch;
+pub use squares::Squares;
 pub use sweep::Sweep;
 pub use swept::Swept;
 

@@ -227,14 +227,13 @@ impl Orthonormal {
         };
         let norms: Vec<f64> = (0..count).map(norm).collect();
         let dependence = |j: usize| {
-            let weights = self
-                .kept
-                .iter()
-                .copied()
-                .zip(times(&inverse, self.coordinates.col_as_slice(j)));
-            // Rounding must not draw an unrelated column into the dependence.
+            let solved = times(&inverse, self.coordinates.col_as_slice(j));
+            let weights = self.kept.iter().copied().zip(solved);
+            let size = |(k, w): (usize, f64)| w.abs() * norms[k];
+            // Rounding must not draw an unrelated column into the dependence. It grows with the terms that cancel.
+            let largest = weights.clone().map(size).fold(norms[j], f64::max);
             weights
-                .filter(|&(k, w)| w.abs() * norms[k] > 1e-6 * norms[j])
+                .filter(|&term| size(term) > 1e-6 * largest)
                 .chain([(j, -1.0)])
                 .collect()
         };

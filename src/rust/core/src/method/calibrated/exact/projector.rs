@@ -437,7 +437,7 @@ impl Exact<'_> {
                 residual: self.freedom,
                 corrections,
                 retained: left,
-                factor: correlation.map_or(1.0, |own| own.inflation(sampling.units())),
+                factor: correlation.map_or(1.0, Correlation::inflation),
             },
             flags: flags.with(few),
             sources: Sources {

@@ -16,15 +16,15 @@ use crate::model::level::Level;
 use crate::model::local::Averaged;
 use crate::model::{Contrast, Model, Regression};
 use crate::numeric::linalg::{axpy, distinct, from_columns, moved, reciprocal, rms};
-use crate::tuning::{Tuning, UNITS_PER_EQUATION};
+use crate::tuning::{is_few, Tuning, UNITS_PER_EQUATION};
 use crate::{Result, Run, Status};
 
 /// One level of a model near its initial fit.
 pub struct Between<'m> {
-    model: &'m Regression,
-    pub level: Level<'m>,
+    pub model: &'m Regression,
+    level: Level<'m>,
     theta: Vec<f64>,
-    tuning: Tuning,
+    pub tuning: Tuning,
     /// The columns that vary within groups and are fitted as they are, in order.
     fitted: Vec<usize>,
     /// Whether those are all that vary.
@@ -33,23 +33,28 @@ pub struct Between<'m> {
     spectral: OnceLock<Result<Spectral<'m, Averaged>>>,
 }
 
-/// So many columns are few enough to be fitted within the groups of a level.
-fn most_fitted(model: &Regression, level: &Level) -> usize {
-    level.freedom().min(model.data.capacity()) / UNITS_PER_EQUATION
+/// The observations that columns compete for, when they are fitted within the groups of a level.
+fn room_within(model: &Regression, level: &Level) -> usize {
+    level.freedom().min(model.data.capacity())
 }
 
 impl<'m> Between<'m> {
-    /// The columns that vary within groups are all fitted if they are few. Otherwise those are that the initial fit θ
-    /// has selected, unless they vary mostly between groups.
+    /// The columns that vary mostly within groups are all fitted if they take at most half the room there, and otherwise
+    /// those are that the initial fit θ has selected. The columns that vary less are fitted only if they are few.
     pub fn new(model: &'m Regression, level: Level<'m>, theta: &[f64], tuning: Tuning) -> Self {
         let is_penalized = |j: &usize| model.unpenalized().binary_search(j).is_err();
-        let mut fitted: Vec<usize> = (0..theta.len())
+        let (slow, mut fitted): (Vec<usize>, Vec<usize>) = (0..theta.len())
             .filter(|j| is_penalized(j) && !level.is_nearly_constant(*j))
-            .collect();
-        let fits_all = fitted.len() <= most_fitted(model, &level);
-        if !fits_all {
-            fitted.retain(|&j| theta[j] != 0.0 && level.within_share(j) >= 0.5);
+            .partition(|&j| level.is_mostly_between(j));
+        let varying = slow.len() + fitted.len();
+        let room = room_within(model, &level);
+        if 2 * fitted.len() > room {
+            fitted.retain(|&j| theta[j] != 0.0);
         }
+        if is_few(slow.len(), room) {
+            fitted = distinct([fitted, slow].concat());
+        }
+        let fits_all = fitted.len() == varying;
         Self {
             model,
             level,
@@ -84,7 +89,7 @@ impl<'m> Between<'m> {
         Spectral::of_rows(self.model, Box::new(rows), self.tuning, run)
     }
 
-    /// The equations of a subject that has these `leading` targets. They are given only if the rule could take them,
+    /// The equations of a subject that has these `leading` targets, or none. They are given only if the rule could take them,
     /// beside these `facts`.
     pub fn project<'a>(
         &'a self,
@@ -97,7 +102,7 @@ impl<'m> Between<'m> {
         let mut followers = Vec::new();
         for &leader in &leaders {
             let own = self.level.followers(leader).into_iter();
-            followers.extend(own.take(most_fitted(self.model, &self.level)));
+            followers.extend(own.take(room_within(self.model, &self.level) / UNITS_PER_EQUATION));
         }
         let mut others = Contrast::parameters(&subject.targets);
         others.retain(|k| !leaders.contains(k));
@@ -129,7 +134,7 @@ impl<'m> Between<'m> {
             parts.extend((level.squares[k].between > 0.0).then(|| level.smoothed(k)));
         }
 
-        spectral.consider(leading, Vec::new(), facts, run, |found, _| {
+        let finish = |found: &Fitted| {
             let mut projected = self.controlled(subject, &fitted, parts, found, run)?;
             // Nothing but the initial fit has sought the confounders of a target that is learnt within groups.
             let is_unguarded = !others.is_empty() && !self.fits_all;
@@ -137,7 +142,12 @@ impl<'m> Between<'m> {
                 .flags
                 .insert(Status::SparsityAlone.when(is_unguarded));
             Ok(projected)
-        })
+        };
+        if leading.is_empty() {
+            spectral.consider_response(facts, run, finish)
+        } else {
+            spectral.consider(leading, Vec::new(), facts, run, |found, _| finish(found))
+        }
     }
 
     /// The equations in the model that has the `fitted` columns, some `controls`, and those that were `found`.

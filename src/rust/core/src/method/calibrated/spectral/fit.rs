@@ -7,7 +7,7 @@ use super::partialled::Partialled;
 use super::spectrum::Spectrum;
 use super::weights::{confounded_variance, inflation, Weights};
 use crate::error::fail;
-use crate::numeric::linalg::{axpy, dot, inverse, moved, product, reciprocal, times};
+use crate::numeric::linalg::{axpy, dot, inverse, mean, moved, product, reciprocal, times};
 use crate::{Result, Run, Status};
 
 /// The weights depend on the estimate, through the errors' variances. So many rounds settle both.
@@ -231,13 +231,13 @@ impl<'s> Problem<'s> {
                 [spreads[a].covariance, last.covariance],
             )
         };
+        let inflations: Vec<f64> = (0..count)
+            .map(|a| inflation(eigenvalues, spreads[a].covariance, &columns[a], &errors))
+            .collect();
         Ok(Fitted {
             discord: (0..count).map(discord).fold(0.0, f64::max),
             confounded: (0..columns.len()).map(confounded).collect(),
-            inflation: (0..count)
-                .map(|a| inflation(eigenvalues, spreads[a].covariance, &columns[a], &errors))
-                .sum::<f64>()
-                / count as f64,
+            inflation: if count == 0 { 1.0 } else { mean(&inflations) },
             ridge: (0..count).map(ridge).collect(),
             roots: roots.clone(),
             columns: columns[..count].to_vec(),

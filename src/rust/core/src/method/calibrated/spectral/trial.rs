@@ -258,6 +258,45 @@ impl<'m, R: Rows + ?Sized> Spectral<'m, R> {
         })
     }
 
+    /// What `finish` makes of the fit of the response alone, if the rule takes that. It serves targets that these columns
+    /// do not confound, but whose estimates they attenuate.
+    pub(super) fn consider_response<T>(
+        &self,
+        facts: Facts,
+        run: &Run,
+        finish: impl FnOnce(&Fitted) -> Result<T>,
+    ) -> Result<Assessment<T>> {
+        let trial = Trial {
+            correlated: self.is_kept(),
+            confounded: self.evidence > self.threshold,
+            cheap: self.may_be_cheap(),
+            ..NOT_NEEDED
+        };
+        if !facts.after(trial).give(Kind::Spectral) {
+            return Ok(self.without_result(Some(trial)));
+        }
+        let response = self.spectrum.rotate(self.response.clone());
+        let problem = Problem {
+            spectrum: &self.spectrum,
+            partners: Vec::new(),
+            left_out: Vec::new(),
+            columns: Vec::new(),
+            slopes: Vec::new(),
+            errors: response.clone(),
+            response,
+        };
+        let fitted = problem.fit(Vec::new(), &self.outstanding, run);
+        match fitted.and_then(|fitted| finish(&fitted)) {
+            Err(Error::Failed(_)) if facts.sparse != Some(false) => {
+                Ok(self.without_result(Some(UNBOUNDED)))
+            }
+            found => Ok(Assessment {
+                found: Some(found?),
+                ..self.without_result(Some(trial))
+            }),
+        }
+    }
+
     /// What a fit shows, where its first so many targets must be bounded.
     fn trial(&self, fitted: &Fitted, count: usize) -> Trial {
         let stretch = (0..count)

@@ -103,7 +103,7 @@ used_correlations <- function(correlations) {
 # What the core `found` of one working correlation, as a result keeps it. Only the default method has one, and only
 # for repeated measurements.
 kept_correlation <- function(found, request) {
-  if (request$model$kind != "repeated" || request$method != "calibrated") {
+  if (request$model$kind != "repeated" || !identical(request[["method"]] %||% "calibrated", "calibrated")) {
     return(NULL)
   }
   if (identical(found$name, "unstructured")) {

@@ -7,10 +7,11 @@ use faer::Mat;
 
 use super::sampling::{Groups, Squares};
 use super::Data;
-use crate::numeric::linalg::{from_columns, mean, reciprocal, Sparse, Subset};
+use crate::el::{Distribution, Law};
+use crate::numeric::linalg::{argmax, from_columns, mean, reciprocal, Sparse, Subset};
 use crate::numeric::memory::zeros;
 use crate::numeric::Columns;
-use crate::tuning::{is_few, NEARLY_CONSTANT, NEIGHBOURS};
+use crate::tuning::{is_few, FALSE_STRUCTURE, NEIGHBOURS};
 
 /// One level.
 pub struct Level<'m> {
@@ -22,7 +23,7 @@ pub struct Level<'m> {
 }
 
 impl<'m> Level<'m> {
-    /// The levels at which many columns vary mostly between the groups, the coarsest first.
+    /// The levels at which many columns differ between the groups, the coarsest first.
     pub fn all(data: &'m Data) -> Vec<Self> {
         let count = data.x.ncols();
         let level = |groups: &'m Groups| Self {
@@ -36,8 +37,25 @@ impl<'m> Level<'m> {
             .levels()
             .filter(|groups| !is_few(count, groups.count()))
             .map(level)
-            .filter(|level| !is_few(level.mostly_between().count(), level.count()))
+            .filter(Self::has_many_columns)
             .collect()
+    }
+
+    /// Whether the penalized columns with reliable means are too many for the groups. Those that chance could give do
+    /// not count.
+    fn has_many_columns(&self) -> bool {
+        let count = self.squares.len();
+        let counts = |j: &usize| {
+            self.is_penalized(*j)
+                && self.has_reliable_means(*j)
+                && self.differs(*j, FALSE_STRUCTURE / count as f64)
+        };
+        !is_few((0..count).filter(counts).count(), self.count())
+    }
+
+    /// Whether a column's coefficient has a penalty.
+    pub fn is_penalized(&self, column: usize) -> bool {
+        self.data.free.binary_search(&column).is_err()
     }
 
     /// The number of groups.
@@ -47,14 +65,12 @@ impl<'m> Level<'m> {
 
     /// The degrees of freedom within them.
     pub fn freedom(&self) -> usize {
-        self.groups.total() - self.count()
+        self.groups.freedom()
     }
 
-    /// A column's variance within groups, over its whole variance. That is 1 less its intraclass correlation.
+    /// A column's [share of variance within](Squares::within_share) the groups.
     pub fn within_share(&self, column: usize) -> f64 {
-        let Squares { between, within } = self.squares[column];
-        let variance = (between + within) / (self.groups.total() - 1) as f64;
-        within / self.freedom() as f64 * reciprocal(variance)
+        self.squares[column].within_share(self.groups)
     }
 
     /// Whether a column has over half its variance between groups.
@@ -64,19 +80,31 @@ impl<'m> Level<'m> {
 
     /// The penalized columns of which that holds.
     pub fn mostly_between(&self) -> impl Iterator<Item = usize> + '_ {
-        (0..self.squares.len())
-            .filter(|&j| self.is_mostly_between(j) && self.data.free.binary_search(&j).is_err())
+        (0..self.squares.len()).filter(|&j| self.is_mostly_between(j) && self.is_penalized(j))
+    }
+
+    /// The F statistic of a column's analysis of variance, which is about 1 if its rows are independent.
+    fn variance_ratio(&self, column: usize) -> f64 {
+        let Squares { between, within } = self.squares[column];
+        (between / (self.count() - 1) as f64) / (within / self.freedom() as f64)
     }
 
     /// Whether over half the variance of a column's means is the groups' own, and not the noise of their rows.
     pub fn has_reliable_means(&self, column: usize) -> bool {
-        let Squares { between, within } = self.squares[column];
-        between / (self.count() - 1) as f64 >= 2.0 * within / self.freedom() as f64
+        self.variance_ratio(column) >= 2.0
     }
 
-    /// Whether what a column shows within groups is worth only a small share of the groups themselves.
+    /// Whether a column differs between groups, in a test of this `size`. Time does not, though subjects drop out.
+    pub fn differs(&self, column: usize, size: f64) -> bool {
+        let freedom = self.count() - 1;
+        let statistic = freedom as f64 * self.variance_ratio(column);
+        statistic.is_infinite()
+            || Distribution::new(Law::ChiSquare, freedom).p_value(statistic) < size
+    }
+
+    /// Whether a column is [nearly constant](Squares::is_nearly_constant) within the groups.
     pub fn is_nearly_constant(&self, column: usize) -> bool {
-        self.within_share(column) * (self.freedom() as f64) < NEARLY_CONSTANT * self.count() as f64
+        self.squares[column].is_nearly_constant(self.groups)
     }
 
     /// Whether a coefficient must be learnt by comparing groups. That is not so of a column such as treatment × year,
@@ -85,11 +113,14 @@ impl<'m> Level<'m> {
         if self.squares[column].within == 0.0 {
             return true;
         }
-        if !self.is_nearly_constant(column) {
-            return false;
-        }
-        let mut overlaps = self.overlaps(column).into_iter().enumerate();
-        !overlaps.any(|(j, overlap)| self.follows(column, j, overlap))
+        self.is_nearly_constant(column) && self.leader(column).is_none()
+    }
+
+    /// The closest column that one follows between groups, if it follows any.
+    pub fn leader(&self, column: usize) -> Option<usize> {
+        let overlaps = self.overlaps(column).into_iter().enumerate();
+        let leaders = overlaps.filter(|&(j, overlap)| self.follows(column, j, overlap));
+        argmax(leaders).map(|(j, _)| j)
     }
 
     /// The columns that follow one between groups, as treatment × time follows the treatment. The closest come first.

@@ -191,8 +191,14 @@ impl<'m> Choice<'m> {
             aimed: kind == Target::Contrast,
             ..Prior::default()
         };
-        let prediction =
+        let mut prediction =
             Prediction::new(model, prior, run).map_err(|error| error.with(unpenalized.flags))?;
+        // It takes the rows for independent, so columns that fill the groups would fit the groups' own errors.
+        if counts_levels(model, &settings.tuning)
+            && Dimension::new(model, &settings.tuning).crowds_groups()
+        {
+            prediction = prediction.flagged(Status::Fallback);
+        }
         Ok(Self::only(model, Box::new(prediction), Some(reason)))
     }
 
@@ -237,7 +243,7 @@ impl<'m> Choice<'m> {
             ..facts
         };
         let exact = unpenalized.take(&of_varying);
-        let levels = levels(model, start, settings);
+        let levels = levels(model, start, spectral.as_ref(), settings);
         Ok(Self {
             model,
             unpenalized: exact.map(|(exact, reason)| (Box::new(exact) as _, Some(reason))),
@@ -314,6 +320,7 @@ impl<'m> Choice<'m> {
 fn levels<'m>(
     model: &'m dyn Model,
     start: &Start,
+    spectral: Option<&Spectral>,
     settings: &Settings,
 ) -> Option<Vec<(Between<'m>, Room)>> {
     let tuning = &settings.tuning;
@@ -322,7 +329,10 @@ fn levels<'m>(
         .filter(|model| counts_levels(model, tuning))?;
     let with_room = |level: Level<'m>| {
         let room = room_between(model, &level, tuning);
-        (Between::new(model, level, &start.theta, *tuning), room)
+        (
+            Between::new(model, level, &start.theta, spectral, *tuning),
+            room,
+        )
     };
     Some(Level::all(&model.data).into_iter().map(with_room).collect())
 }

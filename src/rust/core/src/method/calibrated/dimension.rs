@@ -1,8 +1,11 @@
 //! How much room a model has for the exact projection.
 
+use crate::model::data::Response;
 use crate::model::level::Level;
+use crate::model::sampling::{Groups, Squares};
 use crate::model::{diagnosis, Data, Regression};
 use crate::numeric::linalg::rank::Fingerprints;
+use crate::numeric::Stored;
 use crate::tuning::{Tuning, UNITS_PER_EQUATION};
 
 /// How many rows an unpenalized fit would leave.
@@ -150,7 +153,7 @@ impl Dimension {
         });
         let room = if span == 0 {
             self.among_units
-        } else if self.needs_groups && self.among_units != Room::Ample {
+        } else if self.needs_groups && self.crowds_groups() {
             Room::None
         } else {
             Room::within(span + self.surcharge, self.rows, self.enough)
@@ -161,7 +164,12 @@ impl Dimension {
         }
     }
 
-    /// Whether the columns that vary between groups leave none of those over.
+    /// Whether the columns that vary between groups leave too few of those for the exact projection.
+    pub fn crowds_groups(&self) -> bool {
+        self.among_units != Room::Ample
+    }
+
+    /// Whether they leave none.
     pub fn fills_groups(&self) -> bool {
         self.among_units == Room::None
     }
@@ -174,11 +182,22 @@ pub fn counts_levels(model: &Regression, tuning: &Tuning) -> bool {
     tuning.rules.between_groups && data.z.is_none() && data.sampling.levels().next().is_some()
 }
 
-/// Whether every target of a model needs room between the groups. Where the index is no location, columns that fit the
-/// groups' own levels do harm: they turn a marginal odds or hazard ratio into the larger one within groups, and the level
-/// of a group without events is infinite.
+/// Whether every target of a model needs room between the groups, because columns that fit the groups' own levels would
+/// do harm. They turn a marginal odds ratio into the larger one within groups, they are infinite for a group without
+/// counts, and they undo weights for dropout.
 pub fn needs_groups(model: &Regression, tuning: &Tuning) -> bool {
-    counts_levels(model, tuning) && !model.data.kind.is_location()
+    let kind = model.data.kind;
+    // A group's rows at risk depend on its events, so their means cannot be controls.
+    let is_curved = !kind.is_location() && kind != Response::Event;
+    counts_levels(model, tuning) && (is_curved || has_dropout_weights(model))
+}
+
+/// Whether repeated measurements have no working correlation, and weights that vary within subjects.
+fn has_dropout_weights(Regression { data, outcome }: &Regression) -> bool {
+    let varies = |groups: &Groups| Squares::new(&Stored::full(&data.weights), groups).within > 0.0;
+    outcome.subjects(data).is_some()
+        && outcome.structure(data).is_none()
+        && data.sampling.subjects().is_some_and(varies)
 }
 
 /// The room of a target that must be learnt between the groups of a level.
@@ -187,16 +206,18 @@ pub fn needs_groups(model: &Regression, tuning: &Tuning) -> bool {
 /// they vary. The steadiest few of them can be short of room even where all together are not.
 pub fn room_between(model: &Regression, level: &Level, tuning: &Tuning) -> Room {
     let data = &model.data;
+    let is_weighted = has_dropout_weights(model);
     // A working correlation hardly moves a comparison of groups.
-    let fit = if model.likelihood().is_quadratic() {
+    let fit = if model.likelihood().is_quadratic() && !is_weighted {
         Fit::LeastSquares
     } else {
         Fit::Reweighted
     };
     let enough = fit.enough(level.count(), tuning);
     let is_steady = |k: &&usize| level.is_nearly_constant(**k);
-    // Of an outcome only the rarer value counts, which is at most half.
-    let informative = if data.kind.is_outcome() {
+    // Of an outcome only the rarer value counts, which is at most half. Weights for dropout also rest on the rarer
+    // subjects: those who stayed though they were likely to leave.
+    let informative = if data.kind.is_outcome() || is_weighted {
         level.count() / 2
     } else {
         level.count()

@@ -115,6 +115,11 @@ impl Groups {
         self.starts[self.count()]
     }
 
+    /// The degrees of freedom within the groups.
+    pub fn freedom(&self) -> usize {
+        self.total() - self.count()
+    }
+
     /// Each group's mean of some values, which stand in the order of the groups.
     pub fn means(&self, values: &[f64]) -> Vec<f64> {
         self.ranges().map(|rows| mean(&values[rows])).collect()

@@ -1,8 +1,9 @@
 //! How one column varies between and within groups of rows.
 
 use super::Groups;
-use crate::numeric::linalg::{dot, sum};
+use crate::numeric::linalg::{dot, reciprocal, sum};
 use crate::numeric::Stored;
+use crate::tuning::NEARLY_CONSTANT;
 
 /// A part of a column's sum of squares that is below this share of the whole is rounding.
 const ROUNDING: f64 = 1e-10;
@@ -41,6 +42,18 @@ impl Squares {
             between: rounded(explained - of_means(values, groups.total())),
             within: rounded(total - explained),
         }
+    }
+
+    /// The variance within the groups, over the whole variance. That is 1 less the intraclass correlation.
+    pub fn within_share(self, groups: &Groups) -> f64 {
+        let variance = (self.between + self.within) / (groups.total() - 1) as f64;
+        self.within / groups.freedom() as f64 * reciprocal(variance)
+    }
+
+    /// Whether what the column shows within the groups is worth only a small share of the groups themselves.
+    pub fn is_nearly_constant(self, groups: &Groups) -> bool {
+        self.within_share(groups) * (groups.freedom() as f64)
+            < NEARLY_CONSTANT * groups.count() as f64
     }
 }
 

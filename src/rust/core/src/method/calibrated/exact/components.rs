@@ -7,7 +7,7 @@
 use super::hat::{Adjusted, Hat};
 use crate::model::sampling::{Covariance, Part};
 use crate::numeric::linalg::{dot, product};
-use crate::tuning::Rules;
+use crate::tuning::{Rules, ABSORBED};
 use crate::{Result, Run};
 
 /// Independent clusters get the allowance only up to this many rows × clusters.
@@ -32,14 +32,21 @@ fn covariance<'h>(hat: &'h Hat, constant: &'h [f64]) -> Covariance<'h> {
 
 impl Components {
     /// Solves for the weights at which the residuals' forms equal their expectations. `None` if there is nothing to
-    /// allow for, as when the units' own effects have taken out what they share.
+    /// allow for, as when a working correlation or the units' own effects have taken out what they share.
     pub fn new(hat: &Hat, rules: &Rules, run: &Run) -> Result<Option<Self>> {
         let whitening = &hat.fitted.whitening;
         let (sampling, pooled) = (
             &whitening.data.sampling,
             whitening.data.sampling.dependence().is_some(),
         );
-        let trusts_correlation = whitening.correlation.is_some() && !rules.sound_correlation;
+        // A working correlation misses what a cluster of subjects shares, and is uncertain beside many columns.
+        let is_nested = sampling
+            .subjects()
+            .is_some_and(|subjects| subjects.count() > sampling.units());
+        let is_crowded =
+            hat.fitted.regressors.basis.rank() as f64 > ABSORBED * sampling.units() as f64;
+        let is_doubtful = rules.sound_correlation && (is_nested || is_crowded);
+        let trusts_correlation = whitening.correlation.is_some() && !is_doubtful;
         let handled = trusts_correlation || sampling.absorbs_units();
         if !pooled
             && (handled

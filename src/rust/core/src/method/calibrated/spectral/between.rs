@@ -29,8 +29,20 @@ pub struct Between<'m> {
     fitted: Vec<usize>,
     /// Whether those are all that vary.
     fits_all: bool,
+    /// Whether the rows show many small coefficients in the response.
+    dense_response: bool,
     /// The spectrum of the other columns' means, once it is needed.
     spectral: OnceLock<Result<Spectral<'m, Averaged>>>,
+}
+
+/// The columns of one subject's model, beside the unpenalized ones and those that its spectral fit finds.
+struct Columns {
+    /// Some of the model's own, in order.
+    fitted: Vec<usize>,
+    /// Those among them that follow a leading target.
+    followers: Vec<usize>,
+    /// Those that leave each target just one kind of comparison: between groups, or within them.
+    controls: Vec<Vec<f64>>,
 }
 
 /// The observations that columns compete for, when they are fitted within the groups of a level.
@@ -41,10 +53,17 @@ fn room_within(model: &Regression, level: &Level) -> usize {
 impl<'m> Between<'m> {
     /// The columns that vary mostly within groups are all fitted if they take at most half the room there, and otherwise
     /// those are that the initial fit θ has selected. The columns that vary less are fitted only if they are few.
-    pub fn new(model: &'m Regression, level: Level<'m>, theta: &[f64], tuning: Tuning) -> Self {
-        let is_penalized = |j: &usize| model.unpenalized().binary_search(j).is_err();
+    ///
+    /// `rows` is the spectrum of the rows themselves.
+    pub fn new(
+        model: &'m Regression,
+        level: Level<'m>,
+        theta: &[f64],
+        rows: Option<&Spectral>,
+        tuning: Tuning,
+    ) -> Self {
         let (slow, mut fitted): (Vec<usize>, Vec<usize>) = (0..theta.len())
-            .filter(|j| is_penalized(j) && !level.is_nearly_constant(*j))
+            .filter(|&j| level.is_penalized(j) && !level.is_nearly_constant(j))
             .partition(|&j| level.is_mostly_between(j));
         let varying = slow.len() + fitted.len();
         let room = room_within(model, &level);
@@ -62,6 +81,7 @@ impl<'m> Between<'m> {
             tuning,
             fitted,
             fits_all,
+            dense_response: rows.is_some_and(|rows| rows.response_is_dense(tuning.dense_level)),
             spectral: OnceLock::new(),
         }
     }
@@ -74,19 +94,93 @@ impl<'m> Between<'m> {
 
     /// Whether a column's means belong to the spectrum, beside some sorted `fitted` columns.
     fn is_averaged(&self, column: usize, fitted: &[usize]) -> bool {
+        if fitted.binary_search(&column).is_ok() || self.holds_any(column, fitted) {
+            return false;
+        }
         let level = &self.level;
-        let is_free = self.model.unpenalized().binary_search(&column).is_ok();
-        let is_steady = level.is_nearly_constant(column);
-        (is_steady || (!is_free && level.has_reliable_means(column)))
-            && fitted.binary_search(&column).is_err()
+        level.is_nearly_constant(column)
+            || (level.is_penalized(column) && level.has_reliable_means(column))
     }
 
-    fn spectral_beside(&self, fitted: &[usize], run: &Run) -> Result<Spectral<'m, Averaged>> {
-        let wanted = (0..self.theta.len())
+    /// Whether a column is a companion that is made from any of some others.
+    fn holds_any(&self, column: usize, others: &[usize]) -> bool {
+        let scaling = self.model.scaling();
+        let Some(recoding) = scaling
+            .recoding
+            .as_ref()
+            .filter(|_| column >= scaling.parameters())
+        else {
+            return false;
+        };
+        others
+            .iter()
+            .any(|&j| recoding.families[j] == recoding.families[column])
+    }
+
+    /// How the model of a subject with these `leading` targets is made up.
+    fn columns(&self, subject: &Subject, leading: &[Contrast]) -> Columns {
+        let level = &self.level;
+        let leaders = Contrast::parameters(leading);
+        let most_followers = room_within(self.model, level) / UNITS_PER_EQUATION;
+        let mut fitted = self.fitted.clone();
+        let mut followers = Vec::new();
+        let mut controls = Vec::new();
+        for k in Contrast::parameters(&subject.targets) {
+            if leaders.contains(&k) {
+                followers.extend(level.followers(k).into_iter().take(most_followers));
+                // Its small changes within groups have confounders of their own, and so are left out of its estimate.
+                if level.squares[k].within > 0.0 {
+                    controls.push(moved(
+                        &self.model.data.x.column(k),
+                        -1.0,
+                        &level.smoothed(k),
+                    ));
+                }
+                continue;
+            }
+            // Any other target is learnt within groups, once its means or their source are in the model (Mundlak, 1978).
+            fitted.push(k);
+            match level.leader(k) {
+                Some(leader) => fitted.push(leader),
+                None if level.differs(k, self.tuning.strict_level) => {
+                    controls.push(level.smoothed(k))
+                }
+                None => {}
+            }
+        }
+        fitted.extend(&followers);
+        fitted.retain(|k| !leaders.contains(k));
+        Columns {
+            fitted: distinct(fitted),
+            followers,
+            controls,
+        }
+    }
+
+    /// The spectrum beside some `fitted` columns. The initial fit may have given a target's effect to its `followers`, so
+    /// their part stays in the response.
+    fn spectral_beside(
+        &self,
+        fitted: &[usize],
+        followers: &[usize],
+        run: &Run,
+    ) -> Result<Spectral<'m, Averaged>> {
+        let wanted: Vec<bool> = (0..self.theta.len())
             .map(|j| self.is_averaged(j, fitted))
             .collect();
-        let rows = Averaged::new(self.model, &self.level, &self.theta, wanted);
-        Spectral::of_rows(self.model, Box::new(rows), self.tuning, run)
+        let averaged = || (0..wanted.len()).filter(|&j| wanted[j]);
+        let steady = averaged()
+            .filter(|&j| self.level.is_nearly_constant(j))
+            .count();
+        let is_noisy = 2 * steady < averaged().count();
+        let mut theta = self.theta.clone();
+        followers.iter().for_each(|&j| theta[j] = 0.0);
+        let rows = Averaged::new(self.model, &self.level, &theta, wanted);
+        let mut spectral = Spectral::of_rows(self.model, Box::new(rows), self.tuning, run)?;
+        // The noise in a mean hides both how the columns are correlated and how they predict a target. So where the rows
+        // show that many matter, the means cannot vouch for sparsity.
+        spectral.counts_as_correlated |= is_noisy && self.dense_response;
+        Ok(spectral)
     }
 
     /// The equations of a subject that has these `leading` targets, or none. They are given only if the rule could take them,
@@ -98,46 +192,27 @@ impl<'m> Between<'m> {
         facts: Facts,
         run: &Run,
     ) -> Result<Assessment<Projected<'a>>> {
-        let leaders = Contrast::parameters(leading);
-        let mut followers = Vec::new();
-        for &leader in &leaders {
-            let own = self.level.followers(leader).into_iter();
-            followers.extend(own.take(room_within(self.model, &self.level) / UNITS_PER_EQUATION));
-        }
-        let mut others = Contrast::parameters(&subject.targets);
-        others.retain(|k| !leaders.contains(k));
-        let mut fitted = distinct([&self.fitted[..], &followers, &others].concat());
-        fitted.retain(|k| !leaders.contains(k));
-
+        let Columns {
+            fitted,
+            followers,
+            controls,
+        } = self.columns(subject, leading);
         let own;
-        let spectral = if fitted.iter().any(|&j| self.is_averaged(j, &self.fitted)) {
-            own = self.spectral_beside(&fitted, run)?;
+        let is_in_shared = |j: &usize| self.is_averaged(*j, &self.fitted);
+        let spectral = if !followers.is_empty() || fitted.iter().any(is_in_shared) {
+            own = self.spectral_beside(&fitted, &followers, run)?;
             &own
         } else {
             let shared = self
                 .spectral
-                .get_or_init(|| self.spectral_beside(&self.fitted, run));
+                .get_or_init(|| self.spectral_beside(&self.fitted, &[], run));
             shared.as_ref().map_err(Clone::clone)?
         };
 
-        // Each target gets a control that leaves it just one kind of comparison: between groups, or within them.
-        let level = &self.level;
-        let mut parts = Vec::new();
-        for &k in leaders.iter().filter(|&&k| level.squares[k].within > 0.0) {
-            parts.push(moved(
-                &self.model.data.x.column(k),
-                -1.0,
-                &level.smoothed(k),
-            ));
-        }
-        for &k in others.iter().filter(|k| !followers.contains(k)) {
-            parts.extend((level.squares[k].between > 0.0).then(|| level.smoothed(k)));
-        }
-
         let finish = |found: &Fitted| {
-            let mut projected = self.controlled(subject, &fitted, parts, found, run)?;
+            let mut projected = self.controlled(subject, &fitted, controls, found, run)?;
             // Nothing but the initial fit has sought the confounders of a target that is learnt within groups.
-            let is_unguarded = !others.is_empty() && !self.fits_all;
+            let is_unguarded = leading.len() < subject.targets.len() && !self.fits_all;
             projected
                 .flags
                 .insert(Status::SparsityAlone.when(is_unguarded));

@@ -13,12 +13,15 @@ use crate::method::calibrated::freedom::Variance;
 use crate::method::calibrated::projector::Projected;
 use crate::method::calibrated::rule::Facts;
 use crate::method::Subject;
+use crate::model::level::Level;
 use crate::model::local::Reduced;
+use crate::model::sampling::Squares;
 use crate::model::strength::{self, Kind, Sources};
-use crate::model::{diagnosis, Contrast};
-use crate::numeric::linalg::{dot, mean, moved};
+use crate::model::{diagnosis, Contrast, Regression};
+use crate::numeric::linalg::{dot, mean, moved, Sparse};
 use crate::numeric::memory::zeros;
-use crate::{Flags, Result, Run};
+use crate::numeric::Stored;
+use crate::{Flags, Result, Run, Status};
 
 impl Spectral<'_> {
     /// The equations of a subject. They are given only if the rule could take them, beside these `facts`.
@@ -28,8 +31,16 @@ impl Spectral<'_> {
         facts: Facts,
         run: &Run,
     ) -> Result<Assessment<Projected<'a>>> {
+        let is_miscounted = self.is_miscounted(&subject.targets);
+        if is_miscounted && facts.sparse != Some(false) {
+            return Ok(Assessment {
+                trial: None,
+                found: None,
+                doubt: Status::SparsityAlone.into(),
+            });
+        }
         self.consider(&subject.targets, Vec::new(), facts, run, |fitted, trial| {
-            let projected = if self.curved {
+            let mut projected = if self.curved {
                 self.controlled(subject, fitted, run)?
             } else {
                 self.weighted(subject, fitted, run)?
@@ -37,8 +48,27 @@ impl Spectral<'_> {
             // Weak instruments are better served by the jackknife, unless there is a doubt of its sparse controls.
             let is_doubtful = self.is_correlated() || self.is_strict(fitted.evidence);
             trial.weak = projected.sources.weak && !is_doubtful;
+            projected.flags.insert(Status::Fallback.when(is_miscounted));
             Ok(projected)
         })
+    }
+
+    /// Whether a target of a model with instruments must be learnt between clusters, beside many columns that differ
+    /// between those. Only a model without instruments has [a projection](super::Between) for that.
+    fn is_miscounted(&self, targets: &[Contrast]) -> bool {
+        let Some(Regression { data, .. }) = self.model.regression() else {
+            return false;
+        };
+        let lies_between = |target: &Contrast| {
+            let column = Stored::full(self.local.column(&Sparse::unit(target.parameter)));
+            data.sampling
+                .levels()
+                .any(|groups| Squares::new(&column, groups).is_nearly_constant(groups))
+        };
+        self.tuning.rules.between_groups
+            && data.z.is_some()
+            && targets.iter().any(lies_between)
+            && !Level::all(data).is_empty()
     }
 
     /// Those of a linear model: the weighted products of the targets' columns with the errors.

@@ -100,6 +100,12 @@ impl<'m> Prediction<'m> {
         Ok(found)
     }
 
+    /// The same, with a status that all its results share.
+    pub fn flagged(mut self, status: Status) -> Self {
+        self.start.flags.insert(status);
+        self
+    }
+
     /// The fit of the working response at θ, whose information is multiplied by a `slope`.
     fn near(
         model: &'m Regression,

@@ -29,8 +29,8 @@ pub struct Spectral<'m, R: ?Sized = dyn Local + 'm> {
     spectrum: Spectrum,
     folds: Folds,
     by_fold: [OnceLock<Result<Spectrum>>; FOLDS],
-    /// How many columns belong to a factor or a block.
-    related: usize,
+    /// Whether its columns count as correlated, whatever their spectrum shows. They do if most belong to factors or blocks.
+    pub(super) counts_as_correlated: bool,
     /// The columns that stand out for the response, each other column's squared t statistic beside them, and the
     /// evidence that many small coefficients remain.
     outstanding: Vec<usize>,
@@ -115,6 +115,9 @@ impl<'m, R: Rows + ?Sized> Spectral<'m, R> {
             model.curvature()? == Curvature::Curved,
             Distribution::new(Law::ChiSquare, 1).critical(tuning.dense_level),
         );
+        let recoding = model.scaling().recoding.as_ref();
+        let counts_as_correlated =
+            2 * recoding.map_or(0, |recoding| recoding.related()) > spectrum.count;
         Ok(Self {
             model,
             local,
@@ -124,11 +127,7 @@ impl<'m, R: Rows + ?Sized> Spectral<'m, R> {
             spectrum,
             folds,
             by_fold: Default::default(),
-            related: model
-                .scaling()
-                .recoding
-                .as_ref()
-                .map_or(0, |recoding| recoding.related()),
+            counts_as_correlated,
             outstanding,
             statistics,
             evidence,
@@ -159,9 +158,7 @@ impl<'m, R: Rows + ?Sized> Spectral<'m, R> {
     /// Columns of which most belong to factors or to blocks count as correlated too, and so do any among too few rows to tell.
     pub fn is_correlated(&self) -> bool {
         let rows = self.spectrum.head.len() + self.spectrum.tail.freedom;
-        if 2 * self.related > self.spectrum.count
-            || (self.tuning.rules.keep_spectral && rows < DISCERNING)
-        {
+        if self.counts_as_correlated || (self.tuning.rules.keep_spectral && rows < DISCERNING) {
             return true;
         }
         let (rows, count) = (self.effective_rows(), self.spectrum.count);

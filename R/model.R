@@ -41,7 +41,7 @@ new_model <- function(
       ambiguous = unique(terms[duplicated(terms)]),
       groups = if (!is.null(data$x$groups)) c(constant, data$x$groups),
       factors = factor_columns(c(constant, data$x$groups), c(if (data$intercept) FALSE, data$x$dummies)),
-      n = if (is.null(fields$unit)) length(fields$y) else max(fields$unit),
+      n = if (is.null(fields$unit)) length(fields$y) else max(0L, fields$unit),
       p = length(terms),
       r = length(moments),
       rows = length(fields$y),

@@ -15,6 +15,12 @@ treatment <- 0.15 * rowSums(instruments) + error
 outcome <- treatment + 0.8 * error + 0.6 * rnorm(80)
 many_instruments <- hdel_iv(cbind(treatment), outcome, instruments)
 
+subject <- rep(1:40, each = 3)[-120]
+measured <- response[subject] + rnorm(119)
+visits_model <- function(columns, ...) {
+  hdel_repeated(cbind(rep(1:3, 40)[-120], controls[subject, columns]), measured, subject, ...)
+}
+
 # The equations must not refer to this script's workspace, which is not saved.
 two_moments <- function(theta, data) cbind(data - theta[1], (data - theta[1])^2 - theta[2], (data - theta[1])^3)
 normal_equations <- function(theta, data) data$x * drop(data$y - data$x %*% theta)
@@ -36,6 +42,9 @@ regions <- list(
   beside_jackknife = hdel_region(many_instruments, c("(Intercept)", "treatment")),
   repeated = hdel_region(unbalanced_design(30, 5), 1:2),
   repeated_sparse = hdel_region(unbalanced_design(20, 40), 1:2, sparse = TRUE),
+  between_subjects = hdel_region(visits_model(1:50), 1:2, sparse = FALSE),
+  unstructured = hdel_region(visits_model(1, basis = "unstructured", cluster = subject %% 10), 1:2, sparse = TRUE),
+  missed_visit = hdel_region(visits_model(1), 1:2, method = "classical"),
   own_profile = hdel_region(hdel_moments(two_moments, rnorm(60, 2), c(2, 1)), 1:2),
   own_exact = hdel_region(own_regression(seq(1, 50, 7)), 1:2),
   own_sparse = hdel_region(as_user_moments(iv_design(60, 4, 15)), 1:2, sparse = TRUE),

@@ -29,9 +29,15 @@ pair_features <- function() {
     hac = list(columns = c(time = "period"), arguments = list(hac = TRUE), dependence = "series"),
     keep = list(arguments = list(keep = "x1")),
     compressed = list(form = "compressed"),
-    many_columns = list(controls = 170)
+    many_columns = list(controls = 170),
+    unequal_units = list(columns = c(cluster = "unit"), dependence = "units", unequal = TRUE),
+    unit_columns = list(columns = c(cluster = "unit"), dependence = "units", unit_level = TRUE),
+    schools = list(columns = c(cluster = "school"), dependence = "units")
   )
 }
+
+# The features that shape the subjects of a longitudinal study.
+unit_features <- c("unequal_units", "unit_columns", "schools")
 
 # An IV model as the user's own equations. Its intercept is the last column.
 own_equations <- function(x, y, z, ...) {
@@ -53,6 +59,11 @@ pair_plan <- function(model, features) {
     feature[added] <- Map(c, lapply(added, function(name) plan[[name]]), feature[added])
     plan[names(feature)] <- feature
   }
+  if (isTRUE(plan$unit_level)) {
+    plan$controls <- max(plan$controls, 50)
+  }
+  # Schools hold whole units, and so take their place as the clusters.
+  plan$columns <- plan$columns[!duplicated(plan$columns) & !(plan$columns == "unit" & "school" %in% plan$columns)]
   if (model == "repeated") {
     plan$columns <- c(plan$columns, id = "unit")
     plan$dependence <- "units"
@@ -70,6 +81,9 @@ pair_plan <- function(model, features) {
 pair_case <- function(model, features, rows = 160) {
   case <- pair_plan(model, features)
   unit <- rep(seq_len(rows / 4), each = 4)
+  if (isTRUE(case$unequal)) {
+    unit <- sort(c(seq_len(rows / 4), sample(rows / 4, 3 * rows / 4, TRUE, seq_len(rows / 4))))
+  }
   site <- sample(8, rows, replace = TRUE)
   draw <- switch(
     case$dependence %||% "none",
@@ -79,6 +93,9 @@ pair_case <- function(model, features, rows = 160) {
   )
   real <- scale(MASS::Boston[sample(506, rows), c("lstat", "rm", "nox", "age", "dis", "ptratio", "tax", "indus")])
   x <- cbind(real, matrix(stats::rnorm(rows * case$controls), rows))[, seq_len(case$controls)]
+  if (isTRUE(case$unit_level)) {
+    x <- x[unit, ]
+  }
   dimnames(x) <- list(NULL, paste0("x", seq_len(ncol(x))))
   z <- vapply(seq_len(case$instruments), function(j) draw(), numeric(rows))
   colnames(z) <- sprintf("z%d", seq_len(ncol(z)))
@@ -93,6 +110,9 @@ pair_case <- function(model, features, rows = 160) {
     z
   )
   data$treated <- stats::rbinom(rows, 1, stats::plogis(0.5 * x[, 1]))
+  if (isTRUE(case$unit_level)) {
+    data[c("b", "treated")] <- data[match(unit, unit), c("b", "treated")]
+  }
   index <- drop(as.matrix(data[names(pair_truth)]) %*% pair_truth) + effects
   data$y <- case$response(index, stats::pnorm(error))
   if (model == "cox") {
@@ -100,15 +120,19 @@ pair_case <- function(model, features, rows = 160) {
     data[c("start", "event", "y")] <- list(0, +(data$y <= end), pmin(data$y, end))
   }
   case$data <- cbind(data, unit, site, period = seq_len(rows), weight = exp(stats::rnorm(rows, sd = 0.4)))
+  case$data$school <- (unit + 1) %/% 2
   case$terms <- c("a", "b", "treated", "f", colnames(x))
   case$excluded <- colnames(z)
   case
 }
 
 # A model with two or three features that it takes, all drawn at random.
-random_pair_case <- function(model = sample(names(pair_models()), 1)) {
+random_pair_case <- function(
+  model = sample(names(pair_models()), 1),
+  features = setdiff(names(pair_features()), unit_features)
+) {
   repeat {
-    case <- pair_case(model, sample(names(pair_features()), sample(2:3, 1)))
+    case <- pair_case(model, sample(features, sample(2:3, 1)))
     if (!is.character(or_refusal(pair_model(case)))) {
       return(case)
     }

@@ -121,7 +121,32 @@ random_study <- function(plan, columns) {
   c(lapply(rows, seen), basis, list(family = plan$family, truth = 0.4))
 }
 
+# The plan of a Gaussian study with unequal sizes, on all the columns of one data set. Its subjects may lie in `clusters`.
+planted_study_plan <- function(source, subjects, clusters) {
+  list(
+    source = source, family = "gaussian", subjects = subjects, visits = 4, covariates = Inf, changing = 3,
+    missing = "unequal sizes", clusters = clusters, target = "baseline", basis = "exchangeable", shared = 0.5,
+    serial = 0, confounders = 30
+  )
+}
+
 # The model of such a sample.
 study_model <- function(sample) {
   suppressMessages(do.call(hdel::hdel_repeated, sample[names(sample) != "truth"]))
+}
+
+# Whether the largest marginal EL ratio of Example 2's equations, at the true coefficients, exceeds its simulated
+# critical value; and whether the largest squared self-normalized sum does.
+method_2_at_truth <- function(model) {
+  errors <- drop(model$y - model$x %*% model$truth)
+  exchangeable <- (errors + stats::ave(errors, model$id, FUN = sum)) / 2
+  scores <- cbind(rowsum(model$x * errors, model$id), rowsum(model$x * exchangeable, model$id))
+  ratio <- function(score) {
+    bounds <- (1e-9 - 1) / rev(range(score))
+    multiplier <- stats::uniroot(function(value) sum(score / (1 + value * score)), bounds, tol = 1e-12)$root
+    2 * sum(log1p(multiplier * score))
+  }
+  normalized <- scale(scores, FALSE, sqrt(colSums(scores^2)))
+  critical <- stats::quantile(apply((subject_noise(2000, model$n) %*% normalized)^2, 1, max), 0.95, names = FALSE)
+  data.frame(at_truth = max(apply(scores, 2, ratio)) > critical, t_at_truth = max(colSums(normalized)^2) > critical)
 }

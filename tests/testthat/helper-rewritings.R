@@ -1,7 +1,7 @@
 # Ways to write the same data, or the same question, for the cases of inst/studies/pairs.R.
 
 has_few_columns <- function(case) {
-  !"many_columns" %in% case$features
+  !any(c("many_columns", "unit_columns") %in% case$features)
 }
 
 # Each rewriting of the data gives the case again, or NULL where it does not apply.
@@ -141,7 +141,9 @@ expect_one_answer <- function(cases, question, rewriting) {
   }
   found <- lapply(cases, ask)
   label <- describe_case(cases[[1]], question, rewriting)
-  # A quantile's smoothing counts the columns.
-  tolerance <- if (rewriting == "a column copied") 0.01 else 1e-3
+  # A quantile's smoothing counts the columns. A sparse projection charges each dummy by its own design effect.
+  is_recoded <- rewriting %in% c("another reference level", "other contrasts")
+  is_inexact <- rewriting == "a column copied" || (is_recoded && "unit_columns" %in% cases[[1]]$features)
+  tolerance <- if (is_inexact) 0.01 else 1e-3
   testthat::expect_equal(found[[2]], found[[1]], tolerance = tolerance, label = label)
 }

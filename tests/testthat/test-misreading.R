@@ -93,7 +93,10 @@ test_that("input past a limit is refused before it is formed", {
   expect_refused(hdel_linear(y ~ ., graded), "`absorb`")
   expect_refused(hdel_linear(graded[-1], data$y), "`absorb`")
   expect_refused(suppressMessages(hdel_confint(y ~ x + firm | I(x^3) + firm, data)), "limit.*`absorb`")
-  expect_refused(hdel_confint(y ~ x, data, id = rep(1:8, 25000), sparse = TRUE), "`id` .* limit")
+  # Every subject has a pattern of its own among 300 visits, and a matrix as `basis` is written out for each.
+  visits <- subset(expand.grid(visit = 1:300, id = 1:1500), visit != id %% 300 + 1 & visit != id %/% 300 + 1)
+  visits[c("y", "x")] <- rnorm(2 * nrow(visits))
+  expect_refused(hdel_confint(y ~ x, visits, id = id, time = visit, basis = list("identity", diag(300))), "`id` .* limit")
   wide <- matrix(rnorm(10 * 17000), 10)
   expect_refused(hdel_confint(hdel_linear(wide, rnorm(10)), method = "paper"), "The projection")
   expect_refused(hdel_linear(V1 ~ .^4, as.data.frame(wide[, 1:400])), "power")

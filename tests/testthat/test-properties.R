@@ -13,16 +13,29 @@ each_case <- function(offset, check) {
   }
 }
 
-test_that("no rewriting of the data moves an answer or its status", {
-  each_case(1000, function(case) {
-    for (name in names(data_rewritings)) {
-      rewritten <- data_rewritings[[name]](case)
-      if (!is.null(rewritten)) {
-        question <- sample(setdiff(names(pair_questions()), rewritten$skips), 1)
-        expect_one_answer(list(case, rewritten), question, name)
-      }
+# Each rewriting of the data is put one of the `questions`.
+expect_same_after_rewritings <- function(case, questions = names(pair_questions())) {
+  for (name in names(data_rewritings)) {
+    rewritten <- data_rewritings[[name]](case)
+    if (!is.null(rewritten)) {
+      question <- sample(setdiff(questions, rewritten$skips), 1)
+      expect_one_answer(list(case, rewritten), question, name)
     }
-  })
+  }
+}
+
+expect_same_however_asked <- function(case) {
+  model <- suppressMessages(pair_model(case))
+  for (name in names(question_rewritings)) {
+    found <- question_rewritings[[name]](case, model)
+    for (other in found[-1]) {
+      testthat::expect_equal(other, found[[1]], tolerance = 1e-4, label = describe_case(case, name))
+    }
+  }
+}
+
+test_that("no rewriting of the data moves an answer or its status", {
+  each_case(1000, expect_same_after_rewritings)
 })
 
 test_that("a joint test is the same under every coding of a factor, in every model", {
@@ -36,19 +49,10 @@ test_that("a joint test is the same under every coding of a factor, in every mod
 })
 
 test_that("a question has one answer however it is asked", {
-  check <- function(case) {
-    model <- suppressMessages(pair_model(case))
-    for (name in names(question_rewritings)) {
-      found <- question_rewritings[[name]](case, model)
-      for (other in found[-1]) {
-        expect_equal(other, found[[1]], tolerance = 1e-4, label = describe_case(case, name))
-      }
-    }
-  }
-  each_case(2000, check)
+  each_case(2000, expect_same_however_asked)
   set.seed(1)
-  check(pair_case("many_instruments", "weights"))
-  check(pair_case("linear", "many_columns"))
+  expect_same_however_asked(pair_case("many_instruments", "weights"))
+  expect_same_however_asked(pair_case("linear", "many_columns"))
 })
 
 test_that("trials in counts leave clustered answers alone", {
@@ -83,11 +87,22 @@ test_that("with many columns, no rewriting of the data moves an interval in any 
   }
 })
 
+test_that("no rewriting moves a repeated model with unequal sizes, subject-level columns or schools", {
+  for (seed in rounds) {
+    for (features in utils::combn(unit_features, 2, simplify = FALSE)) {
+      set.seed(seed)
+      case <- pair_case("repeated", c(features, sample(c("weights", "keep", "compressed"), 1)))
+      expect_same_after_rewritings(case, c("confint", "ratio", "region"))
+      expect_same_however_asked(case)
+    }
+  }
+})
+
 test_that("features that a model does not take are refused alike in every form", {
   for (refused in list(
     c("logistic", "absorb"),
     c("cox", "hac"),
-    c("repeated", "clusters"),
+    c("repeated", "hac"),
     c("iv", "hac", "clusters")
   )) {
     set.seed(1)

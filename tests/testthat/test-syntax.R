@@ -2,7 +2,7 @@ test_that("products and ratios of labels are refused, and `:` means each combina
   data <- panel()
   expect_refused(hdel_linear(y ~ x, data, cluster = firm * year), "`cluster` is `firm \\* year`.*two-way")
   expect_refused(hdel_repeated(y ~ x, data, id = c("firm", "year")), "`id = subject`")
-  expect_refused(hdel_confint(y ~ x, data, id = ~ firm / year), "`id = subject` and `time = visit`")
+  expect_refused(hdel_confint(y ~ x, data, id = ~ firm * year), "`id = subject` and `time = visit`")
   expect_refused(hdel_repeated(y ~ x, data, id = ~ 1 | firm), "`id = subject`")
   expect_refused(hdel_repeated(y ~ x, data, id = firm, time = ~ year | firm), "`time = visit`")
   expect_refused(hdel_linear(y ~ x, data, absorb = firm | year), "`a:b` for each combination")
@@ -89,7 +89,7 @@ test_that("factors follow lm() with a level for NA, weights of zero and other co
 test_that("errors name the cause", {
   expect_refused(hdel_confint(mpg ~ ., cbind(mtcars, X = NA)), "`X` is NA in 32 of 32 rows")
   expect_refused(hdel_confint(mpg ~ wt, mtcars, subset = wt > 9), "once `subset` is applied")
-  expect_refused(hdel_confint(mpg ~ wt, mtcars, id = carb, cluster = gear), "the subject is the cluster")
+  expect_refused(hdel_confint(mpg ~ wt, mtcars, id = carb, cluster = gear), "in more than one `cluster`")
   expect_refused(hdel_confint(mpg ~ wt | hp, mtcars, family = poisson), "An IV model is linear")
   expect_refused(hdel_confint(mpg ~ wt, mtcars, time = carb), "goes with `id`")
   expect_equal(hdel_repeated(mpg ~ wt, mtcars, id = carb, weights = hp)$weights, mtcars$hp)

@@ -6,7 +6,7 @@ use crate::model::sampling::{Groups, Squares};
 use crate::model::{diagnosis, Data, Regression};
 use crate::numeric::linalg::rank::Fingerprints;
 use crate::numeric::Stored;
-use crate::tuning::{Tuning, UNITS_PER_EQUATION};
+use crate::tuning::{Tuning, DISCERNING, UNITS_PER_EQUATION};
 
 /// How many rows an unpenalized fit would leave.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -136,10 +136,7 @@ impl Dimension {
             enough: fit.enough(data.capacity(), tuning),
             needs_groups: needs_groups(model, tuning),
             among_units: if counts_levels(model, tuning) {
-                let rooms = Level::all(data)
-                    .into_iter()
-                    .map(|level| room_between(model, &level, tuning));
-                rooms.max().unwrap_or(Room::Ample)
+                least_room_between(model, tuning)
             } else {
                 Room::within(between, free_units, fit.enough(units, tuning))
             },
@@ -200,6 +197,19 @@ fn has_dropout_weights(Regression { data, outcome }: &Regression) -> bool {
         && data.sampling.subjects().is_some_and(varies)
 }
 
+/// The least room that any level leaves.
+fn least_room_between(model: &Regression, tuning: &Tuning) -> Room {
+    let data = &model.data;
+    // So few columns have room however they vary, and need not be read.
+    if 4 * data.x.ncols() <= data.sampling.units() {
+        return Room::Ample;
+    }
+    let rooms = Level::all(data)
+        .into_iter()
+        .map(|level| room_between(model, &level, tuning));
+    rooms.max().unwrap_or(Room::Ample)
+}
+
 /// The room of a target that must be learnt between the groups of a level.
 ///
 /// The columns that vary mostly between groups compete for the groups, and for the share of the other rows in which
@@ -216,9 +226,10 @@ pub fn room_between(model: &Regression, level: &Level, tuning: &Tuning) -> Room 
     let enough = fit.enough(level.count(), tuning);
     let is_steady = |k: &&usize| level.is_nearly_constant(**k);
     // Of an outcome only the rarer value counts, which is at most half. Weights for dropout also rest on the rarer
-    // subjects: those who stayed though they were likely to leave.
+    // subjects: those who stayed though they were likely to leave. But so few groups as cannot show how the columns are
+    // correlated have no better projection to turn to.
     let informative = if data.kind.is_outcome() || is_weighted {
-        level.count() / 2
+        (level.count() / 2).max(level.count().min(DISCERNING))
     } else {
         level.count()
     };

@@ -11,6 +11,8 @@ use crate::numeric::search::{backtrack, halvings};
 use crate::{Result, Run};
 
 const MOST_STEPS: usize = 25;
+/// The squared length of a step, in standard errors, at which the search has converged.
+const CONVERGED: f64 = 1e-8;
 
 /// The bases over the visits that some subjects attended.
 enum Pattern {
@@ -53,20 +55,23 @@ impl Pattern {
 
 /// Each pattern of visits, with its number of subjects.
 fn patterns(bases: &[Basis], subjects: Subjects) -> Result<Vec<(Pattern, f64)>> {
-    let mut entries = 0;
-    let mut patterns = Vec::new();
-    for (visits, count) in subjects.patterns() {
-        let pattern = match Banded::new(bases, visits) {
-            Some(banded) => Pattern::Banded(banded),
-            None => {
-                entries += bases.len() * visits.len().pow(2);
-                check_size(entries)?;
-                Pattern::Dense(bases.iter().map(|basis| basis.restricted(visits)).collect())
-            }
-        };
-        patterns.push((pattern, count));
+    let tally = subjects.patterns();
+    if Banded::new(bases, &[]).is_none() {
+        check_size(
+            tally
+                .keys()
+                .map(|visits| bases.len() * visits.len().pow(2))
+                .sum(),
+        )?;
     }
-    Ok(patterns)
+    let pattern = |visits: &[usize]| match Banded::new(bases, visits) {
+        Some(banded) => Pattern::Banded(banded),
+        None => Pattern::Dense(bases.iter().map(|basis| basis.restricted(visits)).collect()),
+    };
+    Ok(tally
+        .into_iter()
+        .map(|(visits, count)| (pattern(visits), count))
+        .collect())
 }
 
 /// Maximizes the Gaussian pseudo-likelihood Σ log det W_i − e_iᵀ W_i e_i, which is concave in c,
@@ -78,9 +83,9 @@ pub fn precision_weights(
     run: &Run,
 ) -> Result<Option<Vec<f64>>> {
     let count = bases.len();
+    let patterns = patterns(bases, subjects)?;
     let form = |basis: &Basis| dot(residuals, &basis.mix(subjects, residuals));
     let forms: Vec<f64> = bases.iter().map(form).collect();
-    let patterns = patterns(bases, subjects)?;
     let objective = |weights: &[f64]| -> Result<Option<f64>> {
         let mut total = -dot(weights, &forms);
         for (pattern, subjects) in &patterns {
@@ -119,6 +124,10 @@ pub fn precision_weights(
             curvature += own_curvature * *subjects;
         }
         let step = Reduced::new(&curvature).solve(&gradient);
+        // The gain of so short a step would be lost in rounding.
+        if dot(&step, &gradient) < CONVERGED {
+            return Ok(Some(moved(&weights, 1.0, &step)));
+        }
         let current = objective(&weights)?;
         let better = backtrack(halvings(), |length| {
             let trial = moved(&weights, length, &step);
@@ -127,9 +136,6 @@ pub fn precision_weights(
         match better {
             Some(better) => weights = better,
             None => break,
-        }
-        if dot(&step, &gradient) < 1e-8 {
-            break;
         }
     }
     Ok(Some(weights))

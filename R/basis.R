@@ -103,7 +103,7 @@ used_correlations <- function(correlations) {
 # What the core `found` of one working correlation, as a result keeps it. Only the default method has one, and only
 # for repeated measurements.
 kept_correlation <- function(found, request) {
-  if (request$model$kind != "repeated" || !identical(request[["method"]] %||% "calibrated", "calibrated")) {
+  if (request$model$kind != "repeated" || (request[["method"]] %||% "calibrated") != "calibrated") {
     return(NULL)
   }
   if (identical(found$name, "unstructured")) {
@@ -119,6 +119,8 @@ correlation_columns <- function(correlations) {
     return(list())
   }
   values <- unlist(used)
-  value <- if (length(values) > 0L) mean(values) else if ("combined" %in% names(used)) NA_real_ else 0
-  list(correlation = toString(names(used)), correlation.value = value)
+  if (length(values) == 0L) {
+    values <- if ("combined" %in% names(used)) NA_real_ else 0
+  }
+  list(correlation = toString(names(used)), correlation.value = mean(values))
 }

@@ -22,6 +22,7 @@
 #'   where it costs little or many small coefficients show. It assumes that the other coefficients favour no
 #'   direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is the *sparse* projection, from an
 #'   adaptive square-root lasso, which assumes that few coefficients are large.
+#'   Columns that vary mostly between subjects or clusters are counted against those, and not against the rows.
 #'   The printed result gives the reason for the choice. Results do not depend on the units of the data, or on a
 #'   factor's reference level or contrasts. Splines, powers, lags and shares are allowed for too, most surely where a
 #'   formula names them. [Your own equations][hdel_moments] get the *leave-one-out* projection, if they are more than
@@ -46,7 +47,8 @@
 #' * `"near_separation"`: a few columns predict a binary response almost perfectly, so few rows inform the target.
 #'   Coverage may be below `level`.
 #' * `"sparsity_alone"`: the columns are correlated or the rows very few, and the spectral projection cannot bound the
-#'   target. The sparse result is given, and holds only if few of the other columns matter.
+#'   target. The sparse result is given, and holds only if few of the other columns matter. Some targets beside many
+#'   baseline covariates rest on that too.
 #' * `"many_equations"`: the equations are too many for `method = "classical"`, which needs ten observations for each,
 #'   or for two-way clusters. Coverage may be far below `level`.
 #' * `"not_smooth"`: your own equations jump near the estimate, which their slopes do not show.

@@ -84,16 +84,15 @@ rejection_advice <- function(facts) {
   seen <- if (is.null(dropouts)) {
     ""
   } else if (dropouts == 0L) {
-    "No subject drops out here."
+    "No subject drops out here.\n"
   } else {
-    sprintf("Here %s of %s subjects drop out.", big(dropouts), big(facts[["subjects"]] %||% facts$n))
+    sprintf("Here %s of %s subjects drop out.\n", big(dropouts), big(facts[["subjects"]] %||% facts$n))
   }
   paste0(
     "The bases disagree. Unless the mean is misspecified, there are two usual causes, with opposite remedies.\n",
     "  Feedback: covariates respond to earlier outcomes, or follow a subject's level. Use `basis = \"identity\"`.\n",
     "  Dropout that depends on earlier outcomes: the identity is then biased, unless `weights` are one over the\n",
-    "  chance of being seen. For a Gaussian response, `basis = \"unstructured\"` needs no weights. ",
-    seen,
-    "\n"
+    "  chance of being seen. For a Gaussian response, `basis = \"unstructured\"` needs no weights.\n",
+    seen
   )
 }

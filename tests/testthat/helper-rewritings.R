@@ -147,3 +147,24 @@ expect_one_answer <- function(cases, question, rewriting) {
   tolerance <- if (is_inexact) 0.01 else 1e-3
   testthat::expect_equal(found[[2]], found[[1]], tolerance = tolerance, label = label)
 }
+
+# Each rewriting of the data is put one of the `questions`.
+expect_same_after_rewritings <- function(case, questions = names(pair_questions())) {
+  for (name in names(data_rewritings)) {
+    rewritten <- data_rewritings[[name]](case)
+    if (!is.null(rewritten)) {
+      question <- sample(setdiff(questions, rewritten$skips), 1)
+      expect_one_answer(list(case, rewritten), question, name)
+    }
+  }
+}
+
+expect_same_however_asked <- function(case) {
+  model <- suppressMessages(pair_model(case))
+  for (name in names(question_rewritings)) {
+    found <- question_rewritings[[name]](case, model)
+    for (other in found[-1]) {
+      testthat::expect_equal(other, found[[1]], tolerance = 1e-4, label = describe_case(case, name))
+    }
+  }
+}

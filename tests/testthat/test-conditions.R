@@ -64,6 +64,8 @@ test_that("no error in a call back ends the script, and nor does a time limit", 
       }
       cbind(data - theta, (data - theta)^2 - theta)
     }
+    # The number of calls that a fit takes depends on the data.
+    set.seed(1)
     model <- hdel_moments(g, rpois(200, 4), 3)
     writeLines(class(try(hdel_confint(model), silent = TRUE)))
     writeLines(suppressWarnings(hdel_confint(model))$status)

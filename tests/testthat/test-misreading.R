@@ -96,7 +96,8 @@ test_that("input past a limit is refused before it is formed", {
   # Every subject has a pattern of its own among 300 visits, and a matrix as `basis` is written out for each.
   visits <- subset(expand.grid(visit = 1:300, id = 1:1500), visit != id %% 300 + 1 & visit != id %/% 300 + 1)
   visits[c("y", "x")] <- rnorm(2 * nrow(visits))
-  expect_refused(hdel_confint(y ~ x, visits, id = id, time = visit, basis = list("identity", diag(300))), "`id` .* limit")
+  bases <- list("identity", diag(300))
+  expect_refused(hdel_confint(y ~ x, visits, id = id, time = visit, basis = bases), "`id` .* limit")
   wide <- matrix(rnorm(10 * 17000), 10)
   expect_refused(hdel_confint(hdel_linear(wide, rnorm(10)), method = "paper"), "The projection")
   expect_refused(hdel_linear(V1 ~ .^4, as.data.frame(wide[, 1:400])), "power")

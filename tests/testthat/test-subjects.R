@@ -39,7 +39,8 @@ test_that("unequal sizes give no wild interval, and with instruments a flag", {
     for (model in list(hdel_linear(data$x, data$y, cluster = data$id), study_model(data))) {
       for (sparse in c(NA, FALSE)) {
         fit <- hdel_confint(model, 1, sparse = sparse)
-        expect_true(holds(fit, coef(reference)[[2]]) && fit$conf.high - fit$conf.low < 10 * diff(confint(reference)[2, ]))
+        expect_true(holds(fit, coef(reference)[[2]]))
+        expect_lt(fit$conf.high - fit$conf.low, 10 * diff(confint(reference)[2, ]))
       }
     }
   }
@@ -68,6 +69,21 @@ test_that("baseline factors are not left unpenalized where they would fill the s
   data$y <- data$arm + rnorm(80)[data$id] + rnorm(480)
   fit <- hdel_confint(y ~ ., data, id = id, parm = "arm")
   expect_true(holds(fit, 1) && is.finite(fit$conf.high - fit$conf.low))
+})
+
+test_that("a nonlinear model stays exact with a dummy for each cluster, or a few columns of few clusters", {
+  set.seed(1)
+  state <- gl(20, 100)
+  data <- data.frame(state, year = gl(20, 1, 2000), x = rnorm(2000), matrix(rnorm(120), 20)[state, ])
+  data$y <- rbinom(2000, 1, plogis(0.5 * data$x + rnorm(20)[data$state]))
+  few <- y ~ x + X1 + X2 + X3 + X4 + X5 + X6
+  for (formula in list(y ~ x + state, y ~ x + state + year, few, update(few, ~ . + state))) {
+    for (family in list(binomial, poisson)) {
+      fit <- hdel_confint(formula, data, parm = "x", family = family, cluster = state)
+      expect_equal(attr(fit, "details")$projection, "exact")
+      expect_equal(fit$estimate, coef(glm(formula, family, data))[["x"]], tolerance = 0.05)
+    }
+  }
 })
 
 test_that("many baseline covariates leave an odds ratio marginal, and weights for dropout valid", {

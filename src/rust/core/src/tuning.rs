@@ -251,9 +251,15 @@ pub const MINOR: f64 = 0.5;
 
 // Repeated measurements.
 
-/// The residuals give the working correlation by moments while the regressors take up no more than this share of the
+/// The residuals show the working correlation well while the regressors take up no more than this share of the
 /// degrees of freedom between subjects.
 pub const ABSORBED: f64 = 0.2;
+
+/// A column varies mostly between groups if under this share of its variance lies within them.
+pub const MOSTLY_BETWEEN: f64 = 0.5;
+
+/// From this F statistic on, at least half the variance of a column's means is the groups' own.
+pub const RELIABLE: f64 = 2.0;
 
 /// A column is nearly constant within groups if its variation there is worth under this share of the groups.
 pub const NEARLY_CONSTANT: f64 = 0.2;
@@ -296,7 +302,8 @@ pub const FACTOR: f64 = 2.0;
 pub const DISCERNIBLE: f64 = 4.0;
 /// Fewer rows than this, beside the unpenalized columns, cannot show that the other columns are independent.
 pub const DISCERNING: usize = 30;
-/// A screen points to sets where most columns have a squared correlation above this with another.
+/// A screen points to sets where most columns have a squared correlation above this with another. The same holds of the
+/// means of a column that follows another.
 pub const NEIGHBOURS: f64 = 0.5;
 /// A row has almost no counterpart in the other arm if, between equal arms, its chance of being there is under this.
 pub const EXTREME_CHANCE: f64 = 0.1;

@@ -158,7 +158,7 @@ fn jacobian_products_match_finite_differences() {
             .unwrap(),
         );
         let own = normal_matrix(5, 5, 4);
-        let bases = vec![
+        let bases = [
             Basis::Identity,
             Basis::Exchangeable,
             Basis::Ar1,

@@ -5,13 +5,12 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::sampling::{Groups, Squares};
+use super::sampling::{Groups, Means, Squares};
 use super::Data;
 use crate::el::{Distribution, Law};
-use crate::numeric::linalg::{argmax, from_columns, mean, reciprocal, Sparse, Subset};
-use crate::numeric::memory::zeros;
+use crate::numeric::linalg::{argmax, from_columns, mean, reciprocal, Sparse};
 use crate::numeric::Columns;
-use crate::tuning::{is_few, FALSE_STRUCTURE, NEIGHBOURS};
+use crate::tuning::{is_few, FALSE_STRUCTURE, MOSTLY_BETWEEN, NEIGHBOURS, RELIABLE};
 
 /// One level.
 pub struct Level<'m> {
@@ -23,7 +22,8 @@ pub struct Level<'m> {
 }
 
 impl<'m> Level<'m> {
-    /// The levels at which many columns differ between the groups, the coarsest first.
+    /// The levels at which many columns differ between the groups, the coarsest first. Groups that have
+    /// unpenalized effects of their own are no level.
     pub fn all(data: &'m Data) -> Vec<Self> {
         let count = data.x.ncols();
         let level = |groups: &'m Groups| Self {
@@ -37,7 +37,7 @@ impl<'m> Level<'m> {
             .levels()
             .filter(|groups| !is_few(count, groups.count()))
             .map(level)
-            .filter(Self::has_many_columns)
+            .filter(|level| level.spare_groups(level.count()) > 0 && level.has_many_columns())
             .collect()
     }
 
@@ -51,6 +51,16 @@ impl<'m> Level<'m> {
                 && self.differs(*j, FALSE_STRUCTURE / count as f64)
         };
         !is_few((0..count).filter(counts).count(), self.count())
+    }
+
+    /// What the unpenalized columns leave of so many of the `groups`.
+    pub fn spare_groups(&self, groups: usize) -> usize {
+        let steady = self
+            .data
+            .free
+            .iter()
+            .filter(|&&k| self.is_nearly_constant(k));
+        groups.saturating_sub(steady.count())
     }
 
     /// Whether a column's coefficient has a penalty.
@@ -75,7 +85,7 @@ impl<'m> Level<'m> {
 
     /// Whether a column has over half its variance between groups.
     pub fn is_mostly_between(&self, column: usize) -> bool {
-        self.squares[column].between > 0.0 && self.within_share(column) < 0.5
+        self.squares[column].between > 0.0 && self.within_share(column) < MOSTLY_BETWEEN
     }
 
     /// The penalized columns of which that holds.
@@ -91,7 +101,7 @@ impl<'m> Level<'m> {
 
     /// Whether over half the variance of a column's means is the groups' own, and not the noise of their rows.
     pub fn has_reliable_means(&self, column: usize) -> bool {
-        self.variance_ratio(column) >= 2.0
+        self.variance_ratio(column) >= RELIABLE
     }
 
     /// Whether a column differs between groups, in a test of this `size`. Time does not, though subjects drop out.
@@ -173,44 +183,5 @@ impl<'m> Level<'m> {
         let fill = |j: usize, out: &mut [f64]| view.add_product(&Sparse::unit(j), out);
         let written: Mat<f64> = from_columns(view.nrows(), view.ncols(), fill);
         Arc::new(written)
-    }
-}
-
-/// The groups' means of some columns, which are not written out.
-struct Means {
-    source: Arc<dyn Columns>,
-    groups: Groups,
-    wanted: Vec<bool>,
-}
-
-impl Columns for Means {
-    fn nrows(&self) -> usize {
-        self.groups.count()
-    }
-
-    fn ncols(&self) -> usize {
-        self.wanted.len()
-    }
-
-    fn add_product(&self, vector: &Sparse, out: &mut [f64]) {
-        let vector: Sparse = vector.iter().filter(|&(j, _)| self.wanted[j]).collect();
-        let means = self.groups.means(&self.source.product(&vector));
-        out.iter_mut()
-            .zip(means)
-            .for_each(|(out, mean)| *out += mean);
-    }
-
-    fn dots(&self, columns: Subset, vector: &[f64], out: &mut [f64]) {
-        let mut rows = zeros(self.groups.total());
-        for (group, value) in self.groups.ranges().zip(vector) {
-            let size = group.len() as f64;
-            rows[group].fill(value / size);
-        }
-        self.source.dots(columns, &rows, out);
-        for (a, out) in out.iter_mut().enumerate() {
-            if !self.wanted[columns.index(a)] {
-                *out = 0.0;
-            }
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! Finds the facts that the rule needs, and builds the projectors that it chooses.
 
-use super::dimension::{counts_levels, needs_groups, room_between, Dimension, Room, Rooms};
+use super::dimension::{counts_levels, room_between, Dimension, Room, Rooms};
 use super::exact::Exact;
 use super::projector::{Projected, Projector};
 use super::rule::{choose, Facts, Question};
@@ -49,15 +49,17 @@ struct Penalized<'m> {
     failure: Flags,
 }
 
-/// The rooms of a model, given the `rank` of its regressors if that is known.
-fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
+/// The rooms of a model for a question, given the `rank` of its regressors if that is known.
+fn rooms(model: &dyn Model, question: Question, settings: &Settings, rank: Option<usize>) -> Rooms {
     let Some(regression) = model.regression() else {
         return Rooms::all(Room::None);
     };
     if settings.sparse == Some(true) {
         return Rooms::all(Room::None);
     }
-    let dimension = Dimension::new(regression, &settings.tuning);
+    let mut dimension = Dimension::new(regression, &settings.tuning);
+    // The test estimates nothing that effects for the groups could inflate.
+    dimension.needs_groups &= question != Question::OverIdentification;
     let mut rooms = dimension.rooms(rank);
     let fits = regression.data.span() < model.sampling().free_rows();
     if settings.sparse == Some(false) && (fits || rooms.within != Room::None) {
@@ -66,7 +68,7 @@ fn rooms(model: &dyn Model, settings: &Settings, rank: Option<usize>) -> Rooms {
         if !is_filled {
             rooms.between = rooms.between.min(Room::Scarce);
         }
-        if !is_filled || !needs_groups(regression, &settings.tuning) {
+        if !is_filled || !dimension.needs_groups {
             rooms.within = rooms.within.min(Room::Scarce);
         }
     }
@@ -82,7 +84,7 @@ pub fn view(
     run: &Run,
 ) -> Result<Regression> {
     let is_exact = |model: &Regression| {
-        let room = rooms(model, settings, None).between;
+        let room = rooms(model, Question::Coefficients, settings, None).between;
         Facts::new(Question::Coefficients, settings.sparse, room).give(Kind::Exact)
     };
     if !settings.tuning.rules.companions || is_exact(&model) {
@@ -111,8 +113,13 @@ struct Unpenalized<'m> {
 }
 
 impl<'m> Unpenalized<'m> {
-    fn new(model: &'m dyn Model, settings: &Settings, run: &Run) -> Result<Self> {
-        let before = rooms(model, settings, None);
+    fn new(
+        model: &'m dyn Model,
+        question: Question,
+        settings: &Settings,
+        run: &Run,
+    ) -> Result<Self> {
+        let before = rooms(model, question, settings, None);
         let without = |flags: Flags| Self {
             exact: None,
             rooms: before,
@@ -137,7 +144,7 @@ impl<'m> Unpenalized<'m> {
                 ..without(Flags::NONE)
             }),
             Ok(exact) => Ok(Self {
-                rooms: rooms(model, settings, Some(exact.rank())),
+                rooms: rooms(model, question, settings, Some(exact.rank())),
                 exact: Some(exact),
                 flags: Flags::NONE,
             }),
@@ -174,7 +181,7 @@ impl<'m> Choice<'m> {
         settings: &Settings,
         run: &Run,
     ) -> Result<Self> {
-        let mut unpenalized = Unpenalized::new(model, settings, run)?;
+        let mut unpenalized = Unpenalized::new(model, Question::WideContrast, settings, run)?;
         let room = unpenalized.rooms.between;
         let facts = Facts::new(Question::WideContrast, settings.sparse, room);
         if let Some((exact, reason)) = unpenalized.take(&facts) {
@@ -213,7 +220,7 @@ impl<'m> Choice<'m> {
         } else {
             Question::Coefficients
         };
-        let mut unpenalized = Unpenalized::new(model, settings, run)?;
+        let mut unpenalized = Unpenalized::new(model, question, settings, run)?;
         let Rooms { within, between } = unpenalized.rooms;
         let facts = Facts::new(question, settings.sparse, between);
         if let Some((exact, reason)) = unpenalized.take(&facts) {
@@ -339,7 +346,7 @@ fn levels<'m>(
 
 impl Penalized<'_> {
     /// Tries the spectral projection: between the groups of the coarsest level at which some target must be learnt, or
-    /// of the finest whose columns would harm a nonlinear fit, and otherwise among the rows.
+    /// of the finest that every target needs room at, and otherwise among the rows.
     fn assess<'a>(
         &'a self,
         subject: &Subject<'a>,
@@ -356,9 +363,8 @@ impl Penalized<'_> {
             }
         }
         let mut finest_first = self.levels.iter().flatten().rev();
-        let crowded = finest_first.find(|(between, room)| {
-            *room != Room::Ample && needs_groups(between.model, &between.tuning)
-        });
+        let crowded =
+            finest_first.find(|(between, room)| *room != Room::Ample && between.needs_groups());
         match crowded {
             Some((between, _)) => between.project(subject, &[], facts, run).map(Some),
             None => spectral.project(subject, facts, run).map(Some),
@@ -473,7 +479,7 @@ pub fn test(model: &dyn Model, request: Request, settings: &Settings, run: &Run)
         origin,
         ..
     } = request;
-    let mut unpenalized = Unpenalized::new(model, settings, run)?;
+    let mut unpenalized = Unpenalized::new(model, Question::OverIdentification, settings, run)?;
     let room = unpenalized.rooms.within;
     let facts = Facts::new(Question::OverIdentification, settings.sparse, room);
     if let Some((exact, reason)) = unpenalized.take(&facts) {

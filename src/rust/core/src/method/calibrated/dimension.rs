@@ -91,7 +91,7 @@ pub struct Dimension {
     /// The room of a target that is learnt between groups, as far as the columns that vary between them decide it.
     among_units: Room,
     /// What [`needs_groups`] says.
-    needs_groups: bool,
+    pub needs_groups: bool,
 }
 
 impl Dimension {
@@ -224,7 +224,6 @@ pub fn room_between(model: &Regression, level: &Level, tuning: &Tuning) -> Room 
         Fit::Reweighted
     };
     let enough = fit.enough(level.count(), tuning);
-    let is_steady = |k: &&usize| level.is_nearly_constant(**k);
     // Of an outcome only the rarer value counts, which is at most half. Weights for dropout also rest on the rarer
     // subjects: those who stayed though they were likely to leave. But so few groups as cannot show how the columns are
     // correlated have no better projection to turn to.
@@ -233,7 +232,7 @@ pub fn room_between(model: &Regression, level: &Level, tuning: &Tuning) -> Room 
     } else {
         level.count()
     };
-    let groups = informative.saturating_sub(data.free.iter().filter(is_steady).count());
+    let groups = level.spare_groups(informative);
 
     let given = level
         .mostly_between()

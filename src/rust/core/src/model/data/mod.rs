@@ -6,6 +6,7 @@ mod input;
 mod merged;
 mod response;
 mod scaling;
+mod sparing;
 
 pub use contrast::{Contrast, Target};
 pub use input::{Entries, Input};
@@ -15,16 +16,14 @@ pub use scaling::Scaling;
 
 use std::sync::Arc;
 
-use std::collections::BTreeSet;
-
-use super::sampling::{Effects, Groups, Sampling, Squares, Sweep, Swept};
+use super::sampling::{Effects, Groups, Sampling, Sweep, Swept};
 use crate::error::refuse;
 use crate::model::Family;
 use crate::numeric::lasso::DesignGram;
 use crate::numeric::linalg::{deviation, effective_number, mean, rms, Orthonormal, Sparse};
 use crate::numeric::memory::zeros;
 use crate::numeric::{Beside, Columns};
-use crate::tuning::{is_handful, UNITS_PER_EQUATION};
+use crate::tuning::is_handful;
 use crate::{Flags, Result, Run, Status};
 use design::{standardized, Design, Recipe};
 use merged::Merged;
@@ -201,67 +200,6 @@ impl Data {
     fn copies(&self) -> usize {
         let recoding = self.scaling.recoding.as_ref();
         recoding.map_or(0, |recoding| recoding.copies)
-    }
-
-    /// Spares from the penalty the intercept, `keep`, and the dummies of the `factors` that there is room for, since those are
-    /// not sparse. The largest factors come first. They may fill half the room, or nearly all if
-    /// one stands alone, as a panel's units do. That many would bias a logistic fit.
-    ///
-    /// Factors that are constant within subjects or clusters must also find that room among those.
-    pub(crate) fn spare<'f>(
-        &mut self,
-        input: &Input,
-        factors: impl Iterator<Item = &'f Vec<usize>>,
-    ) {
-        let mut free: BTreeSet<usize> = input
-            .intercept
-            .then_some(0)
-            .into_iter()
-            .chain(input.keep.iter().copied())
-            .collect();
-        let mut factors: Vec<&Vec<usize>> = factors
-            .filter(|dummies| input.standardize && dummies.len() > 1)
-            .collect();
-        factors.sort_by_key(|dummies| std::cmp::Reverse(dummies.len()));
-        let capacity = self.capacity();
-        for alike in factors.chunk_by(|a, b| a.len() == b.len()) {
-            let (needed, room) = (
-                alike.len() * alike[0].len(),
-                capacity.saturating_sub(free.len()),
-            );
-            let alone = alike.len() == 1 && self.kind != Response::Binary;
-            let fits = |needed: usize, room: usize| {
-                2 * needed <= room || (alone && needed + UNITS_PER_EQUATION <= room)
-            };
-            let fits_between = |groups: &Groups| {
-                let is_steady =
-                    |j: &&usize| Squares::new(&self.x.stored(**j), groups).within == 0.0;
-                let steady = alike.iter().copied().flatten().filter(is_steady).count();
-                // The groups' own effects are meant to fill them.
-                let are_effects = alone && steady + 1 >= groups.count();
-                steady == 0
-                    || are_effects
-                    || fits(
-                        steady,
-                        groups
-                            .count()
-                            .saturating_sub(free.iter().filter(is_steady).count()),
-                    )
-            };
-            if fits(needed, room)
-                && (!input.counts_groups || self.sampling.levels().all(fits_between))
-            {
-                // Without a penalty, the coefficient of a level that separates the response is infinite.
-                let finite = |&j: &usize| !self.separates(j, input.intercept);
-                free.extend(
-                    alike
-                        .iter()
-                        .flat_map(|dummies| dummies.iter().copied())
-                        .filter(finite),
-                );
-            }
-        }
-        self.free = free.into_iter().collect();
     }
 
     /// The weighted columns, less what the unpenalized ones explain of them.

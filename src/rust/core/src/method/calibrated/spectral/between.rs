@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use super::controlled::{Controlled, Kept};
 use super::fit::Fitted;
 use super::trial::{Assessment, Spectral};
+use crate::method::calibrated::dimension::needs_groups;
 use crate::method::calibrated::projector::Projected;
 use crate::method::calibrated::rule::Facts;
 use crate::method::Subject;
@@ -21,10 +22,10 @@ use crate::{Result, Run, Status};
 
 /// One level of a model near its initial fit.
 pub struct Between<'m> {
-    pub model: &'m Regression,
+    model: &'m Regression,
     level: Level<'m>,
     theta: Vec<f64>,
-    pub tuning: Tuning,
+    tuning: Tuning,
     /// The columns that vary within groups and are fitted as they are, in order.
     fitted: Vec<usize>,
     /// Whether those are all that vary.
@@ -36,7 +37,7 @@ pub struct Between<'m> {
 }
 
 /// The columns of one subject's model, beside the unpenalized ones and those that its spectral fit finds.
-struct Columns {
+struct Makeup {
     /// Some of the model's own, in order.
     fitted: Vec<usize>,
     /// Those among them that follow a leading target.
@@ -51,8 +52,8 @@ fn room_within(model: &Regression, level: &Level) -> usize {
 }
 
 impl<'m> Between<'m> {
-    /// The columns that vary mostly within groups are all fitted if they take at most half the room there, and otherwise
-    /// those are that the initial fit θ has selected. The columns that vary less are fitted only if they are few.
+    /// The columns that vary mostly within groups are all fitted if they take at most half the room there. If they take
+    /// more, only those that the initial fit θ has selected are. The columns that vary less are fitted if they are few.
     ///
     /// `rows` is the spectrum of the rows themselves.
     pub fn new(
@@ -86,6 +87,11 @@ impl<'m> Between<'m> {
         }
     }
 
+    /// Whether even a target that is learnt within groups needs room between them.
+    pub fn needs_groups(&self) -> bool {
+        needs_groups(self.model, &self.tuning)
+    }
+
     /// Those of some targets that must be learnt between the groups.
     pub fn leading(&self, targets: &[Contrast]) -> Vec<Contrast> {
         let is_leading = |target: &&Contrast| self.level.is_learnt_between(target.parameter);
@@ -105,20 +111,15 @@ impl<'m> Between<'m> {
     /// Whether a column is a companion that is made from any of some others.
     fn holds_any(&self, column: usize, others: &[usize]) -> bool {
         let scaling = self.model.scaling();
-        let Some(recoding) = scaling
-            .recoding
-            .as_ref()
-            .filter(|_| column >= scaling.parameters())
-        else {
+        let Some(recoding) = &scaling.recoding else {
             return false;
         };
-        others
-            .iter()
-            .any(|&j| recoding.families[j] == recoding.families[column])
+        let is_related = |&j: &usize| recoding.families[j] == recoding.families[column];
+        column >= scaling.parameters() && others.iter().any(is_related)
     }
 
     /// How the model of a subject with these `leading` targets is made up.
-    fn columns(&self, subject: &Subject, leading: &[Contrast]) -> Columns {
+    fn makeup(&self, subject: &Subject, leading: &[Contrast]) -> Makeup {
         let level = &self.level;
         let leaders = Contrast::parameters(leading);
         let most_followers = room_within(self.model, level) / UNITS_PER_EQUATION;
@@ -150,7 +151,7 @@ impl<'m> Between<'m> {
         }
         fitted.extend(&followers);
         fitted.retain(|k| !leaders.contains(k));
-        Columns {
+        Makeup {
             fitted: distinct(fitted),
             followers,
             controls,
@@ -192,11 +193,11 @@ impl<'m> Between<'m> {
         facts: Facts,
         run: &Run,
     ) -> Result<Assessment<Projected<'a>>> {
-        let Columns {
+        let Makeup {
             fitted,
             followers,
             controls,
-        } = self.columns(subject, leading);
+        } = self.makeup(subject, leading);
         let own;
         let is_in_shared = |j: &usize| self.is_averaged(*j, &self.fitted);
         let spectral = if !followers.is_empty() || fitted.iter().any(is_in_shared) {

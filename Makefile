@@ -11,7 +11,7 @@ export LC_ALL := C.UTF-8
 endif
 # One profile and one set of features, so that the crates are compiled only once.
 CARGO := --locked --release --workspace --manifest-path src/rust/Cargo.toml
-STUDIES := real columns coding statuses sets effects equations dense confounded weak dependent longitudinal outcomes random screen ablation coverage joint pairs overid selection paper-test paper-intervals comparators
+STUDIES := real columns coding statuses sets effects equations dense confounded weak dependent longitudinal subjects outcomes random screen ablation coverage joint pairs overid selection paper-test paper-intervals comparators
 
 .PHONY: demo test test-package lint lint-rust lint-r test-rust test-r check test-install test-current site dist credits bench studies docs install setup clean
 .NOTPARALLEL:
@@ -29,7 +29,7 @@ test-package: check test-install
 
 setup:
 	@sh scripts/setup.sh --develop AER bit64 broom car clubSandwich data.table emmeans estimatr Formula future geepack generics \
-		glmnet gmm haven knitr lintr lmtest lpSolve MASS Matrix mice multcomp plm pls qtl quantreg remotes rmarkdown roxygen2 \
+		glmnet gmm haven knitr lintr lmtest lpSolve MASS Matrix mice multcomp nlme plm pls qtl quantreg remotes rmarkdown roxygen2 \
 		sandwich survival susieR testthat tibble waldo
 
 install:

@@ -1,7 +1,7 @@
 # Each case beside its peer, on the same data and one thread each. Run with `make bench`, or
 # `make bench CASES="glmnet scaling"`. RIBOFLAVIN may name the data file, if hdi is not installed.
 library(hdel)
-for (file in c("measure.R", "panels.R", "compressed.R", "equations.R")) {
+for (file in c("measure.R", "panels.R", "compressed.R", "equations.R", "subjects.R")) {
   source(file.path("bench", file))
 }
 for (file in c("designs.R", "columns.R", "dependent.R", "effects.R", "equations.R", "outcomes.R", "weak.R")) {
@@ -286,7 +286,7 @@ cases <- list(
     )
   }
 )
-cases <- c(cases, panel_cases, compressed_cases, equation_cases)
+cases <- c(cases, panel_cases, compressed_cases, equation_cases, subject_cases)
 
 cat(R.version.string, "\nBLAS:", extSoftVersion()[["BLAS"]], "\n")
 if (!grepl("openblas|mkl|accelerate|veclib", extSoftVersion()[["BLAS"]], ignore.case = TRUE)) {

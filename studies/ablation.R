@@ -20,6 +20,12 @@ covers_equations <- function(design) {
     data.frame(measure = c("coverage", "length"), value)
   }
 }
+covers_subjects <- function(design) {
+  covers(function() {
+    sample <- design()
+    with_truth(study_model(sample), padded(sample$truth, ncol(sample$x)))
+  })
+}
 confounded <- function(...) covers(function() confounded_design(...))
 
 hard <- function(design) {
@@ -33,6 +39,8 @@ set.seed(1)
 markers <- load_columns(column_sets()[["Mouse markers, listeria"]])
 
 trials <- list(
+  baseline_covariates = covers_subjects(baseline_design),
+  slow_covariates = covers_subjects(slow_design),
   rare_events = hard("Logistic, three events expected among the exposed"),
   matched_pairs = hard("Cox, 200 matched pairs"),
   example1 = covers(function() hdel_simulate("linear", 50, 100), 1:10),
@@ -99,6 +107,8 @@ changes <- read.csv(
   own_scales, 0, known_means
   row_directions, 0, uncentred_instruments
   pairs, 0, many_irrelevant
+  between_groups, 0, baseline_covariates
+  sound_correlation, 0, slow_covariates
 ",
   strip.white = TRUE
 )

@@ -38,9 +38,18 @@ rows <- run_study("columns", settings(scenario = column_scenarios), 200, chunk =
 })
 write_table(summarize_by(rows, c("half", "design", "scenario"), summarized), "columns")
 
-models <- settings(model = c("logistic", "poisson", "cox", "median", "iv"))
+# The real columns are the subjects' baseline covariates.
+planted_study <- function(setting) {
+  subjects <- min(sets[[setting$design]]$rows, nrow(columns[[setting$design]]))
+  clusters <- if (setting$model == "repeated") 0 else 25
+  sample <- random_study(planted_study_plan(setting$design, subjects, clusters), columns)
+  replace(study_model(sample), "truth", sample$truth)
+}
+
+models <- settings(model = c("logistic", "poisson", "cox", "median", "iv", "repeated", "repeated, in clusters"))
 rows <- run_study("columns-models", models[models$half == "reported", ], 100, function(setting) {
-  model <- drawn(setting, planted_outcome, setting$model)
+  is_repeated <- startsWith(setting$model, "repeated")
+  model <- if (is_repeated) planted_study(setting) else drawn(setting, planted_outcome, setting$model)
   rejects <- if (setting$model == "iv") hdel_overid(model, control = hdel_control(draws = 500))$p.value <= 0.05 else NA
   cbind(assess(model), rejects)
 })

@@ -33,7 +33,29 @@ by_scenario <- function(part) {
   )
 }
 reported <- columns[columns$half == "reported", ]
+studies <- shipped("subjects-random")
+among_studies <- function(designs, part) {
+  cbind(spread(designs, part$coverage), flagged = mean(part$flagged), most_wrong_and_ok = max(part$wrong_and_ok))
+}
+kinds_of_study <- list(
+  All = TRUE,
+  Gaussian = studies$family == "gaussian",
+  Binary = studies$family == "binomial",
+  Counts = studies$family == "poisson",
+  `Baseline targets` = studies$target != "time-varying",
+  `Unequal sizes` = studies$missing == "unequal sizes",
+  `Weighted dropout` = studies$missing == "weighted dropout",
+  `Subjects within clusters` = studies$clusters > 0,
+  `A time-varying target` = studies$target == "time-varying"
+)
 tables <- list(
+  subjects = shipped("subjects"),
+  subjects_random = do.call(
+    rbind,
+    unname(Map(among_studies, names(kinds_of_study), lapply(kinds_of_study, function(rows) studies[rows, ])))
+  ),
+  subjects_dropout = shipped("subjects-dropout")[-1],
+  subjects_method_2 = shipped("subjects-method-2")[-1],
   columns = summarize_by(reported, "scenario", by_scenario),
   columns_sets = summarize_by(columns, c("half", "design"), by_scenario),
   columns_models = shipped("columns-models"),
@@ -54,6 +76,7 @@ tables <- list(
     spread("[Hard designs, few columns](#hard-designs)", shipped("real-hard")$coverage),
     spread("[Drawn at random, few columns](#designs-drawn-at-random)", drawn("exact")),
     spread("[Drawn at random, more columns than rows](#designs-drawn-at-random)", drawn("wide")),
+    spread("[Longitudinal studies, drawn at random](#longitudinal-studies)", studies$coverage),
     spread("[Weak instruments](#weak-instruments)", shipped("weak")$coverage),
     spread("[Your own equations, drawn at random](#your-own-equations)", shipped("equations-random")$coverage),
     spread("[Series and two-way clusters](#time-series-and-two-way-clusters)", shipped("dependent")$coverage),

@@ -1,5 +1,5 @@
-# Longitudinal designs: three that are fixed, and any number drawn at random around real baseline columns. Each draws one
-# sample, as a list with `x`, `y`, `id` and the `truth` of the first column.
+# Longitudinal designs: three that are fixed, and any number drawn at random around real baseline columns. Each draws
+# one sample, as a list with `x`, `y`, `id` and the `truth` of the first column.
 
 subject_noise <- function(rows, columns) {
   matrix(stats::rnorm(rows * columns), rows, columns)
@@ -121,7 +121,7 @@ random_study <- function(plan, columns) {
   c(lapply(rows, seen), basis, list(family = plan$family, truth = 0.4))
 }
 
-# The plan of a Gaussian study with unequal sizes, on all the columns of one data set. Its subjects may lie in `clusters`.
+# The plan of a Gaussian study with unequal sizes, on all the columns of a data set, and in so many `clusters`.
 planted_study_plan <- function(source, subjects, clusters) {
   list(
     source = source, family = "gaussian", subjects = subjects, visits = 4, covariates = Inf, changing = 3,

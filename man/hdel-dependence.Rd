@@ -9,7 +9,8 @@ region of the default method, and \code{\link[=hdel_overid]{hdel_overid()}}.
 }
 \section{Clusters}{
 
-With one variable, the cluster is the unit of observation. With two, as in \code{cluster = ~ firm + year}, rows
+With one variable, the cluster is the unit of observation. In \code{\link[=hdel_repeated]{hdel_repeated()}} it is a level above the subject.
+With two, as in \code{cluster = ~ firm + year}, rows
 may be dependent if they share either. The scores are then summed within the clusters of each way, and
 scaled to the variance
 \deqn{\max(V_1 + V_2 - V_{12}, V_1, V_2),}

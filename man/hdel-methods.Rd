@@ -75,6 +75,8 @@ one row for the whole result. For intervals, \code{tidy()} adds \code{std.error}
 so \code{mice::pool()} and \code{lmtest::coeftest()} work. In \code{coeftest()} each row keeps its own degrees of freedom.
 \code{pool()} takes one number, so a row that has fewer hands it a standard error that is larger by the ratio of the two
 95\% points of t, where that is over 1.05.
+\item For repeated measurements, \code{glance()} adds the working \code{correlation} and its mean \code{correlation.value}. Each row's
+own is in \code{attr(x, "details")$correlation}.
 \item A standard error gives a warning in \code{vcov()}, \code{tidy()} and \code{coeftest()} if its row has no usable answer or is
 unbounded. That reaches car, multcomp, marginaleffects and modelsummary.
 \item A modelsummary table has its intervals at its own \code{conf_level}. Its foot gives the rows, the kind of model, the

@@ -95,6 +95,7 @@ scores are adjusted for leverage, and the critical value is that of \eqn{F(1, \n
 where it costs little or many small coefficients show. It assumes that the other coefficients favour no
 direction of the columns, beyond the few that stand out. Otherwise \eqn{a} is the \emph{sparse} projection, from an
 adaptive square-root lasso, which assumes that few coefficients are large.
+Columns that vary mostly between subjects or clusters are counted against those, and not against the rows.
 The printed result gives the reason for the choice. Results do not depend on the units of the data, or on a
 factor's reference level or contrasts. Splines, powers, lags and shares are allowed for too, most surely where a
 formula names them. \link[=hdel_moments]{Your own equations} get the \emph{leave-one-out} projection, if they are more than
@@ -123,7 +124,8 @@ A joint test of many small groups is flagged too. Coverage may be below \code{le
 \item \code{"near_separation"}: a few columns predict a binary response almost perfectly, so few rows inform the target.
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
-target. The sparse result is given, and holds only if few of the other columns matter.
+target. The sparse result is given, and holds only if few of the other columns matter. Some targets beside many
+baseline covariates rest on that too.
 \item \code{"many_equations"}: the equations are too many for \code{method = "classical"}, which needs ten observations for each,
 or for two-way clusters. Coverage may be far below \code{level}.
 \item \code{"not_smooth"}: your own equations jump near the estimate, which their slopes do not show.

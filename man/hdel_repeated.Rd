@@ -19,7 +19,8 @@ hdel_repeated(
   weights = NULL,
   keep = NULL,
   absorb = NULL,
-  variances = NULL
+  variances = NULL,
+  cluster = NULL
 )
 }
 \arguments{
@@ -28,15 +29,17 @@ hdel_repeated(
 \item{y}{The response; or, after a formula, the data. A binomial response is 0 and 1, logical, a
 factor whose first level is failure, or a matrix of successes and failures.}
 
-\item{id}{The subject of each row: numbers, strings or a factor.}
+\item{id}{The subject of each row: numbers, strings or a factor. With a formula, \code{id = ~ school / pupil} names the
+clusters too, and lets the pupils' labels start again in each school.}
 
 \item{time}{The visit of each row: numbers, dates or a factor with its levels in order. The
 visits are its distinct values, sorted. With \code{NULL}, each subject's rows are its visits 1, 2,
 and so on.}
 
-\item{basis}{Names among \code{"identity"}, \code{"exchangeable"} (1 on the diagonal and 0.5 off it) and
-\code{"ar1"} (0.5 between neighbouring visits only); or a list of such names and of symmetric
-matrices with a row for each visit.}
+\item{basis}{Names among \code{"identity"}, \code{"exchangeable"} (1 on the diagonal and 0.5 off it),
+\code{"ar1"} (0.5 between neighbouring visits only) and \code{"unstructured"} (the inverse of a correlation that is
+estimated for each two visits); or a list of such names and of symmetric matrices with a row for each visit.
+The bases stand for the \emph{inverse} of the correlation, so a known correlation \code{R} is given as \code{solve(R)}.}
 
 \item{family}{A family, its function or its name, as in \code{\link[=glm]{glm()}}: \code{gaussian}, \code{binomial}, \code{poisson},
 \code{Gamma}, \code{inverse.gaussian}, their quasi forms, or \code{MASS::negative.binomial(theta)}. With \code{"negative.binomial"},
@@ -54,7 +57,8 @@ range has the status \code{"not_converged"}.}
 
 \item{subset}{The rows to use, with a formula.}
 
-\item{weights}{Weights of the rows, which divide their working variances, as in \code{geepack::geeglm()}.}
+\item{weights}{Weights of the rows, which divide their working variances, as in \code{geepack::geeglm()}. If they vary
+within a subject, the default \code{basis} is \code{"identity"}: see the section on dropout.}
 
 \item{keep}{Columns that are never penalized, such as known confounders: names, positions or a
 one-sided formula. A factor's dummies are kept without being named, while there is room for them.}
@@ -63,7 +67,11 @@ one-sided formula. A factor's dummies are kept without being named, while there 
 
 \item{variances}{For the gaussian family, each row's conditional variance: the diagonal of \eqn{K_i}, up
 to a common factor. The equations are then the paper's,
-\eqn{X_i^T K_i^{-1/2} M_l K_i^{-1/2} (y_i - X_i \theta)}. It is the same as \code{weights = 1 / variances}.}
+\eqn{X_i^T K_i^{-1/2} M_l K_i^{-1/2} (y_i - X_i \theta)}. They are those of \code{weights = 1 / variances}, but
+leave the default \code{basis} as it is.}
+
+\item{cluster}{A level above the subject, such as the school. The clusters are then the independent units, and the
+working correlation holds within each subject. Every subject must lie in one cluster.}
 }
 \value{
 A list of class \code{hdel_model}: plain data, which can be saved and sent to workers. Its
@@ -81,14 +89,31 @@ observation. Subjects may differ in their visits, and rows may come in any order
 }
 \details{
 The default method of \code{\link[=hdel_confint]{hdel_confint()}} combines them into one equation for each target, at a
-working correlation. With the exact projection that is the estimate of generalized estimating equations:
-under independence for \code{basis = "identity"}, and otherwise with the exchangeable or AR(1)
-correlation that the bases name, or the better fitting of the two.
+working correlation, which the result prints. With the exact projection that is the estimate of generalized
+estimating equations (GEE): under independence for \code{basis = "identity"}, and otherwise with the correlation that
+the bases name, or the better fitting of exchangeable and AR(1) if they name both. With few columns the correlation
+is estimated by moments, as in \code{geepack::geeglm()}. It is estimated by restricted likelihood, as in \code{nlme::gls()},
+where many columns take up the variation between subjects, or a few large subjects would decide it.
 
 Any basis but the identity assumes that a visit's error is unrelated to the covariates of the
 subject's other visits; \code{\link[=hdel_overid]{hdel_overid()}} tests that. Equations can be redundant, or differ in only a
-few subjects with a missed visit. That is harmless, and the default test does not count them.
+few subjects with a missed visit. Such equations are left out of intervals and tests.
 }
+\section{Dropout}{
+
+Subjects who leave because of their earlier responses bias the equations of the identity. There are two remedies.
+\itemize{
+\item Give \code{weights} that are one over each row's chance of being seen. These are valid only with the identity, since any
+other basis mixes a row with later ones whose presence depends on it. So the identity is the default wherever
+\code{weights} vary within a subject. The intervals treat the weights as known, which is on the safe side if they
+were fitted by maximum likelihood.
+\item For a Gaussian response, give no weights and the right correlation, such as \code{basis = "unstructured"}. As in a mixed
+model, the result then rests on that correlation being right.
+}
+
+\code{vignette("repeated")} has an example of both.
+}
+
 \section{Formulas}{
 
 A formula is read as by \code{\link[=lm]{lm()}}, with any number of columns behind \code{.}. Rows with a missing value
@@ -113,4 +138,5 @@ message of class \code{hdel_message}.
 \examples{
 chicks <- hdel_repeated(log(weight) ~ Time + Diet, ChickWeight, id = Chick, time = Time)
 chicks
+hdel_confint(chicks)
 }

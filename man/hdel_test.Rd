@@ -124,7 +124,8 @@ A joint test of many small groups is flagged too. Coverage may be below \code{le
 \item \code{"near_separation"}: a few columns predict a binary response almost perfectly, so few rows inform the target.
 Coverage may be below \code{level}.
 \item \code{"sparsity_alone"}: the columns are correlated or the rows very few, and the spectral projection cannot bound the
-target. The sparse result is given, and holds only if few of the other columns matter.
+target. The sparse result is given, and holds only if few of the other columns matter. Some targets beside many
+baseline covariates rest on that too.
 \item \code{"many_equations"}: the equations are too many for \code{method = "classical"}, which needs ten observations for each,
 or for two-way clusters. Coverage may be far below \code{level}.
 \item \code{"not_smooth"}: your own equations jump near the estimate, which their slopes do not show.
